@@ -1,0 +1,1 @@
+"""The expression graph, and what follows from it: values, derivatives, ranges, curvature."""

@@ -1,0 +1,127 @@
+"""What holds on a whole box: ranges, curvature, and the way each node moves the outputs."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, scatter
+from .graph import Graph, Level
+from .operators import ABS
+from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
+
+
+def _union(index: Ints, signs: Ints, size: int) -> Ints:
+    """For each of `size` targets, the union of the signs sent to it."""
+    positive, negative = np.zeros(size, np.intp), np.zeros(size, np.intp)
+    positive[index[signs & POSITIVE > 0]] = POSITIVE
+    negative[index[signs & NEGATIVE > 0]] = NEGATIVE
+    return positive | negative
+
+
+class BoxAnalysis:
+    """Facts about a graph while its inputs stay in a box.
+
+    With `open_abs`, every `abs` may take any value above its own, as an epigraph variable would.
+    """
+
+    def __init__(self, graph: Graph, lower: Floats, upper: Floats, open_abs: bool = False) -> None:
+        self.graph = graph
+        low, high = np.empty(graph.sources), np.empty(graph.sources)
+        low[0] = high[0] = 1.0
+        low[1 : graph.base], high[1 : graph.base] = lower, upper
+        #: The range of every source and of every form.
+        self.sources = Interval(low, high)
+        self.forms = Interval(np.empty(graph.forms), np.empty(graph.forms))
+        for level in (*graph.levels, graph.top):
+            self._bound_forms(level)
+            for operator, parameter, nodes, operands, _ in level.groups:
+                ranges = [self._range(span) for span in operands]
+                bottom, top = operator.interval(parameter, *ranges)
+                fixed = np.logical_and.reduce([operand.constant for operand in ranges])
+                if open_abs and operator is ABS:
+                    top = np.full(len(top), np.inf)
+                if fixed.any():
+                    exact = operator.value(parameter, *[operand.low for operand in ranges])
+                    bottom, top = np.where(fixed, exact, bottom), np.where(fixed, exact, top)
+                # An undefined end says nothing.
+                low[nodes] = np.where(bottom < np.inf, bottom, -np.inf)
+                high[nodes] = np.where(top > -np.inf, top, np.inf)
+
+    def _range(self, forms: slice) -> Interval:
+        return Interval(self.forms.low[forms], self.forms.high[forms])
+
+    def _bound_forms(self, level: Level) -> None:
+        form, source, weight = self.graph.terms.take(level.terms)
+        span = level.forms
+        a, b = weight * self.sources.low[source], weight * self.sources.high[source]
+        form, size = form - span.start, span.stop - span.start
+        self.forms.low[span] = np.fmax(scatter(form, np.minimum(a, b), size), -np.inf)
+        self.forms.high[span] = np.fmin(scatter(form, np.maximum(a, b), size), np.inf)
+
+    @property
+    def outputs(self) -> Interval:
+        return self._range(self.graph.top.forms)
+
+    @cached_property
+    def _shapes(self) -> tuple[Ints, Ints]:
+        """The signs of each node's partial in each operand form, and of its own curvature."""
+        slopes, bends = (
+            np.empty(len(self.graph.feeds), np.intp),
+            np.zeros(self.graph.sources, np.intp),
+        )
+        for operator, parameter, nodes, operands, _ in self.graph.groups:
+            *partials, bends[nodes] = operator.shape(parameter, *map(self._range, operands))
+            for span, signs in zip(operands, partials, strict=True):
+                slopes[span] = signs
+        return slopes, bends
+
+    @cached_property
+    def _weight_signs(self) -> Ints:
+        return np.where(self.graph.terms.weight < 0, NEGATIVE, POSITIVE)
+
+    @cached_property
+    def curvature(self) -> Ints:
+        """For each output: ZERO (affine), POSITIVE (convex), NEGATIVE (concave) or ANY.
+
+        The Hessian of f(u) is f'' grad u grad u' + f' hess u, taken here by its signs
+        (Boyd and Vandenberghe, Convex Optimization, section 3.2.4).
+        """
+        graph, (slopes, bends) = self.graph, self._shapes
+        of_sources, of_forms = np.zeros(graph.sources, np.intp), np.empty(graph.forms, np.intp)
+        varies = ~self.sources.constant
+        for level in (*graph.levels, graph.top):
+            form, source, _ = graph.terms.take(level.terms)
+            span = level.forms
+            signs = times(self._weight_signs[level.terms], of_sources[source])
+            of_forms[span] = _union(form - span.start, signs, span.stop - span.start)
+            for operator, _, nodes, operands, _ in level.groups:
+                signs = bends[nodes]
+                for operand in operands:
+                    signs = signs | times(slopes[operand], of_forms[operand])
+                if operator.domain != (-np.inf, np.inf):  # the domain must be convex too
+                    (low, high), inner = self._range(operands[0]), of_forms[operands[0]]
+                    cut = (low < operator.domain[0]) * POSITIVE + (
+                        high > operator.domain[1]
+                    ) * NEGATIVE
+                    signs = np.where(cut & inner, ANY, signs)
+                of_sources[nodes] = signs * varies[nodes]
+        return of_forms[graph.top.forms]
+
+    def influence(self, outputs: Ints) -> Ints:
+        """For each source, the signs of the derivative of any sum of the outputs in it.
+
+        `outputs` gives the signs that each output's weight may have in that sum.
+        """
+        graph, slopes = self.graph, self._shapes[0]
+        of_sources = np.zeros(graph.sources, np.intp)
+        for level in (graph.top, *graph.levels[::-1]):
+            span = level.forms
+            of_forms = (
+                times(of_sources[graph.feeds[span]], slopes[span]) if level.groups else outputs
+            )
+            form, source, _ = graph.terms.take(level.terms)
+            signs = times(self._weight_signs[level.terms], of_forms[form - span.start])
+            np.bitwise_or.at(of_sources, source, signs)
+        return of_sources

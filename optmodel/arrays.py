@@ -1,0 +1,83 @@
+"""Array types, and the index arithmetic that sparse set-up code shares."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+#: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
+SMALL_PRODUCT = 1500
+
+
+def largest(values: NDArray[Any]) -> float:
+    """The max norm: 0 for an empty array, NaN if any entry is NaN."""
+    if not len(values):
+        return 0.0
+    sizes = abs(values)
+    return float(sizes[sizes.argmax()])  # a third of the overhead of `max` on short arrays
+
+
+def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:
+    """The vector of length `size` whose entry k sums the `values` with `index` k."""
+    if not len(index):
+        return np.zeros(size)
+    return np.bincount(index, values, size)  # type: ignore[return-value]
+
+
+def starts_of(counts: Ints) -> Ints:
+    """Where each of some consecutive runs starts, followed by their total length."""
+    starts = np.zeros(len(counts) + 1, np.intp)
+    counts.cumsum(out=starts[1:])
+    return starts
+
+
+def spread(start: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """Write out the ranges `start[i] : start[i] + count[i]`: each element's i, and its value."""
+    owner = np.arange(len(count)).repeat(count)
+    return owner, np.arange(len(owner)) + (start - count.cumsum() + count)[owner]
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and the position of each key among them."""
+    order = keys.argsort(kind="stable")  # the keys arrive in long sorted runs
+    ranked = keys[order]
+    fresh = np.ones(len(keys), bool)
+    fresh[1:] = ranked[1:] != ranked[:-1]
+    position = np.empty(len(keys), np.intp)
+    position[order] = fresh.cumsum() - 1
+    return ranked[fresh], position
+
+
+def renumber(kept: Ints, size: int) -> Ints:
+    """For each of `size` old indices, its position in `kept`, or -1."""
+    new = np.full(size, -1, np.intp)
+    new[kept] = np.arange(len(kept))
+    return new
+
+
+class LinearMap:
+    """A fixed sparse matrix, given by triplets that may repeat, applied to vectors."""
+
+    __slots__ = ("columns", "height", "matrix", "rows", "weights")
+
+    def __init__(self, rows: Ints, columns: Ints, weights: Floats, shape: tuple[int, int]) -> None:
+        self.rows, self.columns, self.weights, self.height = rows, columns, weights, shape[0]
+        self.matrix = None
+        if len(rows) > SMALL_PRODUCT:
+            self.matrix = sp.csr_matrix((weights, (rows, columns)), shape=shape)
+
+    def __call__(self, vector: Floats) -> Floats:
+        if self.matrix is not None:
+            return self.matrix @ vector
+        return scatter(self.rows, self.weights * vector[self.columns], self.height)
+
+    def absolute(self, vector: Floats) -> Floats:
+        """The product with every entry of the matrix replaced by its size."""
+        return scatter(self.rows, abs(self.weights) * vector[self.columns], self.height)

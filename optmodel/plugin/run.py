@@ -1,0 +1,161 @@
+"""One solve, as its algorithm sees it: limits, the log, the history, and the best point so far."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from ..algebra.functions import Evaluation
+from ..arrays import Floats
+from ..problem import Point
+from ..reductions import Chain, Reduction
+from ..result import Step, Stop, by_name
+from ..verify.verifier import Verifier
+from .log import Log
+from .options import Options
+
+#: However little time is left, a proof of infeasibility may take this many seconds.
+PROOF_SECONDS = 1.0
+
+
+class Halt(Exception):  # noqa: N818
+    """Ends a run at a limit, or at the callback's wish."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+class Check(NamedTuple):
+    """The verifier's answer. `saddle` is a direction of negative curvature, if it found one."""
+
+    optimal: bool
+    feasible: bool
+    saddle: Floats | None
+
+
+@dataclass
+class _Progress:
+    iterations: int = -1  # the start is iteration 0
+    rank: tuple[float, float] = (math.inf, math.inf)
+    best: Callable[[], Point] | None = None
+    history: list[Step] = field(default_factory=list)
+
+
+class Run:
+    """The state of one solve.
+
+    Attributes:
+        counts: Tallies of work, which end in `Result.evaluations`.
+        seconds: Wall time by kind of work, which ends in `Result.seconds`.
+        workspace: Kept from one solve to the next by a `PersistentSolver`. What is stored here
+            must be checked against the problem before it is used again.
+    """
+
+    def __init__(self, verifier: Verifier, options: Options, log: Log, started: float) -> None:
+        self.options: Any = options
+        self.counts: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.workspace = verifier.workspace
+        self.progress = _Progress()
+        self._verifier, self._log, self._deadline = verifier, log, started + options.time_limit
+        self._smooth = verifier.smooth.reduced
+        self._chain: Reduction = Chain(self._smooth)
+
+    def through(self, reduction: Reduction) -> Run:
+        """The same run, for an algorithm that works on a further reduced problem."""
+        run = copy.copy(self)
+        run._chain = Chain(self._smooth, self._chain, reduction)
+        return run
+
+    @property
+    def convex(self) -> bool:
+        """Whether the user's problem is proved convex."""
+        return self._verifier.problem.convex
+
+    @property
+    def iterations(self) -> int:
+        return max(self.progress.iterations, 0)
+
+    @property
+    def time_left(self) -> float:
+        return self._deadline - perf_counter()
+
+    def note(self, text: str) -> None:
+        """Say something in the log."""
+        self._log.write(text)
+
+    def violation(self, evaluation: Evaluation) -> float:
+        """The worst violation of a row, in the user's units."""
+        return self._smooth.violation(evaluation.sweep.outputs[1:])
+
+    def report(
+        self, evaluation: Evaluation, point: Callable[[], Point], **measures: float
+    ) -> float:
+        """Count an iterate and return its violation. Raises `Halt` at a limit.
+
+        `point` gives the iterate with its multipliers. It may be called later, or never.
+        """
+        progress, options = self.progress, self.options
+        progress.iterations += 1
+        objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
+        rank = max(violation, options.feas_tol), self._smooth.sense * objective
+        if rank <= progress.rank and math.isfinite(objective):
+            progress.rank, progress.best = rank, lambda: self._chain.backward(point())
+        if self._log.streams:
+            self._log.row(
+                {
+                    "iter": progress.iterations,
+                    "objective": objective,
+                    "violation": violation,
+                    **measures,
+                }
+            )
+        if options.history or options.callback:
+            self._record(point(), objective, violation, measures)
+        self.check_limits()
+        return violation
+
+    def check_limits(self) -> None:
+        if self.progress.iterations >= self.options.max_iter:
+            raise Halt(Stop.ITERATION_LIMIT)
+        if perf_counter() >= self._deadline:
+            raise Halt(Stop.TIME_LIMIT)
+
+    def _record(
+        self, point: Point, objective: float, violation: float, measures: dict[str, float]
+    ) -> None:
+        smooth = self._verifier.smooth
+        x, y, *_ = smooth.backward(self._chain.backward(point))
+        values, duals = (
+            by_name(smooth.original.variable_names, x),
+            by_name(smooth.original.row_names, y),
+        )
+        step = Step(self.progress.iterations, objective, violation, values, duals, measures)
+        if self.options.history:
+            self.progress.history.append(step)
+        if self.options.callback is not None and self.options.callback(step):
+            raise Halt(Stop.INTERRUPTED)
+
+    def verify(self, point: Point) -> Check:
+        """Ask the verifier about a point, before stopping at it."""
+        began = perf_counter()
+        restored = self._chain.backward(point)
+        verdict = self._verifier.judge(restored)
+        saddle = verdict.saddle
+        if saddle is not None:
+            saddle = self._chain.forward(restored._replace(x=restored.x + saddle)).x - point.x
+        self.seconds["verifying"] += perf_counter() - began
+        return Check(verdict.optimal, verdict.feasible, saddle)
+
+    def proved_infeasible(self, point: Point | None = None) -> bool:
+        """Ask the verifier to prove infeasibility. A point of least violation helps it."""
+        began = perf_counter()
+        restored = None if point is None else self._chain.backward(point)
+        proved = self._verifier.refute(restored, max(self.time_left, PROOF_SECONDS))
+        self.seconds["verifying"] += perf_counter() - began
+        return proved

@@ -1,0 +1,42 @@
+"""The base class of a solver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ..errors import UnsupportedModelError
+from ..problem import Problem
+from ..result import Outcome
+from .options import Options
+from .run import Run
+
+
+class Solver(ABC):
+    """A method. Subclass it, and name the subclass in the entry-point group `optmodel.solvers`.
+
+    Keep no state on the instance: all that belongs to one solve lives in its `Run`.
+    """
+
+    #: The dataclass that declares the options.
+    options: ClassVar[type[Options]] = Options
+    #: The log's own columns, after the iteration, objective and violation, with their formats.
+    columns: ClassVar[dict[str, str]] = {}
+
+    def check(self, problem: Problem, name: str) -> None:
+        """Raise `UnsupportedModelError` if the user's problem is not one for this solver."""
+        discrete = problem.discrete.nonzero()[0]
+        if len(discrete):
+            others = f" (and {len(discrete) - 1} more)" if len(discrete) > 1 else ""
+            raise UnsupportedModelError(
+                f"'{name}' takes continuous variables only, and "
+                f"'{problem.variable_names[discrete[0]]}'{others} is discrete. Use 'outer_approx', "
+                "or fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
+            )
+
+    @abstractmethod
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        """Minimise a presolved problem, which has at least one variable and no fixed one.
+
+        Call `run.report` at each iterate, and let the exception that it raises at a limit pass.
+        """

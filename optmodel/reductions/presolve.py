@@ -1,0 +1,138 @@
+"""Remove what needs no iteration: fixed variables, and rows that only bound one variable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..problem import INFINITE, Names, Point, Problem
+from .base import Reduction
+
+#: Bounds that cross by less than this, relatively, only show rounding.
+ROUNDING = 1e-9
+#: A constant row may miss its bounds by this much; the verifier has the last word.
+CONSTANT_ROW_TOLERANCE = 1e-6
+
+
+class ClashError(Exception):
+    """Bounds and linear rows contradict each other. The verifier finds which."""
+
+
+class FixedVariables(Reduction):
+    """Drop the variables whose bounds are equal. Their multipliers follow from stationarity."""
+
+    def __init__(self, problem: Problem, free: Ints) -> None:
+        self.original, self.free = problem, free
+        scaling = problem.scaling
+        self.reduced = replace(
+            problem,
+            functions=problem.functions.restricted(free, problem.clip(np.zeros(problem.n))),
+            start=self.forward(problem.start),
+            lower=problem.lower[free],
+            upper=problem.upper[free],
+            discrete=problem.discrete[free],
+            variable_names=Names.subset(problem.variable_names, free),
+            scaling=scaling and (scaling[0][free], scaling[1]),
+        )
+
+    @classmethod
+    def of(cls, problem: Problem) -> FixedVariables | None:
+        if (problem.lower > problem.upper).any():
+            raise ClashError
+        free = (problem.lower < problem.upper).nonzero()[0]
+        return cls(problem, free) if len(free) < problem.n else None
+
+    def forward(self, point: Point) -> Point:
+        return Point(point.x[self.free], point.y, point.z[self.free])
+
+    def backward(self, point: Point) -> Point:
+        x = self.original.lower.copy()
+        x[self.free] = point.x
+        z = self.original.functions.at(x).weighted_gradient(np.concatenate(([1.0], -point.y)))
+        z[self.free] = point.z
+        return Point(x, point.y, z)
+
+
+class RowsToBounds(Reduction):
+    """Make each linear row in one variable, `low <= a x + b <= high`, a bound on it.
+
+    Rows with no variable or no bound go too. On the way back, a bound's multiplier z passes to
+    the row that set the bound, as z / a.
+    """
+
+    def __init__(self, problem: Problem, single: Bools, idle: Bools) -> None:
+        self.original = problem
+        pattern = problem.functions.jacobian_pattern
+        near_zero = problem.functions.at(problem.clip(np.zeros(problem.n)))
+        entry = single[pattern.rows].nonzero()[0]
+        slope = near_zero.jacobian()[entry]
+        idle[pattern.rows[entry[slope == 0]]] = True
+        if not (
+            problem.violations(near_zero.rows)[idle & (problem.pressure[1:] > 0)]
+            <= CONSTANT_ROW_TOLERANCE
+        ).all():
+            raise ClashError
+        entry, self.slope = entry[slope != 0], slope[slope != 0]
+        self.row, self.variable = pattern.rows[entry], pattern.columns[entry]
+        offset = near_zero.rows[self.row] - self.slope * near_zero.x[self.variable]
+        ends = [
+            (bound[self.row] - offset) / self.slope
+            for bound in (problem.row_lower, problem.row_upper)
+        ]
+        if np.isnan(ends).any():
+            raise ClashError
+        lower, self.sets_lower = self._tightest(problem.lower, np.minimum(*ends))
+        upper, self.sets_upper = self._tightest(-problem.upper, -np.maximum(*ends))
+        upper = -upper
+        room = ROUNDING * np.maximum(abs(lower), abs(upper))
+        if (lower - upper > np.maximum(room, ROUNDING)).any():
+            raise ClashError
+        pinned = (lower >= upper) | (np.isfinite(room) & (upper - lower < 1e-6 * room))
+        lower[pinned] = upper[pinned] = problem.clip(lower)[pinned]
+        self.kept = kept = (~(single | idle)).nonzero()[0]
+        scaling = problem.scaling
+        self.reduced = replace(
+            problem,
+            functions=problem.functions.with_rows(kept),
+            start=self.forward(problem.start),
+            lower=lower,
+            upper=upper,
+            row_lower=problem.row_lower[kept],
+            row_upper=problem.row_upper[kept],
+            row_names=Names.subset(problem.row_names, kept),
+            scaling=scaling and (scaling[0], scaling[1][np.concatenate(([0], kept + 1))]),
+        )
+
+    @classmethod
+    def of(cls, problem: Problem) -> RowsToBounds | None:
+        if not problem.m:
+            return None
+        count = np.bincount(problem.functions.jacobian_pattern.rows, minlength=problem.m)
+        idle = (count == 0) | (problem.pressure[1:] == 0)
+        single = (count == 1) & ~idle
+        if single.any():
+            single &= problem.linear_rows
+        return cls(problem, single, idle) if (single | idle).any() else None
+
+    def _tightest(self, own: Floats, implied: Floats) -> tuple[Floats, Ints]:
+        """The largest lower bound of each variable, and which rows (one each) give it."""
+        bound = own.copy()
+        np.maximum.at(bound, self.variable, np.where(implied > -INFINITE, implied, -np.inf))
+        winners = ((implied == bound[self.variable]) & (implied > -INFINITE)).nonzero()[0]
+        return bound, winners[np.unique(self.variable[winners], return_index=True)[1]]
+
+    def forward(self, point: Point) -> Point:
+        z = point.z.copy()
+        np.add.at(z, self.variable, self.slope * point.y[self.row])
+        return Point(point.x, point.y[self.kept], z)
+
+    def backward(self, point: Point) -> Point:
+        y, z = np.zeros(self.original.m), point.z.copy()
+        y[self.kept] = point.y
+        for side, setters in (1, self.sets_lower), (-1, self.sets_upper):
+            pushing = setters[side * self.original.sense * point.z[self.variable[setters]] > 0]
+            y[self.row[pushing]] = point.z[self.variable[pushing]] / self.slope[pushing]
+            z[self.variable[pushing]] = 0.0
+        return Point(point.x, y, z)

@@ -1,0 +1,231 @@
+"""Rewrites of the expression graph that add variables and rows: epigraphs and lifted sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra.functions import Functions
+from ..algebra.graph import Graph, Terms
+from ..algebra.operators import ABS, IDENTITY
+from ..algebra.ranges import ANY, NEGATIVE
+from ..arrays import Floats, Ints, renumber, scatter
+from ..problem import Names, Point, Problem
+from .base import Reduction
+
+#: An operand is long if it holds this many variables...
+LONG = 32
+#: ...and long operands are lifted if they would put this many entries into the Hessian,
+DENSE_ENTRIES = 60_000
+#: unless there are under this many variables for each. Then the Hessian is the smaller matrix.
+VARIABLES_PER_SUM = 4
+#: A long named expression with this many users is lifted wherever it appears.
+MANY_USERS = 8
+
+
+class _Extension(Reduction):
+    """Appends variables that stand for operand forms, and the rows that tie them to these."""
+
+    forms: Ints
+
+    def _extend(
+        self, rewrite: Callable[[], Graph], row_upper: float, copies: int, label: str
+    ) -> None:
+        problem, forms, count = self.original, self.forms, len(self.forms)
+        evaluator = problem.functions.evaluator
+        graph = evaluator.graph
+
+        def name(k: int) -> str:
+            return f"{label} in {problem.output_name(graph.output_using(forms[k % count]))}"
+
+        def longer(values: Floats, fill: float, times: int = 1) -> Floats:
+            return np.concatenate((values, np.full(count * times, fill)))
+
+        self.reduced = replace(
+            problem,
+            functions=Functions.of(evaluator.rewritten(label, forms.tobytes(), rewrite)),
+            start=self.forward(problem.start),
+            lower=longer(problem.lower, -np.inf),
+            upper=longer(problem.upper, np.inf),
+            row_lower=longer(problem.row_lower, 0.0, copies),
+            row_upper=longer(problem.row_upper, row_upper, copies),
+            discrete=np.concatenate((problem.discrete, np.zeros(count, bool))),
+            variable_names=Names.extended(problem.variable_names, count, name),
+            row_names=Names.extended(problem.row_names, count * copies, name),
+            scaling=problem.scaling
+            and (longer(problem.scaling[0], 1.0), longer(problem.scaling[1], 1.0, copies)),
+        )
+
+    def _local(self, point: Point) -> tuple[Floats, Floats, Floats]:
+        """Each form's value, its node's partial in it, and that node's weight in the Lagrangian."""
+        sweep = self.original.functions.at(self.original.clip(point.x)).sweep
+        adjoints = sweep.adjoints(np.concatenate(([1.0], -point.y)))
+        found = (
+            sweep.forms[self.forms],
+            sweep.local()[0][self.forms],
+            adjoints[sweep.evaluator.graph.feeds[self.forms]],
+        )
+        value, partial, weight = (np.where(np.isfinite(part), part, 0.0) for part in found)
+        return value, partial, weight
+
+    def backward(self, point: Point) -> Point:
+        n, m = self.original.n, self.original.m
+        return Point(point.x[:n], point.y[:m], point.z[:n])
+
+
+class AbsEpigraph(_Extension):
+    """Replace |u| by t, with `t - u >= 0` and `t + u >= 0`, where a larger |u| never helps.
+
+    With multipliers a and b on those rows, (a - b) / (a + b) is the slope of |u| that makes the
+    original problem stationary. The verifier checks it.
+    """
+
+    def __init__(self, problem: Problem, forms: Ints) -> None:
+        self.original, self.forms = problem, forms
+        self._extend(self._rewrite, np.inf, 2, "abs")
+
+    @classmethod
+    def of(cls, problem: Problem) -> AbsEpigraph | None:
+        graph = problem.functions.evaluator.graph
+        forms = graph.operands_of(ABS)
+        if not len(forms):
+            return None
+        opened = problem.functions.analyse(problem.lower, problem.upper, open_abs=True)
+        helps = opened.influence(problem.pressure)[graph.feeds[forms]] & NEGATIVE
+        forms = forms[(helps == 0) & (problem.box.forms.signs[forms] == ANY)]
+        return cls(problem, forms) if len(forms) else None
+
+    def _rewrite(self) -> Graph:
+        graph, count = self.original.functions.evaluator.graph, len(self.forms)
+        epigraphs, rows = graph.sources + np.arange(count), graph.forms + np.arange(2 * count)
+        stand_in = np.arange(graph.sources)
+        stand_in[graph.feeds[self.forms]] = epigraphs
+        form, source, weight = graph.terms_of(self.forms)
+        terms = [
+            graph.terms._replace(source=stand_in[graph.terms.source]),
+            Terms(rows[form], stand_in[source], -weight),
+            Terms(rows[count + form], stand_in[source], weight),
+            Terms(rows, np.tile(epigraphs, 2), np.ones(2 * count)),
+        ]
+        return graph.rebuilt(terms, np.concatenate((graph.outputs, rows)), count)
+
+    def forward(self, point: Point) -> Point:
+        value, slope, weight = self._local(point)
+        if point.kinks is not None and np.array_equal(point.kinks[0], self.forms):
+            slope = point.kinks[1]
+        y = np.concatenate((point.y, weight * (1 + slope) / 2, weight * (1 - slope) / 2))
+        return Point(np.concatenate((point.x, abs(value))), y, np.concatenate((point.z, 0 * value)))
+
+    def backward(self, point: Point) -> Point:
+        above, below = np.maximum(self.original.sense * point.y[self.original.m :], 0.0).reshape(
+            2, -1
+        )
+        slope = (above - below) / np.maximum(above + below, np.finfo(float).tiny)
+        return super().backward(point)._replace(kinks=(self.forms, slope))
+
+
+class LiftedSums(_Extension):
+    """Give a long operand u a variable t and the row `t - u = 0`, so that f(u) becomes f(t).
+
+    The Hessian then loses the dense block f'' grad u grad u'.
+    """
+
+    def __init__(self, problem: Problem, forms: Ints) -> None:
+        self.original, self.forms = problem, forms
+        self._extend(self._rewrite, 0.0, 1, "sum")
+        # An operand that the bounds keep inside its function's domain must stay there.
+        graph, ranges = problem.functions.evaluator.graph, problem.box.forms
+        for j, form in enumerate(forms.tolist(), problem.n):
+            operator = graph.operator_of(form)
+            if operator.pole is not None or operator.domain[0] == 0:
+                self.reduced.lower[j] = 0.0 if ranges.low[form] >= 0 else -np.inf
+
+    @classmethod
+    def of(cls, problem: Problem) -> LiftedSums | None:
+        free = problem.lower < problem.upper
+        if np.count_nonzero(free) ** 2 < 2 * DENSE_ENTRIES:
+            return None
+        forms = _long_operands(problem.functions.evaluator.graph, free.nonzero()[0])
+        return cls(problem, forms) if len(forms) else None
+
+    def _rewrite(self) -> Graph:
+        graph, count = self.original.functions.evaluator.graph, len(self.forms)
+        lifted, rows = graph.sources + np.arange(count), graph.forms + np.arange(count)
+        form, source, weight = graph.terms_of(self.forms)
+        terms = [
+            graph.terms.take(renumber(self.forms, graph.forms)[graph.terms.form] < 0),
+            Terms(rows[form], source, -weight),
+            Terms(np.concatenate((self.forms, rows)), np.tile(lifted, 2), np.ones(2 * count)),
+        ]
+        return graph.rebuilt(terms, np.concatenate((graph.outputs, rows)), count)
+
+    def forward(self, point: Point) -> Point:
+        value, partial, weight = self._local(point)
+        x, y = np.concatenate((point.x, value)), np.concatenate((point.y, weight * partial))
+        return Point(x, y, np.concatenate((point.z, 0 * value)))
+
+
+def _long_operands(graph: Graph, free: Ints) -> Ints:
+    """The operand forms worth lifting, chosen from the lowest level up."""
+    width = np.zeros(graph.sources)
+    width[free + 1] = 1
+    users = np.bincount(graph.terms.source, minlength=graph.sources)
+    lifted = np.zeros(graph.forms, bool)
+    for level in graph.levels:
+        span, nodes = level.forms, level.sources
+        form, source, _ = graph.terms.take(level.terms)
+        widths = np.minimum(
+            scatter(form - span.start, width[source], span.stop - span.start), len(free)
+        )
+        if widths.max() >= LONG:
+            entries = np.zeros(graph.forms)  # that each form's width adds to the derivatives
+            whole = np.zeros(graph.forms)
+            whole[span] = widths
+            for operator, _, sources, operands, _ in level.groups:
+                for i, j in operator.curved:
+                    size = whole[operands[i]] * whole[operands[j]] / (1 + (i == j))
+                    for k in {i, j}:
+                        entries[operands[k]] += size * (
+                            np.minimum(whole[operands[i]], whole[operands[j]]) >= LONG
+                        )
+                if operator is IDENTITY:
+                    entries[operands[0]] = (
+                        whole[operands[0]] * users[sources] * (users[sources] >= MANY_USERS)
+                    )
+            chosen = ((entries > 0) & (whole >= LONG)).nonzero()[0]
+            if entries[chosen].sum() >= DENSE_ENTRIES:
+                chosen = _worth_lifting(
+                    graph, chosen, free, lifted, entries[chosen] / whole[chosen] ** 2
+                )
+                lifted[chosen], widths[chosen - span.start] = True, 1
+        width[nodes] = scatter(graph.feeds[span] - nodes.start, widths, nodes.stop - nodes.start)
+    return lifted.nonzero()[0]
+
+
+def _worth_lifting(
+    graph: Graph, forms: Ints, free: Ints, lifted: np.ndarray, density: Floats
+) -> Ints:
+    """Those of the forms that are still long, and few, once repeated variables count once."""
+    form, source, _ = graph.terms
+    holds = sp.csr_matrix((np.ones(len(form)), (form, source)), (graph.forms, graph.sources))
+    open_forms = (~lifted[: len(graph.feeds)]).nonzero()[0]
+    operands = sp.csr_matrix(
+        (np.ones(len(open_forms)), (graph.feeds[open_forms], open_forms)),
+        (graph.sources, graph.forms),
+    )
+    below, frontier = operands @ holds, holds[forms]
+    variables = frontier[:, free + 1]
+    while (frontier := frontier @ below).nnz:
+        frontier.data[:] = 1.0
+        variables = variables + frontier[:, free + 1]
+    widths = np.diff(variables.indptr)
+    long = widths >= LONG
+    if (density * widths**2.0)[long].sum() < DENSE_ENTRIES:
+        return forms[:0]
+    involved = len(np.unique(variables[long].indices))
+    if VARIABLES_PER_SUM * np.count_nonzero(long) > involved:  # keep only those that stand out
+        long &= widths >= VARIABLES_PER_SUM * np.median(widths[long])
+    return forms[long]

@@ -1,0 +1,143 @@
+"""What a solve returns: why the run stopped, what the point is, and what happened on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from .arrays import Floats
+from .problem import Point
+
+
+class _Word(str, Enum):
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Stop(_Word):
+    """Why the algorithm stopped. It makes no claim about the point."""
+
+    CONVERGED = "converged"
+    INFEASIBLE = "infeasible"
+    DIVERGED = "diverged"
+    UNDEFINED = "undefined"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+class Status(_Word):
+    """What the verifier found."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
+
+
+class Outcome(NamedTuple):
+    """An algorithm's last word, in terms of the problem that it was given.
+
+    With no point, the best one reported is taken. With `Stop.INFEASIBLE`, y holds the weights
+    that make the violations stationary. With `Stop.DIVERGED`, `path` holds feasible points
+    that lead to the final one.
+    """
+
+    stop: Stop
+    point: Point | None = None
+    path: Sequence[Floats] = ()
+
+
+class Residuals(NamedTuple):
+    """The verifier's relative measures of the KKT conditions, in the model's own units."""
+
+    violation: float
+    stationarity: float
+    complementarity: float
+
+
+class Finding(NamedTuple):
+    """A component that a diagnosis points at, and by how much."""
+
+    name: str
+    amount: float
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why there is no optimum to report.
+
+    Attributes:
+        cause: One word; docs/results.md lists them.
+        explanation: The cause, in the model's own names.
+        advice: What to try.
+        proved: For an infeasible model, whether that is proved or only local.
+        rows: The rows at fault, each with its violation.
+        bounds: The variables whose bounds take part in a conflict, each with that bound.
+        variables: The variables that run away or are not stationary, each with its value.
+    """
+
+    cause: str
+    explanation: str
+    advice: str = ""
+    proved: bool = False
+    rows: tuple[Finding, ...] = ()
+    bounds: tuple[Finding, ...] = ()
+    variables: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iterate, by component name. `measures` holds the solver's own columns of the log."""
+
+    iteration: int
+    objective: float
+    violation: float
+    values: dict[str, float]
+    duals: dict[str, float]
+    measures: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`results.details`. It holds no Pyomo object once pickled.
+
+    Attributes:
+        point: The values and multipliers, in the order of the names; None if there is no point.
+        proved_convex: Whether the model is proved convex, so that an optimum is global.
+        evaluations: How many times values, first derivatives, Hessians and factors were computed.
+        seconds: Wall time in all ("total"), and in reading, derivatives, factorisation, verifying.
+    """
+
+    status: Status
+    stop: Stop
+    message: str
+    objective: float | None
+    point: Point | None = field(repr=False)
+    residuals: Residuals | None
+    diagnosis: Diagnosis | None
+    proved_convex: bool
+    iterations: int
+    evaluations: dict[str, int]
+    seconds: dict[str, float]
+    variable_names: Sequence[str] = field(repr=False)
+    row_names: Sequence[str] = field(repr=False)
+    history: list[Step] = field(repr=False)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The variables' values, by name."""
+        return {} if self.point is None else by_name(self.variable_names, self.point.x)
+
+    @property
+    def duals(self) -> dict[str, float]:
+        """The rows' multipliers, by name."""
+        return {} if self.point is None else by_name(self.row_names, self.point.y)
+
+
+def by_name(names: Sequence[str], values: Floats) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))

@@ -1,0 +1,81 @@
+"""A point in terms of a model's components, and how it is loaded into the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
+
+from ..arrays import Floats
+from ..problem import Point, Problem
+from .reader import Reading, collector_paused
+
+Pairs = Iterable[tuple[Any, float]]
+
+
+class Answer:
+    """Pairs of a component and its number. Fixed variables and parameters are left out."""
+
+    def __init__(self, reading: Reading, problem: Problem, point: Point | None) -> None:
+        self.constraints, self.objective = reading.constraints, reading.survey.objective
+        self.problem, self.point = problem, point
+        self._free = np.ones(problem.n, bool)
+        for j in (problem.lower == problem.upper).nonzero()[0].tolist():
+            self._free[j] = not getattr(reading.inputs[j], "fixed", True)
+        self.variables = reading.inputs
+        if not self._free.all():
+            self.variables = [reading.inputs[j] for j in self._free.nonzero()[0].tolist()]
+        self._imports: dict[str, list[Any]] = {}
+        for suffix in reading.survey.suffixes:
+            if suffix.import_enabled():
+                self._imports.setdefault(suffix.local_name, []).append(suffix)
+
+    def _solution(self) -> Point:
+        assert self.point is not None
+        return self.point
+
+    def _by_variable(self, values: Floats) -> Pairs:
+        return zip(self.variables, values[self._free].tolist(), strict=True)
+
+    def values(self) -> Pairs:
+        return self._by_variable(self._solution().x)
+
+    def duals(self) -> Pairs:
+        return zip(self.constraints, self._solution().y.tolist(), strict=True)
+
+    def reduced_costs(self) -> Pairs:
+        return self._by_variable(self._solution().z)
+
+    def _bound_multipliers(self, side: int) -> Pairs:
+        """As Ipopt gives them: one for each finite bound on that side."""
+        z = self._solution().z
+        bounded = np.isfinite(self.problem.lower if side > 0 else self.problem.upper)[self._free]
+        pairs = self._by_variable(np.where(side * self.problem.sense * z > 0, z, 0.0))
+        return (pair for pair, wanted in zip(pairs, bounded.tolist(), strict=True) if wanted)
+
+    def suffixes(self) -> dict[str, Pairs]:
+        """The contents of those import suffixes of the model that we fill."""
+        known: dict[str, Callable[[], Pairs]] = {
+            "dual": self.duals,
+            "rc": self.reduced_costs,
+            "ipopt_zL_out": lambda: self._bound_multipliers(1),
+            "ipopt_zU_out": lambda: self._bound_multipliers(-1),
+        }
+        return {name: pairs() for name, pairs in known.items() if name in self._imports}
+
+    def load_values(self, pairs: Pairs | None = None) -> None:
+        for variable, value in self.values() if pairs is None else pairs:
+            variable.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def load_suffixes(self) -> None:
+        """Fill the outermost suffix of each name, and empty the others of that name."""
+        with collector_paused():
+            for name, pairs in self.suffixes().items():
+                outermost = self._imports[name][0]
+                for suffix in self._imports[name]:
+                    suffix.clear_all_values()
+                for component, value in pairs:
+                    outermost[component] = value

@@ -1,0 +1,85 @@
+"""Find a model's active parts, and refuse what a nonlinear program cannot express."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+
+from ..errors import ModelError, UnsupportedModelError
+
+_GDP = "apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
+_DAE = "apply TransformationFactory('dae.collocation') or 'dae.finite_difference' first"
+#: What to do about each kind of component, by class name so that its package is not imported.
+_ADVICE = {
+    "Disjunction": _GDP,
+    "Disjunct": _GDP,
+    "DerivativeVar": _DAE,
+    "Integral": _DAE,
+    "Complementarity": "apply TransformationFactory('mpec.simple_nonlinear') first",
+    "LogicalConstraint": "apply TransformationFactory('core.logical_to_linear') first",
+    "Arc": "apply TransformationFactory('network.expand_arcs') first",
+    "SOSConstraint": "it needs a mixed-integer solver such as 'outer_approx'",
+}
+
+
+class Survey(NamedTuple):
+    """The active objective (or None), constraints and suffixes. Outer suffixes come first."""
+
+    objective: Any
+    constraints: list[Any]
+    suffixes: list[Any]
+
+    def exported(self, name: str) -> list[Any]:
+        return [s for s in self.suffixes if s.local_name == name and s.export_enabled() and len(s)]
+
+
+def survey(model: Any) -> Survey:
+    if not isinstance(model, BlockData) and not (isinstance(model, Block) and model.is_indexed()):
+        raise ModelError(f"Expected a Pyomo ConcreteModel or Block, not {type(model).__name__}.")
+    if not model.parent_component().is_constructed():
+        raise ModelError(
+            f"The model '{model.name}' is abstract: solve the result of create_instance() instead."
+        )
+    objectives: list[Any] = []
+    constraints: list[Any] = []
+    suffixes = []
+    blocks = _active(model) if model.is_indexed() else [model]
+    for block in blocks:  # grows
+        for component in block.component_map(active=True).values():
+            kind = component.ctype
+            if kind is Constraint:
+                constraints += _active(component)
+            elif kind is Objective:
+                objectives += _active(component)
+            elif kind is Block:
+                blocks += _active(component)
+            elif kind is Suffix:
+                suffixes.append(component)
+            elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
+                _refuse(component)
+    if len(objectives) > 1:
+        names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
+        raise ModelError(
+            f"The model has {len(objectives)} active objectives ({names}): deactivate all but one."
+        )
+    return Survey(objectives[0] if objectives else None, constraints, suffixes)
+
+
+def _active(component: Any) -> list[Any]:
+    # `values()` checks every index against the index set, which takes several times as long.
+    plain = component.is_indexed() and not component.is_reference()
+    data = getattr(component, "_data", None)
+    members = data.values() if plain and type(data) is dict else component.values()
+    return [member for member in members if getattr(member, "active", True)]
+
+
+def _refuse(component: Any) -> None:
+    kind = component.ctype.__name__
+    if _active(component) or kind == "DerivativeVar":
+        advice = _ADVICE.get(kind, "deactivate it, or transform it into constraints")
+        raise UnsupportedModelError(
+            f"Cannot solve a model with the active {kind} '{component.name}': {advice}."
+        )

@@ -1,0 +1,157 @@
+"""Proofs of infeasibility, each with the few rows and bounds that it uses."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra.ranges import NEGATIVE, POSITIVE
+from ..arrays import Floats, Ints, largest
+from ..problem import Problem
+
+#: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
+CANCELLATION = 1e-9
+#: A proof must clear each row's tolerance by no more than this: the clash itself is exact.
+MARGIN = 1e-9
+
+
+class Conflict(NamedTuple):
+    """Rows and bounds that cannot all hold, the least that one must give, and how it is known."""
+
+    rows: Ints
+    variables: Ints
+    bounds: Floats
+    shortfall: float
+    basis: str
+
+
+def by_bounds(problem: Problem) -> Conflict | None:
+    """A pair of bounds that cross, or a row that the variables' bounds keep out of its range."""
+    none = np.zeros(0, np.intp)
+    for j in (problem.lower > problem.upper).nonzero()[0][:1]:
+        ends = np.array([problem.lower[j], problem.upper[j]])
+        return Conflict(none, np.array([j, j]), ends, ends[0] - ends[1], "bounds")
+    for i in (problem.row_lower > problem.row_upper).nonzero()[0][:1]:
+        return Conflict(
+            np.array([i]), none, np.zeros(0), problem.row_lower[i] - problem.row_upper[i], "bounds"
+        )
+    low, high = (end[1:] for end in problem.box.outputs)
+    nearest = np.minimum(np.maximum(problem.row_lower, low), high)
+    for i in (
+        problem.violations(np.where(np.isfinite(nearest), nearest, high.clip(max=0).clip(min=low)))
+        > 1e3 * MARGIN
+    ).nonzero()[0]:
+        too_low = high[i] < problem.row_lower[i]
+        if too_low or low[i] > problem.row_upper[i]:
+            shortfall = problem.row_lower[i] - high[i] if too_low else low[i] - problem.row_upper[i]
+            return Conflict(
+                np.array([i]), *_bounds_behind(problem, i, too_low), shortfall, "bounds"
+            )
+    return None
+
+
+def _bounds_behind(problem: Problem, row: int, too_low: bool) -> tuple[Ints, Floats]:
+    """The bounds that keep a row from rising (or falling) any further."""
+    wanted = np.zeros(problem.m + 1, np.intp)
+    wanted[row + 1] = POSITIVE if too_low else NEGATIVE
+    helps = problem.box.influence(wanted)[1 : problem.n + 1]
+    at_upper = ((helps & POSITIVE > 0) & (problem.upper < np.inf)).nonzero()[0]
+    at_lower = ((helps & NEGATIVE > 0) & (problem.lower > -np.inf)).nonzero()[0]
+    return np.concatenate((at_lower, at_upper)), np.concatenate(
+        (problem.lower[at_lower], problem.upper[at_upper])
+    )
+
+
+def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) -> Conflict | None:
+    """A clash among the linear rows and bounds and, if asked, the tangents at x of convex rows.
+
+    Written as `G x <= h`, they clash if some w >= 0 has G' w = 0 and h' w = -1 (Farkas). The
+    rows with weight in a vertex of that set are an irreducible conflict (Gleeson and Ryan,
+    1990). HiGHS finds the vertex, and the certificate is then checked here.
+    """
+    at = problem.functions.at(x)
+    jacobian = sp.csr_matrix(
+        (at.jacobian(), problem.functions.jacobian_pattern), (problem.m, problem.n)
+    )
+    jacobian = jacobian @ sp.diags((problem.lower < problem.upper) * 1.0)
+    offset = at.rows - jacobian @ x
+    curvature = np.where(
+        np.isfinite(offset) & (convex_rows | problem.linear_rows),
+        problem.curvature[1:],
+        POSITIVE | NEGATIVE,
+    )
+    capped = ((curvature & NEGATIVE == 0) & (problem.row_upper < np.inf)).nonzero()[0]
+    floored = ((curvature & POSITIVE == 0) & (problem.row_lower > -np.inf)).nonzero()[0]
+    rows = np.concatenate((capped, floored))
+    if not len(rows):
+        return None
+    side = np.repeat([1.0, -1.0], [len(capped), len(floored)])
+    limit = np.concatenate((problem.row_upper[capped], problem.row_lower[floored]))
+    matrix = sp.diags(side) @ jacobian[rows]
+    rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), 1.0)
+    weights = _farkas_vertex(problem, matrix.tocsr(), rhs, seconds)
+    if weights is None:
+        return None
+    # The weighted rows say `slope @ x <= weights @ rhs`; the bounds must make that impossible.
+    slope = matrix.T @ weights
+    slope[abs(slope) <= CANCELLATION * (abs(matrix).T @ weights).clip(min=0)] = 0.0
+    variables = slope.nonzero()[0]
+    bounds = np.where(slope > 0, problem.lower, problem.upper)[variables]
+    used = weights > 0
+    linear = problem.linear_rows[rows[used]].all()
+    if not linear:  # tangents at a computed point cancel only as well as it was computed
+        loose = np.isinf(bounds) & (
+            abs(slope[variables]) <= CANCELLATION * largest(abs(matrix).T @ weights)
+        )
+        rhs_total = weights @ rhs - slope[variables[loose]] @ x[variables[loose]]
+        variables, bounds = variables[~loose], bounds[~loose]
+    else:
+        rhs_total = weights @ rhs
+    gap = slope[variables] @ bounds - rhs_total
+    if not gap > CANCELLATION * (weights @ abs(rhs) + abs(slope[variables]) @ abs(bounds)):
+        return None
+    return Conflict(
+        np.unique(rows[used]),
+        variables,
+        bounds,
+        float(gap / weights.max()),
+        "linear rows" if linear else "convexity",
+    )
+
+
+def _farkas_vertex(
+    problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float
+) -> Floats | None:
+    """The rows' weights in a light certificate: min sum w, with the bounds as further rows."""
+    import highspy
+
+    free = problem.lower < problem.upper
+    has_upper, has_lower = (free & (problem.upper < np.inf)), (free & (problem.lower > -np.inf))
+    size = abs(matrix).max(axis=1).toarray().ravel() if problem.n else np.zeros(len(rhs))
+    scale = 1 / np.where(size > 0, size, 1.0)
+    identity = sp.identity(problem.n, format="csr")
+    left = sp.vstack((sp.diags(scale) @ matrix, identity[has_upper], -identity[has_lower]))
+    right = np.concatenate((scale * rhs, problem.upper[has_upper], -problem.lower[has_lower]))
+    columns = sp.hstack((left, sp.csr_matrix(right[:, None]))).tocsr()  # one LP column in each row
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_ = columns.shape
+    lp.col_cost_ = np.ones(len(right))
+    lp.col_lower_, lp.col_upper_ = np.zeros(len(right)), np.full(len(right), np.inf)
+    lp.row_lower_ = lp.row_upper_ = np.concatenate((np.zeros(problem.n), [-1.0]))
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = (
+        columns.indptr,
+        columns.indices,
+        columns.data,
+    )
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("time_limit", float(max(seconds, 0.0)))
+    highs.passModel(lp)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    weights = np.array(highs.getSolution().col_value[: len(rhs)])
+    return np.where(weights > 1e-12 * largest(weights), weights * scale, 0.0)

@@ -1,0 +1,317 @@
+"""Explain a failure in the model's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra import domain
+from ..algebra.functions import Evaluation
+from ..arrays import Floats, Ints, largest, scatter
+from ..problem import Problem
+from ..result import Diagnosis, Finding
+from .conflict import Conflict
+from .first_order import FirstOrder
+
+#: How many components a sentence names, and how many a ranking keeps.
+NAMED, RANKED = 6, 20
+#: An operand this close to a kink, a jump or the edge of a domain is taken to be at it.
+EDGE = 1e-5
+#: Multipliers this many times the objective's gradient suggest that there are none.
+HUGE_MULTIPLIER = 1e6
+#: Coefficients that span this ratio are badly scaled.
+BAD_RANGE = 1e8
+#: Rows of norm 1 with a combination smaller than this are dependent.
+DEPENDENT = 1e-7
+
+
+def _listed(parts: Iterable[str]) -> str:
+    parts = list(parts)
+    more = f" and {len(parts) - NAMED} more" if len(parts) > NAMED else ""
+    return ", ".join(parts[:NAMED]) + more
+
+
+def _amounts(findings: Sequence[Finding], word: str = "by") -> str:
+    return _listed(f"'{name}' ({word} {amount:.3g})" for name, amount in findings)
+
+
+def _worst(scores: Floats, threshold: float) -> Ints:
+    scores = np.where(np.isnan(scores), np.inf, scores)
+    ranked = (-scores).argsort(kind="stable")[:RANKED]
+    return ranked[scores[ranked] > threshold]
+
+
+def _findings(names: Sequence[str], chosen: Ints, amounts: Floats) -> tuple[Finding, ...]:
+    return tuple(Finding(names[k], float(amounts[k])) for k in chosen.tolist())
+
+
+def _excess(problem: Problem, rows: Floats) -> Floats:
+    return np.maximum(np.maximum(problem.row_lower - rows, rows - problem.row_upper), 0.0)
+
+
+def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
+    pairs = [(j, b) for j, b in zip(variables.tolist(), bounds.tolist(), strict=True)]
+    findings = tuple(Finding(problem.variable_names[j], b) for j, b in pairs)
+    words = (
+        f"{name} {'==' if problem.lower[j] == problem.upper[j] else '>=' if b == problem.lower[j] else '<='} {b:.6g}"
+        for (name, b), (j, _) in zip(findings, pairs, strict=True)
+    )
+    return findings, f"the bounds {_listed(words)}" if findings else ""
+
+
+def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
+    rows = tuple(
+        Finding(problem.row_names[i], float(conflict.shortfall)) for i in conflict.rows.tolist()
+    )
+    bounds, bound_words = _bounds(problem, conflict.variables, conflict.bounds)
+    row_words = (
+        f"the row{'s' * (len(rows) > 1)} " + _listed(f"'{row.name}'" for row in rows)
+        if rows
+        else ""
+    )
+    text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
+    return Diagnosis(
+        "conflict",
+        f"Infeasible (proved by {conflict.basis}): {text}; the shortfall is {conflict.shortfall:.3g}.",
+        "Relax or correct one of them.",
+        proved=True,
+        rows=rows,
+        bounds=bounds,
+    )
+
+
+def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
+    """From a stationary point of the violation: the rows that pull hardest against each other."""
+    problem, values = check.problem, check.evaluation.rows
+    excess = _excess(problem, values)
+    share = abs(check.y) * np.where(problem.violations(values) > tolerance, excess, 0.0)
+    chosen = _worst(share, 1e-4 * largest(share))
+    rows = _findings(problem.row_names, chosen, excess)
+    # A row that became a bound holds exactly, and takes part all the same.
+    holding = _worst(abs(check.y) * (share == 0), 1e-3 * largest(check.y[chosen]))
+    rows += _findings(problem.row_names, holding, excess)
+    pressed = _worst(abs(check.z) * (problem.lower < problem.upper), 1e-3 * largest(check.scale))
+    bounds, words = _bounds(
+        problem, pressed, np.where(check.z > 0, problem.lower, problem.upper)[pressed]
+    )
+    return Diagnosis(
+        "conflict",
+        "Infeasible (local: no nearby point is less violated, but one elsewhere may be feasible). "
+        f"In conflict: {_amounts(rows, 'violated by')}{', with ' + words if words else ''}.",
+        "Check these rows, or start from another point.",
+        rows=rows,
+        bounds=bounds,
+    )
+
+
+def runaway(problem: Problem, first: Floats, last: Evaluation) -> Diagnosis:
+    move = abs(last.x - first)
+    variables = _findings(
+        problem.variable_names,
+        _worst(move, np.sqrt(largest(move)) / 1e3 if largest(move) > 1e6 else largest(move) / 1e3),
+        last.x,
+    )
+    return Diagnosis(
+        "runaway",
+        f"Unbounded: '{problem.objective_name}' reaches {last.objective:.3g} along feasible points. "
+        f"Running away: {_amounts(variables, 'to')}.",
+        "Bound them, or add the row that should hold them.",
+        variables=variables,
+    )
+
+
+def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
+    """The operator that has no value or no slope at x. `proved` if no point within the bounds helps."""
+    sweep = problem.functions.at(x).sweep
+    graph, ranges = sweep.evaluator.graph, problem.box.forms
+    faults = domain.faults(sweep, problem.box).tolist()
+    if not faults:
+        return None
+
+    def hopeless(form: int) -> bool:
+        operator, low, high = graph.operator_of(form), ranges.low[form], ranges.high[form]
+        if operator.arity > 1:
+            return operator.pole is not None and low == high == 0
+        outside = high < operator.domain[0] or low > operator.domain[1]
+        edge = operator.domain[0] if high == operator.domain[0] else low if low == high else None
+        return outside or (
+            edge is not None
+            and not np.isfinite(
+                operator.value(graph.parameter[graph.feeds[[form]] - graph.base], np.array([edge]))[
+                    0
+                ]
+            )
+        )
+
+    proofs = (
+        [form for form in faults if hopeless(form)]
+        if not any(op.selects for op in graph.operators)
+        else []
+    )
+    form = (proofs or faults)[0]
+    name, operator = problem.output_name(graph.output_using(form)), graph.operator_of(form).name
+    inputs = graph.inputs_under(np.array([form]))[:RANKED]
+    variables = _findings(problem.variable_names, inputs, x)
+    if proofs:
+        text = (
+            f"Infeasible (proved by bounds): the {operator} in '{name}' is undefined everywhere, "
+            f"as its argument lies in [{ranges.low[form]:.6g}, {ranges.high[form]:.6g}]."
+        )
+    else:
+        text = (
+            f"No point was found where the model is defined: the {operator} in '{name}' has no "
+            f"value or no slope at its argument {sweep.forms[form]:.6g}."
+        )
+    advice = (
+        "Check the bounds and start values of " + _listed(f"'{v.name}'" for v in variables) + "."
+    )
+    rows = (Finding(name, float(sweep.forms[form])),)
+    return Diagnosis(
+        "domain", text, advice if variables else "", bool(proofs), rows, variables=variables
+    )
+
+
+def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited: bool) -> Diagnosis:
+    """The worst rows and variables of a point that is not optimal, and the likely cause."""
+    problem, values = check.problem, check.evaluation.rows
+    rows = _findings(
+        problem.row_names, _worst(problem.violations(values), tolerance), _excess(problem, values)
+    )
+    scores = check.errors if saddle is None else abs(saddle[: problem.n]) / largest(saddle)
+    variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
+    if saddle is not None:
+        found = (
+            "saddle",
+            "the point is stationary but not an optimum: the objective curves the wrong way",
+            "Start from another point.",
+        )
+    else:
+        found = (
+            _edge(check) or _multipliers(check, limited) or _scaling(check) or _fallback(limited)
+        )
+    cause, text, advice = found
+    worst = f"Most violated: {_amounts(rows)}. " if rows else ""
+    if variables and not rows:
+        worst = f"Not at rest: {_amounts(variables, 'at')}. "
+    return Diagnosis(cause, f"{worst}Likely cause: {text}.", advice, rows=rows, variables=variables)
+
+
+_Cause = tuple[str, str, str]
+
+
+def _fallback(limited: bool) -> _Cause:
+    if limited:
+        return (
+            "limit",
+            "the run ended before it could converge",
+            "Allow more, or solve again from this point.",
+        )
+    return "unknown", "none was found", "Try another start, or tighter bounds."
+
+
+def _edge(check: FirstOrder) -> _Cause | None:
+    problem, sweep = check.problem, check.sweep
+    graph = sweep.evaluator.graph
+    forms = np.arange(graph.forms)
+    for operator, _, _, operands, _ in graph.groups:
+        span = operands[operator.pole or 0]
+        u = sweep.forms[span]
+        if operator.arity == 1 and not operator.smooth:
+            distance = abs(u - np.rint(u)) if operator.name in ("floor", "ceil") else abs(u)
+        else:
+            ends = [*operator.domain, 0.0 if operator.pole is not None else np.inf]
+            distance = np.min([abs(u - end) for end in ends], axis=0)
+        for form in forms[span][distance <= EDGE].tolist():
+            if problem.box.forms.constant[form]:
+                continue
+            name = problem.output_name(graph.output_using(form))
+            if operator.smooth:
+                return (
+                    "domain",
+                    f"the {operator.name} in '{name}' is at the edge of its domain",
+                    "Give its argument a variable with a bound just inside the domain.",
+                )
+            what = operator.name if operator.name.isalpha() else "Expr_if"
+            return (
+                "kink",
+                f"the {what} in '{name}' is at a kink or a jump",
+                "Smooth it, as sqrt(u**2 + 1e-8) does abs(u), or model each side apart.",
+            )
+    return None
+
+
+def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
+    problem = check.problem
+    rows, columns = problem.functions.jacobian_pattern
+    jacobian = np.nan_to_num(check.evaluation.jacobian() * (problem.lower < problem.upper)[columns])
+    norms = np.sqrt(scatter(rows, jacobian**2, problem.m))
+    dependent = _dependent_rows(
+        problem, jacobian / np.where(norms > 0, norms, 1.0)[rows], norms > 0
+    )
+    force = abs(check.y) * np.maximum(norms, 1.0)
+    huge = _worst(force, HUGE_MULTIPLIER * max(1.0, largest(check.evaluation.gradient())))
+    if len(dependent) and (len(huge) or not limited):
+        names = _listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
+        return (
+            "dependent rows",
+            f"the equalities {names} are linearly dependent here",
+            "Remove the redundant one.",
+        )
+    if len(huge):
+        names = _amounts(_findings(problem.row_names, huge, check.y), "multiplier")
+        return (
+            "huge multipliers",
+            f"huge multipliers on {names}, so these rows leave no interior or barely meet",
+            "Relax them slightly, or write them so that their gradients do not vanish.",
+        )
+    return None
+
+
+def _dependent_rows(problem: Problem, unit_rows: Floats, nonzero: np.ndarray) -> Ints:
+    """Equalities with a vanishing combination, by inverse iteration on A A'."""
+    import qdldl
+
+    equal = ((problem.row_lower == problem.row_upper) & nonzero).nonzero()[0]
+    if len(equal) < 2:
+        return equal[:0]
+    rows = sp.csr_matrix((unit_rows, problem.functions.jacobian_pattern), (problem.m, problem.n))[
+        equal
+    ]
+    system = sp.bmat(
+        [[sp.identity(problem.n), rows.T], [None, -1e-10 * sp.identity(len(equal))]], "csc"
+    )
+    try:
+        factors = qdldl.Solver(system, upper=True)
+    except RuntimeError:  # a zero pivot
+        return equal[:0]
+    weights = np.random.default_rng(0).standard_normal(len(equal))
+    for _ in range(4):
+        weights = factors.solve(np.concatenate((np.zeros(problem.n), weights)))[problem.n :]
+        weights /= largest(weights)
+    return (
+        equal[_worst(abs(weights), 1e-3)] if largest(rows.T @ weights) <= DEPENDENT else equal[:0]
+    )
+
+
+def _scaling(check: FirstOrder) -> _Cause | None:
+    problem = check.problem
+    rows, columns = problem.functions.jacobian_pattern
+    outputs = np.concatenate((np.zeros(problem.n, np.intp), rows + 1))
+    columns = np.concatenate((np.arange(problem.n), columns))
+    sizes = abs(np.concatenate((check.evaluation.gradient(), check.evaluation.jacobian())))
+    sizes = np.where(np.isfinite(sizes) & (problem.lower < problem.upper)[columns], sizes, 0.0)
+    strongest = np.zeros(problem.n)
+    np.maximum.at(strongest, columns, sizes)
+    if not largest(sizes) > BAD_RANGE * min(
+        1.0, strongest[strongest > 0].min(initial=1.0)
+    ) or largest(sizes) < np.sqrt(BAD_RANGE):
+        return None
+    k = int(sizes.argmax())
+    text = f"scaling: '{problem.output_name(outputs[k])}' has the slope {sizes[k]:.1e} in '{problem.variable_names[columns[k]]}'"
+    return (
+        "scaling",
+        text,
+        "Change units so that values are near 1, or set the scaling_factor suffix.",
+    )

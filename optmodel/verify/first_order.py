@@ -1,0 +1,120 @@
+"""The KKT conditions at a point, from the problem alone and in its own units."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra.operators import ABS
+from ..algebra.ranges import ANY
+from ..arrays import Bools, Floats, Ints, largest
+from ..problem import Point, Problem
+from ..result import Residuals
+
+#: A bound further away than this, relatively, can carry no multiplier.
+NEAR = 1e-3
+#: The error that rounding x alone can leave in a gradient, as a multiple of |H| |x|.
+ROUNDING = 50 * np.finfo(float).eps
+#: A variable this many times larger than the objective must be stationary in relative terms too.
+#: Otherwise -log(x) would pass for minimised at x = 1e6.
+FAR = 100.0
+#: An `abs` whose argument is smaller than this is at its kink.
+KINK = 1e-8
+
+
+class FirstOrder:
+    """How well `grad f = J' y + z` holds, with each multiplier on a bound that is reached.
+
+    Of the point's multipliers only y is read, and only where its sign fits a near bound; z is
+    what is left of the gradient. With `objective_weight` 0 the same test says whether the
+    violated rows, weighted by y, are stationary.
+
+    Stationarity is judged for each variable against the terms that cancel in its own equation,
+    so a huge multiplier in one corner of a model excuses nothing elsewhere.
+    """
+
+    def __init__(
+        self, problem: Problem, point: Point, tolerance: float, objective_weight: float = 1.0
+    ) -> None:
+        self.problem, self.tolerance, self.x = problem, tolerance, point.x
+        x, sense = point.x, problem.sense
+        self.evaluation = at = problem.functions.at(x)
+        self.sweep = sweep = at.sweep
+        if point.kinks is not None:
+            sweep.local()[0][point.kinks[0]] = point.kinks[1].clip(-1.0, 1.0)
+        # Multipliers as for a minimisation: positive on a lower bound.
+        push = sense * point.y
+        slack = np.where(push > 0, at.rows - problem.row_lower, problem.row_upper - at.rows)
+        self.y = push = np.where(slack <= NEAR * self.row_sizes, push, 0.0) if problem.m else push
+        self.weights = np.concatenate(([sense * objective_weight], -push))
+        self.adjoints = sweep.adjoints(self.weights)
+        residual = self.adjoints[1 : problem.n + 1]
+        room = np.where(residual > 0, x - problem.lower, problem.upper - x)
+        size = np.maximum(abs(x), 1.0)
+        self.value_scale = max(1.0, abs(at.objective) * objective_weight)
+        floor = np.minimum(1.0, FAR * self.value_scale / size)
+        self.scale = np.fmax(sweep.gradient(self.weights, absolute=True), floor)
+        held = (room <= NEAR * size) | (problem.lower == problem.upper)
+        self.z = np.where(held, residual, 0.0)
+        #: For each variable, the share of its gradient that nothing accounts for.
+        self.errors = np.where(held, 0.0, abs(residual) / self.scale)
+        if largest(self.errors) > tolerance:
+            noise = ROUNDING * sweep.hessian_product(self.weights, abs(x), absolute=True)
+            self.errors = np.where(abs(residual) <= noise, 0.0, self.errors)
+        pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
+        gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.where(
+            push != 0, np.maximum(slack, 0.0), 0.0
+        )
+        if point.kinks is not None:
+            forms = point.kinks[0]
+            u, weight = sweep.forms[forms], self.adjoints[sweep.evaluator.graph.feeds[forms]]
+            gap += abs(weight) @ (abs(u) - sweep.local()[0][forms] * u)
+        violation = problem.violation(at.rows)
+        if not (math.isfinite(at.objective + violation) and (problem.clip(x) == x).all()):
+            violation = math.inf
+        self.residuals = Residuals(violation, largest(self.errors), float(gap / self.value_scale))
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """The size of each row's terms, |J| |x|, or 1 if that is larger."""
+        sizes = self.sweep.tangents(abs(self.x), absolute=True)[
+            self.sweep.evaluator.graph.top.forms
+        ]
+        return np.where(np.isfinite(sizes[1:]), np.maximum(sizes[1:], 1.0), 1.0)
+
+    @property
+    def stationary(self) -> bool:
+        _, stationarity, complementarity = self.residuals
+        return stationarity <= self.tolerance and complementarity <= self.tolerance
+
+    @property
+    def point(self) -> Point:
+        """The point with the multipliers that were accepted."""
+        return Point(self.x, self.problem.sense * self.y + 0.0, self.problem.sense * self.z + 0.0)
+
+    def concave_kinks(self) -> Ints:
+        """The operands of `abs` that sit at 0 although a move either way would help."""
+        graph = self.sweep.evaluator.graph
+        forms = graph.operands_of(ABS)
+        if not len(forms):
+            return forms
+        helps = self.adjoints[graph.feeds[forms]] < -self.tolerance
+        return forms[
+            helps
+            & (abs(self.sweep.forms[forms]) <= KINK)
+            & (self.problem.box.forms.signs[forms] == ANY)
+        ]
+
+    def reached(self, distance: float) -> tuple[Bools, Bools, Bools, Bools]:
+        """The lower and upper bounds of the variables, then of the rows, within a relative distance."""
+        problem, x, rows = self.problem, self.x, self.evaluation.rows
+        room = distance * np.minimum(np.maximum(abs(x), 1.0), problem.upper - problem.lower)
+        slack = distance * self.row_sizes
+        return (
+            x - problem.lower <= room,
+            problem.upper - x <= room,
+            rows - problem.row_lower <= slack,
+            problem.row_upper - rows <= slack,
+        )

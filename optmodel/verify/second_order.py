@@ -1,0 +1,204 @@
+"""The Hessian of the Lagrangian on the active set: negative curvature, and sensitivities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from ..arrays import Bools, Floats, distinct, largest, scatter
+from .first_order import NEAR, FirstOrder
+
+#: Curvature below minus this counts as negative, with the Hessian scaled to a norm of 1 at most.
+FLAT = 1e-6
+#: The active rows, scaled to a norm of 1, enter as the penalty |A d|^2 / GIVE.
+GIVE = 1e-9
+#: A direction counts only if it keeps the active rows to this accuracy.
+TANGENT = 1e-7
+#: A bound this close, relatively, blocks a direction even if it has no multiplier.
+TOUCHING = 1e-6
+#: Up to this order a dense Cholesky factorisation is the quickest test.
+DENSE_ORDER = 80
+INVERSE_ITERATIONS = 200
+#: How often the search is repeated with the bounds that blocked its last direction held.
+CONE_PASSES = 4
+
+
+class ActiveSystem:
+    """The matrix `[[H, A'], [A, 0]]` of the free variables and active rows at a KKT point.
+
+    It is scaled, and keeps the pattern of the whole problem, so that one symbolic factorisation
+    in `workspace` serves every active set.
+    """
+
+    def __init__(self, check: FirstOrder, workspace: dict[str, Any]) -> None:
+        problem, self.check, self._workspace = check.problem, check, workspace
+        self.n, self.m = problem.n, problem.m
+        self.hessian = check.evaluation.hessian(check.weights)
+        self.jacobian = check.evaluation.jacobian()
+        self.hessian_pattern = problem.functions.hessian_pattern
+        self.jacobian_pattern = problem.functions.jacobian_pattern
+        self._shift: float | None = None
+        firm = abs(check.z) > check.tolerance * check.scale
+        rows, columns = self.jacobian_pattern
+        felt = abs(self.jacobian * check.y[rows]) > check.tolerance * check.scale[columns]
+        equal = problem.row_lower == problem.row_upper
+        self.hold(
+            firm | (problem.lower == problem.upper), equal | (scatter(rows, felt, self.m) > 0)
+        )
+
+    def hold(self, variables: Bools, rows: Bools) -> None:
+        """Choose the active set, and scale the matrix for it."""
+        self.held, self.active, self._shift = variables, rows, None
+        (hi, hj), (ji, jj) = self.hessian_pattern, self.jacobian_pattern
+        h = np.where(variables[hi] | variables[hj], 0.0, self.hessian)
+        a = np.where(variables[jj] | ~rows[ji], 0.0, self.jacobian)
+        sums = scatter(hi, abs(h), self.n) + scatter(hj, abs(h) * (hi != hj), self.n)
+        self.column_scale = np.maximum(sums, 1 / np.maximum(self.check.x**2, 1.0)) ** -0.5
+        a *= self.column_scale[jj]
+        norms = np.sqrt(scatter(ji, a * a, self.m))
+        self.row_scale = 1 / np.where(norms > 0, norms, 1.0)
+        self._h, self._a = h * self.column_scale[hi] * self.column_scale[hj], a * self.row_scale[ji]
+
+    def _product(self, v: Floats) -> Floats:
+        """The scaled matrix, with no shift, times a vector."""
+        (hi, hj), (ji, jj), d = self.hessian_pattern, self.jacobian_pattern, v[: self.n]
+        top = scatter(hi, self._h * d[hj], self.n) + scatter(
+            hj, self._h * d[hi] * (hi != hj), self.n
+        )
+        top += scatter(jj, self._a * v[self.n + ji], self.n)
+        return np.concatenate((top, scatter(ji, self._a * d[jj], self.m)))
+
+    def _plainly_convex(self) -> bool:
+        """Tests that need no sparse factorisation: diagonal dominance, or a small Cholesky."""
+        (hi, hj), (ji, jj), n = self.hessian_pattern, self.jacobian_pattern, self.n
+        off = np.where(hi == hj, -self._h / 2, abs(self._h))
+        if (scatter(hi, off, n) + scatter(hj, off, n) <= FLAT).all():
+            return True
+        if n > DENSE_ORDER or self.m > 10 * DENSE_ORDER:
+            return False
+        rows = np.zeros((self.m, n))
+        rows[ji, jj] = self._a
+        matrix = rows.T @ rows / GIVE + FLAT * np.eye(n)
+        matrix[hj, hi] += self._h
+        try:
+            np.linalg.cholesky(matrix)  # reads the lower triangle
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def factor(self, shift: float) -> bool:
+        """Factor with `H + shift I`, and say whether that is positive definite on A d = 0."""
+        (hi, hj), (ji, jj), size = self.hessian_pattern, self.jacobian_pattern, self.n + self.m
+        known = self._workspace.get("active system")
+        if known is None or known[0] is not self.check.sweep.evaluator:
+            every = np.arange(size)
+            keys, place = distinct(
+                np.concatenate((hj * size + hi, (self.n + ji) * size + jj, every * (size + 1)))
+            )
+            starts = keys.searchsorted(np.arange(size + 1) * size)
+            upper = sp.csc_matrix((np.zeros(len(keys)), keys % size, starts), (size, size))
+            known = self._workspace["active system"] = [
+                self.check.sweep.evaluator,
+                place,
+                upper,
+                None,
+            ]
+        _, place, upper, factors = known
+        diagonal = np.concatenate(
+            (np.where(self.held, 1.0, shift), np.where(self.active, -GIVE, -1.0))
+        )
+        upper.data[:] = scatter(place, np.concatenate((self._h, self._a, diagonal)), upper.nnz)
+        self._shift = None
+        try:
+            if factors is None:
+                factors = known[3] = qdldl.Solver(upper, upper=True)
+            else:
+                factors.update(upper, upper=True)
+        except RuntimeError:  # a zero pivot
+            return False
+        self._factors, self._shift = factors, shift
+        pivots = factors.factors()[1]
+        return bool(
+            np.count_nonzero(pivots > 0) == self.n and np.count_nonzero(pivots < 0) == self.m
+        )
+
+    def _lowest_direction(self) -> Floats | None:
+        """A checked direction of negative curvature with A d = 0, by inverse iteration."""
+        finite = np.isfinite(largest(self._h) + largest(self._a))
+        if not finite or self._plainly_convex() or self.factor(FLAT):
+            return None
+        shift = 2.0 * FLAT
+        while not self.factor(shift := 4 * shift):
+            if shift > 2:  # the scaled Hessian is definite by now: only rounding says otherwise
+                return None
+        v = np.zeros(self.n + self.m)
+        v[: self.n] = np.random.default_rng(0).standard_normal(self.n) * ~self.held
+        for _ in range(INVERSE_ITERATIONS):
+            v = self._factors.solve(v)
+            v[self.n :] = 0.0
+            v /= np.linalg.norm(v)
+            image = self._product(v)
+            if v @ image < -FLAT and largest(image[self.n :]) <= TANGENT:
+                return v[: self.n] * self.column_scale
+        return None
+
+    def negative_curvature(self) -> Floats | None:
+        """A feasible direction along which the Lagrangian curves down, if one is found.
+
+        Bounds that are reached but carry no multiplier may be left, inwards.
+        """
+        (ji, jj), start = self.jacobian_pattern, (self.held, self.active)
+        found = None
+        for _ in range(CONE_PASSES):
+            d = self._lowest_direction()
+            if d is None:
+                break
+            change = scatter(ji, self.jacobian * d[jj], self.m)
+            at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING)
+            blocked = []
+            for side in 1, -1:
+                variables = ~self.held & ((at_lower & (side * d < 0)) | (at_upper & (side * d > 0)))
+                rows = ~self.active & (
+                    (row_at_lower & (side * change < 0)) | (row_at_upper & (side * change > 0))
+                )
+                blocked.append((variables.sum() + rows.sum(), side, variables, rows))
+            count, side, variables, rows = min(blocked, key=lambda option: option[0])
+            if not count:
+                found = side * d
+                break
+            self.hold(self.held | variables, self.active | rows)
+        if self.held is not start[0]:
+            self.hold(*start)
+        return found
+
+    def weakly_active(self) -> tuple[Bools, Bools]:
+        """The bounds and rows that are reached without a multiplier."""
+        at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING * NEAR)
+        return (at_lower | at_upper) & ~self.held, (row_at_lower | row_at_upper) & ~self.active
+
+    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
+        """d and v with `H d + A' v = top` and `A d = bottom`; None if the matrix is singular.
+
+        The shifted factors precondition GMRES on the true matrix.
+        """
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        if self._shift != FLAT and not self.factor(FLAT):
+            return None
+        scale = np.concatenate((self.column_scale * ~self.held, self.row_scale * self.active))
+        rhs = np.where(scale > 0, np.concatenate((top, bottom)) * scale, 0.0)
+        if not np.isfinite(rhs).all():
+            return None
+        shape = (len(rhs), len(rhs))
+        matrix = LinearOperator(shape, lambda v: self._product(self._factors.solve(v)), dtype=float)
+        solution = self._factors.solve(gmres(matrix, rhs, rtol=1e-12, restart=50, maxiter=4)[0])
+        if not (
+            largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
+            and largest(solution[: self.n]) <= 1e13 * largest(rhs)
+        ):
+            return None
+        solution *= scale
+        return solution[: self.n], solution[self.n :]

@@ -1,0 +1,171 @@
+"""Say what a point is. Only this module awards a status."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, largest
+from ..problem import INFINITE, Point
+from ..reductions import Reduction
+from ..result import Diagnosis, Outcome, Status, Stop
+from . import conflict, diagnosis
+from .first_order import FirstOrder
+from .second_order import ActiveSystem
+
+#: The relative KKT residual that `optimal` needs, unless the user's `tol` is looser.
+KKT_TOLERANCE = 1e-6
+#: The residual for a claim of local infeasibility, relative to the largest weighted row.
+INFEASIBILITY_TOLERANCE = 1e-5
+#: Far along a path, rounding alone violates a row by this share of the size of its terms.
+PATH_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The checks of one point. `saddle` is a direction of negative curvature, if one was found."""
+
+    check: FirstOrder
+    feasible: bool
+    optimal: bool
+    saddle: Floats | None = None
+    system: ActiveSystem | None = None
+
+
+class Conclusion(NamedTuple):
+    status: Status
+    verdict: Verdict | None
+    diagnosis: Diagnosis | None
+
+
+class Verifier:
+    """Judges points of `smooth.reduced` by what they are in `smooth.original`, the user's problem.
+
+    Feasibility and the KKT conditions are checked on the user's problem. Curvature is checked
+    on the reformulated one, which has the same units: the user's may have a kink at the point,
+    or a Hessian too dense to form.
+    """
+
+    def __init__(
+        self, smooth: Reduction, tol: float, feasibility: float, workspace: dict[str, Any]
+    ) -> None:
+        self.smooth, self.problem, self.workspace = smooth, smooth.original, workspace
+        self.tolerance, self.feasibility = max(tol, KKT_TOLERANCE), feasibility
+        self._last: tuple[Point, Verdict] | None = None
+        self._proof: conflict.Conflict | None = None
+        self._linear_rows_tried = False
+
+    def judge(self, point: Point) -> Verdict:
+        if self._last and all(
+            np.array_equal(a, b) for a, b in zip(self._last[0][:2], point, strict=False)
+        ):
+            return self._last[1]
+        check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
+        feasible = check.residuals.violation <= self.feasibility
+        verdict = Verdict(
+            check, feasible, feasible and check.stationary and not len(check.concave_kinks())
+        )
+        if verdict.optimal and not self.problem.convex:
+            system = self.active_system(point, check)
+            saddle = system.negative_curvature()
+            verdict = Verdict(check, True, saddle is None, saddle, system)
+        self._last = point, verdict
+        return verdict
+
+    def active_system(self, point: Point, check: FirstOrder) -> ActiveSystem:
+        if self.smooth.reduced is not self.problem:
+            check = FirstOrder(self.smooth.reduced, point, self.tolerance)
+        return ActiveSystem(check, self.workspace)
+
+    def refute(self, point: Point | None, seconds: float) -> bool:
+        """Try to prove that no point is feasible: from bounds, linear rows, and tangents at a point."""
+        problem = self.problem
+        if self._proof is None and not self._linear_rows_tried:
+            self._linear_rows_tried = True
+            self._proof = conflict.by_bounds(problem)
+            if self._proof is None or len(self._proof.variables) > diagnosis.NAMED:
+                near_zero = problem.clip(np.zeros(problem.n))
+                self._proof = (
+                    conflict.by_farkas(problem, near_zero, seconds, convex_rows=False)
+                    or self._proof
+                )
+        if self._proof is None and point is not None and not problem.linear_rows.all():
+            self._proof = conflict.by_farkas(
+                problem, point.x[: problem.n], seconds, convex_rows=True
+            )
+        return self._proof is not None
+
+    def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
+        """The status that an outcome earns, and the diagnosis if it is not `optimal`."""
+        stop, point, problem = outcome.stop, outcome.point, self.problem
+        verdict = None if point is None else self.judge(point)
+        if verdict is not None and verdict.optimal:
+            return Conclusion(Status.OPTIMAL, verdict, None)
+        if (
+            stop is Stop.DIVERGED
+            and verdict is not None
+            and self._diverges([*outcome.path, verdict.check.x])
+        ):
+            return Conclusion(
+                Status.UNBOUNDED,
+                verdict,
+                diagnosis.runaway(problem, outcome.path[0][: problem.n], verdict.check.evaluation),
+            )
+        limited = stop in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT, Stop.INTERRUPTED)
+        if verdict is None or not verdict.feasible:
+            if not limited:
+                self.refute(point, seconds)
+            if self._proof is not None:
+                return Conclusion(
+                    Status.INFEASIBLE, verdict, diagnosis.proved_conflict(problem, self._proof)
+                )
+        if verdict is None or stop is Stop.UNDEFINED or verdict.check.residuals.violation == np.inf:
+            x = problem.clip(problem.start.x) if verdict is None else verdict.check.x
+            found = None if limited else diagnosis.undefined(problem, x)
+            return Conclusion(
+                Status.INFEASIBLE if found and found.proved else Status.UNKNOWN, None, found
+            )
+        if stop is Stop.INFEASIBLE and point is not None and not verdict.feasible:
+            balance = self._balance(point)
+            if balance is not None:
+                return Conclusion(
+                    Status.INFEASIBLE, verdict, diagnosis.local_conflict(balance, self.feasibility)
+                )
+        found = diagnosis.trouble(verdict.check, self.feasibility, verdict.saddle, limited)
+        return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
+
+    def _balance(self, point: Point) -> FirstOrder | None:
+        """The check that the violated rows, weighted by y, pull against each other, if they do."""
+        problem, point = self.problem, self.smooth.backward(point)
+        rows = problem.functions.at(point.x).rows
+        shortfall = np.maximum(problem.row_lower - rows, 0.0) - np.maximum(
+            rows - problem.row_upper, 0.0
+        )
+        total = problem.sense * point.y @ shortfall
+        if not total > 0:
+            return None
+        check = FirstOrder(problem, point._replace(y=point.y / total), INFEASIBILITY_TOLERANCE, 0.0)
+        return check if check.stationary else None
+
+    def _diverges(self, path: list[Floats]) -> bool:
+        """Whether the path starts feasible, stays so to rounding, and improves without slowing down."""
+        problem = self.problem
+        points = [Point(x[: problem.n], np.zeros(problem.m), np.zeros(problem.n)) for x in path]
+        checks = [FirstOrder(problem, point, self.tolerance) for point in points]
+        if len(checks) < 4 or checks[0].residuals.violation > self.feasibility:
+            return False
+        for check in checks[1:]:
+            rows = check.evaluation.rows
+            excess = np.maximum(problem.row_lower - rows, rows - problem.row_upper)
+            holds = (excess <= PATH_ROUNDING * check.row_sizes) | (
+                problem.violations(rows) <= self.feasibility
+            )
+            if not holds.all() or check.residuals.violation == np.inf:
+                return False
+        values = [problem.sense * check.evaluation.objective for check in checks]
+        *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
+        far = largest(points[-1].x) >= INFINITE or values[-1] <= -INFINITE
+        return far and min(gains) > 0 and last >= 0.99 * earlier

@@ -1,0 +1,1 @@
+"""The back ends of optmodel. They see a `Problem`, never Pyomo."""

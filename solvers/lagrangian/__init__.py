@@ -1,0 +1,1 @@
+"""The method of multipliers, from parts that its variants share."""

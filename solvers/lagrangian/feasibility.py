@@ -1,0 +1,91 @@
+"""Minimise the violation alone: the barrier subproblem with no objective and no estimate.
+
+    min  |h|^2 / (2 delta) - mu sum(log d)
+
+delta follows |h| down, so y = h / delta keeps a size near 1 and the tests stay relative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+import numpy as np
+
+from optmodel.arrays import largest
+
+from .acceptance import FilterSearch
+from .curvature import follow, lowest_curvature
+from .form import Iterate, SlackForm
+from .step import NewtonSystem, Subproblem
+from .updates import MU_POWER, MU_SHARE, SOLVED
+
+#: The violation is stationary when the dual residuals are this share of it.
+STATIONARY = 1e-10
+#: The search is dropped if this many steps fail to lower the violation by this share.
+PATIENCE, GAIN = 50, 0.02
+FAILURES = 4
+
+
+class Ending(Enum):
+    REACHED = auto()
+    STATIONARY = auto()
+    STUCK = auto()
+
+
+def reduce_violation(
+    form: SlackForm, point: Iterate, enough: Callable[[Iterate, dict[str, float]], bool]
+) -> tuple[Ending, Iterate]:
+    """Iterate until `enough` says so, or no direction lowers the violation.
+
+    `enough` sees each iterate with its measures for the log. The form's objective has no weight.
+    """
+    size = max(largest(point.h), 1e-10)
+    sub = Subproblem(min(0.1, size / max(1, form.bounds)), size, np.zeros(form.m))
+    point.z = sub.mu / point.d
+    newton, search = NewtonSystem(form), FilterSearch(form, point, monotone=True)
+    mark, waited, failures, step, negligible = np.inf, 0, 0, 0.0, False
+    while True:
+        size = largest(point.h)
+        if 0 < size < 0.1 * sub.delta:
+            sub.mu, sub.delta = min(sub.mu, size / max(1, form.bounds)), size
+        point.y = point.h / sub.delta
+        errors = form.errors(point)
+        if enough(
+            point,
+            {
+                "dual": errors.dual,
+                "barrier": sub.mu,
+                "penalty": 1 / sub.delta,
+                "shift": newton.shift,
+                "step": step,
+            },
+        ):
+            return Ending.REACHED, point
+        least_mu = STATIONARY * min(size, 1.0) / max(1, form.bounds) ** 0.5
+        while sub.mu > least_mu and (errors.centring(sub.mu) <= SOLVED * sub.mu or negligible):
+            sub.mu, negligible = max(least_mu, min(MU_SHARE * sub.mu, sub.mu**MU_POWER)), False
+        total = float(point.h @ point.h)
+        mark, waited = (total, 0) if total < (1 - GAIN) ** 2 * mark else (mark, waited + 1)
+        settled = errors.dual <= STATIONARY and errors.complementarity <= SOLVED * least_mu
+        resting = settled or negligible or failures >= FAILURES or waited >= PATIENCE
+        if not newton.factor(point, sub, exact=resting):
+            return Ending.STUCK, point
+        if resting or (errors.dual <= STATIONARY and newton.indefinite):
+            found = lowest_curvature(newton, form.run.options.seed)
+            lower = found and follow(newton, point, sub, *found, on_rows=False)
+            if lower and waited < PATIENCE:
+                point, failures, negligible = lower, 0, False
+                continue
+            if resting:
+                return Ending.STATIONARY if max(
+                    errors.dual, errors.complementarity
+                ) <= 1e-6 and not lower else Ending.STUCK, point
+        newton.aim(errors, sub.mu)
+        move = search.search(point, newton, sub)
+        if move is None:
+            failures += 1
+            newton.stiffen()
+        else:
+            point, step, negligible, failures = move.point, move.length, move.negligible, 0
+            newton.damp(move.length, move.reach)

@@ -1,0 +1,209 @@
+"""The problem with a slack for each row, and a point of it.
+
+    min f(x)   s.t.   h = c(x) - s = 0,   lower <= w = (x, s) <= upper
+
+The slack of an equality is fixed. Each finite bound of the rest has a distance d > 0 and a
+multiplier z > 0. The Lagrangian is f + y'h, so y is minus the user's multiplier.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats, largest, scatter
+from optmodel.plugin.run import Run
+from optmodel.problem import Point, Problem
+
+from ..linalg.saddle import SaddleSystem
+
+#: A variable with one bound pays this times mu per unit of distance, or the barrier alone would
+#: drive it to infinity (Wächter and Biegler 2006, section 3.7).
+DAMPING = 1e-5
+#: A distance below this share of its bound is lost in the subtraction w - bound.
+RESOLUTION = 1e-11
+#: Multipliers of this mean size or more scale the dual residuals down (ibid., equation 5).
+MULTIPLIER_UNIT = 100.0
+
+
+@dataclass(slots=True)
+class Iterate:
+    """A primal-dual point. Its first derivatives are there once it has been accepted."""
+
+    w: Floats
+    y: Floats
+    z: Floats
+    d: Floats
+    at: Evaluation
+    f: float
+    h: Floats
+    gradient: Floats = None  # type: ignore[assignment]
+    jacobian: Floats = None  # type: ignore[assignment]
+
+
+@dataclass(slots=True)
+class Errors:
+    """The KKT residuals of an iterate, in max norms.
+
+    `lagrangian` is the gradient of f + y'h in w; `unit` has scaled the dual residuals.
+    """
+
+    lagrangian: Floats
+    products: Floats
+    unit: float
+    primal: float
+    dual: float
+    complementarity: float
+
+    @property
+    def total(self) -> float:
+        return max(self.dual, self.primal, self.complementarity)
+
+    def centring(self, mu: float) -> float:
+        """The dual residuals of the barrier problem."""
+        return max(self.dual, largest(self.products - mu) / self.unit)
+
+
+class SlackForm:
+    """The geometry of the bounds, and the problem's functions with their cost counted.
+
+    With `objective_weight` 0 the objective plays no part, beyond having to be defined.
+    """
+
+    def __init__(self, problem: Problem, run: Run, objective_weight: float = 1.0) -> None:
+        self.problem, self.run, self.objective_weight = problem, run, objective_weight
+        self.n, self.m = n, m = problem.n, problem.m
+        self.lower = lower = np.concatenate((problem.lower, problem.row_lower))
+        self.upper = upper = np.concatenate((problem.upper, problem.row_upper))
+        self.moves = lower < upper
+        self.inequality = self.moves[n:]
+        below, above = (
+            (self.moves & (lower > -np.inf)).nonzero()[0],
+            (self.moves & (upper < np.inf)).nonzero()[0],
+        )
+        #: For each bound: its entry of w, its side (1 for a lower bound), and its value.
+        self.index = np.concatenate((below, above))
+        self.side = np.concatenate((np.ones(len(below)), -np.ones(len(above))))
+        self.bound = np.concatenate((lower[below], upper[above]))
+        self.bounds = len(self.index)
+        self.damping = DAMPING * np.isinf(upper - lower)[self.index]
+        self._resolution = RESOLUTION * abs(self.bound)
+        self.jacobian_pattern = problem.functions.jacobian_pattern
+        began = perf_counter()
+        self.hessian_pattern = problem.functions.hessian_pattern
+        analysed = perf_counter()
+        self.system = SaddleSystem.kept_in(
+            run.workspace, n, m, self.hessian_pattern, self.jacobian_pattern
+        )
+        run.seconds["derivatives"] += analysed - began
+        run.seconds["factorisation"] += perf_counter() - analysed
+
+    def gather(self, values: Floats) -> Floats:
+        """Sum a value of each bound into its entry of w."""
+        return scatter(self.index, values, self.n + self.m)
+
+    def distances(self, w: Floats) -> Floats:
+        return self.side * (w[self.index] - self.bound)
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        began = perf_counter()
+        at = self.problem.functions.at(x)
+        self.run.counts["values"] += 1
+        self.run.seconds["derivatives"] += perf_counter() - began
+        return at
+
+    def iterate(
+        self, w: Floats, y: Floats, z: Floats, d: Floats, at: Evaluation | None = None
+    ) -> Iterate:
+        """The point, with w held to its bounds: rounding must not take a function outside them.
+
+        d is carried along instead of being taken from w, so it may shrink below w's precision.
+        """
+        if self.bounds:
+            w = np.minimum(np.maximum(w, self.lower), self.upper)
+        at = at or self.evaluate(w[: self.n])
+        return Iterate(w, y, z, d, at, self.objective_weight * at.objective, at.rows - w[self.n :])
+
+    def differentiate(self, point: Iterate) -> bool:
+        """Complete an accepted point. False if a derivative is undefined there."""
+        began = perf_counter()
+        point.gradient, point.jacobian = point.at.gradient(), point.at.jacobian()
+        if self.objective_weight != 1:
+            point.gradient *= self.objective_weight
+        self.run.counts["derivatives"] += 1
+        self.run.seconds["derivatives"] += perf_counter() - began
+        return bool(np.isfinite(point.gradient.sum() + point.jacobian.sum()))
+
+    def resolve_distances(self, point: Iterate) -> None:
+        """Take d from w wherever w can tell it, so that the two do not drift apart."""
+        actual = self.distances(point.w)
+        point.d = np.where(actual > self._resolution, actual, point.d)
+
+    def hessian(self, point: Iterate) -> Floats:
+        began = perf_counter()
+        values = point.at.hessian(np.concatenate(([self.objective_weight], point.y)))
+        self.run.counts["hessians"] += 1
+        self.run.seconds["derivatives"] += perf_counter() - began
+        return values
+
+    def factor(self, diagonal: Floats, padding: Floats) -> bool:
+        self.run.check_limits()
+        began = perf_counter()
+        right = self.system.factor(diagonal, padding)
+        self.run.counts["factorisations"] += 1
+        self.run.seconds["factorisation"] += perf_counter() - began
+        return right
+
+    def solve(self, rhs: Floats) -> Floats:
+        began = perf_counter()
+        solution = self.system.solve(rhs)
+        self.run.seconds["factorisation"] += perf_counter() - began
+        return solution
+
+    def row_changes(self, point: Iterate, dx: Floats) -> Floats:
+        """J dx."""
+        rows, columns = self.jacobian_pattern
+        return scatter(rows, point.jacobian * dx[columns], self.m)
+
+    def lagrangian_gradient(self, point: Iterate) -> Floats:
+        """The gradient of f + y'h in w."""
+        if not self.m:
+            return point.gradient
+        rows, columns = self.jacobian_pattern
+        pull = scatter(columns, point.jacobian * point.y[rows], self.n)
+        return np.concatenate((point.gradient + pull, -point.y * self.inequality))
+
+    def errors(self, point: Iterate) -> Errors:
+        lagrangian, products = self.lagrangian_gradient(point), point.d * point.z
+        residual, total = lagrangian, abs(point.y).sum() if self.m else 0.0
+        if self.bounds:
+            residual, total = lagrangian - self.gather(self.side * point.z), total + point.z.sum()
+        unit = max(1.0, total / (MULTIPLIER_UNIT * max(1, self.m + self.bounds)))
+        return Errors(
+            lagrangian,
+            products,
+            unit,
+            largest(point.h),
+            largest(residual) / unit,
+            largest(products) / unit,
+        )
+
+    def point(self, iterate: Iterate) -> Point:
+        """The iterate in the problem's own terms."""
+        return Point(iterate.w[: self.n], -iterate.y, self.gather(self.side * iterate.z)[: self.n])
+
+    def report(self, iterate: Iterate, **measures: float) -> float:
+        """Pass an iterate to the run, and return its violation in the user's units."""
+        frozen = Iterate(
+            iterate.w,
+            iterate.y * self.objective_weight,
+            iterate.z * self.objective_weight,
+            iterate.d,
+            iterate.at,
+            iterate.f,
+            iterate.h,
+        )
+        return self.run.report(iterate.at, lambda: self.point(frozen), **measures)

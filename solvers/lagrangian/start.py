@@ -1,0 +1,76 @@
+"""The first iterate: inside the bounds, scaled, and with a guess at the multipliers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats, largest
+from optmodel.problem import Point, Problem
+from optmodel.reductions import Scaling
+
+from .form import Iterate, SlackForm
+
+#: Each function is scaled down to this largest slope, by no more than the second factor.
+MAX_SLOPE, MIN_FACTOR = 100.0, 1e-8
+#: Least-squares multipliers larger than this are no guess at all.
+MAX_GUESS = 1e3
+UP = 1e-2
+
+
+def inside(values: Floats, lower: Floats, upper: Floats, push: float) -> Floats:
+    """Move values inside their bounds by `push` times the bound's size, or the range if less."""
+    room = upper - lower
+    above = lower + push * np.minimum(np.maximum(1.0, abs(lower)), room)
+    below = upper - push * np.minimum(np.maximum(1.0, abs(upper)), room)
+    return np.fmin(np.fmax(values, above), below)  # an infinite bound gives NaN, which these skip
+
+
+def gradient_scaling(
+    problem: Problem, at: Evaluation, max_slope: float = MAX_SLOPE, variables: Floats | None = None
+) -> Scaling:
+    """Scale each function by its steepest slope at a point (Wächter and Biegler, section 3.8)."""
+    variables = np.ones(problem.n) if variables is None else variables
+    rows, columns = problem.functions.jacobian_pattern
+    slopes = np.zeros(problem.m + 1)
+    slopes[0] = largest(at.gradient() / variables)
+    np.maximum.at(slopes, rows + 1, abs(at.jacobian()) / variables[columns])
+    factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR), 1.0)
+    if slopes[0] < UP:
+        # A tiny objective would meet any absolute tolerance anywhere. Its curvature tells it
+        # from one that merely starts near a minimum.
+        weights = np.zeros(problem.m + 1)
+        weights[0] = 1.0
+        probe = np.maximum(abs(at.x * variables), 1.0) * np.cos(np.arange(problem.n)) / variables
+        size = max(slopes[0], largest(at.hessian_product(weights, probe) / variables))
+        if 0 < size < UP:
+            factors[0] = min(UP / size, max(1.0, 1e3 / max(abs(at.objective), 1e-9)))
+    return Scaling(problem, variables, factors)
+
+
+def cold_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate | None:
+    """Slacks inside their bounds, z = 1 and y = 0. None if a function is undefined."""
+    problem = form.problem
+    w = np.concatenate((at.x, inside(at.rows, problem.row_lower, problem.row_upper, push)))
+    point = form.iterate(
+        w, np.zeros(form.m), np.ones(form.bounds), np.maximum(form.distances(w), 1e-300), at
+    )
+    return point if np.isfinite(point.f + largest(point.h)) and form.differentiate(point) else None
+
+
+def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:
+    """The y that leaves the least dual residual, or 0 if that is large."""
+    residual = form.gather(form.side * point.z)
+    residual[: form.n] -= point.gradient
+    if not form.m or not residual.any():
+        return point.y
+    form.system.load(0.0, point.jacobian)
+    diagonal = np.concatenate((np.ones(form.n), -1e-8 - form.inequality))
+    form.factor(diagonal, 0 * diagonal)
+    y = form.solve(residual)[form.n :]
+    return y if largest(y) < MAX_GUESS else point.y
+
+
+def given_multipliers(form: SlackForm, start: Point) -> Floats:
+    """The multiplier that a point gives to each bound."""
+    return np.maximum(form.side * np.concatenate((start.z, start.y))[form.index], 0.0)

@@ -1,0 +1,156 @@
+"""The Newton step on the barrier subproblem of the method of multipliers.
+
+    min  f + e'h + |h|^2 / (2 delta) - mu sum(log d)
+
+Here e estimates the multipliers and delta is one over the penalty. In primal-dual form,
+
+    grad f + J'y - z = 0,      h - delta (y - e) = 0,      d z = mu,
+
+the system stays well conditioned at any penalty (Armand and Omheni 2017). With S = z / d, and the
+slacks and z eliminated, its matrix is `[[H + Sx + theta I, J'], [J, -(delta I + 1 / Ss)]]`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel.arrays import Floats
+
+from .form import Errors, Iterate, SlackForm
+
+#: Added to the primal diagonal so that no pivot is zero. Refinement takes it out again.
+PADDING = 1e-8
+#: The shift theta: its first value, how it rises the first time and later, and how the next
+#: iteration starts below it (Wächter and Biegler 2006, algorithm IC).
+FIRST_SHIFT, FIRST_RISE, RISE, FALL = 1e-4, 100.0, 8.0, 3.0
+MIN_SHIFT, MAX_SHIFT = 1e-10, 1e30
+#: No step goes further than this share of the way to a bound, until mu is small.
+BOUNDARY_FRACTION = 0.99
+SKIP = 3
+RELPAD = 1
+
+
+@dataclass(slots=True)
+class Subproblem:
+    mu: float
+    delta: float
+    estimate: Floats
+
+    def relaxation(self, y: Floats) -> Floats:
+        """What the penalty lets h be at these multipliers."""
+        return self.delta * (y - self.estimate)
+
+
+class Direction(NamedTuple):
+    """A change of w, y and d, and the longest step along it that keeps d positive."""
+
+    w: Floats
+    y: Floats
+    d: Floats
+    reach: float
+
+
+def longest_step(values: Floats, change: Floats, fraction: float) -> float:
+    """The largest step, up to 1, that takes no positive value more than `fraction` of the way to 0."""
+    if not len(values):
+        return 1.0
+    rates = change / values
+    steepest = -rates[rates.argmin()]
+    return fraction / steepest if steepest > fraction else 1.0
+
+
+class NewtonSystem:
+    """Factors the matrix at each iterate, shifting H until the subproblem's model is convex.
+
+    Attributes:
+        shift: The theta of the last factorisation.
+        least_shift: A floor for theta. It shortens the steps, as a trust region would.
+        indefinite: Whether the last matrix needed more than that floor.
+    """
+
+    def __init__(self, form: SlackForm) -> None:
+        self.form = form
+        self.shift = self.least_shift = self._last_shift = 0.0
+        self.indefinite = False
+        self._streak = 0
+        self._primal = np.concatenate((np.ones(form.n), np.zeros(form.m)))
+        self._padding = PADDING * self._primal
+
+    def factor(self, point: Iterate, sub: Subproblem, exact: bool = False) -> bool:
+        """With `exact`, the first try is theta = 0 whatever the earlier iterations needed."""
+        form, n = self.form, self.form.n
+        self.point = point
+        diagonal = form.gather(point.z / point.d)
+        if form.m:
+            self._give = form.inequality / np.maximum(diagonal[n:], 1e-20)
+            diagonal[n:] = -sub.delta - self._give
+        form.system.load(form.hessian(point), point.jacobian)
+        least = shift = 0.0 if exact else self.least_shift
+        padding = self._padding
+        if RELPAD and (form.system.pivots or RELPAD > 1):
+            padding = padding / np.maximum(point.w * point.w, 1.0)
+        if self._streak >= SKIP and self._streak % SKIP and not exact:
+            shift = max(least, self._last_shift / FALL)
+        while not form.factor(diagonal + shift * self._primal if shift else diagonal, padding):
+            if shift > least:
+                shift *= RISE if self._last_shift else FIRST_RISE
+            else:
+                shift = max(
+                    shift * RISE,
+                    max(MIN_SHIFT, self._last_shift / FALL) if self._last_shift else FIRST_SHIFT,
+                )
+            if not shift < MAX_SHIFT:
+                return False
+        self.shift, self.indefinite = shift, shift > least
+        self._streak = self._streak + 1 if self.indefinite else 0
+        if self.indefinite:
+            self._last_shift = shift
+        return True
+
+    def aim(self, errors: Errors, mu: float, target: Floats | float | None = None) -> None:
+        """Set the dual right-hand side, for products d z equal to `target` (by default mu)."""
+        form = self.form
+        self.target = mu if target is None else target
+        self.fraction = max(BOUNDARY_FRACTION, 1 - mu)
+        self._dual = errors.lagrangian
+        if form.bounds:
+            self._dual = self._dual + form.gather(
+                form.side * (mu * form.damping - self.target / self.point.d)
+            )
+
+    def aim_at_rows(self) -> None:
+        """Make `direction` the least change, in the matrix's metric, that moves the rows."""
+        self._dual, self.fraction = np.zeros(self.form.n + self.form.m), BOUNDARY_FRACTION
+
+    def direction(self, primal: Floats) -> Direction:
+        """The step that removes the dual residuals and the primal residual given."""
+        form, n, dual = self.form, self.form.n, self._dual
+        if form.m:
+            dw = form.solve(-np.concatenate((dual[:n], primal + self._give * dual[n:])))
+            dy = dw[n:].copy()
+            dw[n:] = self._give * (dy - dual[n:])
+        else:
+            dw, dy = form.solve(-dual), primal
+        dd = form.side * dw[form.index]
+        return Direction(dw, dy, dd, longest_step(self.point.d, dd, self.fraction))
+
+    def bound_multiplier_step(self, direction: Direction) -> Floats:
+        point = self.point
+        return (self.target - point.z * direction.d) / point.d - point.z
+
+    def damp(self, step: float, reach: float) -> None:
+        """After a short step raise the floor of theta; after a long one let it decay."""
+        if step < 0.1 * reach:
+            self.least_shift = max(FIRST_SHIFT, 10 * self.shift)
+        else:
+            self.least_shift = self.least_shift / 10 if self.least_shift > 1e-7 else 0.0
+
+    def stiffen(self) -> None:
+        """After no step at all."""
+        self.least_shift = min(
+            max(FIRST_SHIFT, 100 * self.least_shift, 10 * self.shift), math.sqrt(MAX_SHIFT)
+        )

@@ -1,0 +1,1 @@
+"""Factorisation behind one seam, and Lanczos."""
