@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.linalg.blas import dasum
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+EPSILON = float(np.finfo(float).eps)
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
 SMALL_PRODUCT = 1500
 
@@ -22,6 +24,11 @@ def largest(values: NDArray[Any]) -> float:
         return 0.0
     sizes = abs(values)
     return float(sizes[sizes.argmax()])  # a third of the overhead of `max` on short arrays
+
+
+def total(values: Floats) -> float:
+    """The 1-norm. It is finite only if every entry is."""
+    return dasum(values) if len(values) else 0.0
 
 
 def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:
@@ -76,7 +83,9 @@ class LinearMap:
     def __call__(self, vector: Floats) -> Floats:
         if self.matrix is not None:
             return self.matrix @ vector
-        return scatter(self.rows, self.weights * vector[self.columns], self.height)
+        if not len(self.rows):
+            return np.zeros(self.height)
+        return np.bincount(self.rows, self.weights * vector[self.columns], self.height)  # type: ignore[return-value]
 
     def absolute(self, vector: Floats) -> Floats:
         """The product with every entry of the matrix replaced by its size."""

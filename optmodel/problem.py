@@ -11,8 +11,9 @@ import numpy as np
 
 from .algebra.analysis import BoxAnalysis
 from .algebra.functions import Functions
+from .algebra.operators import IDENTITY
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, times
-from .arrays import Bools, Floats, Ints, largest
+from .arrays import Bools, Floats, Ints
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
@@ -128,6 +129,17 @@ class Problem:
     @cached_property
     def convex(self) -> bool:
         """Whether the graph proves the problem convex, with discrete variables relaxed."""
+        graph = self.functions.evaluator.graph
+        if (
+            self.m == len(graph.outputs) - 1
+            and IDENTITY not in graph.operators
+            and (self.lower < self.upper).all()
+        ):
+            # A nonlinear equality settles it, and spares the analysis.
+            form, source, _ = graph.terms.take(graph.top.terms)
+            rows = form[source >= graph.base] - graph.top.forms.start - 1
+            if (self.row_lower == self.row_upper)[rows[rows >= 0]].any():
+                return False
         return not (times(self.pressure, self.curvature) & NEGATIVE).any()
 
     @cached_property
@@ -144,4 +156,8 @@ class Problem:
         return np.maximum(excess, 0.0)
 
     def violation(self, rows: Floats) -> float:
-        return largest(self.violations(rows)) if len(rows) else 0.0
+        if not len(rows):
+            return 0.0
+        below, above = self._row_units
+        excess = np.maximum((self.row_lower - rows) / below, (rows - self.row_upper) / above)
+        return max(float(excess[excess.argmax()]), 0.0)  # in this order, NaN stays

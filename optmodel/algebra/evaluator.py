@@ -7,12 +7,13 @@ silence NumPy's warnings about it with `numpy.errstate`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, LinearMap, scatter
+from ..arrays import Floats, Ints, LinearMap, scatter, total
 from .graph import Graph, Level
 from .sparsity import HessianPlan, JacobianPlan, curved_operands
 
@@ -164,7 +165,7 @@ class Sweep:
             return np.zeros(0)
         partials, seconds = self.local()
         terms = self._reverse(weights, partials, np.multiply, inputs=False)[plan.owner] * seconds
-        if not np.isfinite(terms.sum()):
+        if not math.isfinite(total(terms)):
             terms = _weighted(self.adjoints(weights)[plan.owner], seconds)
         return plan.fill(terms, self._forward()[1])
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, LinearMap, distinct, largest, scatter, spread, starts_of
+from ..arrays import Floats, Ints, LinearMap, distinct, scatter, spread, starts_of, total
 from ..errors import ProblemTooLargeError
 from .graph import Graph
 
@@ -67,7 +68,7 @@ class JacobianPlan:
             forms.append(entry_form)
             pending.append((slice(used, used + len(keys)), target, origin, weight[term]))
             used += len(keys)
-        self.size = used
+        self._inputs, self.size = n, used
         #: The form and the input of each work entry.
         self.form = np.concatenate((np.full(n, -1, np.intp), *forms))
         self.column = column[:used]
@@ -84,7 +85,8 @@ class JacobianPlan:
 
     def fill(self, partials: Floats) -> tuple[Floats, Floats]:
         """The Jacobian's values, and the gradient entries of the operand forms."""
-        work, entries = np.ones(self.size), np.empty(self.size)
+        work, entries = np.empty(self.size), np.empty(self.size)
+        work[: self._inputs] = 1.0
         known = self._affine
         for (span, combine), selects in zip(self._stages, self._selects, strict=True):
             entries[span] = gradient = combine(work) if known is None else known
@@ -186,7 +188,7 @@ class HessianPlan:
     def fill(self, weights: Floats, entries: Floats) -> Floats:
         """The values, from each term's w and the gradient entries of the operand forms."""
         values = self._sum(weights, entries)
-        if not np.isfinite(largest(values)):  # perhaps only in terms that have no weight
+        if not math.isfinite(total(values)):  # perhaps only in terms that have no weight
             unused = np.ones(len(entries), bool)
             used = weights[self._slot] != 0
             unused[self._p[used]] = unused[self._q[used]] = False

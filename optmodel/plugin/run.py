@@ -63,6 +63,7 @@ class Run:
         self.workspace = verifier.workspace
         self.progress = _Progress()
         self._verifier, self._log, self._deadline = verifier, log, started + options.time_limit
+        self._started = started
         self._smooth = verifier.smooth.reduced
         self._chain: Reduction = Chain(self._smooth)
 
@@ -156,6 +157,7 @@ class Run:
         """Ask the verifier to prove infeasibility. A point of least violation helps it."""
         began = perf_counter()
         restored = None if point is None else self._chain.backward(point)
-        proved = self._verifier.refute(restored, max(self.time_left, PROOF_SECONDS))
+        allowed = min(self.time_left, 3 * (began - self._started))  # it may well be in vain
+        proved = self._verifier.refute(restored, max(allowed, PROOF_SECONDS))
         self.seconds["verifying"] += perf_counter() - began
         return proved

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,22 +70,32 @@ class Verifier:
             check, feasible, feasible and check.stationary and not len(check.concave_kinks())
         )
         if verdict.optimal and not self.problem.convex:
-            system = self.active_system(point, check)
+            system = self._active_system(point, check)
             saddle = system.negative_curvature()
             verdict = Verdict(check, True, saddle is None, saddle, system)
         self._last = point, verdict
         return verdict
 
-    def active_system(self, point: Point, check: FirstOrder) -> ActiveSystem:
+    def _active_system(self, point: Point, check: FirstOrder) -> ActiveSystem:
         if self.smooth.reduced is not self.problem:
             check = FirstOrder(self.smooth.reduced, point, self.tolerance)
         return ActiveSystem(check, self.workspace)
+
+    def final_system(self, point: Point) -> ActiveSystem:
+        """The matrix at an optimum, with the factors of its curvature test if that needed any."""
+        verdict = self.judge(point)
+        if verdict.system is None:
+            with np.errstate(all="ignore"):
+                verdict = replace(verdict, system=self._active_system(point, verdict.check))
+            self._last = point, verdict
+        assert verdict.system is not None
+        return verdict.system
 
     def refute(self, point: Point | None, seconds: float) -> bool:
         """Try to prove that no point is feasible: from bounds, linear rows, and tangents at a point."""
         problem = self.problem
         if self._proof is None and not self._linear_rows_tried:
-            self._linear_rows_tried = True
+            deadline = perf_counter() + seconds
             self._proof = conflict.by_bounds(problem)
             if self._proof is None or len(self._proof.variables) > diagnosis.NAMED:
                 near_zero = problem.clip(np.zeros(problem.n))
@@ -92,6 +103,7 @@ class Verifier:
                     conflict.by_farkas(problem, near_zero, seconds, convex_rows=False)
                     or self._proof
                 )
+            self._linear_rows_tried = perf_counter() < deadline
         if self._proof is None and point is not None and not problem.linear_rows.all():
             self._proof = conflict.by_farkas(
                 problem, point.x[: problem.n], seconds, convex_rows=True

@@ -23,11 +23,19 @@ LANCZOS_STEPS = 30
 #: The step must gain this share of what the quadratic model promises.
 SUFFICIENT = 1e-4
 SHORTEST = 1e-6
+#: A slope this small beside the curvature favours neither side.
+TIE = 1e-6
 #: Newton corrections that bring a trial back to the rows.
 PROJECTIONS = 3
 
 
-def lowest_curvature(newton: NewtonSystem, seed: int) -> tuple[float, Floats] | None:
+def escape(newton: NewtonSystem, sub: Subproblem, on_rows: bool) -> Iterate | None:
+    """A point below the one that was last factored, along negative curvature, or None."""
+    found = _lowest_curvature(newton, newton.form.run.options.seed)
+    return None if found is None else _follow(newton, newton.point, sub, *found, on_rows)
+
+
+def _lowest_curvature(newton: NewtonSystem, seed: int) -> tuple[float, Floats] | None:
     """The subproblem's least eigenvalue and its vector, if the eigenvalue is negative.
 
     The factors at hand invert its Hessian plus theta I, whose largest eigenvalue stands out.
@@ -46,7 +54,7 @@ def lowest_curvature(newton: NewtonSystem, seed: int) -> tuple[float, Floats] | 
     return (curvature, vector) if curvature < -NEGATIVE else None
 
 
-def follow(
+def _follow(
     newton: NewtonSystem,
     point: Iterate,
     sub: Subproblem,
@@ -79,7 +87,9 @@ def follow(
         return measure(form, trial, sub).objective + float(point.y @ trial.h)
 
     now = value(point)
-    for side in (-1.0, 1.0) if slope > 0 else (1.0, -1.0):
+    # Where both sides look alike, as on an axis of symmetry, the objective breaks the tie.
+    lean = slope if abs(slope) > TIE * -curvature else float(point.at.gradient() @ vector)
+    for side in (-1.0, 1.0) if lean > 0 else (1.0, -1.0):
         size = max(1.0, largest(point.w[:n] * vector) / largest(vector))
         step = size * longest_step(point.d, side * size * dd, BOUNDARY_FRACTION)
         shortest = SHORTEST * step

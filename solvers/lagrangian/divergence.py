@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE
 
 from .form import Iterate, SlackForm
@@ -14,79 +15,98 @@ from .form import Iterate, SlackForm
 #: Each point of a path is this many times further out than the one before.
 STRIDE = 10.0
 #: Iterates this many times larger than the start are suspected of running away.
-SUSPECT = 1e3
+SUSPECT = 1e4
 #: Entries of a step this small beside its largest are taken for noise, in turn.
-NOISE = (1e-3, 1e-7, 0.0)
+NOISE = (1e-4, 0.0)
 #: Rounding alone violates a row by this share of the size of its terms.
-ROUNDING = 1e-12
+ROUNDING = 1e-13
+#: The most points in a path, and the most Gauss-Newton steps that bring one back to the rows.
+STRIDES, PROJECTIONS = 100, 8
 
 
 class Divergence:
-    """Watches the iterates. Each time that they grow tenfold, it tries the ray that they follow.
+    """Watches the iterates. Each time that they grow tenfold, it runs ahead of them.
 
     Attributes:
-        anchor: The first feasible point seen. With none, a ray proves nothing.
+        anchor: The first feasible point seen. With none, a path proves nothing.
+        size: The max norm of the last iterate.
     """
 
     def __init__(self, form: SlackForm, start: Iterate) -> None:
-        self.form = form
+        self.form, self.size = form, 0.0
         self.anchor: Floats | None = None
         self._milestones: list[Floats] = []
         self._previous = start
         self._threshold = SUSPECT * max(1.0, largest(start.at.x))
-        self._depth = -SUSPECT * max(1.0, abs(start.f))
+        self._depth = -SUSPECT * SUSPECT * max(1.0, abs(start.f))
 
     def path(self, point: Iterate, feasible: bool) -> list[Floats] | None:
-        """Points along which the objective diverges, if the iterates have shown some."""
+        """Points along which the objective diverges, if the iterates lead to some."""
         previous, self._previous, x = self._previous, point, point.at.x
         if feasible and self.anchor is None:
             self.anchor = x
-        size = largest(x)
-        if size < self._threshold and point.f > self._depth:
+        self.size = largest(x)
+        if self.size < self._threshold and point.f > self._depth:
             return None
-        self._threshold, self._depth = (
-            max(self._threshold, STRIDE * size),
-            min(self._depth, STRIDE * point.f),
-        )
-        if self._holds(point.at.x, point):
+        self._threshold = max(self._threshold, STRIDE * self.size)
+        self._depth = min(self._depth, STRIDE * point.f)
+        if feasible:
             self._milestones.append(x)
-            if len(self._milestones) >= 3 and (
-                size >= INFINITE or point.at.sweep.outputs[0] ** 2 >= INFINITE**2
-            ):
+            if len(self._milestones) >= 3 and point.f < 0 and _far(point.at):
                 return self._milestones[-3:]
         step = x - previous.at.x
-        if point.f < previous.f:
-            for noise in NOISE:
-                found = self._ray(point, np.where(abs(step) > noise * largest(step), step, 0.0))
-                if found:
-                    return found
+        for noise in NOISE if point.f < previous.f else ():
+            found = self._run_ahead(
+                point.at, np.where(abs(step) > noise * largest(step), step, 0.0)
+            )
+            if found:
+                return found
         return None
 
-    def _holds(self, x: Floats, point: Iterate, rows: Floats | None = None) -> bool:
-        problem, (i, j) = self.form.problem, self.form.jacobian_pattern
-        rows = point.at.rows if rows is None else rows
-        sizes = np.bincount(i, abs(point.jacobian * x[j]), problem.m)
-        excess = np.maximum(problem.row_lower - rows, rows - problem.row_upper)
-        return bool((excess <= ROUNDING * sizes + 1e-8).all())
-
-    def _ray(self, point: Iterate, step: Floats) -> list[Floats] | None:
-        form, problem, x = self.form, self.form.problem, point.at.x
-        step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
-        if not largest(step):
-            return None
-        step = step * (max(1.0, largest(x)) / largest(step))
-        path, value, gain = [], point.f, 0.0
-        while len(path) < 3 or largest(path[-1]) < STRIDE * INFINITE:
-            step = STRIDE * step
-            at = form.evaluate(x + step)
-            if len(path) >= 3 and at.objective == -math.inf:
+    def _run_ahead(self, at: Evaluation, step: Floats) -> list[Floats] | None:
+        """Extend the last step ever further, for as long as the objective's gains do not shrink."""
+        problem = self.form.problem
+        path: list[Floats] = []
+        gain = 0.0
+        for _ in range(STRIDES):
+            step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
+            if not largest(step):
                 break
-            if not (
-                value - at.objective > 0.99 * gain
-                and math.isfinite(at.objective)
-                and self._holds(at.x, point, at.rows)
-            ):
-                return None
+            ahead = self.form.evaluate(at.x + step * ((STRIDE - 1) * largest(at.x) / largest(step)))
+            found = self._onto_rows(ahead) if ahead.objective < at.objective else None
+            if found is None or not math.inf > at.objective - found.objective > 0.99 * gain:
+                break
+            step, gain, at = found.x - at.x, at.objective - found.objective, found
             path.append(at.x)
-            value, gain = at.objective, value - at.objective
-        return path
+            if len(path) >= 3 and _far(at):
+                return path
+        return None
+
+    def _onto_rows(self, at: Evaluation) -> Evaluation | None:
+        """A nearby point, in relative terms, where the rows hold to rounding."""
+        form, problem, (i, j) = self.form, self.form.problem, self.form.jacobian_pattern
+        previous = math.inf
+        for _ in range(PROJECTIONS):
+            unit = np.maximum(abs(at.x), 1.0)
+            excess = at.rows - np.minimum(np.maximum(at.rows, problem.row_lower), problem.row_upper)
+            size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
+            error = largest(excess / size)
+            if error <= ROUNDING:
+                return at
+            if not error < previous:
+                break
+            held = (excess != 0) | ~form.inequality
+            unit *= (at.x > problem.lower) & (at.x < problem.upper)
+            form.system.load(0.0, at.jacobian() * unit[j] * (held / size)[i])
+            diagonal = np.concatenate((np.ones(form.n), np.full(form.m, -1e-10)))
+            form.factor(diagonal, 0 * diagonal)
+            move = form.solve(np.concatenate((np.zeros(form.n), -excess / size)))[: form.n]
+            if not math.isfinite(largest(move)):
+                break
+            at, previous = form.evaluate(problem.clip(at.x + unit * move)), error
+        return None
+
+
+def _far(at: Evaluation) -> bool:
+    """Whether a variable or the objective is infinite, in the user's units."""
+    return max(largest(at.sweep.x), abs(at.sweep.outputs[0])) >= INFINITE

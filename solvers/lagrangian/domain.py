@@ -10,13 +10,13 @@ import numpy as np
 
 from optmodel.algebra import domain
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.arrays import Floats, largest, total
 from optmodel.plugin.run import Run
 from optmodel.problem import Names, Point, Problem
 
 from .feasibility import reduce_violation
 from .form import Iterate, SlackForm
-from .start import cold_iterate, inside
+from .start import first_iterate, inside
 
 #: How far inside its domain each operand is sent, in turn, and the side of zero for a denominator.
 TARGETS = ((1.0, 1.0), (1e-2, 1.0), (1.0, -1.0), (1e-5, 1.0), (1e-9, 1.0))
@@ -28,9 +28,9 @@ RANDOM_TRIES = 20
 
 def defined(at: Evaluation) -> bool:
     """Whether all values and first derivatives are finite."""
-    if not math.isfinite(at.objective + at.rows.sum()):
+    if not math.isfinite(at.objective + total(at.rows)):
         return False
-    return math.isfinite(at.gradient().sum() + at.jacobian().sum())
+    return math.isfinite(total(at.gradient()) + total(at.jacobian()))
 
 
 def enter_domain(problem: Problem, run: Run, x: Floats) -> Evaluation | None:
@@ -87,12 +87,13 @@ def _satisfy(
         row_upper=upper - wanted,
         row_names=Names(len(forms), "operand {}".format),
     )
+    first = search.functions.at(at.x)
+    if not defined(first):
+        return None
     aside = copy.copy(run)
     aside.workspace = {}  # its Newton matrix must not displace the problem's own
     form = SlackForm(search, aside, objective_weight=0.0)
-    start = cold_iterate(form, search.functions.at(at.x), 1e-2 * largest(wanted))
-    if start is None:
-        return None
+    start = first_iterate(form, first, 1e-3 * largest(wanted))
 
     def enough(point: Iterate, measures: dict[str, float]) -> bool:
         return bool((np.minimum(point.at.rows - lower, upper - point.at.rows) >= wanted / 2).all())

@@ -14,11 +14,12 @@ import numpy as np
 
 from optmodel.arrays import largest
 
-from .acceptance import FilterSearch
-from .curvature import follow, lowest_curvature
+from .acceptance import Armijo
+from .curvature import escape
 from .form import Iterate, SlackForm
+from .search import LineSearch
 from .step import NewtonSystem, Subproblem
-from .updates import MU_POWER, MU_SHARE, SOLVED
+from .updates import SOLVED, lowered
 
 #: The violation is stationary when the dual residuals are this share of it.
 STATIONARY = 1e-10
@@ -43,7 +44,8 @@ def reduce_violation(
     size = max(largest(point.h), 1e-10)
     sub = Subproblem(min(0.1, size / max(1, form.bounds)), size, np.zeros(form.m))
     point.z = sub.mu / point.d
-    newton, search = NewtonSystem(form), FilterSearch(form, point, monotone=True)
+    newton = NewtonSystem(form)
+    search = LineSearch(form, newton, sub, Armijo())
     mark, waited, failures, step, negligible = np.inf, 0, 0, 0.0, False
     while True:
         size = largest(point.h)
@@ -64,7 +66,7 @@ def reduce_violation(
             return Ending.REACHED, point
         least_mu = STATIONARY * min(size, 1.0) / max(1, form.bounds) ** 0.5
         while sub.mu > least_mu and (errors.centring(sub.mu) <= SOLVED * sub.mu or negligible):
-            sub.mu, negligible = max(least_mu, min(MU_SHARE * sub.mu, sub.mu**MU_POWER)), False
+            sub.mu, negligible = lowered(sub.mu, least_mu), False
         total = float(point.h @ point.h)
         mark, waited = (total, 0) if total < (1 - GAIN) ** 2 * mark else (mark, waited + 1)
         settled = errors.dual <= STATIONARY and errors.complementarity <= SOLVED * least_mu
@@ -72,8 +74,7 @@ def reduce_violation(
         if not newton.factor(point, sub, exact=resting):
             return Ending.STUCK, point
         if resting or (errors.dual <= STATIONARY and newton.indefinite):
-            found = lowest_curvature(newton, form.run.options.seed)
-            lower = found and follow(newton, point, sub, *found, on_rows=False)
+            lower = escape(newton, sub, on_rows=False)
             if lower and waited < PATIENCE:
                 point, failures, negligible = lower, 0, False
                 continue
@@ -82,10 +83,11 @@ def reduce_violation(
                     errors.dual, errors.complementarity
                 ) <= 1e-6 and not lower else Ending.STUCK, point
         newton.aim(errors, sub.mu)
-        move = search.search(point, newton, sub)
+        level = np.zeros(form.m)
+        move = search.search(point, newton.direction(level), level)
         if move is None:
             failures += 1
             newton.stiffen()
         else:
             point, step, negligible, failures = move.point, move.length, move.negligible, 0
-            newton.damp(move.length, move.reach)
+            newton.damp(move.length < 0.1 * move.reach)

@@ -8,110 +8,115 @@ the primal-dual active-set method (Hintermüller, Ito and Kunisch 2002).
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats, largest
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Bools, Floats, largest, total
+from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
-from .form import Iterate, SlackForm
+from .form import MULTIPLIER_UNIT, Iterate, SlackForm
+from .step import primal_padding
 
-#: Keeps the matrix quasidefinite when the active set is degenerate. Refinement takes it out.
-PADDING = 1e-8
+#: Keeps the matrix quasidefinite when the active rows are dependent, with and without pivoting.
+#: Refinement takes it out again.
+ROW_PADDING = {True: 1e-11, False: 1e-9}
 #: A step on the same active set reuses the factors while it cuts the error to this share.
 REUSE_RATE = 0.01
-#: The error below which another step gains nothing that matters.
-EXACT = 1e-12
+#: The error that is aimed at, as a share of `tol`.
+AIM = 1e-2
 
 
-def finish(
+class Finished(NamedTuple):
+    point: Point
+    at: Evaluation
+    error: float
+
+
+def finish(form: SlackForm, start: Iterate, active: Bools, steps: int) -> Point | None:
+    """A verified optimum with its active bounds reached, or None. It counts as one iteration.
+
+    `active` is the first guess, with one entry for each bound.
+    """
+    found = _newton(form, start, active, form.run.options.tol, steps)
+    if found is None or not form.run.verify(found.point).optimal:
+        return None
+    with suppress(Halt):  # a limit comes too late to matter
+        form.run.report(found.at, lambda: found.point, dual=found.error, barrier=0.0, step=1.0)
+    return found.point
+
+
+def _newton(
     form: SlackForm, start: Iterate, active: Bools, tol: float, steps: int
-) -> tuple[Point, Iterate] | None:
-    """A point within `tol` of KKT with the active bounds reached, or None. `active` marks bounds."""
-    n, moves = form.n, form.moves
-    point, zeros = start, np.zeros(form.bounds)
-    best: tuple[float, Point, Iterate] | None = None
-    factored: Bools | None = None
-    previous, wrong = math.inf, form.bounds + 1
-    target = point.w
-    for step in range(steps + 1):
-        lagrangian = form.lagrangian_gradient(point)
-        held = ~moves
+) -> Finished | None:
+    n, point = form.n, start
+    best: Finished | None = None
+    previous, exchanged, stale = math.inf, form.bounds + 1, True
+    for step in range(steps):
+        held = ~form.moves
         held[form.index[active]] = True
-        unit = max(
-            1.0, (abs(point.y).sum() + abs(lagrangian).sum()) / (100 * max(1, form.m + form.bounds))
-        )
-        if step:
-            release = active & (form.side * lagrangian[form.index] < -0.1 * tol * unit)
-            capture = ~active & (form.distances(target) < 0)
-            error = max(largest(lagrangian * ~held) / unit, largest(point.h))
-            changes = np.count_nonzero(release | capture)
-            if error <= tol and not release.any() and (best is None or error < best[0]):
-                best = error, Point(point.w[:n], -point.y, (lagrangian * held)[:n]), point
-            if best is not None and (
-                error <= EXACT or not error < 0.1 * previous or error <= 1e-2 * tol
-            ):
-                break
-            if (
-                step == steps
-                or (changes >= wrong and step > 2)
-                or (not changes and not error < previous)
-            ):
-                break
-            if changes or error > REUSE_RATE * previous:
-                factored = None
-            previous, wrong = (math.inf, changes) if changes else (error, wrong)
-            active = (active & ~release) | capture
-            held = ~moves
-            held[form.index[active]] = True
-        target = point.w.copy()
-        target[form.index[active]] = form.bound[active]
-        y = point.y * held[n:]
-        if not np.array_equal(target[:n], point.w[:n]):
-            point = form.iterate(target, y, zeros, zeros)
-            if not (math.isfinite(point.f + largest(point.h)) and form.differentiate(point)):
-                break
-        else:
-            point = Iterate(
-                target,
-                y,
-                zeros,
-                zeros,
-                point.at,
-                point.f,
-                point.at.rows - target[n:],
-                point.gradient,
-                point.jacobian,
-            )
-        if factored is None:
-            if not _factor(form, point, held):
-                break
-            factored = held
+        w = point.w.copy()
+        w[form.index[active]] = form.bound[active]
+        found = _move(form, point, w, point.y * held[n:])
+        if found is None or (stale and not _factor(form, found, held)):
+            break
         change = form.solve(
-            -np.concatenate((form.lagrangian_gradient(point)[:n] * ~held[:n], point.h * held[n:]))
+            -np.concatenate((form.lagrangian_gradient(found)[:n] * ~held[:n], found.h * held[n:]))
         )
-        x = np.where(held[:n], point.w[:n], point.w[:n] + change[:n])
-        if not np.isfinite(change).all():
+        if not math.isfinite(total(change)):
             break
+        x = np.where(held[:n], w[:n], w[:n] + change[:n])
         at = form.evaluate(form.problem.clip(x))
-        target = np.concatenate((x, np.where(held[n:], point.w[n:], at.rows)))
-        point = form.iterate(target, y + change[n:] * held[n:], zeros, zeros, at)
-        if not (math.isfinite(point.f + largest(point.h)) and form.differentiate(point)):
+        w = np.concatenate((x, np.where(held[n:], w[n:], at.rows)))
+        point = form.iterate(w, found.y + change[n:] * held[n:], start.z, start.d, at)
+        if not (math.isfinite(point.f + total(point.h)) and form.differentiate(point)):
             break
-    return best and best[1:]
+        lagrangian = form.lagrangian_gradient(point)
+        unit = max(
+            1.0,
+            (total(point.y) + total(lagrangian)) / (MULTIPLIER_UNIT * max(1, form.m + form.bounds)),
+        )
+        release = active & (form.side * lagrangian[form.index] < -AIM * tol * unit)
+        capture = ~active & (form.distances(w) < 0)
+        error = max(
+            largest(lagrangian * ~held) / unit,
+            largest(point.h),
+            largest(lagrangian[form.index[release]]) / unit,
+        )
+        if error <= tol and (best is None or error < best.error):
+            best = Finished(Point(at.x, -point.y, (lagrangian * held)[:n]), at, error)
+        changes = np.count_nonzero(release | capture)
+        if (
+            error <= AIM * tol
+            or (changes >= exchanged and step > 1)
+            or not (changes or error < previous / 2)
+        ):
+            break
+        stale = changes > 0 or error > REUSE_RATE * min(previous, 1e-2)
+        previous, exchanged = (math.inf, changes) if changes else (error, exchanged)
+        active = (active & ~release) | capture
+    return best
+
+
+def _move(form: SlackForm, point: Iterate, w: Floats, y: Floats) -> Iterate | None:
+    """The point at w, or None if it is undefined."""
+    if np.array_equal(w[: form.n], point.at.x):
+        return replace(point, w=w, y=y, h=point.at.rows - w[form.n :])
+    moved = form.iterate(w, y, point.z, point.d)
+    return moved if math.isfinite(moved.f + total(moved.h)) and form.differentiate(moved) else None
 
 
 def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     """Factor the KKT matrix of the free variables and the held rows, on the usual pattern."""
-    n, free = form.n, ~held[: form.n]
+    n, free, system = form.n, ~held[: form.n], form.system
     (hi, hj), (ji, jj) = form.hessian_pattern, form.jacobian_pattern
-    hessian = np.where(free[hi] & free[hj], form.hessian(point), 0.0)
-    form.system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
-    diagonal: Floats = np.concatenate((held[:n] * 1.0, held[n:] - 1.0))
-    padding = PADDING * np.concatenate(
-        (
-            1 / np.maximum(point.w[:n] ** 2, 1.0) if form.system.pivots else np.ones(n),
-            -np.full(form.m, 1e-3 if form.system.pivots else 1e-1),
-        )
-    )
-    return form.factor(diagonal, padding)
+    hessian = np.where(free[hi] & free[hj], form.hessian(point, interior=False), 0.0)
+    system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
+    padding = np.empty(n + form.m)
+    padding[:] = primal_padding(form, point)
+    padding[n:] = -ROW_PADDING[system.pivots]
+    return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding)

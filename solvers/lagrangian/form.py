@@ -8,21 +8,22 @@ multiplier z > 0. The Lagrangian is f + y'h, so y is minus the user's multiplier
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest, scatter
+from optmodel.arrays import Floats, largest, scatter, total
 from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
 
 from ..linalg.saddle import SaddleSystem
 
-#: A variable with one bound pays this times mu per unit of distance, or the barrier alone would
-#: drive it to infinity (Wächter and Biegler 2006, section 3.7).
-DAMPING = 1e-5
+#: A variable with one bound pays this times mu for each multiple of its start, or the barrier
+#: alone would drive it to infinity (Wächter and Biegler 2006, section 3.7).
+DAMPING = 1e-2
 #: A distance below this share of its bound is lost in the subtraction w - bound.
 RESOLUTION = 1e-11
 #: Multipliers of this mean size or more scale the dual residuals down (ibid., equation 5).
@@ -42,6 +43,7 @@ class Iterate:
     h: Floats
     gradient: Floats = None  # type: ignore[assignment]
     jacobian: Floats = None  # type: ignore[assignment]
+    barrier: float | None = None
 
 
 @dataclass(slots=True)
@@ -57,13 +59,12 @@ class Errors:
     primal: float
     dual: float
     complementarity: float
-
-    @property
-    def total(self) -> float:
-        return max(self.dual, self.primal, self.complementarity)
+    total: float
 
     def centring(self, mu: float) -> float:
         """The dual residuals of the barrier problem."""
+        if not len(self.products):
+            return self.dual
         return max(self.dual, largest(self.products - mu) / self.unit)
 
 
@@ -90,6 +91,10 @@ class SlackForm:
         self.bound = np.concatenate((lower[below], upper[above]))
         self.bounds = len(self.index)
         self.damping = DAMPING * np.isinf(upper - lower)[self.index]
+        self.damping /= np.maximum(1.0, abs(np.concatenate((problem.start.x, np.zeros(m)))))[
+            self.index
+        ]
+        self._slack_bounds = bool(self.inequality.any()) and objective_weight != 0
         self._resolution = RESOLUTION * abs(self.bound)
         self.jacobian_pattern = problem.functions.jacobian_pattern
         began = perf_counter()
@@ -135,16 +140,33 @@ class SlackForm:
             point.gradient *= self.objective_weight
         self.run.counts["derivatives"] += 1
         self.run.seconds["derivatives"] += perf_counter() - began
-        return bool(np.isfinite(point.gradient.sum() + point.jacobian.sum()))
+        return math.isfinite(total(point.gradient) + total(point.jacobian))
 
     def resolve_distances(self, point: Iterate) -> None:
         """Take d from w wherever w can tell it, so that the two do not drift apart."""
         actual = self.distances(point.w)
         point.d = np.where(actual > self._resolution, actual, point.d)
 
-    def hessian(self, point: Iterate) -> Floats:
+    def barrier(self, point: Iterate) -> float:
+        """-sum(log d), with its damping."""
+        if point.barrier is None:
+            point.barrier = float(self.damping.dot(point.d) - np.add.reduce(np.log(point.d)))
+        return point.barrier
+
+    def hessian(self, point: Iterate, interior: bool = True) -> Floats:
+        """The Hessian of the Lagrangian.
+
+        At an `interior` point an inequality is weighted by its z, not its y: they agree in the
+        limit, but only z always has the sign that keeps a convex row convex.
+        """
         began = perf_counter()
-        values = point.at.hessian(np.concatenate(([self.objective_weight], point.y)))
+        weights = np.empty(self.m + 1)
+        weights[0], weights[1:] = self.objective_weight, point.y
+        if interior and self._slack_bounds:
+            np.copyto(
+                weights[1:], -self.gather(self.side * point.z)[self.n :], where=self.inequality
+            )
+        values = point.at.hessian(weights)
         self.run.counts["hessians"] += 1
         self.run.seconds["derivatives"] += perf_counter() - began
         return values
@@ -157,9 +179,9 @@ class SlackForm:
         self.run.seconds["factorisation"] += perf_counter() - began
         return right
 
-    def solve(self, rhs: Floats) -> Floats:
+    def solve(self, rhs: Floats, refine: bool = True) -> Floats:
         began = perf_counter()
-        solution = self.system.solve(rhs)
+        solution = self.system.solve(rhs) if refine else self.system.solve_roughly(rhs)
         self.run.seconds["factorisation"] += perf_counter() - began
         return solution
 
@@ -177,33 +199,22 @@ class SlackForm:
         return np.concatenate((point.gradient + pull, -point.y * self.inequality))
 
     def errors(self, point: Iterate) -> Errors:
-        lagrangian, products = self.lagrangian_gradient(point), point.d * point.z
-        residual, total = lagrangian, abs(point.y).sum() if self.m else 0.0
+        residual = lagrangian = self.lagrangian_gradient(point)
+        products = point.d
         if self.bounds:
-            residual, total = lagrangian - self.gather(self.side * point.z), total + point.z.sum()
-        unit = max(1.0, total / (MULTIPLIER_UNIT * max(1, self.m + self.bounds)))
-        return Errors(
-            lagrangian,
-            products,
-            unit,
-            largest(point.h),
-            largest(residual) / unit,
-            largest(products) / unit,
-        )
+            residual, products = lagrangian - self.gather(self.side * point.z), point.d * point.z
+        mean = (total(point.y) + total(point.z)) / max(1, self.m + self.bounds)
+        unit = max(1.0, mean / MULTIPLIER_UNIT)
+        norms = largest(point.h), largest(residual) / unit, largest(products) / unit
+        return Errors(lagrangian, products, unit, *norms, max(norms))
 
-    def point(self, iterate: Iterate) -> Point:
-        """The iterate in the problem's own terms."""
-        return Point(iterate.w[: self.n], -iterate.y, self.gather(self.side * iterate.z)[: self.n])
+    def point(self, iterate: Iterate, weight: float = 1.0) -> Point:
+        """The iterate in the problem's own terms, with its multipliers times `weight`."""
+        z = self.gather(self.side * iterate.z)[: self.n]
+        return Point(iterate.at.x, -weight * iterate.y, weight * z)
 
     def report(self, iterate: Iterate, **measures: float) -> float:
         """Pass an iterate to the run, and return its violation in the user's units."""
-        frozen = Iterate(
-            iterate.w,
-            iterate.y * self.objective_weight,
-            iterate.z * self.objective_weight,
-            iterate.d,
-            iterate.at,
-            iterate.f,
-            iterate.h,
+        return self.run.report(
+            iterate.at, lambda: self.point(iterate, self.objective_weight), **measures
         )
-        return self.run.report(iterate.at, lambda: self.point(frozen), **measures)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.arrays import EPSILON, Floats, largest
 from optmodel.problem import Point, Problem
 from optmodel.reductions import Scaling
 
@@ -15,7 +15,10 @@ from .form import Iterate, SlackForm
 MAX_SLOPE, MIN_FACTOR = 100.0, 1e-8
 #: Least-squares multipliers larger than this are no guess at all.
 MAX_GUESS = 1e3
-UP = 1e-2
+#: An objective whose slope and curvature are below this is scaled up to it.
+LEAST_SLOPE = 1e-2
+#: How far a start with no multipliers is moved inside its bounds.
+COLD_PUSH = 1e-2
 
 
 def inside(values: Floats, lower: Floats, upper: Floats, push: float) -> Floats:
@@ -27,35 +30,40 @@ def inside(values: Floats, lower: Floats, upper: Floats, push: float) -> Floats:
 
 
 def gradient_scaling(
-    problem: Problem, at: Evaluation, max_slope: float = MAX_SLOPE, variables: Floats | None = None
+    problem: Problem, at: Evaluation, max_slope: float, variables: Floats
 ) -> Scaling:
     """Scale each function by its steepest slope at a point (Wächter and Biegler, section 3.8)."""
-    variables = np.ones(problem.n) if variables is None else variables
     rows, columns = problem.functions.jacobian_pattern
     slopes = np.zeros(problem.m + 1)
     slopes[0] = largest(at.gradient() / variables)
     np.maximum.at(slopes, rows + 1, abs(at.jacobian()) / variables[columns])
     factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR), 1.0)
-    if slopes[0] < UP:
+    if slopes[0] < LEAST_SLOPE:
         # A tiny objective would meet any absolute tolerance anywhere. Its curvature tells it
         # from one that merely starts near a minimum.
         weights = np.zeros(problem.m + 1)
         weights[0] = 1.0
         probe = np.maximum(abs(at.x * variables), 1.0) * np.cos(np.arange(problem.n)) / variables
         size = max(slopes[0], largest(at.hessian_product(weights, probe) / variables))
-        if 0 < size < UP:
-            factors[0] = min(UP / size, max(1.0, 1e3 / max(abs(at.objective), 1e-9)))
+        if 0 < size < LEAST_SLOPE:
+            factors[0] = min(LEAST_SLOPE / size, max(1.0, 1e3 / max(abs(at.objective), 1e-9)))
     return Scaling(problem, variables, factors)
 
 
-def cold_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate | None:
-    """Slacks inside their bounds, z = 1 and y = 0. None if a function is undefined."""
-    problem = form.problem
-    w = np.concatenate((at.x, inside(at.rows, problem.row_lower, problem.row_upper, push)))
-    point = form.iterate(
-        w, np.zeros(form.m), np.ones(form.bounds), np.maximum(form.distances(w), 1e-300), at
-    )
-    return point if np.isfinite(point.f + largest(point.h)) and form.differentiate(point) else None
+def first_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate:
+    """Slacks inside their bounds, z = 1 and y = 0, at a point where all is defined."""
+    lower, upper = form.problem.row_lower, form.problem.row_upper
+    nearest = np.minimum(np.maximum(at.rows, lower), upper)
+    slack = inside(nearest, lower, upper, push)
+    if push >= COLD_PUSH:
+        # A slack near its bound would block every step that its violated row needs.
+        excess = nearest - at.rows
+        slack = slack + np.sign(excess) * np.minimum(abs(excess), (upper - lower) / 3)
+    w = np.concatenate((at.x, slack))
+    distances = np.maximum(form.distances(w), EPSILON * abs(form.bound) + 1e-300)
+    point = form.iterate(w, np.zeros(form.m), np.ones(form.bounds), distances, at)
+    form.differentiate(point)
+    return point
 
 
 def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:

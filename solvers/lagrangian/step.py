@@ -22,16 +22,17 @@ from optmodel.arrays import Floats
 
 from .form import Errors, Iterate, SlackForm
 
-#: Added to the primal diagonal so that no pivot is zero. Refinement takes it out again.
-PADDING = 1e-8
+#: Added to the primal diagonal so that no pivot is zero. Without pivoting it must be large, and
+#: refinement takes it out again. With pivoting it is relative, and too small to matter.
+PADDING, PIVOTED_PADDING = 1e-8, 1e-11
 #: The shift theta: its first value, how it rises the first time and later, and how the next
 #: iteration starts below it (Wächter and Biegler 2006, algorithm IC).
 FIRST_SHIFT, FIRST_RISE, RISE, FALL = 1e-4, 100.0, 8.0, 3.0
 MIN_SHIFT, MAX_SHIFT = 1e-10, 1e30
 #: No step goes further than this share of the way to a bound, until mu is small.
 BOUNDARY_FRACTION = 0.99
-SKIP = 3
-RELPAD = 1
+#: In a run of indefinite matrices, theta = 0 is tried only at every this many iterations.
+RETRY = 3
 
 
 @dataclass(slots=True)
@@ -63,6 +64,11 @@ def longest_step(values: Floats, change: Floats, fraction: float) -> float:
     return fraction / steepest if steepest > fraction else 1.0
 
 
+def primal_padding(form: SlackForm, point: Iterate) -> Floats | float:
+    """The padding for each entry of w."""
+    return PIVOTED_PADDING / np.maximum(point.w * point.w, 1.0) if form.system.pivots else PADDING
+
+
 class NewtonSystem:
     """Factors the matrix at each iterate, shifting H until the subproblem's model is convex.
 
@@ -78,7 +84,6 @@ class NewtonSystem:
         self.indefinite = False
         self._streak = 0
         self._primal = np.concatenate((np.ones(form.n), np.zeros(form.m)))
-        self._padding = PADDING * self._primal
 
     def factor(self, point: Iterate, sub: Subproblem, exact: bool = False) -> bool:
         """With `exact`, the first try is theta = 0 whatever the earlier iterations needed."""
@@ -90,10 +95,8 @@ class NewtonSystem:
             diagonal[n:] = -sub.delta - self._give
         form.system.load(form.hessian(point), point.jacobian)
         least = shift = 0.0 if exact else self.least_shift
-        padding = self._padding
-        if RELPAD and (form.system.pivots or RELPAD > 1):
-            padding = padding / np.maximum(point.w * point.w, 1.0)
-        if self._streak >= SKIP and self._streak % SKIP and not exact:
+        padding, self._refine = primal_padding(form, point) * self._primal, not form.system.pivots
+        if self._streak >= RETRY and self._streak % RETRY and not exact:
             shift = max(least, self._last_shift / FALL)
         while not form.factor(diagonal + shift * self._primal if shift else diagonal, padding):
             if shift > least:
@@ -130,11 +133,13 @@ class NewtonSystem:
         """The step that removes the dual residuals and the primal residual given."""
         form, n, dual = self.form, self.form.n, self._dual
         if form.m:
-            dw = form.solve(-np.concatenate((dual[:n], primal + self._give * dual[n:])))
+            dw = form.solve(
+                -np.concatenate((dual[:n], primal + self._give * dual[n:])), self._refine
+            )
             dy = dw[n:].copy()
             dw[n:] = self._give * (dy - dual[n:])
         else:
-            dw, dy = form.solve(-dual), primal
+            dw, dy = form.solve(-dual, self._refine), primal
         dd = form.side * dw[form.index]
         return Direction(dw, dy, dd, longest_step(self.point.d, dd, self.fraction))
 
@@ -142,10 +147,10 @@ class NewtonSystem:
         point = self.point
         return (self.target - point.z * direction.d) / point.d - point.z
 
-    def damp(self, step: float, reach: float) -> None:
+    def damp(self, short: bool) -> None:
         """After a short step raise the floor of theta; after a long one let it decay."""
-        if step < 0.1 * reach:
-            self.least_shift = max(FIRST_SHIFT, 10 * self.shift)
+        if short:
+            self.least_shift = min(max(FIRST_SHIFT, 10 * self.shift), math.sqrt(MAX_SHIFT))
         else:
             self.least_shift = self.least_shift / 10 if self.least_shift > 1e-7 else 0.0
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from optmodel.arrays import largest
+from optmodel.arrays import largest, total
 
 from .form import Errors, Iterate, SlackForm
 from .step import Subproblem
@@ -26,6 +26,12 @@ MIN_DELTA, MAX_DELTA = 1e-14, 100.0
 MU_SHARE, MU_POWER = 0.2, 1.5
 #: mu waits for |y|'|h|, which is the objective's error from the violation, times this weight.
 GAP_WEIGHT = 100.0
+#: The estimate is frozen after this many slow steps at feasible points.
+SLOW_STEPS = 10
+
+
+def lowered(mu: float, least: float) -> float:
+    return max(least, min(MU_SHARE * mu, mu**MU_POWER))
 
 
 class MultiplierUpdates:
@@ -33,29 +39,59 @@ class MultiplierUpdates:
 
     Attributes:
         least_mu: The floor of the barrier parameter.
-        raises: How often in a row the penalty has had to rise.
+        raises: How often in a row the penalty has risen without halving the violation.
+        frozen: Whether the estimate and the penalty are held. Where the multipliers are huge or
+            do not exist, the violation only creeps towards 0. Once it is within the user's
+            tolerance, solving the subproblem as it stands gives an approximate KKT point.
     """
 
     def __init__(self, form: SlackForm, sub: Subproblem, least_mu: float) -> None:
         self.form, self.sub, self.least_mu = form, sub, least_mu
-        self.raises = 0
+        self.raises = self._slow = 0
         self._errors: list[float] = []
         self._violation = self._previous = math.inf
-        self._fresh, self._started = False, False
+        self._fresh = self._started = False
 
-    def update(self, point: Iterate, errors: Errors, full_step: bool, negligible: bool) -> bool:
-        """Returns whether the subproblem changed."""
+    @property
+    def frozen(self) -> bool:
+        return self._slow >= SLOW_STEPS
+
+    def primal_error(self, point: Iterate, errors: Errors) -> float:
+        """The part of the violation that is still meant to vanish."""
+        return largest(point.h - self.sub.relaxation(point.y)) if self.frozen else errors.primal
+
+    def update(
+        self,
+        point: Iterate,
+        errors: Errors,
+        feasible: bool,
+        full_step: bool,
+        negligible: bool,
+        barrier: bool,
+    ) -> bool:
+        """Returns whether the subproblem changed. mu is left alone unless `barrier` is set."""
         sub, primal = self.sub, errors.primal
         relaxed = largest(point.h - sub.relaxation(point.y)) if self.form.m else 0.0
-        centring = errors.centring(sub.mu)
-        solved = max(centring, relaxed) <= SOLVED * sub.mu or negligible
-        held_back = relaxed <= EXPECTED_RATE * primal and primal > max(
-            EXPECTED_RATE * self._previous, self.least_mu * SOLVED
-        )
-        if self._fresh and full_step and held_back:
+        centring = errors.centring(sub.mu) if barrier else errors.dual
+        slow = primal > EXPECTED_RATE * self._previous
+        if not feasible:
+            self._slow = min(self._slow, SLOW_STEPS - 2)
+        elif slow and relaxed <= 0.5 * primal and errors.dual <= 1e-3 and primal > 0:
+            self._slow += 1
+        if self.frozen:
+            return barrier and self._lower_barrier(errors, centring, relaxed, 0.0, negligible)
+        if (
+            self._fresh
+            and full_step
+            and slow
+            and relaxed <= EXPECTED_RATE * primal
+            and primal > SOLVED * self.least_mu
+        ):
             sub.delta = max(MIN_DELTA, RATE_CUT * sub.delta)
+        solved = max(centring, relaxed) <= min(SOLVED * sub.mu, 1.0) or negligible
         error, started = max(centring, primal), self._started
         self._fresh, self._started, self._previous = False, True, primal
+        changed = self.form.m > 0
         fell = started and (not self._errors or error <= PROGRESS * max(self._errors[-MEMORY:]))
         if fell or (solved and primal <= max(self._violation / 2, SOLVED * sub.mu)):
             sub.estimate, sub.delta = (
@@ -64,25 +100,27 @@ class MultiplierUpdates:
             )
             self._errors.append(error)
             self._fresh, self._violation, self.raises = True, primal, 0
-            return self._lower_barrier(point, errors, error, negligible) or self.form.m > 0
+            if barrier and (error <= SOLVED * sub.mu or negligible):
+                gap = GAP_WEIGHT * total(point.y * point.h) / max(1, self.form.bounds)
+                changed |= self._lower_barrier(errors, centring, primal, gap, negligible)
+            return changed
         if solved or max(centring, relaxed) <= PENALTY_CUT * min(primal, 1.0):
             sub.estimate, sub.delta = point.y, max(MIN_DELTA, PENALTY_CUT * sub.delta)
+            self.raises = self.raises + 1 if primal > self._violation / 2 else 0
             self._violation = primal
-            self.raises += 1
             return True
         return False
 
     def _lower_barrier(
-        self, point: Iterate, errors: Errors, error: float, negligible: bool
+        self, errors: Errors, centring: float, primal: float, gap: float, negligible: bool
     ) -> bool:
         sub, before = self.sub, self.sub.mu
-        if not (error <= SOLVED * sub.mu or negligible):
-            return False
-        gap = GAP_WEIGHT * float(abs(point.y) @ abs(point.h)) / max(1, self.form.bounds)
-        while sub.mu > self.least_mu and (negligible or max(error, gap) <= SOLVED * sub.mu):
-            sub.mu = max(self.least_mu, min(MU_SHARE * sub.mu, sub.mu**MU_POWER))
-            error, negligible = max(errors.centring(sub.mu), errors.primal), False
-            self._errors = [error]
+        while sub.mu > self.least_mu and (
+            negligible or max(centring, primal, gap) <= SOLVED * sub.mu
+        ):
+            sub.mu = lowered(sub.mu, self.least_mu)
+            centring, negligible = errors.centring(sub.mu), False
+            self._errors = [max(centring, primal)]
         return sub.mu < before
 
     def soften(self, point: Iterate) -> None:

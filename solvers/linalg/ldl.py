@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -22,9 +23,12 @@ MAX_DENSE = 12_000
 
 
 class Factorisation(Protocol):
-    def factor(self, values: Floats) -> int:
+    #: The cost of one factorisation, in qdldl's multiplications. It may be 0 before the first.
+    operations: float
+
+    def factor(self, values: Floats, count: bool = True) -> int:
         """Factor the matrix with this upper triangle. The number of negative pivots, or -1 if
-        one is zero or undefined."""
+        one is zero or undefined. Without `count`, 0 may stand for any number."""
 
     def solve(self, rhs: Floats) -> Floats: ...
 
@@ -39,13 +43,14 @@ class DenseLDL:
         self._places = rows * order + columns  # the lower triangle, in Fortran order
         self._flat = np.zeros(order * order)
         self._matrix = self._flat.reshape(order, order).T
+        self.operations = order**3 / 3 / DENSE_ADVANTAGE
         self._work = max(int(lapack.dsytrf_lwork(order)[0]), 1)
 
-    def factor(self, values: Floats) -> int:
+    def factor(self, values: Floats, count: bool = True) -> int:
         self._flat[self._places] = values
         self._factors, self._pivots, failed = lapack.dsytrf(self._matrix, 1, self._work)
         diagonal, single = self._factors.diagonal(), self._pivots > 0
-        if failed or not np.isfinite(diagonal.sum()):
+        if failed or not math.isfinite(diagonal.sum()):
             return -1
         # Each 2 x 2 pivot has one eigenvalue of each sign.
         pairs = (len(single) - np.count_nonzero(single)) // 2
@@ -67,10 +72,9 @@ class SparseLDL:
         self._lower = self._upper.T  # shares the values
         self._diagonal = starts[1:] - 1
         self._solver: qdldl.Solver | None = None
-        #: The multiplications in one factorisation, known after the first.
         self.operations = 0.0
 
-    def factor(self, values: Floats) -> int:
+    def factor(self, values: Floats, count: bool = True) -> int:
         self._upper.data[:] = values
         self._middle = values[self._diagonal]
         try:
@@ -80,7 +84,9 @@ class SparseLDL:
                 self._solver.update(self._upper, upper=True)  # silent on a zero pivot
         except RuntimeError:
             return -1
-        lower, pivots, _ = self._solver.factors()
+        if not count:
+            return 0
+        lower, pivots, _ = self._solver.factors()  # copies L, a sixth of the whole cost
         if not self.operations:
             self.operations = float(np.square(np.diff(lower.indptr), dtype=float).sum()) + 1
         negative = np.count_nonzero(pivots < 0)

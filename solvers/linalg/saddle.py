@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 
 from optmodel.algebra.functions import Pattern
-from optmodel.arrays import Floats, distinct, largest
+from optmodel.arrays import Floats, distinct, largest, scatter
 
 from . import ldl
 
 #: Iterative refinement stops at this relative residual, or after this many rounds.
 REFINED, REFINEMENTS = 1e-10, 3
+#: A factorisation of this many sparse operations takes some tens of milliseconds.
+COSTLY = 1e7
 
 
 class SaddleSystem:
-    """Factors the matrix for any values on one pattern, and says whether its inertia is right.
-
-    Attributes:
-        residual: The relative residual that the last solve was left with.
-    """
+    """Factors the matrix for any values on one pattern, and says whether its inertia is right."""
 
     def __init__(self, n: int, m: int, hessian: Pattern, jacobian: Pattern) -> None:
         self.n, self.m, self._patterns = n, m, (*hessian, *jacobian)
@@ -37,7 +35,6 @@ class SaddleSystem:
         self._columns, self._rows = np.divmod(entries, order)
         self._values = np.zeros(len(entries))
         self._factors = ldl.choose(self._rows, self._columns, order)
-        self.residual = 0.0
 
     @classmethod
     def kept_in(
@@ -54,6 +51,11 @@ class SaddleSystem:
     def pivots(self) -> bool:
         """Whether the factorisation stays accurate when a diagonal entry is tiny."""
         return isinstance(self._factors, ldl.DenseLDL)
+
+    @property
+    def costly(self) -> bool:
+        """Whether a factorisation outweighs all else in an iteration."""
+        return self._factors.operations > COSTLY
 
     def load(self, hessian: Floats | float, jacobian: Floats) -> None:
         values = self._values
@@ -73,7 +75,17 @@ class SaddleSystem:
             self._factors = ldl.DenseLDL(self._rows, self._columns, len(diagonal))
         self._values[self._diagonal] = self._own_diagonal + diagonal + padding
         self._padding = padding
+        if self.costly and self._is_quasidefinite():
+            return self._factors.factor(self._values, count=False) >= 0
         return self._factors.factor(self._values) == self.m
+
+    def _is_quasidefinite(self) -> bool:
+        """Whether H + diag(p) is diagonally dominant. The inertia is then right."""
+        rows, columns = self._patterns[:2]
+        off = abs(self._values[self._hessian]) * (rows != columns)
+        diagonal = self._values[self._diagonal]
+        dominant = diagonal[: self.n] > scatter(rows, off, self.n) + scatter(columns, off, self.n)
+        return bool(dominant.all() and (diagonal[self.n :] < 0).all())
 
     def product(self, vector: Floats) -> Floats:
         return self._factors.product(vector) - self._padding * vector
@@ -95,5 +107,4 @@ class SaddleSystem:
             if not left < error:
                 break
             solution, error = better, left
-        self.residual = error / size if size else 0.0
         return solution

@@ -1,0 +1,65 @@
+"""Choose mu at every step, by Mehrotra's predictor and corrector.
+
+It has no guarantee of its own. So it is used only while the matrix is convex and the KKT error
+keeps falling; otherwise mu is held until the subproblem is solved (Nocedal, Wächter and Waltz
+2009, "Adaptive barrier update strategies for nonlinear interior methods").
+"""
+
+from __future__ import annotations
+
+from optmodel.arrays import Floats, total
+
+from .form import Errors
+from .step import Direction, NewtonSystem, Subproblem, longest_step
+
+#: The error must fall below the largest of this many earlier values.
+MEMORY = 5
+#: The predictor is trusted to cut the mean of d z to this share at most; mu is that cubed.
+LEAST_SHARE = 0.05
+#: When it hands over, mu is this share of the mean of d z.
+HANDOVER = 0.8
+#: mu may rise this far above its start on a convex problem. On others it only does harm.
+CONVEX_RISE = 1e6
+
+
+class AdaptiveBarrier:
+    """`active` says whether it chooses mu now."""
+
+    def __init__(self, newton: NewtonSystem, sub: Subproblem, enabled: bool) -> None:
+        self.newton, self.sub = newton, sub
+        self.active = self._enabled = enabled and newton.form.bounds > 0
+        self._ceiling = sub.mu * (CONVEX_RISE if self.active and newton.form.run.convex else 1.0)
+        self._errors: list[float] = []
+
+    def resume(self) -> None:
+        """Take over again: a subproblem with a fixed mu has been solved."""
+        if self._enabled and not self.newton.indefinite:
+            self.active, self._errors, self._ceiling = True, [], self.sub.mu
+
+    def direction(
+        self, errors: Errors, residual: Floats, least_mu: float, failed: bool
+    ) -> Direction | None:
+        """Set mu and return the corrected step, or hand over and return None."""
+        newton, sub, point = self.newton, self.sub, self.newton.point
+        mean = total(errors.products) / len(point.d)
+        rising = len(self._errors) >= MEMORY and errors.total > max(self._errors[-MEMORY:])
+        if newton.indefinite or failed or rising:
+            self.active = False
+            sub.mu = max(
+                least_mu,
+                min(HANDOVER * mean, self._ceiling),
+            )
+            return None
+        self._errors.append(errors.total)
+        newton.aim(errors, 0.0)
+        affine = newton.direction(residual)
+        dz = newton.bound_multiplier_step(affine)
+        dual_reach = longest_step(point.z, dz, 1.0)
+        predicted = float((point.d + affine.reach * affine.d).dot(point.z + dual_reach * dz)) / len(
+            dz
+        )
+        share = min(max(predicted / mean, LEAST_SHARE), 1.0)
+        sub.mu = max(least_mu, min(mean * share**3, self._ceiling))
+        # The second-order term is only as good as the predictor was long.
+        newton.aim(errors, sub.mu, sub.mu - affine.reach * dual_reach * affine.d * dz)
+        return newton.direction(residual)

@@ -1,0 +1,246 @@
+"""The order of attempts: what is tried first, and what is tried when that stalls.
+
+The variants of the method fail on largely different problems, so another attempt is the
+cheapest cure. All attempts share the run's limits, and each is announced in the log.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel import Outcome, Point, Problem, Run, Stop
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats, largest
+from optmodel.reductions.scaling import Scaling, power_of_two
+
+from .domain import defined, enter_domain
+from .feasibility import Ending, reduce_violation
+from .finish import finish
+from .form import Iterate, SlackForm
+from .primal_dual import Attempt, End, Reason, Settings
+from .start import COLD_PUSH, MAX_SLOPE, first_iterate, given_multipliers, gradient_scaling, inside
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """One way to attempt the problem.
+
+    Attributes:
+        slope: The largest slope that the functions are scaled to.
+        relative: Whether each variable is measured in units of its start.
+        noise: The relative size of a seeded random change of the start.
+    """
+
+    name: str
+    settings: Settings
+    slope: float = MAX_SLOPE
+    relative: bool = False
+    noise: float = 0.0
+
+
+_CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
+STRATEGIES = (
+    Strategy("the default", Settings()),
+    Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
+    Strategy(
+        "the classical line search, in relative units",
+        replace(_CAUTIOUS, growth=None),
+        slope=1.0,
+        relative=True,
+    ),
+    Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
+    Strategy("a distant start", Settings(delta=1e-3, guess=False), noise=1.0),
+)
+#: For a point that is already good: after a stall, or with the user's multipliers.
+RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
+WARM = Settings(mu=1e-4, push=1e-4, guess=False)
+#: How often a strategy starts again from where it stalled.
+RESUMES = 2
+#: The share of `max_iter` that one strategy may take, and the least that it is given.
+SHARE, LEAST_ALLOWANCE = 0.3, 3000
+#: Active-set steps from a warm start, before the barrier takes over.
+WARM_STEPS = 8
+#: A variable whose range is narrower than this is measured in units of that range.
+NARROW = 1e-2
+#: Above this size, two strategies that end at the same least violation settle the matter.
+LARGE = 500
+
+
+class _Scaled(NamedTuple):
+    scaling: Scaling
+    form: SlackForm
+    point: Iterate
+
+
+class Recovery:
+    """Runs attempts until one ends in a verdict, and keeps what they learn about feasibility."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self.run = problem, run
+        #: A feasible point, once one is known; and the stationary points of the violation.
+        self.anchor: Floats | None = None
+        self.dead_ends: list[tuple[float, Point]] = []
+        self._last_iteration = self._allowance = max(LEAST_ALLOWANCE, int(SHARE * run.options.max_iter))
+
+    def solve(self) -> Outcome:
+        problem, run = self.problem, self.run
+        outcome = self._from_multipliers() if problem.warm else None
+        if outcome is not None:
+            return outcome
+        start = self._enter(problem.start.x, COLD_PUSH)
+        if start is None:
+            return Outcome(Stop.UNDEFINED)
+        for rank, strategy in enumerate(STRATEGIES):
+            at: Evaluation | None = start
+            self._last_iteration = run.iterations + self._allowance
+            if rank:
+                run.note(f"Trying {strategy.name}.")
+            if strategy.noise:
+                change = np.random.default_rng([run.options.seed, rank]).uniform(-1, 1, problem.n)
+                at = self._enter(
+                    start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0), COLD_PUSH
+                )
+            outcome = None if at is None else self._pursue(strategy, at)
+            if outcome is not None:
+                return outcome
+            least = sorted(violation for violation, _ in self.dead_ends)
+            agreed = len(least) > 1 and least[1] < 1.1 * least[0]
+            if self.anchor is None and agreed and problem.n + problem.m > LARGE:
+                break
+        if self.anchor is None and self.dead_ends:
+            return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
+        return Outcome(Stop.STALLED)
+
+    def _from_multipliers(self) -> Outcome | None:
+        """A warm start: Newton on the given active set, then a barrier that starts small."""
+        problem = self.problem
+        for push in 0.0, WARM.push:
+            at = problem.functions.at(
+                inside(problem.clip(problem.start.x), problem.lower, problem.upper, push)
+            )
+            if not defined(at):
+                continue
+            scaling, form, point = self._scaled(at, STRATEGIES[0], push)
+            start = scaling.reduced.start
+            point.y, point.z = -start.y, given_multipliers(form, start)
+            if push:
+                point.z = np.maximum(point.z, WARM.mu / point.d)
+                end = self._attempt(_Scaled(scaling, form, point), WARM)
+                if end.reason is Reason.SOLVED:
+                    return Outcome(Stop.CONVERGED, end.point)
+                self.run.note("Trying a cold start.")
+            else:
+                form.report(point)
+                reached = point.d <= 1e-9 * np.maximum(abs(form.bound), 1.0)
+                found = finish(form, point, reached | (point.d < point.z), WARM_STEPS)
+                if found is not None:
+                    return Outcome(Stop.CONVERGED, scaling.backward(found))
+        return None
+
+    def _pursue(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
+        """One strategy, resumed after each stall. None if it ends with no verdict."""
+        run, at, settings = self.run, start, strategy.settings
+        for resumes_left in range(RESUMES, -1, -1):
+            end = self._attempt(self._scaled(at, strategy, settings.push), settings)
+            x = end.point.x
+            if end.reason is Reason.SOLVED:
+                return Outcome(Stop.CONVERGED, end.point)
+            if self.anchor is None and run.proved_infeasible():
+                return Outcome(Stop.INFEASIBLE)
+            if end.reason is Reason.DIVERGED:
+                if self.anchor is None:
+                    self._restore(start.x, strategy)
+                if self.anchor is not None and end.path:
+                    *path, last = end.path
+                    return Outcome(Stop.DIVERGED, end.point._replace(x=last), [self.anchor, *path])
+                return self._refuted()
+            if not resumes_left or end.reason is Reason.SLOW:
+                break
+            if not np.array_equal(x, at.x):  # an attempt that never moved begins again as planned
+                settings = RESUMED
+            if end.reason is Reason.SADDLE and end.path:
+                away = end.path[0] - x
+                x = x + away * (COLD_PUSH * max(1.0, largest(x)) / largest(away))
+            elif not end.feasible:
+                restored = self._restore(x, strategy)
+                if restored is None:
+                    return self._refuted()
+                x = restored
+            entered = self._enter(x, settings.push)
+            if entered is None:
+                break
+            at = entered
+            run.note("Resuming from here.")
+        return None
+
+    def _refuted(self) -> Outcome | None:
+        if (
+            self.anchor is None
+            and self.dead_ends
+            and self.run.proved_infeasible(self.dead_ends[-1][1])
+        ):
+            return Outcome(Stop.INFEASIBLE, self.dead_ends[-1][1])
+        return None
+
+    def _enter(self, x: Floats, push: float) -> Evaluation | None:
+        """The functions at a point near x that is inside the bounds and their domain."""
+        problem = self.problem
+        x = inside(x, problem.lower, problem.upper, push)
+        at = problem.functions.at(x)
+        if defined(at):
+            return at
+        self.run.note("The point is outside the functions' domain: looking for one inside.")
+        return enter_domain(problem, self.run, x)
+
+    def _scaled(
+        self, at: Evaluation, strategy: Strategy, push: float, objective_weight: float = 1.0
+    ) -> _Scaled:
+        problem = self.problem
+        if self.run.options.scaling in ("auto", "gradient-based"):
+            width = problem.upper - problem.lower
+            unit = (
+                np.minimum(np.maximum(abs(at.x), 1.0), width)
+                if strategy.relative
+                else np.where(width < NARROW, width, 1.0)
+            )
+            scaling = gradient_scaling(problem, at, strategy.slope, power_of_two(1 / unit))
+        else:
+            scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
+        form = SlackForm(scaling.reduced, self.run.through(scaling), objective_weight)
+        at = Evaluation(scaling.reduced.functions, at.x * scaling.variables, at.sweep)
+        return _Scaled(scaling, form, first_iterate(form, at, push))
+
+    def _attempt(self, scaled: _Scaled, settings: Settings) -> End:
+        scaling, form, point = scaled
+        attempt = Attempt(form, point, settings, self._last_iteration)
+        end = attempt.solve()
+        if end.reason is not Reason.SOLVED:
+            self.run.note(f"Stalled: {end.reason.value}.")
+        if self.anchor is None and attempt.divergence.anchor is not None:
+            self.anchor = attempt.divergence.anchor / scaling.variables
+        path = end.path and [x / scaling.variables for x in end.path]
+        return end._replace(point=scaling.backward(end.point), path=path)
+
+    def _restore(self, x: Floats, strategy: Strategy) -> Floats | None:
+        """A feasible point found from x, or None."""
+        at = self._enter(x, WARM.push)
+        if at is None:
+            return None
+        self.run.note("Minimising the violation alone.")
+        scaling, form, point = self._scaled(at, strategy, WARM.push, objective_weight=0.0)
+        tolerance = self.run.options.feas_tol
+
+        def enough(point: Iterate, measures: dict[str, float]) -> bool:
+            return form.report(point, **measures) <= tolerance / 100
+
+        ending, point = reduce_violation(form, point, enough)
+        found, violation = scaling.backward(form.point(point)), self.run.violation(point.at)
+        if violation <= tolerance:
+            self.anchor = found.x if self.anchor is None else self.anchor
+            return found.x
+        if ending is Ending.STATIONARY:
+            self.dead_ends.append((violation, found))
+        return None

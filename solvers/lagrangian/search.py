@@ -1,0 +1,190 @@
+"""How far to go along a Newton direction: project, backtrack, correct, or extrapolate."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel.arrays import EPSILON, Floats, largest, total
+
+from .acceptance import Armijo, Filter, Progress, measure
+from .form import Iterate, SlackForm
+from .step import BOUNDARY_FRACTION, Direction, NewtonSystem, Subproblem, longest_step
+
+CORRECTIONS = 2
+#: The search gives up at this share of the longest step or, if nearly feasible, at this step.
+SHORTEST_SHARE, SHORTEST_STEP = 1e-4, 1e-12
+#: When a bound cuts the step below this, the full step is tried first, bent along the bounds.
+BLOCKED = 0.9
+#: A shifted step is doubled while it gains this share of its slope, up to this length.
+STILL_FALLING, FURTHEST = 0.7, 1000.0
+#: z stays within this factor of mu / d (Wächter and Biegler 2006, equation 16).
+MULTIPLIER_RANGE = 1e10
+
+
+class Move(NamedTuple):
+    """An accepted step. It is `negligible` if rounding leaves nothing to judge it by."""
+
+    point: Iterate
+    length: float
+    reach: float
+    negligible: bool
+
+
+class LineSearch:
+    """Without a filter, y always takes its first-order value e + h / delta, and this is Armijo's
+    search on the classical augmented Lagrangian."""
+
+    def __init__(
+        self, form: SlackForm, newton: NewtonSystem, sub: Subproblem, test: Armijo
+    ) -> None:
+        self.form, self.newton, self.sub, self.test = form, newton, sub, test
+        self.classical = not isinstance(test, Filter)
+        # The rows with one bound: their bounds' positions, the rows, and the bounds' sides.
+        self._open = ((form.index >= form.n) & (form.damping > 0)).nonzero()[0]
+        self._open_rows, self._open_side = form.index[self._open] - form.n, form.side[self._open]
+
+    def _trial(self, point: Iterate, direction: Direction, step: float) -> tuple[Iterate, Progress]:
+        dw, dy, dd, _ = direction
+        if step != 1:
+            dw, dy, dd = step * dw, min(step, 1.0) * dy, step * dd
+        trial, sub = self.form.iterate(point.w + dw, point.y + dy, point.z, point.d + dd), self.sub
+        if self.classical:
+            trial.y = sub.estimate + trial.h / sub.delta
+        elif len(self._open):
+            self._free_slacks(trial)
+        return trial, measure(self.form, trial, sub)
+
+    def _free_slacks(self, trial: Iterate) -> None:
+        """Let a slack follow its row away from the bound: both measures gain by that.
+
+        (Nocedal and Wright, Numerical Optimization, section 19.3.)
+        """
+        rows, side = self._open_rows, self._open_side
+        room = np.maximum(side * (trial.h - self.sub.relaxation(trial.y))[rows], 0.0)
+        trial.d[self._open] += room
+        room *= side
+        trial.w[self.form.n :][rows] += room
+        trial.h[rows] -= room
+
+    def search(self, point: Iterate, direction: Direction, residual: Floats) -> Move | None:
+        """The next iterate, or None. `residual` is the primal one that the direction removes."""
+        form, sub, test = self.form, self.sub, self.test
+        slope = float(point.gradient.dot(direction.w[: form.n]))
+        if form.bounds:
+            slope += sub.mu * float((form.damping - np.reciprocal(point.d)).dot(direction.d))
+        if form.m:
+            slope += sub.delta * float(point.y.dot(direction.y))
+        if not math.isfinite(slope):
+            return None
+        now, reach = measure(form, point, sub), direction.reach
+        test.begin(now, slope)
+        negligible = (
+            abs(slope) < 1e-10 * (1 + abs(point.f))
+            and largest(direction.w / (1 + abs(point.w))) < 10 * EPSILON
+            and largest(residual) < 1e-4
+        )
+        if reach < BLOCKED and (bent := self._projected(point, direction)) is not None:
+            return self._accept(point, bent, direction, 1.0, 1.0)
+        shortest = (
+            SHORTEST_STEP if now.infeasibility <= 1e-4 * test.small else SHORTEST_SHARE * reach
+        )
+        step = reach
+        while step >= shortest or step == reach:
+            trial, found = self._trial(point, direction, step)
+            if test.accepts(found, step) or (negligible and found.defined):
+                if step == 1 and self.newton.shift and test.descends(step):
+                    trial = self._extrapolated(point, direction, trial, found)
+                if form.differentiate(trial):
+                    return self._accept(point, trial, direction, step, reach, negligible)
+            elif (
+                step == reach
+                and form.m
+                and found.defined
+                and (self.classical or found.infeasibility >= now.infeasibility)
+            ):
+                corrected = self._corrected(point, trial, direction, residual)
+                if corrected is not None:
+                    return self._accept(point, *corrected, corrected[1].reach, reach)
+            step /= 2
+        return None
+
+    def _accept(
+        self,
+        point: Iterate,
+        trial: Iterate,
+        direction: Direction,
+        step: float,
+        reach: float,
+        negligible: bool = False,
+    ) -> Move:
+        """Finish the trial: each z takes its full step, short of its own bound."""
+        if not negligible:
+            self.test.taken(step)
+        if self.form.bounds:
+            self.form.resolve_distances(trial)
+            dz = self.newton.bound_multiplier_step(direction)
+            z = np.maximum(point.z + dz, (1 - BOUNDARY_FRACTION) * point.z)
+            central = self.sub.mu / trial.d
+            trial.z = np.minimum(
+                np.maximum(z, central / MULTIPLIER_RANGE), central * MULTIPLIER_RANGE
+            )
+        return Move(trial, step, reach, negligible)
+
+    def _projected(self, point: Iterate, direction: Direction) -> Iterate | None:
+        """The full step with each entry stopped short of its own bound, if that does as well.
+
+        Many bounds can then be approached in one step (Gill and Zhang 2024, "A projected-search
+        interior-point method for nonlinearly constrained optimization").
+        """
+        form = self.form
+        excess = np.maximum(-BOUNDARY_FRACTION * point.d - direction.d, 0.0)
+        dw = direction.w + form.gather(form.side * excess)
+        trial, found = self._trial(
+            point, Direction(dw, direction.y, form.side * dw[form.index], 1.0), 1.0
+        )
+        if not found.infeasibility <= (1 - direction.reach) * self.test.now.infeasibility:
+            return None
+        return (
+            trial
+            if self.test.accepts(found, direction.reach) and form.differentiate(trial)
+            else None
+        )
+
+    def _corrected(
+        self, point: Iterate, trial: Iterate, direction: Direction, residual: Floats
+    ) -> tuple[Iterate, Direction] | None:
+        """Second-order corrections: bend the step by the curvature that the trial revealed."""
+        step, previous = direction.reach, math.inf
+        for _ in range(CORRECTIONS):
+            left = trial.h - self.sub.relaxation(point.y + direction.reach * direction.y)
+            size = total(left)
+            if not size < 0.99 * previous:
+                break
+            previous, residual = size, direction.reach * residual + left
+            direction = self.newton.direction(residual)
+            trial, found = self._trial(point, direction, direction.reach)
+            if self.test.accepts(found, step) and self.form.differentiate(trial):
+                return trial, direction
+        return None
+
+    def _extrapolated(
+        self, point: Iterate, direction: Direction, best: Iterate, found: Progress
+    ) -> Iterate:
+        """Double a step that the shift has kept short, while the objective keeps falling."""
+        test, step = self.test, 1.0
+        while test.gain(found) > -STILL_FALLING * step * test.slope and step < FURTHEST:
+            step *= 2
+            if longest_step(point.d, step * direction.d, BOUNDARY_FRACTION) < 1:
+                break
+            trial, further = self._trial(point, direction, step)
+            if not (
+                further.defined
+                and further.objective < found.objective
+                and further.infeasibility <= test.small
+            ):
+                break
+            best, found = trial, further
+        return best
