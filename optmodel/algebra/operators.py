@@ -164,14 +164,14 @@ SQRT = _monotone(
 
 def power(exponent: float) -> Operator:
     """The operator for `u ** exponent`, where the exponent is neither 0 nor 1."""
-    if exponent in _SPECIAL_POWERS:
-        return _SPECIAL_POWERS[exponent]
+    if exponent in SPECIAL_POWERS:
+        return SPECIAL_POWERS[exponent]
     if exponent % 1:
         return FRACTIONAL_POWER
     return WHOLE_POWER if exponent > 0 else NEGATIVE_POWER
 
 
-_SPECIAL_POWERS = {2: SQUARE, 3: CUBE, 4: FOURTH, 0.5: SQRT}
+SPECIAL_POWERS = {2: SQUARE, 3: CUBE, 4: FOURTH, 0.5: SQRT}
 
 
 # Intrinsic functions, under the names that Pyomo gives them.

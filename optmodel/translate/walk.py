@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.numeric_types import check_if_numeric_type, native_types, value
+from pyomo.common.numeric_types import native_types, value
 from pyomo.core.expr import numeric_expr, relational_expr
+from pyomo.core.expr.base import ExpressionBase, NPV_Mixin
 
 from ..algebra import operators as op
 from ..algebra.external import External
@@ -23,20 +24,23 @@ from .callbacks import PyomoCallback
 #: A linear expression of up to this many terms is copied at each use instead of being shared.
 SHORT_SUM = 8
 
-# Kinds of expression. The first two are constants.
-NUMBER, DATA, VARIABLE, MONOMIAL, LINEAR, SUM, NEGATION, PRODUCT, POWER = range(9)
-DIVISION, FUNCTION, NAMED, COMBINATION, OTHER = range(9, 14)
+# Kinds of expression. Those up to VARIABLE may be constants; those from LINEAR on are sums.
+NUMBER, DATA, VARIABLE, PRODUCT, NEGATION, POWER, DIVISION, FUNCTION = range(8)
+COMBINATION, OTHER, LINEAR, SUM, NAMED = range(8, 13)
 
 _BASES = (
     (numeric_expr.LinearExpression, LINEAR),
     (numeric_expr.SumExpression, SUM),
-    (numeric_expr.MonomialTermExpression, MONOMIAL),
     (numeric_expr.ProductExpression, PRODUCT),
     (numeric_expr.PowExpression, POWER),
     (numeric_expr.DivisionExpression, DIVISION),
     (numeric_expr.NegationExpression, NEGATION),
     (numeric_expr.UnaryFunctionExpression, FUNCTION),
 )
+_PLAIN = frozenset((float, int))
+_CODES = {name: code for code, name in enumerate(op.TABLE)}
+_SQUARE, _PRODUCT = _CODES[op.SQUARE.name], _CODES[op.PRODUCT.name]
+_SPECIAL_POWERS = {exponent: _CODES[rule.name] for exponent, rule in op.SPECIAL_POWERS.items()}
 
 
 class Combination(NamedTuple):
@@ -63,6 +67,37 @@ class BadExpressionError(Exception):
         self.expression, self.unsupported = expression, unsupported
 
 
+class _Kinds(dict[type, int]):
+    """The kind of each class of expression, worked out when the class is first met."""
+
+    def __init__(self, parametric: bool) -> None:
+        super().__init__({float: NUMBER, int: NUMBER, Combination: COMBINATION, _Call: OTHER})
+        self.parametric = parametric
+
+    def __missing__(self, cls: Any) -> int:
+        # Pyomo's predicates of type are methods, but none of them reads its instance.
+        def is_(predicate: str) -> bool:
+            return bool(getattr(cls, f"is_{predicate}")(None))
+
+        if not hasattr(cls, "is_potentially_variable"):
+            kind = DATA  # NumPy's numbers and the like
+        elif is_("variable_type") or (self.parametric and is_("parameter_type")):
+            kind = VARIABLE
+        elif is_("named_expression_type"):
+            kind = NAMED
+        elif issubclass(cls, ExpressionBase) and (
+            self.parametric or not issubclass(cls, NPV_Mixin)
+        ):
+            kind = next((kind for base, kind in _BASES if issubclass(cls, base)), OTHER)
+        else:
+            kind = OTHER if is_("potentially_variable") else DATA
+        self[cls] = kind
+        return kind
+
+
+_KINDS = _Kinds(parametric=False), _Kinds(parametric=True)
+
+
 class Walk:
     """Writes the graph of some root expressions.
 
@@ -78,13 +113,8 @@ class Walk:
         #: Each named expression met, with what it held.
         self.named: list[tuple[Any, Any]] = []
         self._queue = list(roots)
-        self._kinds: dict[type, int] = {
-            float: NUMBER,
-            int: NUMBER,
-            Combination: COMBINATION,
-            _Call: OTHER,
-        }
-        self._codes: dict[op.Operator, int] = {}
+        self._kinds = _KINDS[parametric]
+        self._operators = list(op.TABLE.values())
         # Until the inputs are counted, node k is source ~k. `_known` maps ids to sources.
         self._known: dict[int, int] = {}
         self._nodes: list[int] = []
@@ -93,146 +123,121 @@ class Walk:
         self._weights: list[float] = []
         self._ends: list[int] = []
 
-    def _classify(self, e: Any) -> int:
-        if e.__class__ in native_types or not hasattr(e, "is_potentially_variable"):
-            if not isinstance(e, bool | np.bool_) and not check_if_numeric_type(e):
-                raise BadExpressionError(e)
-            kind = DATA
-        elif e.is_variable_type():
-            kind = VARIABLE
-        elif e.is_named_expression_type():
-            kind = NAMED
-        elif self.parametric and e.is_parameter_type():
-            kind = VARIABLE
-        elif not e.is_expression_type() and e.is_potentially_variable():
-            raise BadExpressionError(e, unsupported=True)
-        elif not e.is_expression_type() or not (self.parametric or _may_vary(e)):
-            kind = DATA
-        else:
-            kind = next((kind for base, kind in _BASES if isinstance(e, base)), OTHER)
-        self._kinds[e.__class__] = kind
-        return kind
-
     def _constant(self, e: Any) -> float | None:
         """The value of an operand that is plainly constant, or None."""
-        kind = self._kinds.get(e.__class__)
-        if kind is None:
-            kind = self._classify(e)
-        if kind == NUMBER:
-            return e
-        if kind == DATA or (kind == VARIABLE and not self.parametric and e.fixed):
-            return number(e)
-        return None
+        kind = self._kinds[type(e)]
+        if kind == VARIABLE:
+            return number(e) if not self.parametric and e.fixed else None
+        return e if kind == NUMBER else number(e) if kind == DATA else None
 
     def _node(self, operator: op.Operator, operands: Sequence[Any]) -> int:
-        code = self._codes.get(operator)
-        if code is None:
-            code = self._codes[operator] = len(self._codes)
-        self._queue.extend(operands)
-        self._nodes.append(code)
+        if isinstance(operator, External):
+            self._operators.append(operator)
+        self._queue += operands
+        self._nodes.append(
+            len(self._operators) - 1 if isinstance(operator, External) else _CODES[operator.name]
+        )
         return -len(self._nodes)
 
-    def _input(self, e: Any) -> int:
-        self.inputs.append(e)
-        source = self._known[id(e)] = len(self.inputs)
-        return source
-
     def run(self) -> Draft:
-        kinds, known, node, constant = self._kinds, self._known, self._node, self._constant
-        sources, weights, end = self._sources, self._weights, self._ends.append
-        add_source, add_weight, source_of = sources.append, weights.append, known.get
-        fold = not self.parametric
+        kinds, known, queue, nodes = self._kinds, self._known, self._queue, self._nodes
+        sources, weights, ends, inputs = self._sources, self._weights, self._ends, self.inputs
+        constant, fold = self._constant, not self.parametric
         stack: list[tuple[Any, float]] = []
-        push, pop = stack.append, stack.pop
         copied: set[int] = set()  # sums written out once; a second use makes each a node
-        for e in self._queue:  # grows as nodes are made
+        for e in queue:  # grows as nodes are made
             k = 1.0
             while True:
-                try:
-                    kind = kinds[e.__class__]
-                except KeyError:
-                    kind = self._classify(e)
-                source: Any = None
+                # Each branch finds the source that e stands for, or goes on to a part of e.
+                kind = kinds[type(e)]
+                source: Any
                 if kind == VARIABLE:
-                    source = source_of(id(e))
+                    source = known.get(id(e))
                     if source is None:
                         if fold and e.fixed:
                             source, k = 0, k * number(e)
                         else:
-                            source = self._input(e)
-                elif kind == MONOMIAL and (fold or e.args[0].__class__ in (float, int)):
-                    a, e = e.args
-                    k *= a if a.__class__ is float or a.__class__ is int else number(a)
-                    continue
-                elif kind <= DATA:
-                    source, k = 0, k * (e if kind == NUMBER else number(e))
+                            inputs.append(e)
+                            source = known[id(e)] = len(inputs)
+                elif kind == PRODUCT:
+                    a, b = e.args
+                    first, second = kinds[type(a)], kinds[type(b)]
+                    if first == NUMBER:
+                        e, k = b, k * a
+                        continue
+                    if first <= VARIABLE and (factor := constant(a)) is not None:
+                        e, k = b, k * factor
+                        continue
+                    if second <= VARIABLE and (factor := constant(b)) is not None:
+                        e, k = a, k * factor
+                        continue
+                    source = known.get(id(e))
+                    if source is None:
+                        queue += (a,) if a is b else (a, b)
+                        nodes.append(_SQUARE if a is b else _PRODUCT)
+                        source = known[id(e)] = -len(nodes)
+                elif kind >= LINEAR:
+                    terms, source = e.args, None
+                    if kind != LINEAR or len(terms) > SHORT_SUM:
+                        if id(e) in copied:
+                            terms, source = (), known.get(id(e)) or self._shared(e)
+                        elif kind == NAMED:
+                            self._note_named(e)
+                        copied.add(id(e))
+                    if source is None:
+                        for term in terms[:0:-1]:
+                            stack.append((term, k))
+                        e = terms[0] if terms else 0
+                        continue
+                elif kind == NUMBER:
+                    source, k = 0, k * e
                 elif kind == NEGATION:
                     e, k = e.args[0], -k
                     continue
+                elif kind == DATA:
+                    source, k = 0, k * number(e)
                 elif kind == COMBINATION:
                     stack += [(term, k * weight) for term, weight in e.terms]
-                elif (source := source_of(key := id(e))) is not None:
+                    e, k = stack.pop()
+                    continue
+                elif kind == DIVISION and (factor := constant(e.args[1])) is not None:
+                    if not factor:
+                        raise BadExpressionError(e)
+                    e, k = e.args[0], k / factor
+                    continue
+                elif (source := known.get(id(e))) is not None:
                     pass
-                elif kind in (LINEAR, SUM, NAMED):
-                    terms = e.args
-                    if kind != LINEAR or len(terms) > SHORT_SUM:
-                        if key in copied:
-                            shared = Combination([(term, 1.0) for term in terms])
-                            source = known[key] = node(op.IDENTITY, (shared,))
-                            terms = ()
-                        elif kind == NAMED:
-                            if terms[0] is None:
-                                raise BadExpressionError(e)
-                            self.named.append((e, terms[0]))
-                        copied.add(key)
-                    for term in reversed(terms):
-                        direct = source_of(id(term))
-                        if direct is None:
-                            push((term, k))
-                        else:
-                            add_source(direct)
-                            add_weight(k)
-                elif kind in (PRODUCT, MONOMIAL):
-                    a, b = e.args
-                    if (factor := constant(a)) is not None:
-                        e, k = b, k * factor
-                        continue
-                    if (factor := constant(b)) is not None:
-                        e, k = a, k * factor
-                        continue
-                    source = known[key] = (
-                        node(op.SQUARE, (a,)) if a is b else node(op.PRODUCT, (a, b))
-                    )
                 elif kind == POWER:
                     a, b = e.args
-                    if b.__class__ is int and b == 2:
-                        source = known[key] = node(op.SQUARE, (a,))
+                    if type(b) in _PLAIN and b in _SPECIAL_POWERS:
+                        queue.append(a)
+                        nodes.append(_SPECIAL_POWERS[b])
+                        source = known[id(e)] = -len(nodes)
                     else:
-                        source = known[key] = self._power(e)
-                elif kind == FUNCTION:
-                    operator = op.TABLE.get(e.getname())
-                    if operator is None:
-                        raise BadExpressionError(e, unsupported=True)
-                    source = known[key] = node(operator, e.args)
-                elif kind == DIVISION:
-                    a, b = e.args
-                    if (factor := constant(b)) is None:
-                        source = known[key] = node(op.QUOTIENT, (a, b))
-                    elif factor:
-                        e, k = a, k / factor
-                        continue
-                    else:
-                        raise BadExpressionError(e)
+                        source = known[id(e)] = self._power(e)
+                elif kind == FUNCTION and (code := _CODES.get(e.getname())) is not None:
+                    queue += e.args
+                    nodes.append(code)
+                    source = known[id(e)] = -len(nodes)
                 else:
-                    source = known[key] = self._other(e)
-                if source is not None:
-                    add_source(source)
-                    add_weight(k)
+                    source = known[id(e)] = self._other(e)
+                sources.append(source)
+                weights.append(k)
                 if not stack:
                     break
-                e, k = pop()
-            end(len(sources))
+                e, k = stack.pop()
+            ends.append(len(sources))
         return self._draft()
+
+    def _shared(self, e: Any) -> int:
+        terms = Combination([(term, 1.0) for term in reversed(e.args)])
+        source = self._known[id(e)] = self._node(op.IDENTITY, (terms,))
+        return source
+
+    def _note_named(self, e: Any) -> None:
+        if e.args[0] is None:
+            raise BadExpressionError(e)
+        self.named.append((e, e.args[0]))
 
     def _power(self, e: Any) -> int:
         a, b = e.args
@@ -250,7 +255,9 @@ class Walk:
         return self._node(op.power(exponent), (a,))
 
     def _other(self, e: Any) -> int:
-        """The rare operations: branches, their conditions, and external functions."""
+        """The rarer operations: quotients, branches, their conditions, and external functions."""
+        if isinstance(e, numeric_expr.DivisionExpression):
+            return self._node(op.QUOTIENT, e.args)
         if isinstance(e, _Call):
             return self._node(*e)
         if isinstance(e, numeric_expr.Expr_ifExpression):
@@ -297,13 +304,15 @@ class Walk:
         sizes = np.diff(np.array([0, *self._ends], np.intp))
         terms = Terms(np.arange(len(sizes)).repeat(sizes), source, np.array(self._weights, float))
         code = np.array(self._nodes, np.intp)
+        used = np.bincount(code).nonzero()[0]
+        operators, code = [self._operators[k] for k in used.tolist()], used.searchsorted(code)
         parameter = np.zeros(len(code))
         parameter[list(self._exponents)] = list(self._exponents.values())
-        arity = np.array([operator.arity for operator in self._codes], np.intp)[code]
+        arity = np.array([operator.arity for operator in operators], np.intp)[code]
         first = self.roots + arity.cumsum() - arity
         outputs = np.arange(self.roots)
         return Draft(
-            len(self.inputs), list(self._codes), code, parameter, first, len(sizes), outputs, terms
+            len(self.inputs), operators, code, parameter, first, len(sizes), outputs, terms
         )
 
     def root_at_fault(self) -> int:
@@ -320,11 +329,6 @@ def root_of(draft: Draft, form: int) -> int:
     while parents[form] >= 0:
         form = int(draft.terms.form[draft.terms.source == draft.inputs + 1 + parents[form]][0])
     return form
-
-
-def _may_vary(e: Any) -> bool:
-    """Whether an expression of this class can hold variables. Relations decide by instance."""
-    return isinstance(e, relational_expr.RelationalExpression) or e.is_potentially_variable()
 
 
 def _less(a: Any, b: Any, strict: bool) -> _Call:

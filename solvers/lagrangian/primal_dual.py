@@ -80,7 +80,9 @@ class End(NamedTuple):
 class Attempt:
     """The state of the method between iterations."""
 
-    def __init__(self, form: SlackForm, point: Iterate, settings: Settings, last_iteration: int) -> None:
+    def __init__(
+        self, form: SlackForm, point: Iterate, settings: Settings, last_iteration: int
+    ) -> None:
         self.last_iteration = last_iteration
         self.form, self.point, self.run = form, point, form.run
         # The barrier adds about mu to the objective for each bound, so many bounds need a small mu.

@@ -83,7 +83,9 @@ class Recovery:
         #: A feasible point, once one is known; and the stationary points of the violation.
         self.anchor: Floats | None = None
         self.dead_ends: list[tuple[float, Point]] = []
-        self._last_iteration = self._allowance = max(LEAST_ALLOWANCE, int(SHARE * run.options.max_iter))
+        self._last_iteration = self._allowance = max(
+            LEAST_ALLOWANCE, int(SHARE * run.options.max_iter)
+        )
 
     def solve(self) -> Outcome:
         problem, run = self.problem, self.run

@@ -15,7 +15,7 @@ from optmodel.arrays import Floats, Ints
 from .fill import check_fill
 
 #: Up to this order LAPACK is quicker than the mere call of a sparse code.
-ALWAYS_DENSE = 90
+ALWAYS_DENSE = 150
 #: LAPACK does about this many operations in the time that qdldl does one.
 DENSE_ADVANTAGE = 8
 #: The largest order of a dense matrix: two copies take 2.3 GB.

@@ -1,0 +1,57 @@
+"""The code in the manual, the example and the benchmark all run."""
+
+import re
+import runpy
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from optmodel import Options
+
+ROOT = Path(__file__).parent.parent
+CODE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
+PAGES = [
+    p
+    for p in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))
+    if CODE.search(p.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_of_a_page_prints_what_is_shown(page, capsys):
+    scope = {"__name__": __name__}
+    for code, shown in CODE.findall(page.read_text("utf-8")):
+        exec(code, scope)
+        assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_every_option_is_documented():
+    page = (ROOT / "docs" / "solving.md").read_text("utf-8")
+    assert not [option.name for option in fields(Options) if f"| `{option.name}`" not in page]
+
+
+def test_the_example():
+    model = runpy.run_path(str(ROOT / "examples" / "reactor.py"))["m"]
+    assert model.product() == pytest.approx(0.6108, abs=1e-4)  # a standard test of optimal control
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="peak memory needs the resource module")
+def test_the_benchmark():
+    command = [
+        sys.executable,
+        ROOT / "benchmarks" / "run.py",
+        "--alone",
+        "--scale",
+        "0.1",
+        "membrane",
+        "re-solve",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert [line.split()[0] for line in done.stdout.splitlines()] == [
+        "model",
+        "membrane",
+        "re-solve:",
+    ], done.stderr

@@ -1,0 +1,82 @@
+"""The verifier must refuse what an algorithm merely claims."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from models import build
+
+from optmodel import Outcome, Point, Stop, read_model
+from optmodel.reductions import Chain
+from optmodel.verify.verifier import Verifier
+
+
+def status(m, y=(), stop=Stop.CONVERGED, path=()):
+    """What the model's own start earns, with these multipliers."""
+    problem = read_model(m)
+    point = Point(problem.start.x, np.array(y, float), np.zeros(problem.n))
+    with np.errstate(all="ignore"):
+        verifier = Verifier(Chain(problem), 1e-8, 1e-6, {})
+        return verifier.conclude(Outcome(stop, point, [np.array(x) for x in path]), 5.0).status
+
+
+def circle(start):
+    return build(start, lambda x, y: 3 * x**2 - y**2, lambda x, y: [x**2 + y**2 == 4])
+
+
+def test_a_minimiser_a_maximiser_and_wrong_multipliers():
+    assert status(circle([0, 2]), [-1]) == "optimal"
+    assert status(circle([2, 0]), [3]) == "feasible"
+    assert status(circle([0, 2]), [-1.001]) == "feasible"
+    assert status(circle([0, 2.0001]), [-1]) == "unknown"
+
+
+def test_a_multiplier_needs_the_right_sign_and_a_reached_bound():
+    assert status(build([1], lambda x: x, lambda x: [x**3 >= 1]), [1 / 3]) == "optimal"
+    assert status(build([1], lambda x: x, lambda x: [x**3 <= 1]), [1 / 3]) == "feasible"
+    assert status(build([1], lambda x: x + 1e9, lambda x: [x**3 >= 0]), [1 / 3]) == "feasible"
+    assert status(build([1], lambda x: x + 1e9, bounds=[(0, 2)])) == "feasible"
+
+
+def test_bounds_must_hold_exactly():
+    m = build([0], lambda x: x, bounds=[(0, 1)])
+    assert status(m) == "optimal"
+    m.x[0].set_value(-1e-14, skip_validation=True)
+    assert status(m) == "unknown"
+
+
+def test_a_huge_multiplier_excuses_no_other_variable():
+    m = build([0, 0], lambda x, y: 1e12 * x + (y - 1) ** 2, lambda x, y: [x == 0])
+    assert status(m, [1e12]) == "feasible"
+
+
+def test_a_flat_tail_is_no_minimum():
+    assert status(build([1e9], lambda x: -pyo.log(x))) == "feasible"
+
+
+def test_curvature_into_the_feasible_side_of_a_weak_bound():
+    assert status(build([0], lambda x: -(x**2), bounds=[(0, 1)])) == "feasible"
+    assert status(build([0, 0], lambda x, y: x * y, bounds=[(0, 1)] * 2)) == "optimal"
+
+
+def test_a_concave_kink():
+    assert status(build([0], lambda x: x - abs(x), bounds=[(-1, 1)])) == "feasible"
+
+
+@pytest.mark.parametrize(("weight", "expected"), [(-1, "feasible"), (1, "optimal")])
+def test_one_hidden_direction_in_a_large_problem(weight, expected):
+    m = build(
+        [0] * 400,
+        lambda *x: sum(v**2 for v in x[2:]) + weight * 1e-2 * x[0] * x[1],
+        lambda *x: [x[0] == x[1], *(x[k] == x[k + 1] for k in range(2, 300))],
+    )
+    assert status(m, np.zeros(299)) == expected
+
+
+def test_claims_of_infeasibility_and_unboundedness_are_checked():
+    assert status(circle([1, 0]), [1], Stop.INFEASIBLE) == "unknown"
+    far = [[1.0], [1e18], [1e19]]
+    assert status(build([1e20], lambda x: -x), stop=Stop.DIVERGED, path=far) == "unbounded"
+    m = build([1e20], lambda x: x**-0.1)  # it falls for ever, but not below 0
+    assert status(m, stop=Stop.DIVERGED, path=far) == "feasible"
+    m = build([1e20], lambda x: -x, lambda x: [x**2 <= 4])
+    assert status(m, [0], Stop.DIVERGED, far) == "unknown"
