@@ -60,7 +60,7 @@ def measure(name: str, solver_name: str, scale: float) -> dict[str, Any]:
 
 
 def re_solve(scale: float) -> tuple[float, float]:
-    """The first solve of the oscillator, and the median re-solve after a 1 % change of its start."""
+    """The first solve of the oscillator, and the median re-solve after a 1 % change."""
     pyo.SolverFactory("auglag").solve(oscillator(60))
     model = oscillator(max(10, round(CASES["oscillator"][1] * scale)))
     solver, times = optmodel.PersistentSolver(model), []
@@ -95,18 +95,20 @@ def main() -> None:
     for name in (name for name in CASES if name in (given.names or CASES)):
         ours = apart(measure, name, "auglag", given.scale)
         shares = "  ".join(f"{ours[part] / ours['seconds']:{len(part)}.0%}" for part in PARTS)
-        line = f"{name:11} {ours['variables']:9} {ours['seconds']:8.2f}  {shares} {ours['memory']:5.0f}"
+        line = f"{name:11} {ours['variables']:9} {ours['seconds']:8.2f}  {shares}"
+        line += f" {ours['memory']:5.0f}"
         runs = [ours]
         if not given.alone:
             runs.append(peer := apart(measure, name, "pounce", given.scale))
             gap = (ours["objective"] - peer["objective"]) / max(1, abs(peer["objective"]))
-            line += f" | {peer['seconds']:8.2f} {peer['memory']:5.0f} {ours['seconds'] / peer['seconds']:6.2f} {gap:14.0e}"
+            line += f" | {peer['seconds']:8.2f} {peer['memory']:5.0f}"
+            line += f" {ours['seconds'] / peer['seconds']:6.2f} {gap:14.0e}"
         conditions = [run["condition"] for run in runs]
         print(line, *(conditions if set(conditions) != {"optimal"} else ()), flush=True)
     if not given.names or "re-solve" in given.names:
         first, again = apart(re_solve, given.scale)
         print(
-            f"re-solve: first solve {first:.3f} s, after a 1 % change {again:.3f} s, ratio {again / first:.2f}"
+            f"re-solve: first solve {first:.3f} s, later ones {again:.3f} s, ratio {again / first:.2f}"
         )
 
 

@@ -5,10 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-VERSION = tuple(map(int, __version__.split(".")))
-
-from .errors import (  # noqa: E402
+from .errors import (
     ModelError,
     OptionError,
     OptmodelError,
@@ -17,7 +14,8 @@ from .errors import (  # noqa: E402
     SensitivityError,
     UnsupportedModelError,
 )
-from .plugin.registry import register_all  # noqa: E402
+from .plugin.registry import register_all
+from .version import __version__
 
 if TYPE_CHECKING:
     from .plugin.options import Options, option
@@ -48,6 +46,7 @@ __all__ = [
     "Step",
     "Stop",
     "UnsupportedModelError",
+    "__version__",
     "option",
     "read_model",
 ]

@@ -267,8 +267,7 @@ def test_a_stall_is_followed_by_another_strategy(capsys):
         [(None, None), (0, None), (0, None)],
     )
     assert optimum(m).objective == approx(1)
-    m = build([0.1], rows=lambda x: [x**3 - x + 0.45 == 0])  # |h| has a local minimum at 0.58
-    m.x[0].value = 0.6
+    m = build([0.6], rows=lambda x: [x**3 - x + 0.45 == 0])  # |h| has a local minimum at 0.58
     optimum(m, tee=True)
     assert m.x[0].value == approx(min(np.roots([1, 0, -1, 0.45]).real))
     assert "Trying" in capsys.readouterr().out

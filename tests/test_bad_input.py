@@ -174,7 +174,7 @@ def test_bad_options(options, words):
 
 
 def test_a_misspelt_keyword_of_the_factory_is_reported():
-    with pytest.raises(OptionError, match="'toll'.*'tol'"):
+    with pytest.raises(OptionError, match=r"'toll'.*'tol'"):
         pyo.SolverFactory("auglag", toll=1).solve(hs71())
 
 

@@ -1,3 +1,4 @@
+import operator
 import pickle
 
 import numpy as np
@@ -82,7 +83,7 @@ def test_wide_terms_go_through_one_dense_product(product):
     a, b = random.normal(size=(2, 60, 12))
 
     def objective(*x):
-        left, right = ([sum(map(lambda c, v: c * v, row.tolist(), x)) for row in s] for s in (a, b))  # noqa: C417
+        left, right = ([sum(map(operator.mul, row.tolist(), x)) for row in s] for s in (a, b))
         return sum(u * (v if product else u) for u, v in zip(left, right, strict=True))
 
     problem = read_model(build([1.0] * 12, objective))

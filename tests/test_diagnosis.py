@@ -165,7 +165,7 @@ def test_a_kink_is_named():
 def test_a_limit_names_the_worst_rows():
     diagnosis = solve(hs71(), max_iter=0).details.diagnosis
     assert diagnosis.cause == "limit"
-    assert diagnosis.rows == (("c[1]", approx(2 * 1.04**2 + 2 * 4.96**2 - 40)),)
+    assert diagnosis.rows == (("c[1]", approx(2 * 1.01**2 + 2 * 4.96**2 - 40)),)
 
 
 def test_bad_scaling_is_named():
@@ -177,6 +177,22 @@ def test_bad_scaling_is_named():
 
 def test_huge_multipliers_are_named():
     m = build([1, 1], lambda x, y: 1e3 * x + y**4, lambda x, y: [x**6 == 0])
-    diagnosis = solve(m, max_iter=17).details.diagnosis
+    diagnosis = solve(m, max_iter=22).details.diagnosis
     assert diagnosis.cause == "huge multipliers"
     assert "'c[0]'" in diagnosis.explanation
+    results = solve(m)  # x = -0.05 meets the row's tolerance, and is 50 below the true optimum
+    assert results.details.status == "optimal"
+    assert "The objective is uncertain" in results.solver.message
+    assert solve(hs71()).details.diagnosis is None
+
+
+def test_dependent_rows_are_named():
+    """The parabolas only touch, so no multipliers balance the objective."""
+    m = build(
+        [1, 1, 1], lambda x, y, z: x + z**2, lambda x, y, z: [y == x**2, z + x == 0, y == -(x**2)]
+    )
+    diagnosis = solve(m, max_iter=40, feas_tol=1e-30).details.diagnosis
+    assert diagnosis.cause == "dependent rows"
+    assert "'c[0]'" in diagnosis.explanation
+    assert "'c[2]'" in diagnosis.explanation
+    assert "'c[1]'" not in diagnosis.explanation.partition("Likely cause")[2]

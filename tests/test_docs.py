@@ -8,8 +8,10 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from models import build, optimum, values
 
 from optmodel import Options
+from optmodel.plugin import registry
 
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
@@ -55,3 +57,12 @@ def test_the_benchmark():
         "membrane",
         "re-solve:",
     ], done.stderr
+
+
+def test_the_solver_of_the_manual_solves(monkeypatch):
+    scope = {"__name__": __name__}
+    exec(CODE.search((ROOT / "docs" / "extending.md").read_text("utf-8"))[1], scope)
+    monkeypatch.setattr(registry, "load", lambda name: scope["Descent"])
+    m = build([0, 0], lambda x, y: (x - 2) ** 2 + (y - 3) ** 2, bounds=[(0, 1)])
+    optimum(m, rate=0.3)
+    assert values(m) == pytest.approx([1, 3])

@@ -4,10 +4,10 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-
-from optmodel import ProblemTooLargeError
 from optmodel_solvers.linalg import fill, ldl
 from optmodel_solvers.linalg.lanczos import largest_eigenpair
+
+from optmodel import ProblemTooLargeError
 
 
 def triangle(matrix):

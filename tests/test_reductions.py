@@ -52,7 +52,7 @@ def solved(request):
             1 - 2 * c <= -5,
             c >= 1,
             a <= 7,
-            (None, a + b, None),
+            a + b <= 1e30,
         ],
         [(None, None), (None, None), (0, None), (5, 5)],
         pyo.minimize if s > 0 else pyo.maximize,

@@ -56,7 +56,8 @@ def test_discrete_variables_and_linear_rows_are_recorded():
 
 @pytest.mark.parametrize(
     "name",
-    "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil".split(),
+    """exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor
+    ceil""".split(),
 )
 def test_every_intrinsic_function(name):
     x = 1.4 if name == "acosh" else 0.4

@@ -80,3 +80,11 @@ def test_claims_of_infeasibility_and_unboundedness_are_checked():
     assert status(m, stop=Stop.DIVERGED, path=far) == "feasible"
     m = build([1e20], lambda x: -x, lambda x: [x**2 <= 4])
     assert status(m, [0], Stop.DIVERGED, far) == "unknown"
+
+
+def test_rounding_is_no_excuse_beside_a_pole():
+    assert status(build([1 + 4e-16], lambda x: (x - 1) ** -2)) == "feasible"
+
+
+def test_a_point_that_pyomo_cannot_evaluate_is_no_answer():
+    assert status(build([0], lambda x: x + pyo.exp(-1 / x), bounds=[(0, 1)])) == "unknown"

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, total
 from .analysis import BoxAnalysis
 from .evaluator import Sweep
 from .operators import EXP, GENERAL_POWER, TABLE
@@ -39,6 +40,13 @@ def _used(sweep: Sweep) -> Bools:
         form, source, _ = graph.terms.take(level.terms)
         sources[source[needed[form]]] = True
     return needed[: len(graph.feeds)]
+
+
+def evaluable(sweep: Sweep) -> bool:
+    """Whether every node in use is finite. 1 / (1 / 0) is 0 here, but an error in Python."""
+    if math.isfinite(total(sweep.sources)):
+        return True
+    return bool(np.isfinite(sweep.sources[sweep.evaluator.graph.feeds[_used(sweep)]]).all())
 
 
 def faults(sweep: Sweep, box: BoxAnalysis) -> Ints:

@@ -18,8 +18,8 @@ from pyomo.core import SymbolMap, maximize, minimize
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from .. import VERSION
 from ..errors import OptionError
+from ..version import VERSION
 
 if TYPE_CHECKING:
     from ..translate.answer import Answer
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 #: Keywords about files and executables. There are none, so they change nothing.
 _FILE_KEYWORDS = frozenset(
-    "executable keepfiles report_timing solnfile solver_io suffixes symbolic_solver_labels validate".split()
+    """executable keepfiles report_timing solnfile solver_io suffixes symbolic_solver_labels
+    validate""".split()
 )
 _CONDITIONS = {
     "optimal": (TerminationCondition.optimal, SolverStatus.ok),

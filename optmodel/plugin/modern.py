@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
-from .. import VERSION
+from ..version import VERSION
 
 if TYPE_CHECKING:
     from ..result import Result

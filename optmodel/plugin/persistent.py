@@ -83,14 +83,14 @@ class PersistentSolver:
         return self._differentiator().inverse_reduced_hessian(variables)
 
     def reduced_hessian(self, variables: Iterable[Any]) -> Floats:
-        """The Hessian of the optimal objective in some variables, with the others following them."""
+        """The Hessian of the optimal objective in some variables, as the others follow."""
         inverse = self.inverse_reduced_hessian(variables)
         size = np.sqrt(abs(inverse.diagonal()))
         if not size.all() or np.linalg.cond(inverse / np.outer(size, size)) > 1e10:
             raise SensitivityError(
                 "These variables cannot move independently: the active rows and bounds tie them."
             )
-        return np.linalg.inv(inverse)
+        return np.linalg.inv(inverse).astype(float)
 
     def _differentiator(self) -> Differentiator:
         solved, reading = self._last, self._reading

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from .. import __version__
 from ..problem import Point, Problem
 from ..reductions import ClashError, presolve, reformulate
 from ..result import Outcome, Result, Status, Stop
 from ..verify.verifier import Conclusion, Verifier
+from ..version import __version__
 from . import registry
 from .log import Log
 from .options import Options
@@ -132,8 +132,9 @@ def _message(problem: Problem, stop: Stop, conclusion: Conclusion, iterations: i
     if problem.objective_name:
         facts = f"{problem.objective_name} = {verdict.check.evaluation.objective:.10g}, {facts}"
     if status is not Status.OPTIMAL:
-        return f"{opening}. The best point is {'' if verdict.feasible else 'not '}feasible: {facts}. {explanation}"
+        quality = "feasible" if verdict.feasible else "not feasible"
+        return f"{opening}. The best point is {quality}: {facts}. {explanation}"
     if not problem.objective_name:
         return f"Optimal: a feasible point (there is no objective), {after}; {facts}."
     kind = "a global optimum (the model is proved convex)" if problem.convex else "a local optimum"
-    return f"Optimal: {kind}, {after}; {facts}."
+    return f"Optimal: {kind}, {after}; {facts}. {explanation}".strip()

@@ -149,7 +149,8 @@ class Run:
         verdict = self._verifier.judge(restored)
         saddle = verdict.saddle
         if saddle is not None:
-            saddle = self._chain.forward(restored._replace(x=restored.x + saddle)).x - point.x
+            saddle = self._chain.forward(restored._replace(x=saddle)).x  # linear in x
+            saddle = saddle if saddle.any() else None
         self.seconds["verifying"] += perf_counter() - began
         return Check(verdict.optimal, verdict.feasible, saddle)
 

@@ -140,7 +140,8 @@ class Reading:
                 )
         if objective is not None and self._goal_is_constant(lower < upper):
             warnings.warn(
-                f"The objective '{objective.name}' holds no free variable, so any feasible point is optimal.",
+                f"The objective '{objective.name}' holds no free variable, "
+                "so any feasible point is optimal.",
                 OptmodelWarning,
                 stacklevel=2,
             )
@@ -175,9 +176,10 @@ class Reading:
         def factors(components: Sequence[Any]) -> Floats:
             found = [1.0 if part is None else finder.find(part) for part in components]
             values = abs(_numbers(found, components, "scaling_factor"))
-            for k in (~((values > 0) & (values < np.inf))).nonzero()[0]:
+            for k in (~((values > 0) & (values < np.inf))).nonzero()[0].tolist():
                 raise ModelError(
-                    f"The scaling_factor of '{components[k].name}' is {found[k]}: it must be finite and not zero."
+                    f"The scaling_factor of '{components[k].name}' is {found[k]}: "
+                    "it must be finite and not zero."
                 )
             return values
 
@@ -219,7 +221,8 @@ def _numbers(items: Sequence[Any], owners: Sequence[Any], what: str) -> Floats:
                 continue
             if hasattr(item, "is_fixed") and item.is_potentially_variable() and not item.is_fixed():
                 raise UnsupportedModelError(
-                    f"The {what} of '{owners[k].name}' holds a variable: write it as a constraint of its own."
+                    f"The {what} of '{owners[k].name}' holds a variable: "
+                    "write it as a constraint of its own."
                 )
             try:
                 items[k] = number(item)
@@ -255,7 +258,7 @@ def _variable_data(inputs: Sequence[Any]) -> tuple[Floats, Floats, Floats, Bools
             raise ModelError(f"The model cannot be evaluated: {_describe(inputs[k])}.")
     variables = [inputs[k] for k in loose.nonzero()[0].tolist()] if held else inputs
     start = _numbers([variable.value for variable in variables], variables, "value")
-    for k in np.isinf(start).nonzero()[0]:
+    for k in np.isinf(start).nonzero()[0].tolist():
         raise ModelError(f"The value of '{variables[k].name}' is infinite.")
     x[loose] = np.where(np.isnan(start), 0.0, start)
     # `bounds` asks the domain for its own bounds each time, which is ten times as slow.

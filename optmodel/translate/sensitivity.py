@@ -11,7 +11,7 @@ active rows' bounds (Fiacco 1976).
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,62 +55,40 @@ class Differentiator:
         return found
 
     def sensitivity(self, parameter: Any) -> Sensitivity:
-        name = getattr(parameter, "name", repr(parameter))
-        if not (
-            hasattr(parameter, "is_parameter_type")
-            and not parameter.is_indexed()
-            and not parameter.is_constant()
-            and (
-                parameter.is_parameter_type() or (parameter.is_variable_type() and parameter.fixed)
-            )
-        ):
+        if not _is_datum(parameter):
+            name = getattr(parameter, "name", repr(parameter))
             raise SensitivityError(f"'{name}' is not one mutable parameter or one fixed variable.")
-        reading, system, check, n, m = (
-            self.reading,
-            self.system,
-            self.system.check,
-            self.problem.n,
-            self.problem.m,
-        )
-        held, bounds = np.zeros(system.n), np.zeros(system.m)
-        for j in system.held[:n].nonzero()[0].tolist():
-            held[j] = reading.inputs[j] is parameter
-        pressed = [
-            j
-            for j in system.held[:n].nonzero()[0].tolist()
-            if not getattr(reading.inputs[j], "fixed", True)
-        ]
-        held[pressed] = _slopes([self._bound_of(j) for j in pressed], parameter)
-        rows = system.active[:m].nonzero()[0].tolist()
-        bounds[rows] = _slopes(
-            [
-                (
-                    reading.row_lower
-                    if check.y[i] > 0 or reading.row_upper[i] is None
-                    else reading.row_upper
-                )[i]
-                for i in rows
-            ],
-            parameter,
-        )
+        reading, check = self.reading, self.system.check
+        sweep, outputs = check.sweep, check.sweep.evaluator.graph.top.forms
+        held, bounds = self._moves(parameter)
         with np.errstate(all="ignore"):
-            top = -check.sweep.hessian_product(check.weights, held)
-            direct = check.sweep.tangents(held)[check.sweep.evaluator.graph.top.forms]
-            dx, minus_dy = self._solve(top, bounds - direct[1:])
+            top = -sweep.hessian_product(check.weights, held)
+            dx, minus_dy = self._solve(top, bounds - sweep.tangents(held)[outputs][1:])
             dx += held
-            change = check.sweep.tangents(dx)[check.sweep.evaluator.graph.top.forms]
+            change = sweep.tangents(dx)[outputs]
         self._warn_if_one_sided(dx, change[1:])
-        variables = (
-            (v, d)
-            for v, d in zip(reading.inputs, dx.tolist(), strict=False)
-            if v.is_variable_type()
-        )
+        # The reformulated problem's own variables and rows come last, and drop out here.
+        values = zip(reading.inputs, dx.tolist(), strict=False)
         duals = zip(reading.constraints, (-self.problem.sense * minus_dy).tolist(), strict=False)
-        return Sensitivity(float(change[0]), ComponentMap(variables), ComponentMap(duals))
+        variables = ComponentMap(pair for pair in values if pair[0].is_variable_type())
+        return Sensitivity(float(change[0]), variables, ComponentMap(duals))
+
+    def _moves(self, parameter: Any) -> tuple[Floats, Floats]:
+        """How the parameter moves the held inputs, and the active rows' bounds."""
+        reading, system = self.reading, self.system
+        held, bounds = np.zeros(system.n), np.zeros(system.m)
+        columns = system.held[: self.problem.n].nonzero()[0].tolist()
+        held[columns] = _slopes([self._bound_of(j) for j in columns], parameter)
+        rows = system.active[: self.problem.m].nonzero()[0].tolist()
+        sides = [reading.row_lower if system.check.y[i] > 0 else reading.row_upper for i in rows]
+        bounds[rows] = _slopes([side[i] for i, side in zip(rows, sides, strict=True)], parameter)
+        return held, bounds
 
     def _bound_of(self, j: int) -> Any:
-        """The expression of the bound that holds a variable; None if its domain does."""
+        """The expression that holds an input: itself if it is data, None if its domain does."""
         variable = self.reading.inputs[j]
+        if _is_datum(variable):
+            return variable
         at_lower = self.system.check.z[j] > 0
         bound = variable._lb if at_lower else variable._ub
         value = (self.problem.lower if at_lower else self.problem.upper)[j]
@@ -122,13 +100,17 @@ class Differentiator:
         names = [smooth.variable_names[j] for j in (variables & (abs(dx) > size)).nonzero()[0][:3]]
         names += [smooth.row_names[i] for i in (weak_rows & (abs(rows) > size)).nonzero()[0][:3]]
         if names:
-            message = f"The derivative holds on one side only: {', '.join(names)} reached a bound with no multiplier."
+            message = (
+                f"The derivative holds on one side only: {', '.join(names)} "
+                "reached a bound with no multiplier."
+            )
             warnings.warn(message, OptmodelWarning, stacklevel=4)
 
-    def inverse_reduced_hessian(self, variables: Iterable[Any]) -> Floats:
+    def inverse_reduced_hessian(self, variables: Any) -> Floats:
         """The block of the KKT matrix's inverse that belongs to these variables."""
         place = {id(variable): j for j, variable in enumerate(self.reading.inputs)}
         columns = []
+        component: Any
         for component in [variables] if hasattr(variables, "is_indexed") else variables:
             for variable in component.values() if component.is_indexed() else [component]:
                 if id(variable) not in place or getattr(variable, "fixed", True):
@@ -144,10 +126,17 @@ class Differentiator:
         return self.problem.sense * (block + block.T) / 2
 
 
+def _is_datum(item: Any) -> bool:
+    """Whether this is one mutable parameter or one fixed variable."""
+    if not hasattr(item, "is_constant") or item.is_indexed() or item.is_constant():
+        return False
+    return item.is_parameter_type() or (item.is_variable_type() and item.fixed)
+
+
 def _slopes(expressions: Sequence[Any], parameter: Any) -> Floats:
     """The derivative of each bound's expression in the parameter."""
     walk = Walk(
-        [0.0 if e is None or isinstance(e, int | float) else e for e in expressions],
+        [0.0 if e is None or type(e) in (int, float) else e for e in expressions],
         parametric=True,
     )
     graph = Graph(walk.run())

@@ -301,7 +301,8 @@ class Walk:
     def _draft(self) -> Draft:
         source = np.array(self._sources, np.intp)
         source = np.where(source < 0, len(self.inputs) - source, source)
-        sizes = np.diff(np.array([0, *self._ends], np.intp))
+        ends = np.array([0, *self._ends], np.intp)
+        sizes = ends[1:] - ends[:-1]
         terms = Terms(np.arange(len(sizes)).repeat(sizes), source, np.array(self._weights, float))
         code = np.array(self._nodes, np.intp)
         used = np.bincount(code).nonzero()[0]

@@ -13,8 +13,9 @@ from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
 CANCELLATION = 1e-9
-#: A proof must clear each row's tolerance by no more than this: the clash itself is exact.
-MARGIN = 1e-9
+#: A proof must hold with each row relaxed by this much, relatively, so that rounding is no part
+#: of it. Ranges are not rounded outwards, and need more.
+MARGIN, RANGE_MARGIN = 1e-9, 1e-6
 
 
 class Conflict(NamedTuple):
@@ -38,17 +39,13 @@ def by_bounds(problem: Problem) -> Conflict | None:
             np.array([i]), none, np.zeros(0), problem.row_lower[i] - problem.row_upper[i], "bounds"
         )
     low, high = (end[1:] for end in problem.box.outputs)
-    nearest = np.minimum(np.maximum(problem.row_lower, low), high)
-    for i in (
-        problem.violations(np.where(np.isfinite(nearest), nearest, high.clip(max=0).clip(min=low)))
-        > 1e3 * MARGIN
-    ).nonzero()[0]:
-        too_low = high[i] < problem.row_lower[i]
-        if too_low or low[i] > problem.row_upper[i]:
-            shortfall = problem.row_lower[i] - high[i] if too_low else low[i] - problem.row_upper[i]
-            return Conflict(
-                np.array([i]), *_bounds_behind(problem, i, too_low), shortfall, "bounds"
-            )
+    below, above = problem.row_lower - high, low - problem.row_upper
+    missed = np.where(below > 0, problem.row_lower, problem.row_upper)
+    shortfall = np.fmax(below, above)
+    for i in (shortfall > RANGE_MARGIN * np.maximum(abs(missed), 1.0)).nonzero()[0][:1]:
+        return Conflict(
+            np.array([i]), *_bounds_behind(problem, i, below[i] > 0), shortfall[i], "bounds"
+        )
     return None
 
 
@@ -96,20 +93,19 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
         return None
     # The weighted rows say `slope @ x <= weights @ rhs`; the bounds must make that impossible.
     slope = matrix.T @ weights
-    slope[abs(slope) <= CANCELLATION * (abs(matrix).T @ weights).clip(min=0)] = 0.0
+    slope[abs(slope) <= CANCELLATION * (abs(matrix).T @ weights)] = 0.0
     variables = slope.nonzero()[0]
     bounds = np.where(slope > 0, problem.lower, problem.upper)[variables]
     used = weights > 0
     linear = problem.linear_rows[rows[used]].all()
-    if not linear:  # tangents at a computed point cancel only as well as it was computed
-        loose = np.isinf(bounds) & (
-            abs(slope[variables]) <= CANCELLATION * largest(abs(matrix).T @ weights)
-        )
-        rhs_total = weights @ rhs - slope[variables[loose]] @ x[variables[loose]]
-        variables, bounds = variables[~loose], bounds[~loose]
-    else:
-        rhs_total = weights @ rhs
-    gap = slope[variables] @ bounds - rhs_total
+    # Tangents at a computed point cancel only as well as that point was computed.
+    loose = (
+        np.isinf(bounds)
+        & (abs(slope[variables]) <= CANCELLATION * largest(abs(matrix).T @ weights))
+        & (not linear)
+    )
+    gap = slope[variables] @ np.where(loose, x[variables], bounds) - weights @ rhs
+    variables, bounds = variables[~loose], bounds[~loose]
     if not gap > CANCELLATION * (weights @ abs(rhs) + abs(slope[variables]) @ abs(bounds)):
         return None
     return Conflict(

@@ -20,11 +20,14 @@ NAMED, RANKED = 6, 20
 #: An operand this close to a kink, a jump or the edge of a domain is taken to be at it.
 EDGE = 1e-5
 #: Multipliers this many times the objective's gradient suggest that there are none.
-HUGE_MULTIPLIER = 1e6
+HUGE_MULTIPLIER = 1e4
 #: Coefficients that span this ratio are badly scaled.
 BAD_RANGE = 1e8
-#: Rows of norm 1 with a combination smaller than this are dependent.
-DEPENDENT = 1e-7
+#: Rows of norm 1 with a combination smaller than this are dependent. A few rows need only come
+#: near it; in a long chain of rows, such as a fine discretisation, that is normal.
+DEPENDENT, NEARLY_DEPENDENT = 1e-7, 1e-4
+#: An optimum gets a caveat if its violation is worth this share of the objective.
+FRAGILE = 1e-4
 
 
 def _listed(parts: Iterable[str]) -> str:
@@ -37,7 +40,7 @@ def _amounts(findings: Sequence[Finding], word: str = "by") -> str:
     return _listed(f"'{name}' ({word} {amount:.3g})" for name, amount in findings)
 
 
-def _worst(scores: Floats, threshold: float) -> Ints:
+def _worst(scores: np.ndarray, threshold: float) -> Ints:
     scores = np.where(np.isnan(scores), np.inf, scores)
     ranked = (-scores).argsort(kind="stable")[:RANKED]
     return ranked[scores[ranked] > threshold]
@@ -52,13 +55,14 @@ def _excess(problem: Problem, rows: Floats) -> Floats:
 
 
 def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
-    pairs = [(j, b) for j, b in zip(variables.tolist(), bounds.tolist(), strict=True)]
-    findings = tuple(Finding(problem.variable_names[j], b) for j, b in pairs)
-    words = (
-        f"{name} {'==' if problem.lower[j] == problem.upper[j] else '>=' if b == problem.lower[j] else '<='} {b:.6g}"
-        for (name, b), (j, _) in zip(findings, pairs, strict=True)
-    )
-    return findings, f"the bounds {_listed(words)}" if findings else ""
+    findings, words = [], []
+    for j, bound in zip(variables.tolist(), bounds.tolist(), strict=True):
+        relation = {(True, True): "==", (True, False): ">=", (False, True): "<="}[
+            bound == problem.lower[j], bound == problem.upper[j]
+        ]
+        findings.append(Finding(problem.variable_names[j], bound))
+        words.append(f"{problem.variable_names[j]} {relation} {bound:.6g}")
+    return tuple(findings), f"the bounds {_listed(words)}" if findings else ""
 
 
 def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
@@ -74,8 +78,9 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
     text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
     return Diagnosis(
         "conflict",
-        f"Infeasible (proved by {conflict.basis}): {text}; the shortfall is {conflict.shortfall:.3g}.",
-        "Relax or correct one of them.",
+        f"Infeasible (proved by {conflict.basis}): {text}; "
+        f"the shortfall is {conflict.shortfall:.3g}.",
+        "Relax or correct one of them." if len(rows + bounds) > 1 else "Relax or correct it.",
         proved=True,
         rows=rows,
         bounds=bounds,
@@ -108,48 +113,44 @@ def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
 
 def runaway(problem: Problem, first: Floats, last: Evaluation) -> Diagnosis:
     move = abs(last.x - first)
+    # Along a parabola, one variable runs as the square root of the other.
     variables = _findings(
         problem.variable_names,
-        _worst(move, np.sqrt(largest(move)) / 1e3 if largest(move) > 1e6 else largest(move) / 1e3),
+        _worst(move, 1e-3 * min(largest(move), largest(move) ** 0.5)),
         last.x,
     )
     return Diagnosis(
         "runaway",
-        f"Unbounded: '{problem.objective_name}' reaches {last.objective:.3g} along feasible points. "
-        f"Running away: {_amounts(variables, 'to')}.",
+        f"Unbounded: '{problem.objective_name}' reaches {last.objective:.3g} along feasible "
+        f"points. Running away: {_amounts(variables, 'to')}.",
         "Bound them, or add the row that should hold them.",
         variables=variables,
     )
 
 
+def _nowhere_defined(problem: Problem, form: int) -> bool:
+    """Whether the whole range of an operand is outside its operator's domain."""
+    graph, ranges = problem.box.graph, problem.box.forms
+    operator, low, high = graph.operator_of(form), ranges.low[form], ranges.high[form]
+    if operator.arity > 1:
+        return operator.pole is not None and low == high == 0
+    low, high = max(low, operator.domain[0]), min(high, operator.domain[1])
+    parameter = graph.parameter[graph.feeds[[form]] - graph.base]
+    return low > high or (
+        low == high and not np.isfinite(operator.value(parameter, np.array([low]))[0])
+    )
+
+
 def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
-    """The operator that has no value or no slope at x. `proved` if no point within the bounds helps."""
+    """The operator that has no value or no slope at x. `proved` if it has none anywhere."""
     sweep = problem.functions.at(x).sweep
     graph, ranges = sweep.evaluator.graph, problem.box.forms
     faults = domain.faults(sweep, problem.box).tolist()
     if not faults:
         return None
 
-    def hopeless(form: int) -> bool:
-        operator, low, high = graph.operator_of(form), ranges.low[form], ranges.high[form]
-        if operator.arity > 1:
-            return operator.pole is not None and low == high == 0
-        outside = high < operator.domain[0] or low > operator.domain[1]
-        edge = operator.domain[0] if high == operator.domain[0] else low if low == high else None
-        return outside or (
-            edge is not None
-            and not np.isfinite(
-                operator.value(graph.parameter[graph.feeds[[form]] - graph.base], np.array([edge]))[
-                    0
-                ]
-            )
-        )
-
-    proofs = (
-        [form for form in faults if hopeless(form)]
-        if not any(op.selects for op in graph.operators)
-        else []
-    )
+    branches = any(operator.selects for operator in graph.operators)  # one may avoid the fault
+    proofs = [form for form in faults if not branches and _nowhere_defined(problem, form)]
     form = (proofs or faults)[0]
     name, operator = problem.output_name(graph.output_using(form)), graph.operator_of(form).name
     inputs = graph.inputs_under(np.array([form]))[:RANKED]
@@ -173,6 +174,22 @@ def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
     )
 
 
+def fragility(check: FirstOrder) -> Diagnosis | None:
+    """For an optimum whose multipliers are so large that the rows' tolerance moves the objective."""
+    problem = check.problem
+    if not check.residuals.violation:
+        return None
+    worth = abs(check.y) * _excess(problem, check.evaluation.rows)
+    if worth.sum() <= FRAGILE * check.value_scale:
+        return None
+    rows = _findings(problem.row_names, _worst(worth, largest(worth) / 100), check.point.y)
+    text = (
+        f"The objective is uncertain by {worth.sum():.1g} or more, as the violation that is left "
+        f"meets huge multipliers: {_amounts(rows, 'multiplier')}."
+    )
+    return Diagnosis("huge multipliers", text, _DEGENERACY_ADVICE, rows=rows)
+
+
 def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited: bool) -> Diagnosis:
     """The worst rows and variables of a point that is not optimal, and the likely cause."""
     problem, values = check.problem, check.evaluation.rows
@@ -181,24 +198,23 @@ def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited:
     )
     scores = check.errors if saddle is None else abs(saddle[: problem.n]) / largest(saddle)
     variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
-    if saddle is not None:
-        found = (
-            "saddle",
-            "the point is stationary but not an optimum: the objective curves the wrong way",
-            "Start from another point.",
-        )
-    else:
-        found = (
-            _edge(check) or _multipliers(check, limited) or _scaling(check) or _fallback(limited)
-        )
-    cause, text, advice = found
+    found = _edge(check) or (None if saddle is None else _SADDLE)
+    cause, text, advice = (
+        found or _multipliers(check, limited) or _scaling(check) or _fallback(limited)
+    )
     worst = f"Most violated: {_amounts(rows)}. " if rows else ""
     if variables and not rows:
         worst = f"Not at rest: {_amounts(variables, 'at')}. "
     return Diagnosis(cause, f"{worst}Likely cause: {text}.", advice, rows=rows, variables=variables)
 
 
+_DEGENERACY_ADVICE = "Relax these rows slightly, or write them so that their slopes do not vanish."
 _Cause = tuple[str, str, str]
+_SADDLE = (
+    "saddle",
+    "the point is stationary, but the objective curves the wrong way",
+    "Start from another point.",
+)
 
 
 def _fallback(limited: bool) -> _Cause:
@@ -256,7 +272,7 @@ def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
         names = _listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
         return (
             "dependent rows",
-            f"the equalities {names} are linearly dependent here",
+            f"the equalities {names} are linearly dependent here, or nearly",
             "Remove the redundant one.",
         )
     if len(huge):
@@ -264,7 +280,7 @@ def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
         return (
             "huge multipliers",
             f"huge multipliers on {names}, so these rows leave no interior or barely meet",
-            "Relax them slightly, or write them so that their gradients do not vanish.",
+            _DEGENERACY_ADVICE,
         )
     return None
 
@@ -309,7 +325,8 @@ def _scaling(check: FirstOrder) -> _Cause | None:
     ) or largest(sizes) < np.sqrt(BAD_RANGE):
         return None
     k = int(sizes.argmax())
-    text = f"scaling: '{problem.output_name(outputs[k])}' has the slope {sizes[k]:.1e} in '{problem.variable_names[columns[k]]}'"
+    output, variable = problem.output_name(outputs[k]), problem.variable_names[columns[k]]
+    text = f"scaling: '{output}' has the slope {sizes[k]:.1e} in '{variable}'"
     return (
         "scaling",
         text,

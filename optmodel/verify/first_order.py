@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algebra.domain import evaluable
 from ..algebra.operators import ABS
 from ..algebra.ranges import ANY
-from ..arrays import Bools, Floats, Ints, largest
+from ..arrays import EPSILON, Bools, Floats, Ints, largest
 from ..problem import Point, Problem
 from ..result import Residuals
 
 #: A bound further away than this, relatively, can carry no multiplier.
 NEAR = 1e-3
 #: The error that rounding x alone can leave in a gradient, as a multiple of |H| |x|.
-ROUNDING = 50 * np.finfo(float).eps
+ROUNDING = 50 * EPSILON
 #: A variable this many times larger than the objective must be stationary in relative terms too.
 #: Otherwise -log(x) would pass for minimised at x = 1e6.
 FAR = 100.0
@@ -62,7 +63,9 @@ class FirstOrder:
         self.errors = np.where(held, 0.0, abs(residual) / self.scale)
         if largest(self.errors) > tolerance:
             noise = ROUNDING * sweep.hessian_product(self.weights, abs(x), absolute=True)
-            self.errors = np.where(abs(residual) <= noise, 0.0, self.errors)
+            # Beside a pole, though, even a change in the last digits would gain much.
+            harmless = ROUNDING * abs(residual * x) <= tolerance * self.value_scale
+            self.errors = np.where((abs(residual) <= noise) & harmless, 0.0, self.errors)
         pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
         gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.where(
             push != 0, np.maximum(slack, 0.0), 0.0
@@ -72,7 +75,11 @@ class FirstOrder:
             u, weight = sweep.forms[forms], self.adjoints[sweep.evaluator.graph.feeds[forms]]
             gap += abs(weight) @ (abs(u) - sweep.local()[0][forms] * u)
         violation = problem.violation(at.rows)
-        if not (math.isfinite(at.objective + violation) and (problem.clip(x) == x).all()):
+        if not (
+            math.isfinite(at.objective + violation)
+            and evaluable(sweep)
+            and (problem.clip(x) == x).all()
+        ):
             violation = math.inf
         self.residuals = Residuals(violation, largest(self.errors), float(gap / self.value_scale))
 
@@ -108,7 +115,7 @@ class FirstOrder:
         ]
 
     def reached(self, distance: float) -> tuple[Bools, Bools, Bools, Bools]:
-        """The lower and upper bounds of the variables, then of the rows, within a relative distance."""
+        """The variables' lower and upper bounds, then the rows', within a relative distance."""
         problem, x, rows = self.problem, self.x, self.evaluation.rows
         room = distance * np.minimum(np.maximum(abs(x), 1.0), problem.upper - problem.lower)
         slack = distance * self.row_sizes

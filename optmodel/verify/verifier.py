@@ -61,7 +61,7 @@ class Verifier:
 
     def judge(self, point: Point) -> Verdict:
         if self._last and all(
-            np.array_equal(a, b) for a, b in zip(self._last[0][:2], point, strict=False)
+            np.array_equal(a, b) for a, b in zip(self._last[0][:2], point[:2], strict=True)
         ):
             return self._last[1]
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
@@ -92,7 +92,7 @@ class Verifier:
         return verdict.system
 
     def refute(self, point: Point | None, seconds: float) -> bool:
-        """Try to prove that no point is feasible: from bounds, linear rows, and tangents at a point."""
+        """Try to prove infeasibility: from bounds, linear rows, and tangents at a point."""
         problem = self.problem
         if self._proof is None and not self._linear_rows_tried:
             deadline = perf_counter() + seconds
@@ -111,11 +111,11 @@ class Verifier:
         return self._proof is not None
 
     def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
-        """The status that an outcome earns, and the diagnosis if it is not `optimal`."""
+        """The status that an outcome earns, with its diagnosis."""
         stop, point, problem = outcome.stop, outcome.point, self.problem
         verdict = None if point is None else self.judge(point)
         if verdict is not None and verdict.optimal:
-            return Conclusion(Status.OPTIMAL, verdict, None)
+            return Conclusion(Status.OPTIMAL, verdict, diagnosis.fragility(verdict.check))
         if (
             stop is Stop.DIVERGED
             and verdict is not None
@@ -163,7 +163,7 @@ class Verifier:
         return check if check.stationary else None
 
     def _diverges(self, path: list[Floats]) -> bool:
-        """Whether the path starts feasible, stays so to rounding, and improves without slowing down."""
+        """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
         problem = self.problem
         points = [Point(x[: problem.n], np.zeros(problem.m), np.zeros(problem.n)) for x in path]
         checks = [FirstOrder(problem, point, self.tolerance) for point in points]

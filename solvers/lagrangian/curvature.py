@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.arrays import Bools, Floats, largest
 
 from ..linalg.lanczos import largest_eigenpair
 from .acceptance import measure
@@ -112,9 +112,9 @@ def _follow(
     return None
 
 
-def _slack_follows(point: Iterate, form: SlackForm) -> Floats:
-    """1 for the slacks that are far from their bounds, and so move with their rows."""
-    return (form.gather(point.z / point.d)[form.n :] < 1) * 1.0
+def _slack_follows(point: Iterate, form: SlackForm) -> Bools:
+    """The slacks that are far from their bounds, and so move with their rows."""
+    return form.gather(point.z / point.d)[form.n :] < 1
 
 
 def _project(

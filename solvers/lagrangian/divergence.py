@@ -17,7 +17,7 @@ STRIDE = 10.0
 #: Iterates this many times larger than the start are suspected of running away.
 SUSPECT = 1e4
 #: Entries of a step this small beside its largest are taken for noise, in turn.
-NOISE = (1e-4, 0.0)
+NOISE = (0.1, 1e-4, 0.0)
 #: Rounding alone violates a row by this share of the size of its terms.
 ROUNDING = 1e-13
 #: The most points in a path, and the most Gauss-Newton steps that bring one back to the rows.

@@ -89,7 +89,7 @@ def _newton(
         )
         if error <= tol and (best is None or error < best.error):
             best = Finished(Point(at.x, -point.y, (lagrangian * held)[:n]), at, error)
-        changes = np.count_nonzero(release | capture)
+        changes = int(np.count_nonzero(release | capture))
         if (
             error <= AIM * tol
             or (changes >= exchanged and step > 1)

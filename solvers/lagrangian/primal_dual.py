@@ -69,7 +69,7 @@ class Reason(Enum):
 
 
 class End(NamedTuple):
-    """`path` leads to infinity if the iterates diverge, and off the point if it is a saddle."""
+    """`path` holds the points of a divergence, or the one direction that leads off a saddle."""
 
     reason: Reason
     point: Point
@@ -155,7 +155,7 @@ class Attempt:
         if check.saddle is None:
             convergence.refused(self.sub.mu)
         elif not self._leave_saddle():
-            return self._end(Reason.SADDLE, [point.at.x + check.saddle])
+            return self._end(Reason.SADDLE, [check.saddle])
         return None
 
     def _leave_saddle(self) -> bool:

@@ -52,7 +52,8 @@ STRATEGIES = (
         relative=True,
     ),
     Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
-    Strategy("a distant start", Settings(delta=1e-3, guess=False), noise=1.0),
+    Strategy("a distant start", Settings(delta=1e-3, guess=False), noise=2.0),
+    Strategy("the opposite distant start", Settings(delta=1e-3, guess=False), noise=-2.0),
 )
 #: For a point that is already good: after a stall, or with the user's multipliers.
 RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
@@ -101,7 +102,8 @@ class Recovery:
             if rank:
                 run.note(f"Trying {strategy.name}.")
             if strategy.noise:
-                change = np.random.default_rng([run.options.seed, rank]).uniform(-1, 1, problem.n)
+                change = np.random.default_rng(run.options.seed).uniform(-0.5, 0.5, problem.n)
+                change += np.copysign(0.5, change)
                 at = self._enter(
                     start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0), COLD_PUSH
                 )
@@ -164,8 +166,7 @@ class Recovery:
             if not np.array_equal(x, at.x):  # an attempt that never moved begins again as planned
                 settings = RESUMED
             if end.reason is Reason.SADDLE and end.path:
-                away = end.path[0] - x
-                x = x + away * (COLD_PUSH * max(1.0, largest(x)) / largest(away))
+                x = x + end.path[0] * (COLD_PUSH * max(1.0, largest(x)) / largest(end.path[0]))
             elif not end.feasible:
                 restored = self._restore(x, strategy)
                 if restored is None:

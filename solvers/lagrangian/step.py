@@ -56,7 +56,7 @@ class Direction(NamedTuple):
 
 
 def longest_step(values: Floats, change: Floats, fraction: float) -> float:
-    """The largest step, up to 1, that takes no positive value more than `fraction` of the way to 0."""
+    """The largest step, up to 1, that takes no value more than `fraction` of the way to 0."""
     if not len(values):
         return 1.0
     rates = change / values

@@ -38,9 +38,9 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> None:
             growth = np.square(degree[chosen], dtype=float).sum()
             if fill > MAX_FILL or graph.nnz + growth > MAX_EDGES:
                 raise ProblemTooLargeError(
-                    f"The Newton matrix (order {order}) is too interconnected: its factor would hold "
-                    f"up to {fill + bound:.2g} entries, and the limit is {MAX_FILL:.2g}. Coarsen the "
-                    "model, or split it."
+                    f"The Newton matrix (order {order}) is too interconnected: its factor "
+                    f"would hold up to {fill + bound:.2g} entries, and the limit is "
+                    f"{MAX_FILL:.2g}. Coarsen the model, or split it."
                 )
             rest = graph[~chosen]
             links = rest[:, chosen]
