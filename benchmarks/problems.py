@@ -1,22 +1,24 @@
-"""Large models of five shapes, each a function of its size."""
+"""Large models of several shapes, each a function of its size."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import random
+from functools import partial
 
 import pyomo.environ as pyo
+from pyomo.dae import ContinuousSet, DerivativeVar
 
 
-def oscillator(steps: int) -> pyo.ConcreteModel:
+def oscillator(steps: int, least_speed: float | None = None) -> pyo.ConcreteModel:
     """Bring a Van der Pol oscillator to rest with a bounded force: 3 variables a step."""
     m, h = pyo.ConcreteModel(), 10 / steps
-    m.position = pyo.Param(mutable=True, initialize=1.0)
-    m.x = pyo.Var(range(steps + 1), bounds=(-0.25, None), initialize=0)
-    m.v = pyo.Var(range(steps + 1), initialize=0)
+    m.initial = pyo.Param(mutable=True, initialize=1.0)
+    m.x = pyo.Var(range(steps + 1), initialize=0)
+    m.v = pyo.Var(range(steps + 1), bounds=(least_speed, None), initialize=0)
     m.u = pyo.Var(range(steps), bounds=(-0.75, 1), initialize=0)
-    m.start = pyo.Constraint(expr=m.x[0] == m.position)
+    m.start = pyo.Constraint(expr=m.x[0] == m.initial)
     m.v[0].fix(0)
 
     def force(k: int, u: pyo.Var) -> pyo.Expression:
@@ -30,6 +32,26 @@ def oscillator(steps: int) -> pyo.ConcreteModel:
         rule=lambda m, k: m.v[k + 1] == m.v[k] + h / 2 * (force(k, m.u[k]) + force(k + 1, m.u[k])),
     )
     m.effort = pyo.Objective(expr=h * sum(m.x[k] ** 2 + m.v[k] ** 2 + m.u[k] ** 2 for k in m.u))
+    return m
+
+
+def reactor(elements: int) -> pyo.ConcreteModel:
+    """The temperature of a batch reactor running A -> B -> C, by collocation: 15 variables each."""
+    m = pyo.ConcreteModel()
+    m.initial = pyo.Param(mutable=True, initialize=1.0)
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.a, m.b = (pyo.Var(m.t, bounds=(0, None), initialize=0.5) for _ in range(2))
+    m.kelvin = pyo.Var(m.t, bounds=(298, 360), initialize=340)
+    m.da, m.db = DerivativeVar(m.a), DerivativeVar(m.b)
+    m.made = pyo.Expression(m.t, rule=lambda m, t: 4e3 * pyo.exp(-2500 / m.kelvin[t]) * m.a[t] ** 2)
+    m.lost = pyo.Expression(m.t, rule=lambda m, t: 6.2e5 * pyo.exp(-5000 / m.kelvin[t]) * m.b[t])
+    m.first = pyo.Constraint(m.t, rule=lambda m, t: m.da[t] == -m.made[t])
+    m.second = pyo.Constraint(m.t, rule=lambda m, t: m.db[t] == m.made[t] - m.lost[t])
+    m.charge = pyo.Constraint(expr=m.a[0] == m.initial)
+    m.b[0].fix(0)
+    m.kelvin[0].fix(360)
+    m.product = pyo.Objective(expr=m.b[1], sense=pyo.maximize)
+    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=elements, ncp=3)
     return m
 
 
@@ -101,6 +123,8 @@ def logistic(samples: int, features: int = 30) -> pyo.ConcreteModel:
 #: Each benchmark, with the size that it runs at.
 CASES = {
     "oscillator": (oscillator, 3333),
+    "speed limit": (partial(oscillator, least_speed=-0.25), 3333),
+    "reactor": (reactor, 667),
     "chain": (chain, 10_000),
     "long chain": (chain, 100_000),
     "membrane": (membrane, 150),

@@ -26,7 +26,8 @@ from problems import CASES, oscillator
 import optmodel
 
 PARTS = ("reading", "derivatives", "factorisation", "verifying")
-RE_SOLVES = 5
+CONTROL = ("reactor", "oscillator", "speed limit")
+REPEATS = 7
 
 
 def peak_megabytes() -> float:
@@ -43,13 +44,17 @@ def timed(solve: Any, *arguments: Any) -> tuple[float, Any]:
     return time.perf_counter() - began, results
 
 
+def built(name: str, scale: float) -> Any:
+    build, size = CASES[name]
+    return build(max(10, round(size * scale)))
+
+
 def measure(name: str, solver_name: str, scale: float) -> dict[str, Any]:
     if solver_name == "pounce":
         import pyomo_pounce  # noqa: F401
     solver = pyo.SolverFactory(solver_name)
     solver.solve(oscillator(60))
-    build, size = CASES[name]
-    model = build(max(10, round(size * scale)))
+    model = built(name, scale)
     seconds, results = timed(solver.solve, model)
     goal = next(model.component_data_objects(pyo.Objective))
     found = {"seconds": seconds, "memory": peak_megabytes(), "objective": pyo.value(goal)}
@@ -59,17 +64,19 @@ def measure(name: str, solver_name: str, scale: float) -> dict[str, Any]:
     return found
 
 
-def re_solve(scale: float) -> tuple[float, float]:
-    """The first solve of the oscillator, and the median re-solve after a 1 % change."""
+def re_solve(name: str, scale: float) -> tuple[float, float]:
+    """Median times of a control problem: the first solve, and one after a 1 % change."""
     pyo.SolverFactory("auglag").solve(oscillator(60))
-    model = oscillator(max(10, round(CASES["oscillator"][1] * scale)))
-    solver, times = optmodel.PersistentSolver(model), []
-    for _ in range(1 + RE_SOLVES):
-        seconds, results = timed(solver.solve)
-        pyo.assert_optimal_termination(results)
-        times.append(seconds)
-        model.position = 1.01 * model.position.value
-    return times[0], statistics.median(times[1:])
+    first, later = [], []
+    for _ in range(REPEATS):
+        model = built(name, scale)
+        solver = optmodel.PersistentSolver(model)
+        for times in first, later, later, later:
+            seconds, results = timed(solver.solve)
+            pyo.assert_optimal_termination(results)
+            times.append(seconds)
+            model.initial = 1.01 * model.initial.value
+    return statistics.median(first), statistics.median(later)
 
 
 def apart(function: Any, *arguments: Any) -> Any:
@@ -105,11 +112,9 @@ def main() -> None:
             line += f" {ours['seconds'] / peer['seconds']:6.2f} {gap:14.0e}"
         conditions = [run["condition"] for run in runs]
         print(line, *(conditions if set(conditions) != {"optimal"} else ()), flush=True)
-    if not given.names or "re-solve" in given.names:
-        first, again = apart(re_solve, given.scale)
-        print(
-            f"re-solve: first solve {first:.3f} s, later ones {again:.3f} s, ratio {again / first:.2f}"
-        )
+    for name in CONTROL if "re-solve" in (given.names or ["re-solve"]) else ():
+        first, later = apart(re_solve, name, given.scale)
+        print(f"re-solve: {name}, {first:.3f} s and then {later:.3f} s, ratio {later / first:.2f}")
 
 
 if __name__ == "__main__":

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .algebra.analysis import BoxAnalysis
+from .algebra.analysis import BoxAnalysis, plainly_nonlinear
 from .algebra.functions import Functions
-from .algebra.operators import IDENTITY
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, times
 from .arrays import Bools, Floats, Ints
 
@@ -129,17 +128,12 @@ class Problem:
     @cached_property
     def convex(self) -> bool:
         """Whether the graph proves the problem convex, with discrete variables relaxed."""
-        graph = self.functions.evaluator.graph
-        if (
-            self.m == len(graph.outputs) - 1
-            and IDENTITY not in graph.operators
-            and (self.lower < self.upper).all()
-        ):
-            # A nonlinear equality settles it, and spares the analysis.
-            form, source, _ = graph.terms.take(graph.top.terms)
-            rows = form[source >= graph.base] - graph.top.forms.start - 1
-            if (self.row_lower == self.row_upper)[rows[rows >= 0]].any():
-                return False
+        view = self.functions
+        bent = plainly_nonlinear(
+            view.evaluator.graph, view.inputs(self.lower) < view.inputs(self.upper)
+        )
+        if (bent[view.outputs[1:]] & (self.row_lower == self.row_upper)).any():
+            return False  # which spares the analysis
         return not (times(self.pressure, self.curvature) & NEGATIVE).any()
 
     @cached_property

@@ -55,7 +55,7 @@ def test_the_benchmark():
     assert [line.split()[0] for line in done.stdout.splitlines()] == [
         "model",
         "membrane",
-        "re-solve:",
+        *["re-solve:"] * 3,
     ], done.stderr
 
 

@@ -88,3 +88,11 @@ def test_rounding_is_no_excuse_beside_a_pole():
 
 def test_a_point_that_pyomo_cannot_evaluate_is_no_answer():
     assert status(build([0], lambda x: x + pyo.exp(-1 / x), bounds=[(0, 1)])) == "unknown"
+
+
+def test_a_tiny_multiplier_holds_against_a_tinier_curvature():
+    """As a control on its bound does in a fine discretisation, beside ordinary variables."""
+    m = build(
+        [360 - 1e-3, 0], lambda t, x: -1e-7 * t - 1e-10 * (t - 360) ** 2 + x**2, bounds=[(298, 360)]
+    )
+    assert status(m) == "optimal"

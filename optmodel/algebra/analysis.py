@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from ..arrays import Floats, Ints, scatter
+from ..arrays import Bools, Floats, Ints, scatter
 from .graph import Graph, Level
-from .operators import ABS
+from .operators import ABS, IDENTITY
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 
 
@@ -18,6 +18,20 @@ def _union(index: Ints, signs: Ints, size: int) -> Ints:
     positive[index[signs & POSITIVE > 0]] = POSITIVE
     negative[index[signs & NEGATIVE > 0]] = NEGATIVE
     return positive | negative
+
+
+def plainly_nonlinear(graph: Graph, free: Bools) -> Bools:
+    """The outputs that hold a nonlinear node all of whose operands vary. It needs no ranges."""
+    varies, bent = np.zeros((2, graph.sources), bool)
+    varies[1 : graph.base] = free
+    moving, curved = np.zeros((2, graph.forms), bool)
+    for level in (*graph.levels, graph.top):
+        form, source, _ = graph.terms.take(level.terms)
+        moving[form[varies[source]]] = curved[form[bent[source]]] = True
+        for operator, _, nodes, operands, _ in level.groups:
+            varies[nodes] = reduce(np.logical_and, [moving[span] for span in operands])
+            bent[nodes] = curved[operands[0]] if operator is IDENTITY else varies[nodes]
+    return curved[graph.top.forms]
 
 
 class BoxAnalysis:
@@ -39,7 +53,7 @@ class BoxAnalysis:
             for operator, parameter, nodes, operands, _ in level.groups:
                 ranges = [self._range(span) for span in operands]
                 bottom, top = operator.interval(parameter, *ranges)
-                fixed = np.logical_and.reduce([operand.constant for operand in ranges])
+                fixed = reduce(np.logical_and, [operand.constant for operand in ranges])
                 if open_abs and operator is ABS:
                     top = np.full(len(top), np.inf)
                 if fixed.any():

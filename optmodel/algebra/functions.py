@@ -89,7 +89,17 @@ class Functions:
     def scaled(self, variables: Floats, outputs: Floats) -> Functions:
         """With each variable and each output multiplied by its factor."""
         unit, scale = self.column_unit / variables, self.output_scale * outputs
-        return replace(self, column_unit=unit, output_scale=scale)
+        view = replace(self, column_unit=unit, output_scale=scale)
+        if "_first" in vars(self):  # the patterns stay as they are
+            vars(view)["_first"] = tuple(
+                part._replace(
+                    factor=part.factor
+                    * outputs[part.pattern.rows + 1]
+                    / variables[part.pattern.columns]
+                )
+                for part in self._first
+            )
+        return view
 
     def of_graph(self, graph: Graph) -> Functions:
         """The outputs of another graph on the same inputs, as functions of these variables."""

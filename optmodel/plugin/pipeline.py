@@ -106,6 +106,8 @@ def _run(solver: Solver, problem: Problem, run: Run) -> Outcome:
                 Point(np.zeros(0), np.zeros(reduced.m), np.zeros(0)),
                 (),
             )
+        if stop is Stop.CONVERGED and run.progress.optimum is not None:
+            return Outcome(stop, run.progress.optimum)  # already restored
     except ClashError:
         return Outcome(Stop.INFEASIBLE)
     except Halt as halt:

@@ -42,6 +42,7 @@ class Check(NamedTuple):
 class _Progress:
     iterations: int = -1  # the start is iteration 0
     rank: tuple[float, float] = (math.inf, math.inf)
+    optimum: Point | None = None  # the last point that the verifier passed
     best: Callable[[], Point] | None = None
     history: list[Step] = field(default_factory=list)
 
@@ -147,6 +148,8 @@ class Run:
         began = perf_counter()
         restored = self._chain.backward(point)
         verdict = self._verifier.judge(restored)
+        if verdict.optimal:
+            self.progress.optimum = restored
         saddle = verdict.saddle
         if saddle is not None:
             saddle = self._chain.forward(restored._replace(x=saddle)).x  # linear in x

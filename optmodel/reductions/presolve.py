@@ -112,7 +112,9 @@ class RowsToBounds(Reduction):
         count = np.bincount(problem.functions.jacobian_pattern.rows, minlength=problem.m)
         idle = (count == 0) | (problem.pressure[1:] == 0)
         single = (count == 1) & ~idle
-        if single.any():
+        view = problem.functions
+        graph = view.evaluator.graph
+        if (graph.terms_of(graph.outputs[view.outputs[1:][single]]).source >= graph.base).any():
             single &= problem.linear_rows
         return cls(problem, single, idle) if (single | idle).any() else None
 

@@ -73,6 +73,8 @@ def _active(component: Any) -> list[Any]:
     plain = component.is_indexed() and not component.is_reference()
     data = getattr(component, "_data", None)
     members = data.values() if plain and type(data) is dict else component.values()
+    if component.ctype is Constraint:  # there are many, and the property only reads this slot
+        return [member for member in members if member._active]
     return [member for member in members if getattr(member, "active", True)]
 
 

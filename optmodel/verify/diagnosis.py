@@ -175,7 +175,7 @@ def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
 
 
 def fragility(check: FirstOrder) -> Diagnosis | None:
-    """For an optimum whose multipliers are so large that the rows' tolerance moves the objective."""
+    """For an optimum whose multipliers are so large that the violation moves the objective."""
     problem = check.problem
     if not check.residuals.violation:
         return None
@@ -306,9 +306,9 @@ def _dependent_rows(problem: Problem, unit_rows: Floats, nonzero: np.ndarray) ->
     for _ in range(4):
         weights = factors.solve(np.concatenate((np.zeros(problem.n), weights)))[problem.n :]
         weights /= largest(weights)
-    return (
-        equal[_worst(abs(weights), 1e-3)] if largest(rows.T @ weights) <= DEPENDENT else equal[:0]
-    )
+    involved = _worst(abs(weights), 1e-3)
+    limit = NEARLY_DEPENDENT if len(involved) < RANKED else DEPENDENT
+    return equal[involved] if largest(rows.T @ weights) <= limit else equal[:0]
 
 
 def _scaling(check: FirstOrder) -> _Cause | None:

@@ -56,7 +56,9 @@ class FirstOrder:
         size = np.maximum(abs(x), 1.0)
         self.value_scale = max(1.0, abs(at.objective) * objective_weight)
         floor = np.minimum(1.0, FAR * self.value_scale / size)
-        self.scale = np.fmax(sweep.gradient(self.weights, absolute=True), floor)
+        #: For each variable, the size of the terms that cancel in its equation.
+        self.terms = sweep.gradient(self.weights, absolute=True)
+        self.scale = np.fmax(self.terms, floor)
         held = (room <= NEAR * size) | (problem.lower == problem.upper)
         self.z = np.where(held, residual, 0.0)
         #: For each variable, the share of its gradient that nothing accounts for.

@@ -19,6 +19,8 @@ GIVE = 1e-9
 TANGENT = 1e-7
 #: A bound this close, relatively, blocks a direction even if it has no multiplier.
 TOUCHING = 1e-6
+#: A local optimum need only be the best within this relative distance.
+NEARBY = 1e-5
 #: Up to this order a dense Cholesky factorisation is the quickest test.
 DENSE_ORDER = 80
 INVERSE_ITERATIONS = 200
@@ -41,9 +43,21 @@ class ActiveSystem:
         self.hessian_pattern = problem.functions.hessian_pattern
         self.jacobian_pattern = problem.functions.jacobian_pattern
         self._shift: float | None = None
-        firm = abs(check.z) > check.tolerance * check.scale
-        rows, columns = self.jacobian_pattern
-        felt = abs(self.jacobian * check.y[rows]) > check.tolerance * check.scale[columns]
+        # A multiplier holds its bound if it is beyond doubt, or if it outweighs the variable's own
+        # curvature nearby. In a fine discretisation both are tiny.
+        (hi, hj), (rows, columns), sizes = (
+            self.hessian_pattern,
+            self.jacobian_pattern,
+            abs(self.hessian),
+        )
+        bend = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * np.maximum(
+            abs(check.x), 1.0
+        )
+        doubt = np.fmin(
+            check.tolerance * check.scale, np.maximum(check.tolerance * check.terms, NEARBY * bend)
+        )
+        firm = abs(check.z) > doubt
+        felt = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]
         equal = problem.row_lower == problem.row_upper
         self.hold(
             firm | (problem.lower == problem.upper), equal | (scatter(rows, felt, self.m) > 0)

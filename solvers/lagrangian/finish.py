@@ -27,7 +27,7 @@ from .step import primal_padding
 ROW_PADDING = {True: 1e-11, False: 1e-9}
 #: A step on the same active set reuses the factors while it cuts the error to this share.
 REUSE_RATE = 0.01
-#: The error that is aimed at, as a share of `tol`.
+#: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
 AIM = 1e-2
 
 
@@ -54,6 +54,7 @@ def _newton(
     form: SlackForm, start: Iterate, active: Bools, tol: float, steps: int
 ) -> Finished | None:
     n, point = form.n, start
+    aim = AIM * tol if form.system.pivots or not len(form.hessian_pattern.rows) else tol
     best: Finished | None = None
     previous, exchanged, stale = math.inf, form.bounds + 1, True
     for step in range(steps):
@@ -91,8 +92,8 @@ def _newton(
             best = Finished(Point(at.x, -point.y, (lagrangian * held)[:n]), at, error)
         changes = int(np.count_nonzero(release | capture))
         if (
-            error <= AIM * tol
-            or (changes >= exchanged and step > 1)
+            error <= aim
+            or (changes > (exchanged - 1 if form.system.pivots else exchanged / 2) and step > 1)
             or not (changes or error < previous / 2)
         ):
             break

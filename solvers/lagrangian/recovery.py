@@ -57,7 +57,7 @@ STRATEGIES = (
 )
 #: For a point that is already good: after a stall, or with the user's multipliers.
 RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
-WARM = Settings(mu=1e-4, push=1e-4, guess=False)
+WARM = Settings(mu=1e-6, push=1e-4, guess=False)
 #: How often a strategy starts again from where it stalled.
 RESUMES = 2
 #: The share of `max_iter` that one strategy may take, and the least that it is given.

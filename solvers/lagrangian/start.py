@@ -38,7 +38,7 @@ def gradient_scaling(
     slopes[0] = largest(at.gradient() / variables)
     np.maximum.at(slopes, rows + 1, abs(at.jacobian()) / variables[columns])
     factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR), 1.0)
-    if slopes[0] < LEAST_SLOPE:
+    if slopes[0] < LEAST_SLOPE and not (problem.warm and abs(at.objective) >= 1):
         # A tiny objective would meet any absolute tolerance anywhere. Its curvature tells it
         # from one that merely starts near a minimum.
         weights = np.zeros(problem.m + 1)

@@ -1,0 +1,140 @@
+"""The numbers of a model that are not in its expressions: bounds, values and suffixes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import compress, repeat
+from operator import is_
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+
+from ..arrays import Bools, Floats
+from ..errors import ModelError, UnsupportedModelError
+from ..problem import INFINITE
+from .walk import BadExpressionError, number
+
+_PLAIN = frozenset((float, int, type(None)))
+
+
+def numbers(items: Iterable[Any], owners: Sequence[Any], what: str, absent: float) -> Floats:
+    """The values of constant expressions, with `absent` for None."""
+    given = [absent if item is None else item for item in items]
+    if not _PLAIN.issuperset(map(type, given)):
+        for k in [k for k, item in enumerate(given) if type(item) not in _PLAIN]:
+            item = given[k]
+            if hasattr(item, "is_fixed") and item.is_potentially_variable() and not item.is_fixed():
+                raise UnsupportedModelError(
+                    f"The {what} of '{owners[k].name}' holds a variable: "
+                    "write it as a constraint of its own."
+                )
+            try:
+                given[k] = number(item)
+            except BadExpressionError as fault:
+                raise explain(fault, owners[k], f"The {what} of ") from None
+    values = np.fromiter(given, float, len(given))
+    for k in np.isnan(values).nonzero()[0].tolist():
+        raise ModelError(f"The {what} of '{owners[k].name}' is NaN.")
+    return values
+
+
+class Bounds:
+    """Reads one side's bounds. While they stay the same objects, it reads only those that can
+    change by themselves, through a parameter."""
+
+    def __init__(self, absent: float) -> None:
+        self.absent, self._what = absent, "lower bound" if absent < 0 else "upper bound"
+        self._items: Sequence[Any] = ()
+        self._values = np.zeros(0)
+        self._changing: list[int] | None = None
+
+    def read(self, items: Sequence[Any], owners: Sequence[Any]) -> Floats:
+        if items is self._items or (
+            len(items) == len(self._items) and all(map(is_, items, self._items))
+        ):
+            if self._changing is None:
+                self._changing = [k for k, item in enumerate(items) if type(item) not in _PLAIN]
+            changing = self._changing
+            self._values[changing] = self._evaluate(
+                [items[k] for k in changing], [owners[k] for k in changing]
+            )
+        else:
+            self._values, self._items, self._changing = self._evaluate(items, owners), items, None
+        return self._values.copy()
+
+    def _evaluate(self, items: Sequence[Any], owners: Sequence[Any]) -> Floats:
+        values = numbers(items, owners, self._what, self.absent)
+        for k in (values == -self.absent).nonzero()[0].tolist():
+            raise ModelError(f"The {self._what} of '{owners[k].name}' is {-self.absent}.")
+        return np.where(math.copysign(1, self.absent) * values < INFINITE, values, self.absent)
+
+
+def variable_data(
+    inputs: Sequence[Any], below: Bounds, above: Bounds
+) -> tuple[Floats, Floats, Floats, Bools]:
+    """Values (0 if there is none), bounds and discreteness. Parameters count as fixed.
+
+    It reads Pyomo's slots: `bounds` asks the domain each time, and is ten times as slow.
+    """
+    loose = ~np.fromiter(map(getattr, inputs, repeat("_fixed"), repeat(True)), bool, len(inputs))
+    x, lower, upper = np.empty((3, len(inputs)))
+    for k in (~loose).nonzero()[0].tolist():
+        try:
+            x[k] = lower[k] = upper[k] = number(inputs[k])
+        except BadExpressionError:
+            x[k] = math.nan
+        if not math.isfinite(x[k]):
+            raise ModelError(f"The model cannot be evaluated: {_describe(inputs[k])}.")
+    variables = list(compress(inputs, loose.tolist()))
+    x[loose] = start = numbers([v._value for v in variables], variables, "value", 0.0)
+    for k in np.isinf(start).nonzero()[0].tolist():
+        raise ModelError(f"The value of '{variables[k].name}' is infinite.")
+    domains = [v._domain for v in variables]
+    if domains and all(map(is_, domains, repeat(domains[0]))):
+        floor, ceiling, stepped = _domain_data(domains[0])
+    else:
+        keys = np.fromiter(map(id, domains), np.uintp, len(domains))
+        _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
+        facts = np.array([_domain_data(domains[k]) for k in examples.tolist()])
+        floor, ceiling, stepped = facts.reshape(-1, 3)[kind].T
+    lower[loose] = np.fmax(below.read([v._lb for v in variables], variables), floor)
+    upper[loose] = np.fmin(above.read([v._ub for v in variables], variables), ceiling)
+    discrete = np.zeros(len(inputs), bool)
+    discrete[loose] = stepped != 0
+    return x, lower, upper, discrete
+
+
+def _domain_data(domain: Any) -> tuple[float, float, float]:
+    """A domain's bounds (NaN if absent), and 0 if it is a whole interval."""
+    low, high = (math.nan if end is None else float(end) for end in domain.bounds())
+    step = (domain.get_interval() or (0, 0, None))[2]
+    return low, high, float(step != 0 and low != high)
+
+
+def _describe(leaf: Any) -> str:
+    kind = "fixed variable" if leaf.is_variable_type() else "parameter"
+    held = leaf(exception=False)
+    return f"the {kind} '{leaf.name}' " + ("has no value" if held is None else f"is {held!r}")
+
+
+def explain(fault: BadExpressionError, owner: Any, part: str = "") -> Exception:
+    """The user's error for an expression that the walk could not take."""
+    e, where = fault.expression, f"{part}'{owner.name}'"
+    if fault.unsupported:
+        name = e.getname() if hasattr(e, "getname") else ""
+        return UnsupportedModelError(
+            f"{where} holds '{name}', a {type(e).__name__}, which is not supported."
+        )
+    if not hasattr(e, "is_expression_type"):
+        return ModelError(f"{where} holds {e!r}, which is not a number.")
+    if e.is_named_expression_type() and e.args[0] is None:
+        return ModelError(f"{where} uses the Expression '{e.name}', which is empty.")
+    leaves = [*identify_mutable_parameters(e), *(v for v in identify_variables(e) if v.fixed)]
+    for leaf in leaves:
+        try:
+            number(leaf)
+        except BadExpressionError:
+            return ModelError(f"{where} cannot be evaluated: {_describe(leaf)}.")
+    return ModelError(f"{where} cannot be evaluated: {str(e)[:200]} is undefined.")
