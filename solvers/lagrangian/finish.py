@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Bools, Floats, largest, total
+from optmodel.arrays import Bools, Floats, largest, scatter, total
 from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
@@ -29,6 +29,8 @@ ROW_PADDING = {True: 1e-11, False: 1e-9}
 REUSE_RATE = 0.01
 #: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
 AIM = 1e-2
+#: Relative distances at which a bound is reached, and at which it may be.
+REACHED, CLOSE = 1e-12, 1e-5
 
 
 class Finished(NamedTuple):
@@ -37,17 +39,27 @@ class Finished(NamedTuple):
     error: float
 
 
-def finish(form: SlackForm, start: Iterate, active: Bools, steps: int) -> Point | None:
-    """A verified optimum with its active bounds reached, or None. It counts as one iteration.
-
-    `active` is the first guess, with one entry for each bound.
-    """
-    found = _newton(form, start, active, form.run.options.tol, steps)
+def finish(form: SlackForm, start: Iterate, steps: int) -> Point | None:
+    """A verified optimum with its active bounds reached, or None. It counts as one iteration."""
+    found = _newton(form, start, _looks_active(form, start), form.run.options.tol, steps)
     if found is None or not form.run.verify(found.point).optimal:
         return None
     with suppress(Halt):  # a limit comes too late to matter
         form.run.report(found.at, lambda: found.point, dual=found.error, barrier=0.0, step=1.0)
     return found.point
+
+
+def _looks_active(form: SlackForm, point: Iterate) -> Bools:
+    """The bounds with d < z, and the close ones whose z is small only because all terms are."""
+    rows, columns = form.jacobian_pattern
+    pulls = scatter(columns, abs(point.jacobian * point.y[rows]), form.n)
+    terms = np.concatenate((abs(point.gradient) + pulls, abs(point.y)))[form.index]
+    distance = point.d / np.maximum(abs(form.bound), 1.0)
+    return (
+        (point.d < point.z)
+        | (distance < REACHED)
+        | ((distance < CLOSE) & (point.z > CLOSE * terms))
+    )
 
 
 def _newton(
@@ -117,7 +129,6 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     (hi, hj), (ji, jj) = form.hessian_pattern, form.jacobian_pattern
     hessian = np.where(free[hi] & free[hj], form.hessian(point, interior=False), 0.0)
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
-    padding = np.empty(n + form.m)
-    padding[:] = primal_padding(form, point)
+    padding = primal_padding(form, point)
     padding[n:] = -ROW_PADDING[system.pivots]
     return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding)

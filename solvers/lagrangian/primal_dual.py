@@ -143,7 +143,7 @@ class Attempt:
             point, errors, self.feasible, self.failures >= FAILURES or self.watch.stalled
         )
         if convergence.finish and not self.newton.indefinite:
-            finished = finish(form, point, point.d < point.z, FINISH_STEPS)
+            finished = finish(form, point, FINISH_STEPS)
             if finished is not None:
                 return End(Reason.SOLVED, finished, True)
         if not convergence.due or (self.newton.shift and self._leave_saddle()):

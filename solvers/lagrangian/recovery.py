@@ -138,8 +138,7 @@ class Recovery:
                 self.run.note("Trying a cold start.")
             else:
                 form.report(point)
-                reached = point.d <= 1e-9 * np.maximum(abs(form.bound), 1.0)
-                found = finish(form, point, reached | (point.d < point.z), WARM_STEPS)
+                found = finish(form, point, WARM_STEPS)
                 if found is not None:
                     return Outcome(Stop.CONVERGED, scaling.backward(found))
         return None

@@ -23,8 +23,8 @@ from optmodel.arrays import Floats
 from .form import Errors, Iterate, SlackForm
 
 #: Added to the primal diagonal so that no pivot is zero. Without pivoting it must be large, and
-#: refinement takes it out again. With pivoting it is relative, and too small to matter.
-PADDING, PIVOTED_PADDING = 1e-8, 1e-11
+#: refinement takes it out again. With pivoting it is too small to matter.
+PADDING, LEAST_PADDING, PIVOTED_PADDING = 1e-8, 1e-11, 1e-11
 #: The shift theta: its first value, how it rises the first time and later, and how the next
 #: iteration starts below it (Wächter and Biegler 2006, algorithm IC).
 FIRST_SHIFT, FIRST_RISE, RISE, FALL = 1e-4, 100.0, 8.0, 3.0
@@ -64,9 +64,11 @@ def longest_step(values: Floats, change: Floats, fraction: float) -> float:
     return fraction / steepest if steepest > fraction else 1.0
 
 
-def primal_padding(form: SlackForm, point: Iterate) -> Floats | float:
-    """The padding for each entry of w."""
-    return PIVOTED_PADDING / np.maximum(point.w * point.w, 1.0) if form.system.pivots else PADDING
+def primal_padding(form: SlackForm, point: Iterate) -> Floats:
+    """The padding for each entry of w. A large variable has a small curvature, and gets less."""
+    if form.system.pivots:
+        return PIVOTED_PADDING / np.maximum(point.w * point.w, 1.0)
+    return np.maximum(PADDING / np.maximum(point.w * point.w, 1.0), LEAST_PADDING)
 
 
 class NewtonSystem:
