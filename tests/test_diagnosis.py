@@ -196,3 +196,15 @@ def test_dependent_rows_are_named():
     assert "'c[0]'" in diagnosis.explanation
     assert "'c[2]'" in diagnosis.explanation
     assert "'c[1]'" not in diagnosis.explanation.partition("Likely cause")[2]
+
+
+def test_an_unbounded_linear_program_with_many_facets():
+    n = 1000
+    m = build(
+        [1] * n,
+        lambda *x: -x[7],
+        lambda *x: [x[i] - 2 * x[i + 1] + x[i + 2] <= 1 for i in range(n - 2)],
+        [(0, None)] * n,
+    )
+    details = solve(m, max_iter=150).details
+    assert details.status == "unbounded"

@@ -96,3 +96,7 @@ def test_a_tiny_multiplier_holds_against_a_tinier_curvature():
         [360 - 1e-3, 0], lambda t, x: -1e-7 * t - 1e-10 * (t - 360) ** 2 + x**2, bounds=[(298, 360)]
     )
     assert status(m) == "optimal"
+
+
+def test_rounding_is_no_excuse_far_out():
+    assert status(build([1e19], lambda x: pyo.sin(x) / 2 - x)) == "feasible"

@@ -87,6 +87,11 @@ class Run:
     def time_left(self) -> float:
         return self._deadline - perf_counter()
 
+    @property
+    def spare_time(self) -> float:
+        """The seconds that a search for a proof may take now. It may well be in vain."""
+        return max(min(self.time_left, 3 * (perf_counter() - self._started)), PROOF_SECONDS)
+
     def note(self, text: str) -> None:
         """Say something in the log."""
         self._log.write(text)
@@ -161,7 +166,6 @@ class Run:
         """Ask the verifier to prove infeasibility. A point of least violation helps it."""
         began = perf_counter()
         restored = None if point is None else self._chain.backward(point)
-        allowed = min(self.time_left, 3 * (began - self._started))  # it may well be in vain
-        proved = self._verifier.refute(restored, max(allowed, PROOF_SECONDS))
+        proved = self._verifier.refute(restored, self.spare_time)
         self.seconds["verifying"] += perf_counter() - began
         return proved

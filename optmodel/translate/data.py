@@ -21,7 +21,7 @@ _PLAIN = frozenset((float, int, type(None)))
 
 def numbers(items: Iterable[Any], owners: Sequence[Any], what: str, absent: float) -> Floats:
     """The values of constant expressions, with `absent` for None."""
-    given = [absent if item is None else item for item in items]
+    given: list[Any] = [absent if item is None else item for item in items]
     if not _PLAIN.issuperset(map(type, given)):
         for k in [k for k, item in enumerate(given) if type(item) not in _PLAIN]:
             item = given[k]

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..algebra.ranges import NEGATIVE, POSITIVE
 from ..arrays import Floats, Ints, largest
+from ..linear_program import optimal_vertex
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
@@ -121,8 +122,6 @@ def _farkas_vertex(
     problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float
 ) -> Floats | None:
     """The rows' weights in a light certificate: min sum w, with the bounds as further rows."""
-    import highspy
-
     free = problem.lower < problem.upper
     has_upper, has_lower = (free & (problem.upper < np.inf)), (free & (problem.lower > -np.inf))
     size = abs(matrix).max(axis=1).toarray().ravel() if problem.n else np.zeros(len(rhs))
@@ -130,24 +129,11 @@ def _farkas_vertex(
     identity = sp.identity(problem.n, format="csr")
     left = sp.vstack((sp.diags(scale) @ matrix, identity[has_upper], -identity[has_lower]))
     right = np.concatenate((scale * rhs, problem.upper[has_upper], -problem.lower[has_lower]))
-    columns = sp.hstack((left, sp.csr_matrix(right[:, None]))).tocsr()  # one LP column in each row
-    lp = highspy.HighsLp()
-    lp.num_col_, lp.num_row_ = columns.shape
-    lp.col_cost_ = np.ones(len(right))
-    lp.col_lower_, lp.col_upper_ = np.zeros(len(right)), np.full(len(right), np.inf)
-    lp.row_lower_ = lp.row_upper_ = np.concatenate((np.zeros(problem.n), [-1.0]))
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = (
-        columns.indptr,
-        columns.indices,
-        columns.data,
-    )
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("solver", "simplex")
-    highs.setOptionValue("time_limit", float(max(seconds, 0.0)))
-    highs.passModel(lp)
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    target = np.concatenate((np.zeros(problem.n), [-1.0]))
+    ones = np.ones(len(right))
+    system = sp.vstack((left.T, sp.csr_matrix(right[None, :])))
+    vertex = optimal_vertex(ones, system, (target, target), (0 * ones, np.inf * ones), seconds)
+    if vertex is None:
         return None
-    weights = np.array(highs.getSolution().col_value[: len(rhs)])
+    weights = vertex[: len(rhs)]
     return np.where(weights > 1e-12 * largest(weights), weights * scale, 0.0)

@@ -67,6 +67,7 @@ class FirstOrder:
             noise = ROUNDING * sweep.hessian_product(self.weights, abs(x), absolute=True)
             # Beside a pole, though, even a change in the last digits would gain much.
             harmless = ROUNDING * abs(residual * x) <= tolerance * self.value_scale
+            harmless &= ROUNDING * abs(x) <= NEAR  # and far enough out, all is rounding
             self.errors = np.where((abs(residual) <= noise) & harmless, 0.0, self.errors)
         pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
         gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.where(

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats, largest, scatter
+from optmodel.linear_program import optimal_vertex
 from optmodel.problem import INFINITE
 
 from .form import Iterate, SlackForm
@@ -22,6 +24,8 @@ NOISE = (0.1, 1e-4, 0.0)
 ROUNDING = 1e-13
 #: The most points in a path, and the most Gauss-Newton steps that bring one back to the rows.
 STRIDES, PROJECTIONS = 100, 8
+#: A linear program that takes this many iterations may be creeping along the facets of a cone.
+SLOW_LINEAR = 50
 
 
 class Divergence:
@@ -37,6 +41,9 @@ class Divergence:
         self.anchor: Floats | None = None
         self._milestones: list[Floats] = []
         self._previous = start
+        self._ray_due = (
+            math.inf if len(form.hessian_pattern.rows) else form.run.iterations + SLOW_LINEAR
+        )
         self._threshold = SUSPECT * max(1.0, largest(start.at.x))
         self._depth = -SUSPECT * SUSPECT * max(1.0, abs(start.f))
 
@@ -46,6 +53,11 @@ class Divergence:
         if feasible and self.anchor is None:
             self.anchor = x
         self.size = largest(x)
+        if self.anchor is not None and self.form.run.iterations >= self._ray_due:
+            self._ray_due = math.inf
+            found = self._linear_ray(self.form.evaluate(self.anchor))
+            if found:
+                return found
         if self.size < self._threshold and point.f > self._depth:
             return None
         self._threshold = max(self._threshold, STRIDE * self.size)
@@ -63,6 +75,20 @@ class Divergence:
                 return found
         return None
 
+    def _linear_ray(self, at: Evaluation) -> list[Floats] | None:
+        """In a linear program, the best direction that no row or bound ever blocks."""
+        form, problem = self.form, self.form.problem
+        lower, upper = (
+            np.where(form.lower > -np.inf, 0.0, -np.inf),
+            np.where(form.upper < np.inf, 0.0, np.inf),
+        )
+        matrix = sp.coo_matrix((at.jacobian(), form.jacobian_pattern), (problem.m, problem.n))
+        box = lower[: form.n].clip(min=-1.0), upper[: form.n].clip(max=1.0)
+        ray = optimal_vertex(
+            at.gradient(), matrix, (lower[form.n :], upper[form.n :]), box, form.run.spare_time
+        )
+        return None if ray is None else self._run_ahead(at, ray)
+
     def _run_ahead(self, at: Evaluation, step: Floats) -> list[Floats] | None:
         """Extend the last step ever further, for as long as the objective's gains do not shrink."""
         problem = self.form.problem
@@ -72,7 +98,9 @@ class Divergence:
             step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
             if not largest(step):
                 break
-            ahead = self.form.evaluate(at.x + step * ((STRIDE - 1) * largest(at.x) / largest(step)))
+            ahead = self.form.evaluate(
+                at.x + step * ((STRIDE - 1) * max(largest(at.x), 1.0) / largest(step))
+            )
             found = self._onto_rows(ahead) if ahead.objective < at.objective else None
             if found is None or not math.inf > at.objective - found.objective > 0.99 * gain:
                 break

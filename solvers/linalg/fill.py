@@ -13,8 +13,9 @@ from optmodel.errors import ProblemTooLargeError
 
 #: The most entries in a sparse factor. Each takes 16 bytes, and as much again while it is read.
 MAX_FILL = 150_000_000
-#: The estimate gives up when the graph that is left has grown to this many edges.
-MAX_EDGES = 30_000_000
+#: The estimate gives up when the graph that is left has grown this many times, and past this
+#: many edges. A grid's stays well below that.
+MAX_GROWTH, FEW_EDGES = 8, 5_000_000
 
 
 def check_fill(rows: Ints, columns: Ints, order: int) -> None:
@@ -27,6 +28,7 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> None:
         return
     graph = sp.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (order, order))
     graph = graph + graph.T
+    most_edges = max(FEW_EDGES, MAX_GROWTH * graph.nnz)
     fill, priority = 0, np.random.default_rng(0)
     while fill + (bound := _envelope(graph)) > MAX_FILL:
         for _ in range(4):
@@ -36,7 +38,7 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> None:
             chosen = (rank == lowest) & (degree <= 2 * np.quantile(degree, 0.25))
             fill += int(degree[chosen].sum())
             growth = np.square(degree[chosen], dtype=float).sum()
-            if fill > MAX_FILL or graph.nnz + growth > MAX_EDGES:
+            if fill > MAX_FILL or graph.nnz + growth > most_edges:
                 raise ProblemTooLargeError(
                     f"The Newton matrix (order {order}) is too interconnected: its factor "
                     f"would hold up to {fill + bound:.2g} entries, and the limit is "
