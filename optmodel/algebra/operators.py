@@ -196,7 +196,7 @@ def _tan_interval(p: Floats, u: Interval) -> Interval:
 
 
 EXP = _monotone("exp", np.exp, lambda p, z, u: (z, z), lambda u: POSITIVE)
-LOG = _monotone("log", np.log, lambda p, z, u: (1 / u, -1 / (u * u)), _concave, domain=(0.0, INF))
+_monotone("log", np.log, lambda p, z, u: (1 / u, -1 / (u * u)), _concave, domain=(0.0, INF))
 _monotone(
     "log10",
     np.log10,

@@ -37,12 +37,12 @@ class Convergence:
 
     def note(self, point: Iterate, errors: Errors, feasible: bool, stuck: bool) -> None:
         form, updates, tol = self.form, self.updates, self.tol
+        allowed = tol * max(1.0, abs(point.f))
+        updates.least_mu = min(updates.least_mu, max(MIN_MU, allowed / max(1, form.bounds)))
         error = max(errors.dual, errors.complementarity, updates.primal_error(point, errors))
         if error > max(ACCEPTABLE * tol, self._finish_at) and not (stuck and feasible):
             self._acceptable, self.due, self.finish = 0, False, False
             return
-        allowed = tol * max(1.0, abs(point.f))
-        updates.least_mu = min(updates.least_mu, max(MIN_MU, allowed / max(1, form.bounds)))
         closed = total(errors.products) <= GAP * allowed
         self._acceptable += closed and error <= ACCEPTABLE * tol
         self.due = feasible and (
