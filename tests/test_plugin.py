@@ -187,3 +187,11 @@ def test_a_third_party_solver_is_found_and_judged(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.split() == ["feasible", "optimal"], done.stderr
+
+
+def test_only_the_solved_variables_are_fresh():
+    m = hs71()
+    m.unused = pyo.Var(initialize=1)
+    solve(m)
+    assert m.unused.stale
+    assert not any(variable.stale for variable in m.x.values())

@@ -24,6 +24,8 @@ class Evaluator:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.forward = [(level, self._forms_of(level)) for level in (*graph.levels, graph.top)]
+        #: The sparsity patterns of the latest views of these functions.
+        self.patterns: dict[Hashable, object] = {}
         self._rewritten: dict[str, tuple[Hashable, Evaluator]] = {}
 
     def _forms_of(self, level: Level) -> LinearMap:

@@ -4,9 +4,10 @@ and outputs. Reductions make such views, so that they need no new derivative set
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from ..arrays import Floats, Ints, renumber
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
 from .graph import Graph
+
+#: More than the views of one solve need.
+KEPT_PATTERNS = 12
 
 
 class Pattern(NamedTuple):
@@ -89,17 +93,7 @@ class Functions:
     def scaled(self, variables: Floats, outputs: Floats) -> Functions:
         """With each variable and each output multiplied by its factor."""
         unit, scale = self.column_unit / variables, self.output_scale * outputs
-        view = replace(self, column_unit=unit, output_scale=scale)
-        if "_first" in vars(self):  # the patterns stay as they are
-            vars(view)["_first"] = tuple(
-                part._replace(
-                    factor=part.factor
-                    * outputs[part.pattern.rows + 1]
-                    / variables[part.pattern.columns]
-                )
-                for part in self._first
-            )
-        return view
+        return replace(self, column_unit=unit, output_scale=scale)
 
     def of_graph(self, graph: Graph) -> Functions:
         """The outputs of another graph on the same inputs, as functions of these variables."""
@@ -112,33 +106,49 @@ class Functions:
         """The evaluator's graph on a box of the variables."""
         return BoxAnalysis(self.evaluator.graph, self.inputs(lower), self.inputs(upper), open_abs)
 
-    @cached_property
-    def _first(self) -> tuple[_Selection, _Selection]:
+    def _shared(self, order: int, select: Callable[[], Any]) -> Any:
+        """Patterns depend on the chosen variables and outputs alone, so views share them."""
+        known = self.evaluator.patterns
+        key = order, self.columns.tobytes(), self.outputs.tobytes() if order == 1 else b""
+        found = known.get(key)
+        if found is None:
+            if len(known) >= KEPT_PATTERNS:
+                known.clear()
+            found = known[key] = select()
+        return found
+
+    def _select_first(self) -> list[tuple[Pattern, Ints | slice]]:
         plan = self.evaluator.jacobian
         row = renumber(self.outputs, len(self.evaluator.graph.outputs))[plan.rows]
         column = renumber(self.columns, len(self.anchor))[plan.columns]
+        parts = (((column >= 0) & wanted).nonzero()[0] for wanted in (row == 0, row > 0))
+        return [(Pattern(row[taken] - 1, column[taken]), _compact(taken)) for taken in parts]
 
-        def select(taken: Ints) -> _Selection:
-            i, j = row[taken], column[taken]
-            factor = self.output_scale[i] * self.column_unit[j]
-            return _Selection(Pattern(i - 1, j), _compact(taken), factor)
-
-        free = column >= 0
-        return select((free & (row == 0)).nonzero()[0]), select((free & (row > 0)).nonzero()[0])
-
-    @cached_property
-    def _second(self) -> _Selection:
+    def _select_second(self) -> tuple[Pattern, Ints | slice]:
         plan = self.evaluator.hessian
         new = renumber(self.columns, len(self.anchor))
         i, j = new[plan.rows], new[plan.columns]
         taken = ((i >= 0) & (j >= 0)).nonzero()[0]
-        i, j = i[taken], j[taken]
-        return _Selection(Pattern(i, j), _compact(taken), self.column_unit[i] * self.column_unit[j])
+        return Pattern(i[taken], j[taken]), _compact(taken)
 
-    @property
+    @cached_property
+    def _first(self) -> list[_Selection]:
+        """The objective's gradient, and the rows' Jacobian."""
+        scale, unit = self.output_scale, self.column_unit
+        return [
+            _Selection(pattern, taken, scale[pattern.rows + 1] * unit[pattern.columns])
+            for pattern, taken in self._shared(1, self._select_first)
+        ]
+
+    @cached_property
+    def _second(self) -> _Selection:
+        (pattern, taken), unit = self._shared(2, self._select_second), self.column_unit
+        return _Selection(pattern, taken, unit[pattern.rows] * unit[pattern.columns])
+
+    @cached_property
     def jacobian_pattern(self) -> Pattern:
         """The rows' Jacobian, sorted by row."""
-        return self._first[1].pattern
+        return self._shared(1, self._select_first)[1][0]
 
     @property
     def hessian_pattern(self) -> Pattern:

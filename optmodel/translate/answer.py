@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..arrays import Floats
@@ -65,9 +66,14 @@ class Answer:
         }
         return {name: pairs() for name, pairs in known.items() if name in self._imports}
 
-    def load_values(self, pairs: Pairs | None = None) -> None:
-        for variable, value in self.values() if pairs is None else pairs:
-            variable.set_value(value, skip_validation=True)
+    def load_values(self) -> None:
+        StaleFlagManager.mark_all_as_stale()
+        fresh = StaleFlagManager.get_flag(0)
+        for variable, value in self.values():
+            if type(variable) is VarData:  # what its `set_value` does, in a fifth of the time
+                variable._value, variable._stale = value, fresh
+            else:
+                variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_suffixes(self) -> None:

@@ -20,7 +20,7 @@ from .finish import finish
 from .form import Errors, Iterate, SlackForm
 from .search import LineSearch
 from .start import COLD_PUSH, guess_multipliers
-from .step import NewtonSystem, Subproblem
+from .step import BOUNDARY_FRACTION, NewtonSystem, Subproblem
 from .stopping import NEARLY_FEASIBLE, Convergence, ProgressWatch
 from .updates import MultiplierUpdates
 
@@ -182,7 +182,7 @@ class Attempt:
             return self._end(Reason.DIVERGED, path)
         if not self.step and not self.feasible and self._violation_is_stationary(errors):
             return self._end(Reason.VIOLATED)
-        if self.run.iterations >= self.last_iteration:
+        if self.run.iterations >= self.last_iteration and not self.watch.thriving:
             return self._end(Reason.SLOW)
         if self.failures >= FAILURES or not math.isfinite(errors.total):
             return self._end(Reason.NO_STEP)
@@ -192,11 +192,9 @@ class Attempt:
             and (self.updates.raises >= RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER)
         ):
             return self._end(Reason.VIOLATED)
-        return (
-            self._end(Reason.NO_PROGRESS)
-            if self.watch.stalled or self.refusals > REFUSALS
-            else None
-        )
+        if self.watch.stalled or self.refusals > REFUSALS:
+            return self._end(Reason.NO_PROGRESS)
+        return None
 
     def _violation_is_stationary(self, errors: Errors) -> bool:
         """At such a start, as at the centre of a circle, only curvature can show a way."""
@@ -206,19 +204,12 @@ class Attempt:
 
     def _advance(self, errors: Errors) -> End | None:
         """Update the subproblem, and take one step on it."""
-        point, sub, newton, barrier, mu = (
-            self.point,
-            self.sub,
-            self.newton,
-            self.barrier,
-            self.sub.mu,
+        point, sub, newton, barrier = self.point, self.sub, self.newton, self.barrier
+        mu, full_step = sub.mu, self.step >= BOUNDARY_FRACTION
+        changed = self.updates.update(
+            point, errors, self.feasible, full_step, self.negligible, not barrier.active
         )
-        if (
-            self.updates.update(
-                point, errors, self.feasible, self.step >= 0.99, self.negligible, not barrier.active
-            )
-            or barrier.active
-        ):
+        if changed or barrier.active:
             self.search.test.forget()
             if sub.mu < mu:
                 barrier.resume()
@@ -228,11 +219,11 @@ class Attempt:
         if not newton.factor(point, sub):
             return self._end(Reason.NO_STEP)
         residual = point.h - sub.relaxation(point.y) if self.form.m else point.h
-        direction = (
-            barrier.direction(errors, residual, self.updates.least_mu, self.failures > 0)
-            if barrier.active
-            else None
-        )
+        direction = None
+        if barrier.active:
+            direction = barrier.direction(
+                errors, residual, self.updates.least_mu, self.failures > 0
+            )
         if direction is None:
             newton.aim(errors, sub.mu)
             direction = newton.direction(residual)
@@ -243,12 +234,8 @@ class Attempt:
             if self.failures > 1 or not self.form.m:
                 newton.stiffen()
             return None
-        self.point, self.step, self.negligible, self.failures = (
-            move.point,
-            move.length,
-            move.negligible,
-            0,
-        )
+        self.point, self.step, self.negligible = move.point, move.length, move.negligible
+        self.failures = 0
         self.jams = self.jams + 1 if move.length < JAMMED else 0
         level = errors.primal <= NEARLY_FEASIBLE
         newton.damp(move.length < 0.1 * move.reach or (level and self.jams >= JAMS))

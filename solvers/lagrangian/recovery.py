@@ -60,7 +60,7 @@ RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
 WARM = Settings(mu=1e-6, push=1e-4, guess=False)
 #: How often a strategy starts again from where it stalled.
 RESUMES = 2
-#: The share of `max_iter` that one strategy may take, and the least that it is given.
+#: The share of `max_iter` that one strategy may take, unless it thrives, and the least.
 SHARE, LEAST_ALLOWANCE = 0.3, 3000
 #: Active-set steps from a warm start, before the barrier takes over.
 WARM_STEPS = 8

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from optmodel.arrays import total
 
@@ -20,6 +21,8 @@ MIN_MU = 1e-20
 PATIENCE = 60
 #: Progress is halving an error, or lowering a nearly feasible objective by this share.
 NEARLY_FEASIBLE, GAIN = 1e-4, 1e-4
+#: An attempt thrives if this many iterations have lowered the objective by this share.
+SPAN, THRIVING = 500, 0.1
 
 
 class Convergence:
@@ -67,6 +70,11 @@ class ProgressWatch:
     def __init__(self) -> None:
         self.waited = 0
         self._error = self._primal = self._objective = math.inf
+        self._recent: deque[float] = deque(maxlen=SPAN)
+
+    @property
+    def thriving(self) -> bool:
+        return self._objective < self._recent[0] - THRIVING * abs(self._recent[0])
 
     @property
     def stalled(self) -> bool:
@@ -81,3 +89,4 @@ class ProgressWatch:
         lower = objective < self._objective - GAIN * abs(objective) - 1e-14
         if lower and errors.primal <= NEARLY_FEASIBLE:
             self._objective, self.waited = objective, 0
+        self._recent.append(self._objective)
