@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .plugin.run import Run
     from .plugin.solver import Solver
     from .problem import Point, Problem
+    from .reductions import Preparation
     from .result import Diagnosis, Outcome, Result, Status, Step, Stop
     from .translate.reader import read_model
 
@@ -36,6 +37,7 @@ __all__ = [
     "Outcome",
     "PersistentSolver",
     "Point",
+    "Preparation",
     "Problem",
     "ProblemTooLargeError",
     "Result",
@@ -58,6 +60,7 @@ _HOMES = {
     "plugin.run": ("Run",),
     "plugin.solver": ("Solver",),
     "problem": ("Point", "Problem"),
+    "reductions": ("Preparation",),
     "result": ("Diagnosis", "Outcome", "Result", "Status", "Step", "Stop"),
     "translate.reader": ("read_model",),
 }

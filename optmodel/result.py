@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .arrays import Floats
 from .problem import Point
+
+Tables = dict[str, dict[str, float]]
 
 
 class _Word(str, Enum):
@@ -92,14 +94,20 @@ class Diagnosis:
 
 @dataclass(frozen=True)
 class Step:
-    """One iterate, by component name. `measures` holds the solver's own columns of the log."""
+    """One iterate, by component name.
+
+    Attributes:
+        measures: The solver's own numbers and words, such as its columns of the log.
+        tables: Its further numbers for each variable or row, such as a step or the penalties.
+    """
 
     iteration: int
     objective: float
     violation: float
     values: dict[str, float]
     duals: dict[str, float]
-    measures: dict[str, float]
+    measures: dict[str, Any]
+    tables: Tables
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ class Log:
         self.streams = streams
         self.formats = {"iter": "d", "objective": " .8e", "violation": ".1e", **columns}
         self.widths = {
-            name: max(len(name), len(format(1, spec))) for name, spec in self.formats.items()
+            name: max(len(name), len(format("" if "s" in spec else 1, spec)))
+            for name, spec in self.formats.items()
         }
         self.lines: list[str] = []
         self._rows = 0
@@ -27,7 +28,7 @@ class Log:
             stream.write(line + "\n")
             stream.flush()
 
-    def row(self, values: Mapping[str, float]) -> None:
+    def row(self, values: Mapping[str, float | str]) -> None:
         if self._rows % PAGE == 0:
             self.write("  ".join(name.rjust(width) for name, width in self.widths.items()))
         self._rows += 1

@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from ..errors import OptionError, OptmodelWarning
 
@@ -66,6 +66,9 @@ def _function(given: Any) -> Any:
 @dataclass(frozen=True)
 class Options:
     """The options of every solver. A solver adds its own in a subclass."""
+
+    #: For each `preset`, the defaults that it changes. What the user gives overrides them.
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     tol: float = option(1e-8, positive, "The scaled KKT error at which the method stops.")
     feas_tol: float = option(1e-6, positive, "How far a row may be violated; never more than 1e-6.")
@@ -161,4 +164,4 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
         warnings.warn(message, OptmodelWarning, stacklevel=4)
     if "feas_tol" in values:
         values["feas_tol"] = min(values["feas_tol"], Options.feas_tol)
-    return declared(**values)
+    return declared(**{**declared.presets.get(values.get("preset", "default"), {}), **values})

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from ..problem import Point, Problem
-from ..reductions import ClashError, presolve, reformulate
+from ..reductions import Chain, ClashError, Inverse, Reduction, presolve, reformulate
 from ..result import Outcome, Result, Status, Stop
 from ..verify.verifier import Conclusion, Verifier
 from ..version import __version__
@@ -62,7 +62,7 @@ def solve_problem(
             {} if workspace is None else workspace,
         )
         run = Run(verifier, options, log, started)
-        outcome = _run(solver, verifier.smooth.reduced, run)
+        outcome = _run(solver, verifier.smooth, run)
         if outcome.point is None and run.progress.best is not None:
             outcome = outcome._replace(point=run.progress.best())
         stopped = perf_counter()
@@ -91,15 +91,19 @@ def solve_problem(
     return Solved(result, problem, "\n".join(log.lines) + "\n", verifier, outcome.point)
 
 
-def _run(solver: Solver, problem: Problem, run: Run) -> Outcome:
-    """The algorithm's outcome, with the presolve undone."""
+def _run(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
+    """The algorithm's outcome, in terms of the reformulated problem."""
+    wanted = solver.preparation(run.options)
+    first = Chain(smooth.reduced) if wanted.reformulate else Inverse(smooth)
+    problem = first.reduced
     try:
         if (problem.row_lower > problem.row_upper).any():
             raise ClashError
-        chain = presolve(problem, run.options.scaling in ("auto", "user-scaling"))
+        scaled = wanted.user_scaling and run.options.scaling in ("auto", "user-scaling")
+        chain = Chain(smooth.reduced, first, presolve(problem, scaled, wanted.rows_to_bounds))
         reduced = chain.reduced
         if reduced.n:
-            stop, point, path = solver.solve(reduced, run.through(chain))
+            stop, point, path = solver.solve(reduced, run.through(chain, problem))
         else:
             stop, point, path = (
                 Stop.CONVERGED,

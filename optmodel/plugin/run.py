@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from ..algebra.functions import Evaluation
 from ..arrays import Floats
-from ..problem import Point
+from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
-from ..result import Step, Stop, by_name
+from ..result import Step, Stop, Tables, by_name
 from ..verify.verifier import Verifier
 from .log import Log
 from .options import Options
@@ -65,13 +65,17 @@ class Run:
         self.progress = _Progress()
         self._verifier, self._log, self._deadline = verifier, log, started + options.time_limit
         self._started = started
-        self._smooth = verifier.smooth.reduced
-        self._chain: Reduction = Chain(self._smooth)
+        self._measured = verifier.smooth.reduced
+        self._chain: Reduction = Chain(self._measured)
 
-    def through(self, reduction: Reduction) -> Run:
-        """The same run, for an algorithm that works on a further reduced problem."""
+    def through(self, reduction: Reduction, measured: Problem | None = None) -> Run:
+        """The same run, for an algorithm that works on a further reduced problem.
+
+        If that problem has another graph, `measured` is the one in the user's units that has it.
+        """
         run = copy.copy(self)
-        run._chain = Chain(self._smooth, self._chain, reduction)
+        run._chain = Chain(self._chain.original, self._chain, reduction)
+        run._measured = measured or self._measured
         return run
 
     @property
@@ -98,19 +102,25 @@ class Run:
 
     def violation(self, evaluation: Evaluation) -> float:
         """The worst violation of a row, in the user's units."""
-        return self._smooth.violation(evaluation.sweep.outputs[1:])
+        return self._measured.violation(evaluation.sweep.outputs[1:])
 
     def report(
-        self, evaluation: Evaluation, point: Callable[[], Point], **measures: float
+        self,
+        evaluation: Evaluation,
+        point: Callable[[], Point],
+        tables: Callable[[], Tables] = dict,
+        /,
+        **measures: float | str,
     ) -> float:
         """Count an iterate and return its violation. Raises `Halt` at a limit.
 
         `point` gives the iterate with its multipliers. It may be called later, or never.
+        `tables` gives further numbers by name, and is called only for the history or a callback.
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
         objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
-        rank = max(violation, options.feas_tol), self._smooth.sense * objective
+        rank = max(violation, options.feas_tol), self._measured.sense * objective
         if rank <= progress.rank and math.isfinite(objective):
             progress.rank, progress.best = rank, lambda: self._chain.backward(point())
         if self._log.streams:
@@ -123,7 +133,7 @@ class Run:
                 }
             )
         if options.history or options.callback:
-            self._record(point(), objective, violation, measures)
+            self._record(point(), objective, violation, measures, tables())
         self.check_limits()
         return violation
 
@@ -134,7 +144,12 @@ class Run:
             raise Halt(Stop.TIME_LIMIT)
 
     def _record(
-        self, point: Point, objective: float, violation: float, measures: dict[str, float]
+        self,
+        point: Point,
+        objective: float,
+        violation: float,
+        measures: dict[str, float | str],
+        tables: Tables,
     ) -> None:
         smooth = self._verifier.smooth
         x, y, *_ = smooth.backward(self._chain.backward(point))
@@ -142,7 +157,7 @@ class Run:
             by_name(smooth.original.variable_names, x),
             by_name(smooth.original.row_names, y),
         )
-        step = Step(self.progress.iterations, objective, violation, values, duals, measures)
+        step = Step(self.progress.iterations, objective, violation, values, duals, measures, tables)
         if self.options.history:
             self.progress.history.append(step)
         if self.options.callback is not None and self.options.callback(step):

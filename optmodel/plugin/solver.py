@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..errors import UnsupportedModelError
 from ..problem import Problem
+from ..reductions import Preparation
 from ..result import Outcome
 from .options import Options
 from .run import Run
@@ -33,6 +34,10 @@ class Solver(ABC):
                 f"'{problem.variable_names[discrete[0]]}'{others} is discrete. Use 'outer_approx', "
                 "or fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
             )
+
+    def preparation(self, options: Any) -> Preparation:
+        """Which reductions come before `solve`. A method run as published may want fewer."""
+        return Preparation()
 
     @abstractmethod
     def solve(self, problem: Problem, run: Run) -> Outcome:

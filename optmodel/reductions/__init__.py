@@ -2,16 +2,41 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..problem import Problem
-from .base import Chain, Reduction
+from .base import Chain, Inverse, Reduction
 from .presolve import ClashError, FixedVariables, RowsToBounds
 from .reformulate import AbsEpigraph, LiftedSums
 from .scaling import Minimisation, Scaling, UserScaling
 
-__all__ = ["Chain", "ClashError", "Reduction", "Scaling", "presolve", "reformulate"]
+__all__ = [
+    "Chain",
+    "ClashError",
+    "Inverse",
+    "Preparation",
+    "Reduction",
+    "Scaling",
+    "presolve",
+    "reformulate",
+]
 
 #: A row that becomes a bound can fix a variable, which can make another row a bound.
 PRESOLVE_ROUNDS = 3
+
+
+class Preparation(NamedTuple):
+    """The optional reductions. The sense and fixed variables are always taken care of.
+
+    Attributes:
+        reformulate: Add variables and rows for `abs` and for long sums.
+        rows_to_bounds: Make a linear row in one variable a bound, and drop idle rows.
+        user_scaling: Apply the `scaling_factor` suffix, if the option `scaling` allows it.
+    """
+
+    reformulate: bool = True
+    rows_to_bounds: bool = True
+    user_scaling: bool = True
 
 
 def reformulate(problem: Problem) -> Chain:
@@ -25,12 +50,12 @@ def reformulate(problem: Problem) -> Chain:
     return chain
 
 
-def presolve(problem: Problem, user_scaling: bool = True) -> Chain:
+def presolve(problem: Problem, user_scaling: bool = True, rows_to_bounds: bool = True) -> Chain:
     """A minimisation with no fixed variable. Raises `ClashError` if bounds contradict."""
     chain = Chain(problem)
     chain.extend(Minimisation.of)
     chain.extend(FixedVariables.of)
-    for _ in range(PRESOLVE_ROUNDS):
+    for _ in range(PRESOLVE_ROUNDS * rows_to_bounds):
         if not (chain.extend(RowsToBounds.of) and chain.extend(FixedVariables.of)):
             break
     if user_scaling:

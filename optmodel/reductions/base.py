@@ -23,6 +23,19 @@ class Reduction(ABC):
         """A point of the reduced problem, as one of the original. A KKT point stays one."""
 
 
+class Inverse(Reduction):
+    """A reduction, taken the other way."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        self.original, self.reduced, self._inner = reduction.reduced, reduction.original, reduction
+
+    def forward(self, point: Point) -> Point:
+        return self._inner.backward(point)
+
+    def backward(self, point: Point) -> Point:
+        return self._inner.forward(point)
+
+
 class Chain(Reduction):
     """Reductions applied in turn, and undone in reverse."""
 

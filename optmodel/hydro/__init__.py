@@ -1,0 +1,1 @@
+"""Hydro scheduling on river cascades."""

@@ -1,0 +1,1 @@
+"""Trust regions on balls, spheres and ellipsoids."""

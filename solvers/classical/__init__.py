@@ -1,0 +1,1 @@
+"""The penalty method and the classical methods of multipliers."""

@@ -1,0 +1,1 @@
+"""Mixed-integer nonlinear methods, with masters solved by HiGHS."""

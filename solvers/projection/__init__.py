@@ -1,0 +1,1 @@
+"""Gradient projection under linear rows."""
