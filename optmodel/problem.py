@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -59,6 +59,14 @@ class Point(NamedTuple):
     kinks: tuple[Ints, Floats] | None = None
 
 
+class SpecialSet(NamedTuple):
+    """Of these variables at most `level` are not zero, and those are neighbours in this order."""
+
+    name: str
+    level: int
+    variables: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise or maximise f(x) with `row_lower <= c(x) <= row_upper` and `lower <= x <= upper`.
@@ -69,6 +77,8 @@ class Problem:
         sense: 1 to minimise, -1 to maximise.
         objective_name: None if the model has no objective; f is then 0.
         scaling: The user's factors for the variables, and for the objective and the rows.
+        catalogues: The ascending values of each discrete variable that is not simply an integer.
+        special_sets: The special ordered sets. No reduction carries them, nor the catalogues.
     """
 
     functions: Functions
@@ -84,6 +94,13 @@ class Problem:
     sense: float = 1.0
     warm: bool = False
     scaling: tuple[Floats, Floats] | None = None
+    catalogues: Mapping[int, Floats] = field(default_factory=dict)
+    special_sets: Sequence[SpecialSet] = ()
+
+    @property
+    def continuous(self) -> bool:
+        """Whether it has no discrete variable and no special ordered set."""
+        return not (self.special_sets or self.discrete.any())
 
     @property
     def n(self) -> int:

@@ -117,6 +117,8 @@ class Result:
     Attributes:
         point: The values and multipliers, in the order of the names; None if there is no point.
         proved_convex: Whether the model is proved convex, so that an optimum is global.
+        bound: A proved bound on the far side of the objective, or None.
+        figures: The solver's own final numbers.
         evaluations: How many times values, first derivatives, Hessians and factors were computed.
         seconds: Wall time in all ("total"), and in reading, derivatives, factorisation, verifying.
     """
@@ -129,6 +131,8 @@ class Result:
     residuals: Residuals | None
     diagnosis: Diagnosis | None
     proved_convex: bool
+    bound: float | None
+    figures: dict[str, float]
     iterations: int
     evaluations: dict[str, int]
     seconds: dict[str, float]

@@ -146,8 +146,8 @@ def _results(name: str, solved: Solved) -> SolverResults:
     attained, proved = ("upper_bound", "lower_bound")[:: int(problem.sense)]
     if result.objective is not None and result.status in ("optimal", "feasible"):
         setattr(sizes, attained, result.objective)
-        if result.proved_convex:
-            setattr(sizes, proved, result.objective)
+    if result.bound is not None:
+        setattr(sizes, proved, result.bound)
     # A plain attribute: as an entry of the container it would be written into result files.
     vars(results)["details"] = result
     results._smap_id = None

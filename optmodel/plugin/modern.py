@@ -112,7 +112,7 @@ class ModernInterface(SolverBase):
         if solved.problem.objective_name is not None:
             results.incumbent_objective = result.objective if feasible else None
             results.objective_bound = (
-                result.objective if result.proved_convex else -solved.problem.sense * math.inf
+                -solved.problem.sense * math.inf if result.bound is None else result.bound
             )
         results.solver_name, results.solver_version = self.name, VERSION
         results.solver_config, results.solver_log = config, solved.log

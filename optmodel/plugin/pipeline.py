@@ -72,15 +72,18 @@ def solve_problem(
     convex = status is Status.OPTIMAL and problem.convex
     message = _message(problem, outcome.stop, conclusion, run.iterations)
     log.write(message)
+    objective = verdict.check.evaluation.objective if verdict and problem.objective_name else None
     result = Result(
         status,
         outcome.stop,
         message,
-        verdict.check.evaluation.objective if verdict and problem.objective_name else None,
+        objective,
         verdict.check.point if verdict else None,
         verdict.check.residuals if verdict else None,
         diagnosis,
         convex,
+        objective if convex else None,
+        run.figures,
         run.iterations,
         dict(run.counts),
         {"total": perf_counter() - started, "reading": read - started, **run.seconds},

@@ -53,6 +53,7 @@ class Run:
     Attributes:
         counts: Tallies of work, which end in `Result.evaluations`.
         seconds: Wall time by kind of work, which ends in `Result.seconds`.
+        figures: The solver's own final numbers, which end in `Result.figures`.
         workspace: Kept from one solve to the next by a `PersistentSolver`. What is stored here
             must be checked against the problem before it is used again.
     """
@@ -61,6 +62,7 @@ class Run:
         self.options: Any = options
         self.counts: Counter[str] = Counter()
         self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.figures: dict[str, float] = {}
         self.workspace = verifier.workspace
         self.progress = _Progress()
         self._verifier, self._log, self._deadline = verifier, log, started + options.time_limit

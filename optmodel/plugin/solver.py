@@ -34,6 +34,11 @@ class Solver(ABC):
                 f"'{problem.variable_names[discrete[0]]}'{others} is discrete. Use 'outer_approx', "
                 "or fix it, or relax it with TransformationFactory('core.relax_integer_vars')."
             )
+        if problem.special_sets:
+            raise UnsupportedModelError(
+                f"'{name}' cannot take the SOSConstraint '{problem.special_sets[0].name}': "
+                "it needs a mixed-integer solver such as 'outer_approx'."
+            )
 
     def preparation(self, options: Any) -> Preparation:
         """Which reductions come before `solve`. A method run as published may want fewer."""

@@ -64,6 +64,8 @@ class Answer:
             "ipopt_zL_out": lambda: self._bound_multipliers(1),
             "ipopt_zU_out": lambda: self._bound_multipliers(-1),
         }
+        if not self.problem.continuous:  # multipliers would be those of one subproblem only
+            return {}
         return {name: pairs() for name, pairs in known.items() if name in self._imports}
 
     def load_values(self) -> None:

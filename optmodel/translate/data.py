@@ -17,6 +17,8 @@ from ..problem import INFINITE
 from .walk import BadExpressionError, number
 
 _PLAIN = frozenset((float, int, type(None)))
+#: The most values in a domain that is not a range of integers. Each costs a binary variable.
+LONGEST_CATALOGUE = 100_000
 
 
 def numbers(items: Iterable[Any], owners: Sequence[Any], what: str, absent: float) -> Floats:
@@ -111,6 +113,37 @@ def _domain_data(domain: Any) -> tuple[float, float, float]:
     low, high = (math.nan if end is None else float(end) for end in domain.bounds())
     step = (domain.get_interval() or (0, 0, None))[2]
     return low, high, float(step != 0 and low != high)
+
+
+def catalogues(inputs: Sequence[Any], discrete: Bools) -> dict[int, Floats]:
+    """The ascending values of each discrete variable whose domain is not a range of integers."""
+    known: dict[int, Floats | None] = {}
+    found = {}
+    for j in discrete.nonzero()[0].tolist():
+        key = id(inputs[j].domain)
+        if key not in known:
+            known[key] = _catalogue(inputs[j])
+        if (values := known[key]) is not None:
+            found[j] = values
+    return found
+
+
+def _catalogue(variable: Any) -> Floats | None:
+    domain = variable.domain
+    low, high, step = domain.get_interval() or (None, None, None)
+    if step == 1 and all(end is None or end % 1 == 0 for end in (low, high)):
+        return None
+    if not domain.isfinite() or not 0 < len(domain) <= LONGEST_CATALOGUE:
+        raise UnsupportedModelError(
+            f"The domain '{domain.name}' of '{variable.name}' is not an interval, a range of "
+            f"integers, or a list of 1 to {LONGEST_CATALOGUE:,} numbers."
+        )
+    try:
+        return np.sort(np.array(list(domain), float).reshape(len(domain)))
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"The domain '{domain.name}' of '{variable.name}' holds something other than numbers."
+        ) from None
 
 
 def _describe(leaf: Any) -> str:

@@ -11,7 +11,7 @@ from operator import is_
 from typing import Any
 
 import numpy as np
-from pyomo.common.numeric_types import native_types
+from pyomo.common.numeric_types import native_types, value
 from pyomo.core import maximize
 from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr.relational_expr import EqualityExpression, RangedExpression
@@ -22,8 +22,8 @@ from ..algebra.functions import Functions
 from ..algebra.graph import Graph
 from ..arrays import Bools, Floats
 from ..errors import ModelError, OptmodelWarning
-from ..problem import Names, Point, Problem
-from .data import Bounds, explain, numbers, variable_data
+from ..problem import Names, Point, Problem, SpecialSet
+from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey
 from .walk import BadExpressionError, Walk, difference, root_of
 
@@ -63,6 +63,11 @@ class Reading:
             self._relations = [constraint.expr for constraint in self.constraints]
             bodies, self.row_lower, self.row_upper = _split(self.constraints, self._relations)
             walk = Walk([0.0 if self._goal is None else self._goal, *bodies], parametric)
+            self._members = [*map(_members, self.survey.special_sets)]
+            self._special_sets = tuple(
+                SpecialSet(sos.name, sos.level, np.array([*map(walk.include, members)], np.intp))
+                for sos, members in zip(self.survey.special_sets, self._members, strict=True)
+            )
             self.evaluator = Evaluator(self._graph(walk))
         #: The variables, and in a parametric reading the parameters, in the problem's order.
         self.inputs = walk.inputs
@@ -100,6 +105,11 @@ class Reading:
             and all(map(is_, now.constraints, self.constraints))
             and all(map(is_, [row.expr for row in now.constraints], self._relations))
             and all(named.args[0] is held for named, held in self._named)
+            and [(sos.level, [*map(id, _members(sos))]) for sos in now.special_sets]
+            == [
+                (sos.level, [*map(id, members)])
+                for sos, members in zip(self._special_sets, self._members, strict=True)
+            ]
         )
         if same:
             self.survey = now
@@ -128,6 +138,8 @@ class Reading:
             sense=-1.0 if objective is not None and objective.sense == maximize else 1.0,
             warm=bool(y.any() or z.any()),
             scaling=self._scaling(),
+            catalogues=catalogues(inputs, discrete),
+            special_sets=self._special_sets,
         )
         for operator, _, _, operands, _ in self.evaluator.graph.groups:
             if isinstance(operator, External):
@@ -180,6 +192,11 @@ class Reading:
             return values
 
         return factors(self.inputs), factors([self.survey.objective, *self.constraints])
+
+
+def _members(sos: Any) -> list[Any]:
+    """The variables of a special ordered set, in the order of their weights."""
+    return [variable for variable, _ in sorted(sos.get_items(), key=lambda item: value(item[1]))]
 
 
 def _split(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
@@ -21,16 +21,16 @@ _ADVICE = {
     "Complementarity": "apply TransformationFactory('mpec.simple_nonlinear') first",
     "LogicalConstraint": "apply TransformationFactory('core.logical_to_linear') first",
     "Arc": "apply TransformationFactory('network.expand_arcs') first",
-    "SOSConstraint": "it needs a mixed-integer solver such as 'outer_approx'",
 }
 
 
 class Survey(NamedTuple):
-    """The active objective (or None), constraints and suffixes. Outer suffixes come first."""
+    """The active objective (or None), constraints, suffixes (outer ones first) and SOS."""
 
     objective: Any
     constraints: list[Any]
     suffixes: list[Any]
+    special_sets: list[Any]
 
     def exported(self, name: str) -> list[Any]:
         return [s for s in self.suffixes if s.local_name == name and s.export_enabled() and len(s)]
@@ -45,6 +45,7 @@ def survey(model: Any) -> Survey:
         )
     objectives: list[Any] = []
     constraints: list[Any] = []
+    special_sets: list[Any] = []
     suffixes = []
     blocks = _active(model) if model.is_indexed() else [model]
     for block in blocks:  # grows
@@ -56,6 +57,8 @@ def survey(model: Any) -> Survey:
                 objectives += _active(component)
             elif kind is Block:
                 blocks += _active(component)
+            elif kind is SOSConstraint:
+                special_sets += _active(component)
             elif kind is Suffix:
                 suffixes.append(component)
             elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
@@ -65,7 +68,7 @@ def survey(model: Any) -> Survey:
         raise ModelError(
             f"The model has {len(objectives)} active objectives ({names}): deactivate all but one."
         )
-    return Survey(objectives[0] if objectives else None, constraints, suffixes)
+    return Survey(objectives[0] if objectives else None, constraints, suffixes, special_sets)
 
 
 def _active(component: Any) -> list[Any]:

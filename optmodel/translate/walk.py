@@ -123,6 +123,13 @@ class Walk:
         self._weights: list[float] = []
         self._ends: list[int] = []
 
+    def include(self, variable: Any) -> int:
+        """Make a variable an input, fixed or not, and return its position. Call it before `run`."""
+        if id(variable) not in self._known:
+            self.inputs.append(variable)
+            self._known[id(variable)] = len(self.inputs)
+        return self._known[id(variable)] - 1
+
     def _constant(self, e: Any) -> float | None:
         """The value of an operand that is plainly constant, or None."""
         kind = self._kinds[type(e)]
