@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -73,4 +74,5 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'optmodel' has no attribute '{name}'")
 
 
-register_all()
+if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):
+    register_all()

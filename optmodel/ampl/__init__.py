@@ -1,0 +1,1 @@
+"""AMPL's solver protocol: `.nl` in, `.sol` out."""
