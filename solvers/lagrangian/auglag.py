@@ -1,20 +1,29 @@
-"""`auglag`: the method of multipliers with primal-dual Newton steps."""
+"""`auglag`: the method of multipliers, with primal-dual Newton steps or as a preset has it."""
 
 from __future__ import annotations
 
 from typing import ClassVar
 
-from optmodel import Outcome, Problem, Run, Solver
+from optmodel import Outcome, Preparation, Problem, Run, Solver
 
+from ..classical.options import MultiplierOptions
 from .recovery import Recovery
 
 
 class AugLag(Solver):
     """Any smooth nonlinear program."""
 
+    options = MultiplierOptions
     columns: ClassVar[dict[str, str]] = dict.fromkeys(
         ("dual", "barrier", "penalty", "shift", "step"), ".1e"
     )
 
+    def preparation(self, options: MultiplierOptions) -> Preparation:
+        return options.preparation()
+
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        return Recovery(problem, run).solve()
+        if run.options.preset == "default":
+            return Recovery(problem, run).solve()
+        from ..classical.multipliers import solve_preset  # the default need not load these
+
+        return solve_preset(problem, run)

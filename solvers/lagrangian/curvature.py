@@ -31,26 +31,28 @@ PROJECTIONS = 3
 
 def escape(newton: NewtonSystem, sub: Subproblem, on_rows: bool) -> Iterate | None:
     """A point below the one that was last factored, along negative curvature, or None."""
-    found = _lowest_curvature(newton, newton.form.run.options.seed)
+    found = lowest_curvature(newton.form, newton.shift)
     return None if found is None else _follow(newton, newton.point, sub, *found, on_rows)
 
 
-def _lowest_curvature(newton: NewtonSystem, seed: int) -> tuple[float, Floats] | None:
+def lowest_curvature(
+    form: SlackForm, shift: float, free: Bools | bool = True
+) -> tuple[float, Floats] | None:
     """The subproblem's least eigenvalue and its vector, if the eigenvalue is negative.
 
-    The factors at hand invert its Hessian plus theta I, whose largest eigenvalue stands out.
+    The factors at hand invert its Hessian plus `shift` I, whose largest eigenvalue stands out.
+    Variables that are not `free` must be apart from the rest in that matrix.
     """
-    form = newton.form
-    if newton.shift <= NEGATIVE:
+    if shift <= NEGATIVE:
         return None
     zeros = np.zeros(form.m)
 
     def inverse(vector: Floats) -> Floats:
         return form.system.solve_roughly(np.concatenate((vector, zeros)))[: form.n]
 
-    start = np.random.default_rng(seed).standard_normal(form.n)
+    start = np.random.default_rng(form.run.options.seed).standard_normal(form.n) * free
     top, vector = largest_eigenpair(inverse, start, LANCZOS_STEPS)
-    curvature = 1 / top - newton.shift if top > 0 else 0.0
+    curvature = 1 / top - shift if top > 0 else 0.0
     return (curvature, vector) if curvature < -NEGATIVE else None
 
 

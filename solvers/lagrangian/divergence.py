@@ -66,14 +66,9 @@ class Divergence:
             self._milestones.append(x)
             if len(self._milestones) >= 3 and point.f < 0 and _far(point.at):
                 return self._milestones[-3:]
-        step = x - previous.at.x
-        for noise in NOISE if point.f < previous.f else ():
-            found = self._run_ahead(
-                point.at, np.where(abs(step) > noise * largest(step), step, 0.0)
-            )
-            if found:
-                return found
-        return None
+        if not point.f < previous.f:
+            return None
+        return diverging_path(self.form, point.at, x - previous.at.x)
 
     def _linear_ray(self, at: Evaluation) -> list[Floats] | None:
         """In a linear program, the best direction that no row or bound ever blocks."""
@@ -87,52 +82,63 @@ class Divergence:
         ray = optimal_vertex(
             at.gradient(), matrix, (lower[form.n :], upper[form.n :]), box, form.run.spare_time
         )
-        return None if ray is None else self._run_ahead(at, ray)
+        return None if ray is None else _run_ahead(form, at, ray)
 
-    def _run_ahead(self, at: Evaluation, step: Floats) -> list[Floats] | None:
-        """Extend the last step ever further, for as long as the objective's gains do not shrink."""
-        problem = self.form.problem
-        path: list[Floats] = []
-        gain = 0.0
-        for _ in range(STRIDES):
-            step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
-            if not largest(step):
-                break
-            ahead = self.form.evaluate(
-                at.x + step * ((STRIDE - 1) * max(largest(at.x), 1.0) / largest(step))
-            )
-            found = self._onto_rows(ahead) if ahead.objective < at.objective else None
-            if found is None or not math.inf > at.objective - found.objective > 0.99 * gain:
-                break
-            step, gain, at = found.x - at.x, at.objective - found.objective, found
-            path.append(at.x)
-            if len(path) >= 3 and _far(at):
-                return path
-        return None
 
-    def _onto_rows(self, at: Evaluation) -> Evaluation | None:
-        """A nearby point, in relative terms, where the rows hold to rounding."""
-        form, problem, (i, j) = self.form, self.form.problem, self.form.jacobian_pattern
-        previous = math.inf
-        for _ in range(PROJECTIONS):
-            unit = np.maximum(abs(at.x), 1.0)
-            excess = at.rows - np.minimum(np.maximum(at.rows, problem.row_lower), problem.row_upper)
-            size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
-            error = largest(excess / size)
-            if error <= ROUNDING:
-                return at
-            if not error < previous:
-                break
-            held = (excess != 0) | ~form.inequality
-            unit *= (at.x > problem.lower) & (at.x < problem.upper)
-            form.system.load(0.0, at.jacobian() * unit[j] * (held / size)[i])
-            diagonal = np.concatenate((np.ones(form.n), np.full(form.m, -1e-10)))
-            form.factor(diagonal, 0 * diagonal)
-            move = form.solve(np.concatenate((np.zeros(form.n), -excess / size)))[: form.n]
-            if not math.isfinite(largest(move)):
-                break
-            at, previous = form.evaluate(problem.clip(at.x + unit * move)), error
-        return None
+def diverging_path(form: SlackForm, at: Evaluation, step: Floats) -> list[Floats] | None:
+    """Points along which the objective diverges, if this step, less its noise, leads to some."""
+    for noise in NOISE:
+        found = _run_ahead(form, at, np.where(abs(step) > noise * largest(step), step, 0.0))
+        if found:
+            return found
+    return None
+
+
+def _run_ahead(form: SlackForm, at: Evaluation, step: Floats) -> list[Floats] | None:
+    """Extend the last step ever further, for as long as the objective's gains do not shrink."""
+    problem = form.problem
+    path: list[Floats] = []
+    gain = 0.0
+    for _ in range(STRIDES):
+        step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
+        if not largest(step):
+            break
+        ahead = form.evaluate(
+            at.x + step * ((STRIDE - 1) * max(largest(at.x), 1.0) / largest(step))
+        )
+        found = onto_rows(form, ahead) if ahead.objective < at.objective else None
+        if found is None or not math.inf > at.objective - found.objective > 0.99 * gain:
+            break
+        step, gain, at = found.x - at.x, at.objective - found.objective, found
+        path.append(at.x)
+        if len(path) >= 3 and _far(at):
+            return path
+    return None
+
+
+def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
+    """A nearby point, in relative terms, where the rows hold to rounding."""
+    problem, (i, j) = form.problem, form.jacobian_pattern
+    previous = math.inf
+    for _ in range(PROJECTIONS):
+        unit = np.maximum(abs(at.x), 1.0)
+        excess = at.rows - np.minimum(np.maximum(at.rows, problem.row_lower), problem.row_upper)
+        size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
+        error = largest(excess / size)
+        if error <= ROUNDING:
+            return at
+        if not error < previous:
+            break
+        held = (excess != 0) | ~form.inequality
+        unit *= (at.x > problem.lower) & (at.x < problem.upper)
+        form.system.load(0.0, at.jacobian() * unit[j] * (held / size)[i])
+        diagonal = np.concatenate((np.ones(form.n), np.full(form.m, -1e-10)))
+        form.factor(diagonal, 0 * diagonal)
+        move = form.solve(np.concatenate((np.zeros(form.n), -excess / size)))[: form.n]
+        if not math.isfinite(largest(move)):
+            break
+        at, previous = form.evaluate(problem.clip(at.x + unit * move)), error
+    return None
 
 
 def _far(at: Evaluation) -> bool:

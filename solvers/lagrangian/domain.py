@@ -33,6 +33,16 @@ def defined(at: Evaluation) -> bool:
     return math.isfinite(total(at.gradient()) + total(at.jacobian()))
 
 
+def enter(problem: Problem, run: Run, x: Floats, push: float) -> Evaluation | None:
+    """The functions at a point near x that is inside the bounds and their domain."""
+    x = inside(x, problem.lower, problem.upper, push)
+    at = problem.functions.at(x)
+    if defined(at):
+        return at
+    run.note("The point is outside the functions' domain: looking for one inside.")
+    return enter_domain(problem, run, x)
+
+
 def enter_domain(problem: Problem, run: Run, x: Floats) -> Evaluation | None:
     """A point near x and strictly inside the bounds where the problem is defined, or None.
 

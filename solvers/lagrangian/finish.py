@@ -41,7 +41,7 @@ class Finished(NamedTuple):
 
 def finish(form: SlackForm, start: Iterate, steps: int) -> Point | None:
     """A verified optimum with its active bounds reached, or None. It counts as one iteration."""
-    found = _newton(form, start, _looks_active(form, start), form.run.options.tol, steps)
+    found = active_set_newton(form, start, _looks_active(form, start), form.run.options.tol, steps)
     if found is None or not form.run.verify(found.point).optimal:
         return None
     with suppress(Halt):  # a limit comes too late to matter
@@ -62,9 +62,10 @@ def _looks_active(form: SlackForm, point: Iterate) -> Bools:
     )
 
 
-def _newton(
+def active_set_newton(
     form: SlackForm, start: Iterate, active: Bools, tol: float, steps: int
 ) -> Finished | None:
+    """The best point within `tol` that these steps reach, from a guess at the active bounds."""
     n, point = form.n, start
     aim = AIM * tol if form.system.pivots or not len(form.hessian_pattern.rows) else tol
     best: Finished | None = None
@@ -129,6 +130,6 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     (hi, hj), (ji, jj) = form.hessian_pattern, form.jacobian_pattern
     hessian = np.where(free[hi] & free[hj], form.hessian(point, interior=False), 0.0)
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
-    padding = primal_padding(form, point)
+    padding = primal_padding(form, point.w)
     padding[n:] = -ROW_PADDING[system.pivots]
     return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding)

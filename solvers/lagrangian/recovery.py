@@ -16,7 +16,7 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats, largest
 from optmodel.reductions.scaling import Scaling, power_of_two
 
-from .domain import defined, enter_domain
+from .domain import defined, enter
 from .feasibility import Ending, reduce_violation
 from .finish import finish
 from .form import Iterate, SlackForm
@@ -93,7 +93,7 @@ class Recovery:
         outcome = self._from_multipliers() if problem.warm else None
         if outcome is not None:
             return outcome
-        start = self._enter(problem.start.x, COLD_PUSH)
+        start = enter(problem, run, problem.start.x, COLD_PUSH)
         if start is None:
             return Outcome(Stop.UNDEFINED)
         for rank, strategy in enumerate(STRATEGIES):
@@ -104,9 +104,8 @@ class Recovery:
             if strategy.noise:
                 change = np.random.default_rng(run.options.seed).uniform(-0.5, 0.5, problem.n)
                 change += np.copysign(0.5, change)
-                at = self._enter(
-                    start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0), COLD_PUSH
-                )
+                moved = start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0)
+                at = enter(problem, run, moved, COLD_PUSH)
             outcome = None if at is None else self._pursue(strategy, at)
             if outcome is not None:
                 return outcome
@@ -171,7 +170,7 @@ class Recovery:
                 if restored is None:
                     return self._refuted()
                 x = restored
-            entered = self._enter(x, settings.push)
+            entered = enter(self.problem, run, x, settings.push)
             if entered is None:
                 break
             at = entered
@@ -186,16 +185,6 @@ class Recovery:
         ):
             return Outcome(Stop.INFEASIBLE, self.dead_ends[-1][1])
         return None
-
-    def _enter(self, x: Floats, push: float) -> Evaluation | None:
-        """The functions at a point near x that is inside the bounds and their domain."""
-        problem = self.problem
-        x = inside(x, problem.lower, problem.upper, push)
-        at = problem.functions.at(x)
-        if defined(at):
-            return at
-        self.run.note("The point is outside the functions' domain: looking for one inside.")
-        return enter_domain(problem, self.run, x)
 
     def _scaled(
         self, at: Evaluation, strategy: Strategy, push: float, objective_weight: float = 1.0
@@ -228,7 +217,7 @@ class Recovery:
 
     def _restore(self, x: Floats, strategy: Strategy) -> Floats | None:
         """A feasible point found from x, or None."""
-        at = self._enter(x, WARM.push)
+        at = enter(self.problem, self.run, x, WARM.push)
         if at is None:
             return None
         self.run.note("Minimising the violation alone.")

@@ -64,11 +64,11 @@ def longest_step(values: Floats, change: Floats, fraction: float) -> float:
     return fraction / steepest if steepest > fraction else 1.0
 
 
-def primal_padding(form: SlackForm, point: Iterate) -> Floats:
+def primal_padding(form: SlackForm, w: Floats) -> Floats:
     """The padding for each entry of w. A large variable has a small curvature, and gets less."""
     if form.system.pivots:
-        return PIVOTED_PADDING / np.maximum(point.w * point.w, 1.0)
-    return np.maximum(PADDING / np.maximum(point.w * point.w, 1.0), LEAST_PADDING)
+        return PIVOTED_PADDING / np.maximum(w * w, 1.0)
+    return np.maximum(PADDING / np.maximum(w * w, 1.0), LEAST_PADDING)
 
 
 class NewtonSystem:
@@ -97,7 +97,7 @@ class NewtonSystem:
             diagonal[n:] = -sub.delta - self._give
         form.system.load(form.hessian(point), point.jacobian)
         least = shift = 0.0 if exact else self.least_shift
-        padding, self._refine = primal_padding(form, point) * self._primal, not form.system.pivots
+        padding, self._refine = primal_padding(form, point.w) * self._primal, not form.system.pivots
         if self._streak >= RETRY and self._streak % RETRY and not exact:
             shift = max(least, self._last_shift / FALL)
         while not form.factor(diagonal + shift * self._primal if shift else diagonal, padding):

@@ -1,0 +1,73 @@
+"""What the default solver's parts can make of a classical iterate: an optimum, a feasible point,
+or a path to infinity. These form matrices, so they run only on request or after a failure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optmodel import Outcome, Point, Stop
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats, largest
+
+from ..descent.merit import Merit, Trial
+from ..lagrangian.divergence import diverging_path, onto_rows
+from ..lagrangian.domain import enter
+from ..lagrangian.feasibility import reduce_violation
+from ..lagrangian.finish import Finished, active_set_newton
+from ..lagrangian.form import Iterate, SlackForm
+from ..lagrangian.start import first_iterate
+from .subproblem import leave_saddle
+
+#: The most Newton steps on the KKT equations.
+KKT_STEPS = 10
+#: How far inside its bounds the search for a feasible point begins.
+PUSH = 1e-4
+
+
+def accelerated(merit: Merit, trial: Trial) -> Finished | None:
+    """Newton's method on the KKT equations (Birgin and Martínez 2008), from a copy of the trial.
+
+    It converges to maximisers too, so only a point that the verifier passes is given back.
+    """
+    form, run = merit.form, merit.run
+    w = np.concatenate((trial.x, merit.nearest(trial.at.rows)))
+    distances = form.distances(w)
+    pressure = form.side * np.concatenate((trial.gradient, -trial.y))[form.index]
+    start = form.iterate(w, trial.y, pressure.clip(0.0), distances, trial.at)
+    if not form.differentiate(start):
+        return None
+    run.counts["accelerations"] += 1
+    found = active_set_newton(form, start, distances <= pressure, run.options.tol, KKT_STEPS)
+    return found if found is not None and run.verify(found.point).optimal else None
+
+
+def least_violation(merit: Merit, x: Floats) -> tuple[Evaluation, Point] | None:
+    """Where minimising the violation alone ends, with the rows' weights there."""
+    run = merit.run
+    at = enter(merit.problem, run, x, PUSH)
+    if at is None:
+        return None
+    form = SlackForm(merit.problem, run, objective_weight=0.0)
+
+    def enough(point: Iterate, measures: dict[str, float]) -> bool:
+        return run.violation(point.at) <= run.options.feas_tol / 100
+
+    _, end = reduce_violation(form, first_iterate(form, at, PUSH), enough)
+    return end.at, form.point(end)
+
+
+def violation_can_fall(merit: Merit, at: Evaluation) -> bool:
+    """Whether the squared violation curves down here, as at the centre of a circle."""
+    alone = Merit(merit.problem, merit.run, objective_weight=0.0)
+    return leave_saddle(alone, alone.complete(at)) is not None
+
+
+def runaway(merit: Merit, anchor: Evaluation, last: Evaluation, step: Floats) -> Outcome | None:
+    """A path to infinity from a feasible anchor, or from the rows near the last point."""
+    near = onto_rows(merit.form, last) if largest(last.x) < np.inf else None
+    for at in (anchor,) if near is None or near.objective >= anchor.objective else (near, anchor):
+        found = diverging_path(merit.form, at, step)
+        if found:
+            far = Point(found[-1], np.zeros(merit.problem.m), np.zeros(merit.problem.n))
+            return Outcome(Stop.DIVERGED, far, [anchor.x, *found[:-1]])
+    return None

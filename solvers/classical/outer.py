@@ -1,0 +1,283 @@
+"""The outer loop of every classical method: minimise, test, update. A `Rule` makes it one."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from optmodel import Outcome, Problem, Run, Stop
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import largest
+from optmodel.plugin.run import Halt
+from optmodel.reductions import Scaling
+from optmodel.result import Tables
+
+from ..descent.merit import Merit, Trial
+from ..descent.searches import follow_curvature
+from ..descent.trace import row_tables, variable_tables
+from ..lagrangian.start import gradient_scaling
+from . import evidence
+from .rules import Rule, State
+from .start import perturbed
+from .subproblem import descend
+
+#: The log's columns.
+COLUMNS = {
+    "subproblem": "d",
+    "penalty": ".1e",
+    "error": ".1e",
+    "dual": ".1e",
+    "pull": ".1e",
+    "inner": "d",
+    "event": ">11s",
+}
+#: ALGENCAN scales each function to this largest slope.
+SLOPE = 1.0
+#: The modified infeasibility test multiplies rho by the first; an unbounded subproblem by the
+#: second.
+MODIFIED_GROWTH, UNBOUNDED_GROWTH = 1000.0, 10.0
+#: A subproblem that is left unsolved this many times further out than the start may be unbounded.
+SUSPECT = 100.0
+#: The loop ends after this many subproblems in a row that are unsolved and gain nothing.
+FAILURES = 3
+
+
+def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
+    """Perturb, scale, and run the loop."""
+    options, x = run.options, problem.start.x
+    if options.perturbation:
+        x = perturbed(x, options.perturbation, options.seed)
+    first = Merit(problem, run).start(x)
+    if first is None:
+        return Outcome(Stop.UNDEFINED)
+    if options.scaling in ("auto", "gradient-based"):
+        scaling = gradient_scaling(problem, first.at, SLOPE, np.ones(problem.n))
+    else:
+        scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
+    merit = Merit(scaling.reduced, run.through(scaling))
+    start = Evaluation(scaling.reduced.functions, first.x, first.at.sweep)
+    stop, point, path = OuterLoop(merit, rule, start).solve()
+    return Outcome(stop, point and scaling.backward(point), path)
+
+
+class OuterLoop:
+    """The state of a run between subproblems.
+
+    Attributes:
+        anchor: The last feasible point seen.
+    """
+
+    def __init__(self, merit: Merit, rule: type[Rule], start: Evaluation) -> None:
+        self.merit, self.run, self.options = merit, merit.run, merit.run.options
+        self.start, self._rule = start, rule
+        self.anchor: Evaluation | None = None
+        self._last = start
+        self._subproblems = 0
+        self._begin(start)
+
+    def _begin(self, at: Evaluation) -> None:
+        self.rule = self._rule(self.merit)
+        self.rule.begin(self.merit.complete(at))
+        self.state = State.of(self.merit, self.merit.complete(at), solved=True)
+
+    def solve(self) -> Outcome:
+        self._report(self.state, 0, "start")
+        outcome = self._iterate()
+        if self.options.recover and outcome.stop not in (Stop.CONVERGED, Stop.DIVERGED):
+            return self._recover() or outcome
+        return outcome
+
+    def _iterate(self) -> Outcome:
+        merit, rule, options = self.merit, self.rule, self.options
+        before, failures = None, 0
+        while True:
+            stuck = self._test_infeasibility()
+            if stuck and options.infeasibility_test == "stop":
+                self.run.note("Stopped by the infeasibility test: the violation is stationary.")
+                return self._infeasible()
+            if before is not None:
+                if largest(merit.penalty) > options.max_penalty:
+                    self.run.note("Stopped: the penalty is too large.")
+                    return self._infeasible()
+                if stuck:
+                    merit.penalty = merit.penalty * MODIFIED_GROWTH
+                if before is not self.state:
+                    rule.update(self.state, before)
+            if rule.subproblems >= options.max_subproblems:
+                self.run.note("Stopped at the limit of subproblems.")
+                last = merit.point(self.state.trial) if rule.published else None
+                return Outcome(Stop.ITERATION_LIMIT, last)
+            before = self.state
+            state, inner = self._minimise(merit.complete(before.trial.at))
+            if not state.solved and (outcome := self._unbounded(state.trial)):
+                return outcome
+            if state.trial.diverged:
+                self.run.note("The subproblem is unbounded: going back, with a larger penalty.")
+                if not merit.problem.m:
+                    return Outcome(Stop.STALLED)
+                merit.penalty = merit.penalty * UNBOUNDED_GROWTH
+                self._report(before, inner, "unbounded")
+                continue
+            self.state = state
+            self._report(state, inner, "solved" if state.solved else "unsolved")
+            if outcome := self._conclude(before):
+                return outcome
+            failures = failures + 1 if self._idle(before, inner) else 0
+            if failures >= FAILURES:
+                return Outcome(Stop.STALLED)
+
+    def _minimise(self, trial: Trial) -> tuple[State, int]:
+        merit, rule, inner = self.merit, self.rule, 0
+        self._subproblems += 1
+        self.run.counts["subproblems"] += 1
+        try:
+            for move in descend(rule, trial):
+                trial, inner = move.trial, inner + 1
+                if self.options.report_inner:
+                    self._report(State.of(merit, trial, False), inner, "inner")
+        except (Halt, KeyboardInterrupt):
+            if inner and not self.options.report_inner:  # the work so far must not be lost
+                with suppress(Halt):
+                    self._report(State.of(merit, trial, False), inner, "stopped")
+            raise
+        solved = rule.inner_residual(trial) <= rule.inner_tolerance() and not trial.diverged
+        rule.subproblems += 1
+        return State.of(merit, trial, solved), inner
+
+    def _feasible(self, at: Evaluation) -> bool:
+        return self.run.violation(at) <= self.options.feas_tol
+
+    def _conclude(self, before: State) -> Outcome | None:
+        """End the run if the last iterate is an answer."""
+        merit, rule, state, run = self.merit, self.rule, self.state, self.run
+        point, met = merit.point(state.trial), rule.met(state)
+        if met and rule.published:
+            return Outcome(Stop.CONVERGED, point)
+        if self.options.accelerate and not met and self._near(state):
+            found = evidence.accelerated(merit, state.trial)
+            if found is not None:
+                trial = replace(merit.complete(found.at), y=-found.point.y)
+                trial.gradient = found.at.weighted_gradient(np.concatenate(([1.0], trial.y)))
+                with suppress(Halt):  # a limit comes too late to matter
+                    self._report(State.of(merit, trial, True), 0, "accelerated")
+                return Outcome(Stop.CONVERGED, found.point)
+        # Rounding may keep the rule from being met at a point that is as good as it gets.
+        resting = not state.solved or state.error >= before.error > 0
+        if not (met or (resting and self._feasible(state.trial.at))):
+            return None
+        check = run.verify(point)
+        if check.optimal or (met and check.saddle is not None and not self.options.second_order):
+            return Outcome(Stop.CONVERGED, point)
+        if check.saddle is not None and self.options.second_order:
+            move = follow_curvature(merit, state.trial, check.saddle)
+            if move is not None:
+                self.state = State.of(merit, move.trial, solved=True)
+        elif met:
+            rule.tighten()
+        return None
+
+    def _near(self, state: State) -> bool:
+        """Within the square roots of the tolerances, or the fourth roots after a failure."""
+        power = 0.5 if state.solved else 0.25
+        return max(state.error, state.dual) <= self.options.tol**power
+
+    def _idle(self, before: State, inner: int) -> bool:
+        """Whether the last subproblem was a failure that no update of the rule will mend."""
+        state = self.state
+        same = not inner and state.error <= self.rule.feasibility
+        return self._feasible(state.trial.at) and (same or not (state.solved or inner > 10))
+
+    def _pull(self, at: Evaluation) -> float:
+        """The projected gradient of half the squared violation."""
+        gradient = at.weighted_gradient(np.concatenate(([0.0], self.merit.excess(at))))
+        return largest(self.merit.projected(at.x, gradient))
+
+    def _test_infeasibility(self) -> bool:
+        """ALGENCAN's test: the rows are far from holding, and their violation is stationary."""
+        at, options = self.state.trial.at, self.options
+        if options.infeasibility_test == "removed":
+            return False
+        violation = largest(self.merit.excess(at))
+        if not (violation > options.tol**0.5 and self._pull(at) <= options.tol**1.5):
+            return False
+        return not (options.second_order and evidence.violation_can_fall(self.merit, at))
+
+    def _infeasible(self) -> Outcome:
+        """The rows' weights support a claim of infeasibility, so a false alarm gets none."""
+        merit, at = self.merit, self.state.trial.at
+        if self.anchor is not None:
+            return Outcome(Stop.STALLED)
+        point = merit.point(self.state.trial)
+        if evidence.violation_can_fall(merit, at):
+            self.run.note("This is no minimum of the violation: it curves down from here.")
+            return Outcome(Stop.INFEASIBLE, point._replace(y=0 * point.y))
+        return Outcome(Stop.INFEASIBLE, point)
+
+    def _unbounded(self, trial: Trial) -> Outcome | None:
+        """The problem is unbounded only if the objective diverges along feasible points."""
+        origin = self.state.trial.at
+        far = trial.diverged or largest(trial.x) > SUSPECT * max(1.0, largest(self.start.x))
+        if not (far and trial.at.objective < origin.objective):
+            return None
+        if self.anchor is None:
+            self._restore(origin)
+        if self.anchor is None:
+            return None
+        return evidence.runaway(self.merit, self.anchor, trial.at, trial.x - origin.x)
+
+    def _restore(self, at: Evaluation) -> Outcome | None:
+        """Look for an anchor. If there is none nearby, the outcome says so."""
+        found = evidence.least_violation(self.merit, at.x)
+        if found is not None and self._feasible(found[0]):
+            self.anchor = found[0]
+            return None
+        return found and Outcome(Stop.INFEASIBLE, found[1])
+
+    def _recover(self) -> Outcome | None:
+        """Minimise the violation alone, as release 4 does, and begin again where the rows hold."""
+        if not self.merit.problem.m:
+            return None
+        if self.anchor is None:
+            if self.run.proved_infeasible():
+                return Outcome(Stop.INFEASIBLE)
+            self.run.note("Minimising the violation alone.")
+            dead_end = self._restore(self.state.trial.at)
+            if self.anchor is None:
+                self._restore(self.start)
+            if self.anchor is None:
+                return dead_end
+        self.run.note("Beginning again from a feasible point.")
+        self._begin(self.anchor)
+        self._report(self.state, 0, "restart")
+        return self._iterate()
+
+    def _report(self, state: State, inner: int, event: str) -> None:
+        merit, trial, last, run = self.merit, state.trial, self._last, self.run
+        self._last = trial.at
+        if self._feasible(trial.at) and not trial.diverged:
+            self.anchor = trial.at
+
+        def tables() -> Tables:
+            shift, residual = merit.estimate / merit.penalty, merit.excess(trial.at)
+            return {
+                **variable_tables(merit.problem, trial.gradient, step=trial.x - last.x),
+                **row_tables(merit.problem, merit.penalty, trial.y, shift=shift, residual=residual),
+            }
+
+        run.figures["penalty"] = penalty = largest(merit.penalty)
+        run.report(
+            trial.at,
+            lambda: merit.point(trial),
+            tables,
+            subproblem=self._subproblems,
+            penalty=penalty,
+            merit=trial.value,
+            error=state.error,
+            dual=state.dual,
+            pull=self._pull(trial.at),
+            inner=inner,
+            step=largest(trial.x - last.x),
+            event=event,
+        )

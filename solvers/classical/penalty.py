@@ -1,0 +1,25 @@
+"""`penalty`: the quadratic penalty method."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from optmodel import Outcome, Preparation, Problem, Run, Solver
+
+from .options import PenaltyOptions
+from .outer import COLUMNS, solve_classically
+from .rules import GomesPenalty, QuadraticPenalty
+
+
+class Penalty(Solver):
+    """Any smooth nonlinear program, by minimising f + sum(rho h^2) / 2 for ever larger rho."""
+
+    options = PenaltyOptions
+    columns: ClassVar[dict[str, str]] = COLUMNS
+
+    def preparation(self, options: PenaltyOptions) -> Preparation:
+        return options.preparation()
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        rule = GomesPenalty if run.options.preset == "gomes" else QuadraticPenalty
+        return solve_classically(problem, run, rule)

@@ -1,0 +1,211 @@
+"""What tells one outer loop from another: the inner tolerance, the stop, and the updates."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel.arrays import Bools, Floats, largest
+
+from ..descent.merit import Merit, Trial
+from ..descent.method import relative_residual
+
+#: The limits of an automatic penalty.
+LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e8
+#: ALGENCAN's first subproblem gets this many iterations, as its multipliers are a mere guess.
+FIRST_ITERATIONS = 10
+
+
+class State(NamedTuple):
+    """Where a subproblem ended.
+
+    Attributes:
+        solved: Whether the inner solver met its tolerance.
+        violation: The worst row, in the user's units.
+        errors: For each row, |h| or |min(-g, mu)|: feasibility and complementarity together.
+        dual: The projected gradient of the Lagrangian.
+    """
+
+    trial: Trial
+    solved: bool
+    violation: float
+    errors: Floats
+    dual: float
+
+    @classmethod
+    def of(cls, merit: Merit, trial: Trial, solved: bool) -> State:
+        problem, at, y = merit.problem, trial.at, trial.y
+        excess = abs(merit.excess(at))
+        slack = np.where(y > 0, problem.row_upper - at.rows, at.rows - problem.row_lower)
+        violation = largest(excess / problem.functions.output_scale[1:])
+        errors = np.maximum(excess, np.minimum(slack, abs(y)))
+        return cls(trial, solved, violation, errors, merit.residual(trial))
+
+    @property
+    def error(self) -> float:
+        return largest(self.errors)
+
+
+class Rule(ABC):
+    """The decisions of one outer loop. It sets the estimates and penalties of its merit function.
+
+    Attributes:
+        feasibility, optimality: The tolerances. They tighten if the verifier is not content.
+        subproblems: How many have been solved.
+    """
+
+    def __init__(self, merit: Merit) -> None:
+        self.merit, self.options = merit, merit.run.options
+        self.published = self.options.stop == "published"
+        self.optimality = self.feasibility = self.options.tol
+        if not self.published:
+            self.feasibility = min(self.options.tol, self.options.feas_tol)
+        self.subproblems = 0
+
+    def begin(self, trial: Trial) -> None:
+        """Set the first estimates and penalties."""
+        self.merit.estimate = np.zeros(self.merit.problem.m)
+        self._set_penalty(self.options.penalty or self.balanced(trial))
+
+    def balanced(self, trial: Trial) -> float:
+        """ALGENCAN's penalty, which makes the violation weigh ten times the objective."""
+        excess = self.merit.excess(trial.at)
+        rho = 10 * max(1.0, abs(trial.at.objective)) / max(1.0, float(excess @ excess) / 2)
+        return min(max(rho, LEAST_PENALTY), MOST_PENALTY)
+
+    def _set_penalty(self, rho: float) -> None:
+        self.merit.penalty = np.full(self.merit.problem.m, rho)
+
+    def inner_tolerance(self) -> float:
+        return self.optimality
+
+    def inner_limit(self) -> int:
+        return self.options.max_inner
+
+    def inner_residual(self, trial: Trial) -> float:
+        return self.merit.residual(trial)
+
+    def met(self, state: State) -> bool:
+        """The method's own test of success."""
+        return max(state.violation, state.error) <= self.feasibility and (
+            state.dual <= self.optimality
+        )
+
+    def tighten(self) -> None:
+        self.feasibility, self.optimality = self.feasibility / 10, self.optimality / 10
+
+    @abstractmethod
+    def _asking(self, state: State, before: State) -> Bools:
+        """The rows that ask for a larger penalty."""
+
+    def update(self, state: State, before: State) -> None:
+        """Prepare the next subproblem."""
+        asking = self._asking(state, before)
+        if self.options.penalties == "common":
+            asking = np.full(len(asking), asking.any())
+        self.merit.penalty = self.merit.penalty * np.where(asking, self.options.penalty_growth, 1.0)
+
+
+class _Gomes(Rule):
+    """The inner tolerance of 1981, and with `stop="published"` its tests, which stop too soon."""
+
+    def inner_tolerance(self) -> float:
+        return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
+
+    def inner_residual(self, trial: Trial) -> float:
+        return (
+            relative_residual(self.merit, trial) if self.published else self.merit.residual(trial)
+        )
+
+    def met(self, state: State) -> bool:
+        return state.violation <= self.feasibility if self.published else super().met(state)
+
+
+class QuadraticPenalty(Rule):
+    """The estimates stay 0, and rho rises on each row that is violated."""
+
+    def met(self, state: State) -> bool:
+        return state.violation <= self.feasibility
+
+    def _asking(self, state: State, before: State) -> Bools:
+        excess = abs(state.trial.h) / self.merit.problem.functions.output_scale[1:]
+        return excess > np.where(self.merit.equality, self.feasibility, 0.0)
+
+
+class GomesPenalty(_Gomes, QuadraticPenalty):
+    """Routine PENA of Gomes (1981)."""
+
+
+class Shifted(Rule):
+    """Algorithm 3.1 of Penachi (2015): the shifts e / rho add up, and rho rises if they fail."""
+
+    def begin(self, trial: Trial) -> None:
+        super().begin(trial)
+        problem, least = self.merit.problem, self.options.first_multiplier
+        given = -problem.start.y if problem.warm else self.merit.estimate
+        above, below = problem.row_upper < np.inf, problem.row_lower > -np.inf
+        given = np.where(below, given, np.maximum(given, least))
+        self._estimate(np.where(above, given, np.minimum(given, -least) * below))
+
+    def _estimate(self, y: Floats) -> None:
+        self.merit.estimate = y.clip(-self.options.max_multiplier, self.options.max_multiplier)
+
+    def _asking(self, state: State, before: State) -> Bools:
+        slow = state.errors >= self.options.reduction * before.error
+        return slow & (max(state.violation, state.error) > self.feasibility)
+
+    def update(self, state: State, before: State) -> None:
+        super().update(state, before)
+        self._estimate(state.trial.y)
+
+
+class GomesMultipliers(_Gomes, Shifted):
+    """Routine PNL01 of Gomes (1981): each row is judged against its own last value."""
+
+    def _asking(self, state: State, before: State) -> Bools:
+        problem, excess = self.merit.problem, self.merit.excess(state.trial.at)
+        old = before.trial.at.rows - np.where(excess > 0, problem.row_upper, problem.row_lower)
+        violated = abs(excess) > self.feasibility * problem.functions.output_scale[1:]
+        return violated & (abs(excess) > self.options.reduction * abs(old))
+
+
+class Algencan(Shifted):
+    """The safeguarded loop of Andreani, Birgin, Martínez and Schuverdt (2007), as in release 3.
+
+    Subproblems are solved loosely until the end is near. The penalty is balanced twice, and is
+    lowered if the inner solver keeps failing at feasible points.
+    """
+
+    def begin(self, trial: Trial) -> None:
+        super().begin(trial)
+        self._tolerance = math.sqrt(self.optimality)
+        self._lowerings = 0
+
+    def inner_tolerance(self) -> float:
+        return self._tolerance if self.merit.problem.m else self.optimality
+
+    def inner_limit(self) -> int:
+        early = self.merit.problem.m and not self.subproblems
+        return min(FIRST_ITERATIONS, self.options.max_inner) if early else self.options.max_inner
+
+    def update(self, state: State, before: State) -> None:
+        merit, penalty = self.merit, self.merit.penalty
+        super().update(state, before)
+        if self.subproblems == 1 and self.options.penalty is None:
+            self._set_penalty(self.balanced(state.trial))
+        elif max(state.error, before.error) <= self.feasibility:
+            if not (state.solved or before.solved):
+                narrowing = 10.0**self._lowerings
+                least, most = min(LEAST_PENALTY * narrowing, 1), max(MOST_PENALTY / narrowing, 1)
+                merit.penalty = np.minimum(
+                    penalty, np.clip(self.balanced(state.trial), least, most)
+                )
+                self._lowerings += 1
+        elif self._lowerings:
+            floor = LEAST_PENALTY * 10.0**self._lowerings
+            merit.penalty = np.where(merit.penalty > penalty, merit.penalty.clip(floor), penalty)
+        if state.error**2 <= self.feasibility and state.dual**2 <= self.optimality:
+            self._tolerance = max(self.optimality, min(0.1 * self._tolerance, 0.5 * state.dual))

@@ -1,0 +1,149 @@
+"""Two matrix-free methods: L-BFGS, and the conjugate gradients that are its two-pair relative.
+
+A variable on a bound that the gradient presses against is held, and leaves the stored pairs.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import daxpy
+
+from optmodel.arrays import EPSILON, Floats
+
+from .merit import Merit, Trial
+from .method import Method
+from .searches import Move, bracket
+
+#: The pairs that L-BFGS keeps.
+MEMORY = 10
+#: Powell's restart: successive gradients are further from orthogonal than this.
+POWELL = 0.2
+
+
+@dataclass(slots=True)
+class Pair:
+    """A step s, the change y of the gradient along it, and s'y."""
+
+    s: Floats
+    y: Floats
+    sy: float = 0.0
+
+    def measure(self) -> bool:
+        """Compute s'y, and say whether it is safely positive."""
+        self.sy = float(self.s @ self.y)
+        return self.sy > EPSILON * math.sqrt((self.s @ self.s) * (self.y @ self.y))
+
+
+def inverse_hessian_product(pairs: Sequence[Pair], scale: Pair, vector: Floats) -> Floats:
+    """Update (s'y / y'y) I by BFGS with each pair in turn, and apply it (Nocedal's two loops)."""
+    q, weights = vector.copy(), []
+    for pair in reversed(pairs):
+        weights.append(float(pair.s @ q) / pair.sy)
+        q = daxpy(pair.y, q, a=-weights[-1])
+    q *= scale.sy / (scale.y @ scale.y)
+    for pair, weight in zip(pairs, reversed(weights), strict=True):
+        q = daxpy(pair.s, q, a=weight - float(pair.y @ q) / pair.sy)
+    return q
+
+
+class _QuasiNewton(Method):
+    def __init__(self, merit: Merit) -> None:
+        super().__init__(merit)
+        self.pairs: list[Pair] = []
+        self._free = np.ones(merit.problem.n, bool)
+        self._previous: Trial | None = None
+
+    @abstractmethod
+    def _learn(self, pair: Pair, gradient: Floats) -> None:
+        """Take in the last step."""
+
+    @abstractmethod
+    def _search(self, trial: Trial, gradient: Floats) -> Move | None:
+        """Search along the direction that the pairs give."""
+
+    def step(self, trial: Trial) -> Move | None:
+        gradient = trial.gradient
+        if self.merit.bounded:
+            gradient = -self._unblocked(trial, -gradient)
+            self._hold(gradient != trial.gradient)
+        previous, self._previous = self._previous, trial
+        if previous is not None:
+            pair = Pair(
+                (trial.x - previous.x) * self._free,
+                (trial.gradient - previous.gradient) * self._free,
+            )
+            if pair.measure():
+                self._learn(pair, gradient)
+        move = self._search(trial, gradient) if self.pairs else None
+        if move is None and gradient.any():
+            self.pairs.clear()
+            move = self._bracket(trial, -gradient, 1 / float(np.linalg.norm(gradient)))
+        return move
+
+    def _bracket(self, trial: Trial, direction: Floats, length: float) -> Move | None:
+        return bracket(self.merit, trial, direction, length)
+
+    def _unblocked(self, trial: Trial, direction: Floats) -> Floats:
+        """The direction without the entries that would leave the bounds at once."""
+        if not self.merit.bounded:
+            return direction
+        problem = self.merit.problem
+        blocked = np.where(direction > 0, trial.x >= problem.upper, trial.x <= problem.lower)
+        return np.where(blocked, 0.0, direction)
+
+    def _hold(self, held: np.ndarray) -> None:
+        newly, self._free = (held & self._free).nonzero()[0], ~held
+        if len(newly):
+            for pair in self.pairs:
+                pair.s[newly] = pair.y[newly] = 0.0
+            self.pairs = [pair for pair in self.pairs if pair.measure()]
+
+
+class LimitedMemory(_QuasiNewton):
+    """L-BFGS in the free variables, with a projected search."""
+
+    def _learn(self, pair: Pair, gradient: Floats) -> None:
+        self.pairs = [*self.pairs[1 - MEMORY :], pair]
+
+    def _search(self, trial: Trial, gradient: Floats) -> Move | None:
+        direction = -inverse_hessian_product(self.pairs, self.pairs[-1], gradient)
+        return self._bracket(trial, self._unblocked(trial, direction), 1.0)
+
+
+class MemorylessBFGS(_QuasiNewton):
+    """Shanno's conjugate gradients with Beale-Powell restarts, as in Gomes's routine MINSR.
+
+    It keeps the pair of the last restart, and the latest. A first trial is accepted only if it
+    cuts the slope to the share `exactness`, so nearly every search interpolates once.
+    """
+
+    def __init__(self, merit: Merit, exactness: float) -> None:
+        super().__init__(merit)
+        self._exactness, self._age, self._promise = exactness, 0, 0.0
+
+    def _learn(self, pair: Pair, gradient: Floats) -> None:
+        overlap = abs(gradient @ (gradient - pair.y))
+        stale = self._age >= len(gradient) or overlap > POWELL * (gradient @ gradient)
+        if stale or not self.pairs:
+            self.pairs, self._age = [pair], 1
+        else:
+            self.pairs, self._age = [self.pairs[0], pair], self._age + 1
+
+    def _search(self, trial: Trial, gradient: Floats) -> Move | None:
+        direction = -inverse_hessian_product(self.pairs, self.pairs[0], gradient)
+        direction = self._unblocked(trial, direction)
+        slope = float(gradient @ direction)
+        if not slope < 0:
+            return None
+        return self._bracket(trial, direction, 1.0 if self._age == 1 else self._promise / slope)
+
+    def _bracket(self, trial: Trial, direction: Floats, length: float) -> Move | None:
+        move = bracket(self.merit, trial, direction, length, first=self._exactness)
+        if move is not None:
+            self._promise = move.length * float(trial.gradient @ direction)
+        return move
