@@ -15,21 +15,26 @@ from .errors import (
     SensitivityError,
     UnsupportedModelError,
 )
-from .plugin.registry import register_all
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .ampl.reader import read_nl
+    from .batch.runner import Failure, run_many
+    from .batch.solves import Batch, solve_many
     from .plugin.options import Options, option
     from .plugin.persistent import PersistentSolver
     from .plugin.run import Run
     from .plugin.solver import Solver
+    from .plugin.stand_in import stand_in_for
     from .problem import Point, Problem
     from .reductions import Preparation
     from .result import Diagnosis, Outcome, Result, Status, Step, Stop
     from .translate.reader import read_model
 
 __all__ = [
+    "Batch",
     "Diagnosis",
+    "Failure",
     "ModelError",
     "OptionError",
     "Options",
@@ -52,14 +57,22 @@ __all__ = [
     "__version__",
     "option",
     "read_model",
+    "read_nl",
+    "run_many",
+    "solve_many",
+    "stand_in_for",
 ]
 
 #: Where the other public names live. They load on first use, since they need NumPy and SciPy.
 _HOMES = {
+    "ampl.reader": ("read_nl",),
+    "batch.runner": ("Failure", "run_many"),
+    "batch.solves": ("Batch", "solve_many"),
     "plugin.options": ("Options", "option"),
     "plugin.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),
     "plugin.solver": ("Solver",),
+    "plugin.stand_in": ("stand_in_for",),
     "problem": ("Point", "Problem"),
     "reductions": ("Preparation",),
     "result": ("Diagnosis", "Outcome", "Result", "Status", "Step", "Stop"),
@@ -74,5 +87,6 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'optmodel' has no attribute '{name}'")
 
 
+# The executables import Pyomo only if they need it.
 if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):
-    register_all()
+    import_module(".plugin.registry", __name__).register_all()

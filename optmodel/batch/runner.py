@@ -96,7 +96,7 @@ def run_many(
         journal = None if resume is None else stack.enter_context(closing(Journal(resume)))
         bar = stack.enter_context(_bar(progress))
         line = bar.add_task(label, total=total or None, failed="")
-        batch = _Batch(packed, "" if journal is None else fingerprint((__version__, job)), journal)
+        batch = _Queue(packed, "" if journal is None else fingerprint((__version__, job)), journal)
         batch.show = lambda done, failed: bar.update(
             line, completed=done, failed=f"{failed} failed" if failed else ""
         )
@@ -143,7 +143,7 @@ class _Task(NamedTuple):
     key: str
 
 
-class _Batch:
+class _Queue:
     """The state of one call. `results` has a place for each item that was added."""
 
     show: Callable[[int, int], None]

@@ -30,6 +30,7 @@ _FILE_KEYWORDS = frozenset(
     """executable keepfiles report_timing solnfile solver_io suffixes symbolic_solver_labels
     validate""".split()
 )
+_DISCRETE = ("optmodel", "outer_approx", "seq_linear", "poly_tr")
 _CONDITIONS = {
     "optimal": (TerminationCondition.optimal, SolverStatus.ok),
     "infeasible": (TerminationCondition.infeasible, SolverStatus.warning),
@@ -86,7 +87,18 @@ class LegacyInterface:
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
+        return capability in ("linear", "quadratic_objective", "quadratic_constraint") or (
+            capability in ("integer", "sos1", "sos2") and self.method in _DISCRETE
+        )
+
+    def default_variable_value(self) -> None:
+        return None
+
+    def executable(self) -> None:
+        return None
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        return None
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         self.options.update(_pairs(options) if isinstance(options, str) else dict(options))
@@ -112,7 +124,7 @@ class LegacyInterface:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
             solved, answer = self._solve(model, [dict(self.options), per_call | given], streams)
         StaleFlagManager.mark_all_as_stale()
-        results = _results(self.name, solved)
+        results = _results(_who(self.name, solved), solved)
         if answer.point is not None and solved.result.status != "unbounded":
             if load:
                 answer.load_values()
@@ -127,6 +139,12 @@ class LegacyInterface:
         from .session import solve_model  # NumPy and SciPy load at the first solve
 
         return solve_model(self.method, model, layers, streams)
+
+
+def _who(name: str, solved: Solved) -> str:
+    from .choice import chosen
+
+    return chosen(name, solved.problem)
 
 
 def _results(name: str, solved: Solved) -> SolverResults:
@@ -177,3 +195,5 @@ def _attach(results: SolverResults, solved: Solved, answer: Answer) -> None:
                 entries[id(component)][name[0].upper() + name[1:]] = value
     results.solution.insert(solution)
     results._smap = symbols
+    # Where a block of `pyomo.kernel` looks for them.
+    vars(solution).update(symbol_map=symbols, default_variable_value=None)

@@ -17,8 +17,8 @@ from ..translate.answer import Answer
 from ..translate.reader import Reading
 from ..translate.sensitivity import Differentiator, Sensitivity
 from . import registry
+from .choice import AUTOMATIC, configure
 from .legacy import LegacyInterface
-from .options import resolve
 from .pipeline import Solved, solve_problem
 
 
@@ -37,7 +37,8 @@ class PersistentSolver:
     def __init__(
         self, model: Any, solver: str = "auglag", options: Mapping[str, Any] | None = None
     ) -> None:
-        registry.load(solver)
+        if solver != AUTOMATIC:
+            registry.load(solver)
         self.model, self.readings = model, 0
         self._name, self._interface = solver, _Interface(self, solver, options)
         self._reading: Reading | None = None
@@ -58,7 +59,6 @@ class PersistentSolver:
         self, layers: Sequence[Mapping[str, Any]], streams: list[Any]
     ) -> tuple[Solved, Answer]:
         started = perf_counter()
-        options = resolve(registry.load(self._name).options, self._name, *layers)
         self._last = None
         if self._reading is None or not self._reading.is_current():
             self._reading, self._workspace, self._optimum = None, {}, None
@@ -67,8 +67,9 @@ class PersistentSolver:
         problem = self._reading.problem()
         if self._optimum is not None and not problem.warm:
             problem = replace(problem, start=self._optimum._replace(x=problem.start.x), warm=True)
+        name, options = configure(self._name, problem, layers)
         self._last = solved = solve_problem(
-            self._name, problem, options, streams, started, self._workspace
+            name, problem, options, streams, started, self._workspace
         )
         self._optimum = solved.result.point if solved.result.status is Status.OPTIMAL else None
         return solved, Answer(self._reading, problem, solved.result.point)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .solver import Solver
 
 GROUP = "optmodel.solvers"
+#: In the place of a solver's name, this asks for one that fits the model.
+AUTOMATIC = "optmodel"
 
 
 @cache
@@ -29,13 +31,23 @@ def load(name: str) -> type[Solver]:
     return _entries()[name].load()
 
 
-def register_all() -> None:
-    from pyomo.contrib.solver.common.factory import SolverFactory
+def names() -> list[str]:
+    """The installed solvers."""
+    return list(_entries())
 
+
+def interfaces(name: str, method: str) -> tuple[type, type]:
+    """The classes that Pyomo's new and legacy factories hand out for a solver."""
     from .legacy import LegacyInterface
     from .modern import ModernInterface
 
-    for name in _entries():
-        modern = type(name, (ModernInterface,), {"method": name})
-        legacy = type(name, (LegacyInterface,), {"method": name})
-        SolverFactory.register(name, doc=f"optmodel's {name} solver")(modern, legacy)
+    facts = {"method": method, "name": name}
+    return type(name, (ModernInterface,), facts), type(name, (LegacyInterface,), facts)
+
+
+def register_all() -> None:
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    docs = {name: f"optmodel's {name} solver" for name in _entries()}
+    for name, doc in (docs | {AUTOMATIC: "the solver of optmodel's that fits the model"}).items():
+        SolverFactory.register(name, doc=doc)(*interfaces(name, name))

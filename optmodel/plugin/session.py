@@ -8,8 +8,7 @@ from typing import Any, TextIO
 
 from ..translate.answer import Answer
 from ..translate.reader import Reading
-from . import registry
-from .options import resolve
+from .choice import configure
 from .pipeline import Solved, solve_problem
 
 
@@ -18,7 +17,8 @@ def solve_model(
 ) -> tuple[Solved, Answer]:
     """Solve without changing the model. Later layers of options override earlier ones."""
     started = perf_counter()
-    options = resolve(registry.load(name).options, name, *layers)
     reading = Reading(model)
-    solved = solve_problem(name, reading.problem(), options, streams, started)
+    problem = reading.problem()
+    name, options = configure(name, problem, layers)
+    solved = solve_problem(name, problem, options, streams, started)
     return solved, Answer(reading, solved.problem, solved.result.point)

@@ -10,8 +10,9 @@ from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..arrays import Floats
+from ..collector import collector_paused
 from ..problem import Point, Problem
-from .reader import Reading, collector_paused
+from .reader import Reading
 
 Pairs = Iterable[tuple[Any, float]]
 
@@ -84,6 +85,6 @@ class Answer:
             for name, pairs in self.suffixes().items():
                 outermost = self._imports[name][0]
                 for suffix in self._imports[name]:
-                    suffix.clear_all_values()
+                    suffix.clear()
                 for component, value in pairs:
                     outermost[component] = value

@@ -14,6 +14,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from ..arrays import Bools, Floats
 from ..errors import ModelError, UnsupportedModelError
 from ..problem import INFINITE
+from .kernel import domain_of
 from .walk import BadExpressionError, number
 
 _PLAIN = frozenset((float, int, type(None)))
@@ -93,7 +94,10 @@ def variable_data(
     x[loose] = start = numbers([v._value for v in variables], variables, "value", 0.0)
     for k in np.isinf(start).nonzero()[0].tolist():
         raise ModelError(f"The value of '{variables[k].name}' is infinite.")
-    domains = [v._domain for v in variables]
+    try:
+        domains = [v._domain for v in variables]
+    except AttributeError:
+        domains = [*map(domain_of, variables)]
     if domains and all(map(is_, domains, repeat(domains[0]))):
         floor, ceiling, stepped = _domain_data(domains[0])
     else:
@@ -120,7 +124,7 @@ def catalogues(inputs: Sequence[Any], discrete: Bools) -> dict[int, Floats]:
     known: dict[int, Floats | None] = {}
     found = {}
     for j in discrete.nonzero()[0].tolist():
-        key = id(inputs[j].domain)
+        key = id(domain_of(inputs[j]))
         if key not in known:
             known[key] = _catalogue(inputs[j])
         if (values := known[key]) is not None:
@@ -129,7 +133,7 @@ def catalogues(inputs: Sequence[Any], discrete: Bools) -> dict[int, Floats]:
 
 
 def _catalogue(variable: Any) -> Floats | None:
-    domain = variable.domain
+    domain = domain_of(variable)
     low, high, step = domain.get_interval() or (None, None, None)
     if step == 1 and all(end is None or end % 1 == 0 for end in (low, high)):
         return None

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from operator import is_
 from typing import Any
 
@@ -15,14 +13,17 @@ from pyomo.common.numeric_types import native_types, value
 from pyomo.core import maximize
 from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr.relational_expr import EqualityExpression, RangedExpression
+from pyomo.core.kernel.block import IBlock
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.external import External
 from ..algebra.functions import Functions
 from ..algebra.graph import Graph
 from ..arrays import Bools, Floats
+from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
 from ..problem import Names, Point, Problem, SpecialSet
+from . import kernel
 from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey
 from .walk import BadExpressionError, Walk, difference, root_of
@@ -31,18 +32,6 @@ from .walk import BadExpressionError, Walk, difference, root_of
 def read_model(model: Any) -> Problem:
     """The `Problem` that a Pyomo model states, with its present data."""
     return Reading(model).problem()
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Pause the garbage collector, which would scan the whole model again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class Reading:
@@ -60,8 +49,9 @@ class Reading:
             self._goal = None if objective is None else objective.expr
             if objective is not None and self._goal is None:
                 raise ModelError(f"The objective '{objective.name}' has no expression.")
-            self._relations = [constraint.expr for constraint in self.constraints]
-            bodies, self.row_lower, self.row_upper = _split(self.constraints, self._relations)
+            self._relations = self._relations_of(self.constraints)
+            split = _split_kernel if isinstance(model, IBlock) else _split
+            bodies, self.row_lower, self.row_upper = split(self.constraints, self._relations)
             walk = Walk([0.0 if self._goal is None else self._goal, *bodies], parametric)
             self._members = [*map(_members, self.survey.special_sets)]
             self._special_sets = tuple(
@@ -73,6 +63,11 @@ class Reading:
         self.inputs = walk.inputs
         self._named = walk.named
         self._bounds = [Bounds(side * math.inf) for side in (-1, 1, -1, 1)]  # variables, then rows
+
+    def _relations_of(self, constraints: Sequence[Any]) -> list[Any]:
+        if isinstance(self.model, IBlock):
+            return [part for row in constraints for part in kernel.statement(row)]
+        return [row.expr for row in constraints]
 
     def _graph(self, walk: Walk) -> Graph:
         try:
@@ -103,7 +98,7 @@ class Reading:
             and (now.objective is None or now.objective.expr is self._goal)
             and len(now.constraints) == len(self.constraints)
             and all(map(is_, now.constraints, self.constraints))
-            and all(map(is_, [row.expr for row in now.constraints], self._relations))
+            and all(map(is_, self._relations_of(now.constraints), self._relations))
             and all(named.args[0] is held for named, held in self._named)
             and [(sos.level, [*map(id, _members(sos))]) for sos in now.special_sets]
             == [
@@ -175,14 +170,20 @@ class Reading:
         return values
 
     def _scaling(self) -> tuple[Floats, Floats] | None:
-        if not self.survey.exported("scaling_factor"):
+        suffixes = self.survey.exported("scaling_factor")
+        if not suffixes:
             return None
-        finder = SuffixFinder(
-            "scaling_factor", 1.0, None if self.model.is_indexed() else self.model
-        )
+        if isinstance(self.model, IBlock):
+
+            def find(part: Any) -> Any:
+                return next((suffix[part] for suffix in suffixes if part in suffix), 1.0)
+
+        else:
+            context = None if self.model.is_indexed() else self.model
+            find = SuffixFinder("scaling_factor", 1.0, context).find
 
         def factors(components: Sequence[Any]) -> Floats:
-            found = [1.0 if part is None else finder.find(part) for part in components]
+            found = [1.0 if part is None else find(part) for part in components]
             values = abs(numbers(found, components, "scaling_factor", 1.0))
             for k in (~((values > 0) & (values < np.inf))).nonzero()[0].tolist():
                 raise ModelError(
@@ -196,7 +197,17 @@ class Reading:
 
 def _members(sos: Any) -> list[Any]:
     """The variables of a special ordered set, in the order of their weights."""
-    return [variable for variable, _ in sorted(sos.get_items(), key=lambda item: value(item[1]))]
+    items = sos.get_items() if hasattr(sos, "get_items") else sos.items()
+    return [variable for variable, _ in sorted(items, key=lambda item: value(item[1]))]
+
+
+def _split_kernel(
+    constraints: Sequence[Any], parts: list[Any]
+) -> tuple[list[Any], list[Any], list[Any]]:
+    for constraint, body in zip(constraints, parts[::3], strict=True):
+        if body is None:
+            raise ModelError(f"The constraint '{constraint.name}' has no expression.")
+    return parts[::3], parts[1::3], parts[2::3]
 
 
 def _split(

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core.kernel.parameter import IParameter
 
 from ..algebra.evaluator import Evaluator, Sweep
 from ..algebra.graph import Graph
@@ -130,7 +131,8 @@ def _is_datum(item: Any) -> bool:
     """Whether this is one mutable parameter or one fixed variable."""
     if not hasattr(item, "is_constant") or item.is_indexed() or item.is_constant():
         return False
-    return item.is_parameter_type() or (item.is_variable_type() and item.fixed)
+    parameter = item.is_parameter_type() or isinstance(item, IParameter)
+    return parameter or (item.is_variable_type() and item.fixed)
 
 
 def _slopes(expressions: Sequence[Any], parameter: Any) -> Floats:

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.block import IBlock
 
 from ..errors import ModelError, UnsupportedModelError
+from . import kernel
 
 _GDP = "apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
 _DAE = "apply TransformationFactory('dae.collocation') or 'dae.finite_difference' first"
@@ -37,6 +39,16 @@ class Survey(NamedTuple):
 
 
 def survey(model: Any) -> Survey:
+    objectives, *others = kernel.parts(model) if isinstance(model, IBlock) else _parts(model)
+    if len(objectives) > 1:
+        names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
+        raise ModelError(
+            f"The model has {len(objectives)} active objectives ({names}): deactivate all but one."
+        )
+    return Survey(objectives[0] if objectives else None, *others)
+
+
+def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
     if not isinstance(model, BlockData) and not (isinstance(model, Block) and model.is_indexed()):
         raise ModelError(f"Expected a Pyomo ConcreteModel or Block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
@@ -63,12 +75,7 @@ def survey(model: Any) -> Survey:
                 suffixes.append(component)
             elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
                 _refuse(component)
-    if len(objectives) > 1:
-        names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
-        raise ModelError(
-            f"The model has {len(objectives)} active objectives ({names}): deactivate all but one."
-        )
-    return Survey(objectives[0] if objectives else None, constraints, suffixes, special_sets)
+    return objectives, constraints, suffixes, special_sets
 
 
 def _active(component: Any) -> list[Any]:

@@ -15,6 +15,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_types, value
 from pyomo.core.expr import numeric_expr, relational_expr
 from pyomo.core.expr.base import ExpressionBase, NPV_Mixin
+from pyomo.core.kernel.parameter import IParameter
 
 from ..algebra import operators as op
 from ..algebra.external import External
@@ -81,7 +82,9 @@ class _Kinds(dict[type, int]):
 
         if not hasattr(cls, "is_potentially_variable"):
             kind = DATA  # NumPy's numbers and the like
-        elif is_("variable_type") or (self.parametric and is_("parameter_type")):
+        elif is_("variable_type") or (
+            self.parametric and (is_("parameter_type") or issubclass(cls, IParameter))
+        ):
             kind = VARIABLE
         elif is_("named_expression_type"):
             kind = NAMED

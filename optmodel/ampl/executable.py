@@ -1,0 +1,115 @@
+"""A solver as a program that follows AMPL's protocol. Only a solve imports NumPy."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from time import perf_counter
+
+from ..errors import OptionError, OptmodelError
+from ..version import __version__
+
+USAGE = """\
+usage: {name} [-s] FILE[.nl] [-AMPL] [option=value ...]
+  -AMPL, -s  write FILE.sol
+  -=         list the options, which may also be in the variable {name}_options
+  -v         show the version
+  -?         show this text"""
+_NAMELESS = " For the model's own names, 'import optmodel' or use symbolic_solver_labels=True."
+#: The bits of `wantsol`.
+WRITE, SHOW_VALUES, SHOW_DUALS = 1, 2, 4
+
+
+def run(name: str, arguments: Sequence[str]) -> int:
+    """The exit code is 0 whenever the solver ran: the `.sol` file says how that went."""
+    flags = {word for word in arguments if word[:1] == "-" and word[1:2] not in "0123456789."}
+    words = [word for word in arguments if word not in flags]
+    if flags & {"-v", "--version"}:
+        print(f"{name} {__version__} (optmodel)")
+        return 0
+    if flags & {"-?", "-h", "--help"}:
+        print(USAGE.format(name=name))
+        return 0
+    from ..plugin import choice, registry
+
+    solver = name if name in registry.names() else choice.AUTOMATIC  # a link may have any name
+    if "-=" in flags:
+        from ..cli.catalogue import describe, solver_lines
+
+        for candidate in choice.candidates(solver):
+            print(*solver_lines(describe(candidate)), sep="\n")
+        return 0
+    if not words or flags - {"-AMPL", "-s", "-e", "--"}:
+        print(USAGE.format(name=name), file=sys.stderr)
+        return 2
+    warnings.showwarning = lambda message, *_: print(f"{name}: {message}", file=sys.stderr)
+    try:
+        options = pairs(_split(name)) | pairs(words[1:])
+        _solve(solver, Path(words[0]), options, bool(flags & {"-AMPL", "-s"}))
+    except (OptmodelError, OSError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _split(name: str) -> list[str]:
+    words = shlex.shlex(os.environ.get(f"{name}_options", ""), posix=True)
+    words.whitespace_split, words.escape, words.commenters = True, "", ""
+    try:
+        return list(words)
+    except ValueError:
+        raise OptionError(f"A quotation in the variable {name}_options is not closed.") from None
+
+
+def pairs(words: Sequence[str]) -> dict[str, str]:
+    """Options as AMPL's solvers take them: `key=value`, `key value` or `key = value`."""
+    found, rest = {}, iter(words)
+    for word in rest:
+        key, equals, value = word.partition("=")
+        if not value:
+            value = next(rest, "")
+            if not equals and value.startswith("="):
+                value = value[1:] or next(rest, "")
+        if not key or not value:
+            raise OptionError(f"Expected option=value, not '{word}'.")
+        found[key] = value
+    return found
+
+
+def _whole(options: dict[str, str], key: str) -> int | None:
+    """Take out one of the protocol's own options."""
+    given = options.pop(key, None)
+    if given is not None and not given.isdecimal():
+        raise OptionError(f"The option '{key}' takes a whole number, 0 or more, not {given!r}.")
+    return None if given is None else int(given)
+
+
+def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> None:
+    started = perf_counter()
+    from ..plugin.choice import configure
+    from ..plugin.pipeline import solve_problem
+    from . import solution
+    from .reader import read_file, stub_of
+
+    wanted, objective = (_whole(options, "wantsol") or 0) | write, _whole(options, "objno")
+    if _whole(options, "outlev") == 0:
+        options.setdefault("print_level", "0")
+    path = next((p for p in (Path(f"{path}.nl"), Path(f"{path}.nl.gz")) if p.is_file()), path)
+    problem, header, named = read_file(path, objective)
+    solver, settings = configure(solver, problem, [options])
+    result = solve_problem(solver, problem, settings, [sys.stdout], started).result
+    for bit, table in (SHOW_VALUES, result.values), (SHOW_DUALS, result.duals):
+        if wanted & bit:
+            print(*(f"{name}  {value!r}" for name, value in table.items()), sep="\n")
+    if wanted & WRITE:
+        stub = stub_of(path)
+        from_pyomo = stub.endswith(".pyomo")  # to AMPL itself, `rc` is not a solver's to set
+        hint = _NAMELESS if from_pyomo and result.diagnosis and not named else ""
+        message = f"{solver} {__version__}: {result.message}{hint}"
+        index = max((objective or 1) - 1, 0)
+        text = solution.lines(header, problem, result, message, index, from_pyomo)
+        Path(f"{stub}.sol").write_text("\n".join(text) + "\n", encoding="utf-8")

@@ -1,0 +1,245 @@
+"""Solve many models, or one model over many values or starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..ampl.reader import read_nl
+from ..errors import OptionError, OptmodelError
+from ..plugin import choice
+from ..plugin.options import Options
+from ..plugin.pipeline import solve_problem
+from ..problem import Point, Problem
+from ..result import Result, Status
+from ..translate.answer import Answer
+from ..translate.assignment import Assignment
+from ..translate.reader import Reading, read_model
+from .runner import Failure, run_many
+
+#: Where a bound is absent, a random start lies within this, or the value's size, of the value.
+REACH = 10.0
+#: A point that is only feasible must beat an optimum by this, relatively, to be the best.
+MARGIN = 1e-6
+
+
+class Batch(list["Result | Failure"]):
+    """A list of each solve's `Result` or `Failure`.
+
+    Attributes:
+        best: For one model, the position of the best feasible result; otherwise None.
+    """
+
+    best: int | None = None
+    _loaders: Sequence[Callable[[Point], None] | None] = ()
+
+    def load(self, position: int) -> None:
+        """Put one solve's point and multipliers, and its `values` if any, into the model."""
+        if not self._loadable(position):
+            result = self[position]
+            why = "there is no model" if _point(result) else getattr(result, "message", "")
+            raise OptmodelError(f"Solve {position} cannot be loaded: {why}")
+        self._loaders[position](_point(self[position]))  # type: ignore[misc, arg-type]
+
+    def _loadable(self, position: int) -> bool:
+        known = len(self._loaders) == len(self) and self._loaders[position] is not None
+        return known and _point(self[position]) is not None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"best": self.best}  # the models stay behind
+
+
+def _point(result: Result | Failure) -> Point | None:
+    usable = isinstance(result, Result) and result.status is not Status.UNBOUNDED
+    return result.point if usable else None  # type: ignore[union-attr]
+
+
+def solve_many(
+    models: Any,
+    *,
+    values: Iterable[Mapping[Any, Any]] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    solver: str = choice.AUTOMATIC,
+    options: Mapping[str, Any] | None = None,
+    load_solutions: bool = True,
+    executor: Any = None,
+    workers: int | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Batch:
+    """Solve in parallel. The last four arguments are those of `run_many`.
+
+    Args:
+        models: Many Pyomo models, `Problem`s, paths of `.nl` files or functions that build a
+            model. With `values` or `starts`, one Pyomo model.
+        values: For each solve, a mapping from names to the values of mutable parameters and of
+            variables. What it does not name is as in the model.
+        starts: The number of solves: the first from the model's values, the rest from random ones.
+        load_solutions: Whether each of many models gets its solution, and a multistart its best.
+    """
+    one = hasattr(models, "component_objects") or hasattr(models, "ctype")
+    if one != ((values is None) != (starts is None)) or not (one or values is starts is None):
+        raise OptionError("Give many models, or one model with either 'values' or 'starts'.")
+    if isinstance(models, str | os.PathLike):
+        raise OptionError(f"Give a list of paths, not the one path '{models}'.")
+    if starts is not None and (not isinstance(starts, int | np.integer) or starts < 1):
+        raise OptionError(f"'starts' takes a whole number, 1 or more, not {starts!r}.")
+    job = partial(_solve, solver, _settings(solver, options or {}), one)
+    plan = _Variants(models, values, starts, seed) if one else _Models(models)
+    batch = Batch(
+        run_many(
+            job,
+            plan,
+            executor=executor,
+            workers=workers,
+            resume=resume,
+            progress=progress,
+            label="Solving",
+        )
+    )
+    batch._loaders = plan.loaders
+    if isinstance(plan, _Variants):
+        batch[:] = [r if isinstance(r, Failure) else replace(r, **plan.names) for r in batch]
+        batch.best = _best(batch, plan.sense)
+    wanted = [batch.best] if starts else () if one else range(len(batch))
+    for position in wanted if load_solutions else ():
+        if position is not None and batch._loadable(position):
+            batch.load(position)
+    return batch
+
+
+def _settings(name: str, options: Mapping[str, Any]) -> dict[str, Options | OptionError]:
+    """The options of each solver that may run. They are checked once, before any work."""
+    found: dict[str, Any] = {}
+    for solver in choice.candidates(name):
+        try:
+            found[solver] = choice.options_of(name, solver, [options])
+        except OptionError as error:
+            found[solver] = error
+    if all(isinstance(settings, OptionError) for settings in found.values()):
+        raise next(iter(found.values()))
+    return found
+
+
+class _File(NamedTuple):
+    """A path, with what tells a resumed batch that the file has changed."""
+
+    path: str
+    size: int
+    modified: int
+
+
+def _solve(name: str, settings: Mapping[str, Any], nameless: bool, item: Any) -> Result:
+    """What a worker does. The solves of one model share their names, which need not travel back."""
+    started = perf_counter()
+    problem = read_nl(item.path) if isinstance(item, _File) else item
+    if not isinstance(problem, Problem):
+        problem = read_model(problem())
+    solver = choice.chosen(name, problem)
+    if isinstance(settings[solver], OptionError):
+        raise settings[solver]
+    result = solve_problem(solver, problem, settings[solver], (), started).result
+    return replace(result, variable_names=(), row_names=()) if nameless else result
+
+
+def _best(batch: Batch, sense: float) -> int | None:
+    ranks = {}
+    for position, result in enumerate(batch):
+        if isinstance(result, Result) and result.status in (Status.OPTIMAL, Status.FEASIBLE):
+            value = sense * (result.objective or 0.0)
+            ranks[position] = value + (result.status != "optimal") * MARGIN * max(1.0, abs(value))
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _load(reading: Reading, assignment: Assignment | None, point: Point) -> None:
+    if assignment is not None:
+        assignment.apply()
+    answer = Answer(reading, reading.problem(), point)
+    answer.load_values()
+    answer.load_suffixes()
+
+
+class _Models:
+    """Each model is read when its turn comes. A `Problem` travels far faster than a model."""
+
+    def __init__(self, models: Iterable[Any]) -> None:
+        self._models = list(models)
+        self.loaders: list[Callable[[Point], None] | None] = [None] * len(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __iter__(self) -> Iterator[Any]:
+        for position, model in enumerate(self._models):
+            try:
+                item = self._item(position, model)
+            except Exception as error:
+                item = Failure.of(error)
+            yield item
+
+    def _item(self, position: int, model: Any) -> Any:
+        if isinstance(model, str | os.PathLike):
+            facts = Path(model).stat()
+            return _File(os.path.abspath(model), facts.st_size, facts.st_mtime_ns)
+        if isinstance(model, Problem) or (callable(model) and not hasattr(model, "ctype")):
+            return model
+        reading = Reading(model)
+        problem = reading.problem()
+        self.loaders[position] = partial(_load, reading, None)
+        return problem
+
+
+class _Variants:
+    """One model, read once, with other numbers for each solve."""
+
+    def __init__(self, model: Any, values: Any, starts: int | None, seed: int) -> None:
+        if isinstance(values, Mapping):
+            raise OptionError("'values' takes a list, with one mapping for each solve.")
+        self._reading = reading = Reading(model, parametric=values is not None)
+        self._seed = np.random.SeedSequence(seed).entropy
+        self._assignments: list[Any] = (
+            [None] * starts if starts else [Assignment(model, given) for given in values]
+        )
+        self.loaders = [partial(_load, reading, given) for given in self._assignments]
+        self.names: dict[str, Any] = {
+            "variable_names": [str(part.name) for part in reading.inputs],
+            "row_names": [str(row.name) for row in reading.constraints],
+        }
+        objective = reading.survey.objective
+        self.sense = 1.0 if objective is None or objective.is_minimizing() else -1.0
+        self._base = replace(reading.problem(), **self.names) if starts else None
+
+    def __len__(self) -> int:
+        return len(self._assignments)
+
+    def __iter__(self) -> Iterator[Problem | Failure]:
+        for position, assignment in enumerate(self._assignments):
+            item: Problem | Failure
+            if self._base is not None:
+                item = _restarted(self._base, self._seed, position) if position else self._base
+            else:
+                try:
+                    with assignment.applied():
+                        item = replace(self._reading.problem(), **self.names)
+                except (OptmodelError, TypeError, ValueError) as error:
+                    item = Failure.of(error)
+            yield item
+
+
+def _restarted(problem: Problem, seed: Any, position: int) -> Problem:
+    """A uniform start. It depends on its position alone, so more starts extend a resumed batch."""
+    x = problem.clip(problem.start.x)
+    reach = np.maximum(REACH, abs(x))
+    low = np.where(np.isfinite(problem.lower), problem.lower, x - reach)
+    high = np.where(np.isfinite(problem.upper), problem.upper, x + reach)
+    x = low + (high - low) * np.random.default_rng([seed, position]).random(problem.n)
+    x = problem.clip(np.where(problem.discrete, x.round(), x))
+    return replace(problem, start=Point(x, np.zeros(problem.m), np.zeros(problem.n)), warm=False)

@@ -1,0 +1,66 @@
+"""What the installed solvers say about themselves."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+from ..plugin import registry
+from ..plugin.options import Options
+
+
+def describe(name: str) -> dict[str, Any]:
+    """A solver's summary, presets and options, as plain data."""
+    solver = registry.load(name)
+    common = {option.name for option in fields(Options)}
+    summary = inspect.cleandoc(solver.__doc__ or "").partition("\n\n")[0]
+    return {
+        "name": name,
+        "summary": " ".join(summary.split()),
+        "presets": list(dict.fromkeys(("default", *solver.options.presets))),
+        "options": [
+            {
+                "name": option.name,
+                "default": None if option.default == math.inf else option.default,
+                "meaning": option.metadata["doc"],
+                "common": option.name in common,
+            }
+            for option in fields(solver.options)
+        ],
+    }
+
+
+def describe_all() -> list[dict[str, Any]]:
+    """One plugin that cannot be imported does not hide the others."""
+    found = []
+    for name in registry.names():
+        try:
+            found.append(describe(name))
+        except Exception as error:
+            summary = f"Cannot be loaded: {error}"
+            found.append({"name": name, "summary": summary, "presets": [], "options": []})
+    return found
+
+
+def solver_lines(solver: dict[str, Any]) -> Iterator[str]:
+    yield f"{solver['name']}: {solver['summary']}\nPresets: {', '.join(solver['presets'])}\n"
+    rows = [
+        (o["name"], "none" if o["default"] is None else str(o["default"]), o["meaning"])
+        for o in solver["options"]
+    ]
+    first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
+    yield from (f"{name:{first}}  {default:{second}}  {meaning}" for name, default, meaning in rows)
+
+
+def summary_lines(solvers: list[dict[str, Any]]) -> Iterator[str]:
+    for solver in solvers:
+        yield f"{solver['name']}: {solver['summary']}"
+        own = [option["name"] for option in solver["options"] if not option["common"]]
+        for label, words in ("presets", solver["presets"]), ("options", own):
+            if words:
+                yield f"  {label}: {', '.join(words)}"
+    yield f"\nOptions of all: {', '.join(option.name for option in fields(Options))}"
+    yield "'optmodel solvers NAME' explains the options of one."

@@ -1,0 +1,46 @@
+"""Which solver runs when the user names none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from . import registry
+from .options import Options, resolve
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+
+#: The name that asks for a choice, and the solvers that it chooses from: the most reliable ones.
+AUTOMATIC, NLP, MINLP = registry.AUTOMATIC, "auglag", "outer_approx"
+
+
+def chosen(name: str, problem: Problem) -> str:
+    """The solver that a name stands for."""
+    return name if name != AUTOMATIC else NLP if problem.continuous else MINLP
+
+
+def candidates(name: str) -> tuple[str, ...]:
+    """The solvers that a name may stand for."""
+    return (NLP, MINLP) if name == AUTOMATIC else (name,)
+
+
+def configure(
+    name: str, problem: Problem, layers: Sequence[Mapping[str, Any]]
+) -> tuple[str, Options]:
+    """The solver and its checked options. Later layers override earlier ones."""
+    solver = chosen(name, problem)
+    return solver, options_of(name, solver, layers)
+
+
+def options_of(name: str, solver: str, layers: Sequence[Mapping[str, Any]]) -> Options:
+    """With an automatic choice, the options that only the other solver has are dropped."""
+    if name == AUTOMATIC and (foreign := {k for layer in layers for k in layer} - _own(solver)):
+        foreign &= _own(NLP if solver == MINLP else MINLP)
+        layers = [{k: v for k, v in layer.items() if k not in foreign} for layer in layers]
+    return resolve(registry.load(solver).options, solver, *layers)
+
+
+def _own(solver: str) -> set[str]:
+    return {option.name for option in fields(registry.load(solver).options)}
