@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
 from .arrays import Floats
+
+
+class LinearAnswer(NamedTuple):
+    """An optimal vertex and its rows' multipliers, or None for both and perhaps the reason."""
+
+    x: Floats | None = None
+    y: Floats | None = None
+    infeasible: bool = False
+    unbounded: bool = False
 
 
 def optimal_vertex(
@@ -15,9 +26,19 @@ def optimal_vertex(
     bounds: tuple[Floats, Floats],
     seconds: float,
 ) -> Floats | None:
-    """Minimise `cost @ x` with `matrix @ x` and x within their bounds. None if there is no
-    optimum, or no time to find it."""
-    import highspy  # only a failing solve needs it
+    """The x of `solve_linear`: None if there is no optimum, or no time to find it."""
+    return solve_linear(cost, matrix, rows, bounds, seconds).x
+
+
+def solve_linear(
+    cost: Floats,
+    matrix: sp.spmatrix,
+    rows: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+    seconds: float,
+) -> LinearAnswer:
+    """Minimise `cost @ x` with `matrix @ x` and x within their bounds, by the simplex method."""
+    import highspy  # most solves never need it
 
     columns = sp.csc_matrix(matrix)
     lp = highspy.HighsLp()
@@ -33,6 +54,8 @@ def optimal_vertex(
     highs.setOptionValue("time_limit", float(max(seconds, 0.0)))
     highs.passModel(lp)
     highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
-    return np.array(highs.getSolution().col_value)
+    status, known = highs.getModelStatus(), highspy.HighsModelStatus
+    if status != known.kOptimal:
+        return LinearAnswer(None, None, status == known.kInfeasible, status == known.kUnbounded)
+    solution = highs.getSolution()
+    return LinearAnswer(np.array(solution.col_value), np.array(solution.row_dual))

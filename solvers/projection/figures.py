@@ -1,0 +1,50 @@
+"""Two figures that say what a point is worth."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optmodel.plugin.run import PROOF_SECONDS
+
+from .form import Iterate, StandardForm
+
+#: A reduced gradient below this share of its terms is 0, as it is to the simplex method.
+NEGLIGIBLE = 1e-7
+
+
+def figures(form: StandardForm, point: Iterate) -> dict[str, float]:
+    """Both figures, in the user's units."""
+    scale = abs(float(form.problem.functions.output_scale[0]))
+    return {
+        "post_optimisation": post_optimisation(form, point),
+        "frank_wolfe_gap": frank_wolfe_gap(form, point) / scale,
+    }
+
+
+def post_optimisation(form: StandardForm, point: Iterate) -> float:
+    """`100 |y'(A w - b) / f|`: the percentage of f that is owed to violated rows.
+
+    (Ferreira 1983, appendix B.) It prices infeasibility, not the distance from the optimum.
+    """
+    worth = abs(float(point.y @ (form.times(point.w) - form.rhs)))
+    return 100 * worth / abs(point.f) if point.f else math.inf if worth else 0.0
+
+
+def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
+    """`max g'(w - z)` over feasible z. It is 0 just at KKT points, and bounds a convex f - f*.
+
+    Any y gives the upper bound `y'(A w - b) + sum |g - A'y| room` on that linear program. The
+    program is solved only if this bound is not already negligible, and if there is time.
+    """
+    y = form.multipliers(point)
+    reduced = point.gradient - form.transposed(y)
+    room, terms = form.room(point.w, reduced), abs(point.gradient) + form.column_terms(abs(y))
+    room[np.isinf(room) & (abs(reduced) <= NEGLIGIBLE * np.maximum(terms, 1.0))] = 0.0
+    bound = max(float(abs(reduced) @ room + y @ (form.times(point.w) - form.rhs)), 0.0)
+    if not form.m or bound <= NEGLIGIBLE * max(abs(point.f), 1.0):
+        return bound
+    seconds = form.run.spare_time if form.run.time_left > 0 else PROOF_SECONDS / 10
+    vertex = form.best_vertex(point.gradient, seconds).x
+    return bound if vertex is None else max(float(point.gradient @ (point.w - vertex)), 0.0)

@@ -1,0 +1,201 @@
+"""The problem with a slack for each inequality, and a point of it.
+
+    min f(x)   s.t.   A w = b,   lower <= w = (x, s) <= upper
+
+The multipliers y are the user's: at a KKT point the reduced gradient `g - A'y` vanishes between
+the bounds, and pushes outwards on them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import EPSILON, Floats, Ints, LinearMap, largest, scatter, total
+from optmodel.linear_program import LinearAnswer, solve_linear
+from optmodel.plugin.run import Run
+from optmodel.problem import Point, Problem
+from optmodel.result import Tables
+
+#: Bounds this many times the start apart say nothing of a variable's size.
+WIDE = 1e6
+#: A bound within this share of a variable's size is reached.
+REACHED = 1e-9
+#: Rounding leaves this share of the size of its terms in a sum.
+ROUNDING = 20 * EPSILON
+#: Armijo's constant.
+SUFFICIENT = 1e-4
+
+
+@dataclass(slots=True)
+class Iterate:
+    """A point and an estimate of its multipliers. It has a gradient once it is accepted."""
+
+    w: Floats
+    y: Floats
+    at: Evaluation
+    f: float
+    gradient: Floats = None  # type: ignore[assignment]
+
+
+class StandardForm:
+    """The feasible set, and the objective with its cost counted.
+
+    Attributes:
+        size: The typical size of each entry of w.
+        unit: The size of each row's terms, or 1 if that is less.
+        best: The iterate that the run keeps if it is stopped.
+    """
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self.run, self.n, self.m = problem, run, problem.n, problem.m
+        rows, columns, values, offset = _linear_rows(problem)
+        inequality = problem.row_lower < problem.row_upper
+        self.slack_rows = slack_rows = inequality.nonzero()[0]
+        self.rhs = np.where(inequality, 0.0, problem.row_lower) - offset
+        self.lower = np.concatenate((problem.lower, problem.row_lower[slack_rows]))
+        self.upper = np.concatenate((problem.upper, problem.row_upper[slack_rows]))
+        size = _sizes(problem, rows, columns, values)
+        terms = scatter(rows, abs(values) * size[columns], self.m)
+        terms[terms == 0] = 1.0
+        self.size, self.unit = np.concatenate((size, terms[slack_rows])), np.minimum(terms, 1.0)
+        self.rows = np.concatenate((rows, slack_rows))
+        self.columns = np.concatenate((columns, self.n + np.arange(len(slack_rows))))
+        self.values = np.concatenate((values, -np.ones(len(slack_rows))))
+        shape = self.m, len(self.lower)
+        self.times = LinearMap(self.rows, self.columns, self.values, shape)
+        self.transposed = LinearMap(self.columns, self.rows, self.values, shape[::-1])
+        #: The same two products with |A|.
+        self.row_terms = LinearMap(self.rows, self.columns, abs(self.values), shape)
+        self.column_terms = LinearMap(self.columns, self.rows, abs(self.values), shape[::-1])
+        self.objective_only = np.concatenate(([1.0], np.zeros(self.m)))
+        self.best: Iterate | None = None
+        self._rank = math.inf, math.inf
+        self._steepest = 0.0
+
+    def matrix(self) -> sp.csc_matrix:
+        return sp.csc_matrix((self.values, (self.rows, self.columns)), (self.m, len(self.lower)))
+
+    def clip(self, w: Floats) -> Floats:
+        return np.minimum(np.maximum(w, self.lower), self.upper)
+
+    def with_slacks(self, x: Floats) -> Floats:
+        """w, with the slacks that satisfy their rows."""
+        w = np.concatenate((x, np.zeros(len(self.slack_rows))))
+        w[self.n :] = (self.times(w) - self.rhs)[self.slack_rows]
+        return w
+
+    @contextmanager
+    def working(self, kind: str, count: str | None = None) -> Iterator[None]:
+        began = perf_counter()
+        yield
+        self.run.seconds[kind] += perf_counter() - began
+        if count:
+            self.run.counts[count] += 1
+
+    def evaluate(self, w: Floats, y: Floats) -> Iterate:
+        with self.working("derivatives", "values"):
+            at = self.problem.functions.at(w[: self.n])
+        return Iterate(w, y, at, at.objective)
+
+    def differentiate(self, point: Iterate) -> bool:
+        """Complete a point. False if the objective has no value or no slope there."""
+        if not math.isfinite(point.f):
+            return False
+        if point.gradient is None:
+            point.gradient = np.zeros(len(point.w))
+            with self.working("derivatives", "derivatives"):
+                point.gradient[: self.n] = point.at.weighted_gradient(self.objective_only)
+        return math.isfinite(total(point.gradient))
+
+    def reduced_gradient(self, point: Iterate) -> Floats:
+        return point.gradient - self.transposed(point.y)
+
+    def change(self, old: Iterate, new: Iterate) -> float:
+        """The change of f, less what the rows' rounding errors are worth."""
+        return new.f - old.f - float(new.y @ self.times(new.w - old.w))
+
+    def noise(self, point: Iterate) -> float:
+        """A change of f that rounding could explain."""
+        return ROUNDING * (abs(point.f) + float(abs(point.gradient) @ abs(point.w)))
+
+    def blocking_step(self, w: Floats, direction: Floats) -> float:
+        """The longest step along a direction that keeps the bounds."""
+        room = np.where(direction > 0, self.upper, self.lower) - w
+        moves = direction != 0
+        return float((room[moves] / direction[moves]).min(initial=math.inf))
+
+    def room(self, w: Floats, push: Floats) -> Floats:
+        """How far each entry can move against `push`."""
+        return np.where(push > 0, w - self.lower, self.upper - w)
+
+    def multipliers(self, point: Iterate) -> Floats:
+        """y, with 0 for each inequality that is not at the bound that its sign asks for."""
+        y, push = point.y.copy(), np.zeros(len(point.w))
+        push[self.n :] = y[self.slack_rows]
+        loose = self.room(point.w, push) > REACHED * self.size
+        y[self.slack_rows[loose[self.n :]]] = 0.0
+        return y
+
+    def error(self, point: Iterate) -> float:
+        """The largest reduced gradient that no bound holds, relative to the terms in it."""
+        y = self.multipliers(point)
+        reduced = point.gradient - self.transposed(y)
+        self._steepest = max(self._steepest, largest(point.gradient))
+        floor = min(1.0, self._steepest) or 1.0  # an objective in tiny units is not yet at rest
+        scale = np.maximum(abs(point.gradient) + self.column_terms(abs(y)), floor)
+        return largest(reduced / scale * (self.room(point.w, reduced) > REACHED * self.size))
+
+    def best_vertex(self, cost: Floats, seconds: float) -> LinearAnswer:
+        """Minimise `cost @ w` over the feasible set."""
+        scale = largest(cost) or 1.0  # the tolerances of HiGHS are absolute
+        with self.working("linear programs", "linear programs"):
+            rows, bounds = (self.rhs, self.rhs), (self.lower, self.upper)
+            answer = solve_linear(cost / scale, self.matrix(), rows, bounds, seconds)
+        return answer if answer.y is None else answer._replace(y=answer.y * scale)
+
+    def point(self, iterate: Iterate) -> Point:
+        """The iterate in the problem's own terms."""
+        y = self.multipliers(iterate)
+        return Point(iterate.at.x, y, (iterate.gradient - self.transposed(y))[: self.n])
+
+    def report(
+        self, iterate: Iterate, tables: Callable[[], Tables] = dict, **measures: float | str
+    ) -> None:
+        rank = max(self.run.violation(iterate.at), self.run.options.feas_tol), iterate.f
+        if rank <= self._rank:
+            self._rank, self.best = rank, iterate
+        self.run.report(iterate.at, lambda: self.point(iterate), tables, **measures)
+
+
+def _linear_rows(problem: Problem) -> tuple[Ints, Ints, Floats, Floats]:
+    """The rows' coefficients as triplets, and their constants."""
+    # Strictly inside the bounds: a row such as abs(x) may be linear only there.
+    margin = np.minimum((problem.upper - problem.lower) / 2, 1.0)
+    x = np.clip(0.0, problem.lower + margin, problem.upper - margin)
+    if not problem.m:
+        return np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
+    at, (rows, columns) = problem.functions.at(x), problem.functions.jacobian_pattern
+    values = at.jacobian()
+    offset = at.rows - scatter(rows, values * x[columns], problem.m)
+    offset[abs(offset) <= ROUNDING * scatter(rows, abs(values * x[columns]), problem.m)] = 0.0
+    used = values != 0
+    return rows[used], columns[used], values[used], offset
+
+
+def _sizes(problem: Problem, rows: Ints, columns: Ints, values: Floats) -> Floats:
+    """Each variable's range. Without one, what its rows' other terms suggest, or its start."""
+    start = np.maximum(abs(problem.clip(problem.start.x)), 1.0)
+    width = problem.upper - problem.lower
+    known = width <= WIDE * start
+    others = scatter(rows, abs(values) * np.where(known, width, 0.0)[columns], problem.m)[rows]
+    suggested = np.full(problem.n, np.inf)
+    np.minimum.at(suggested, columns, np.where(others > 0, others / abs(values), np.inf))
+    return np.where(known, width, np.where(suggested <= WIDE * start, suggested, start))

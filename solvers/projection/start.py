@@ -1,0 +1,64 @@
+"""A first feasible point at which the objective is defined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optmodel.arrays import Floats
+from optmodel.result import Outcome, Stop
+
+from ..lagrangian.domain import enter_domain
+from .form import Iterate, StandardForm
+from .projector import Box, Projector
+
+#: Projecting the start gets this many Newton steps. With no feasible point they would never end.
+FIRST_STEPS = 60
+#: How far inside its bounds a start is sought, in turn, as a share of each variable's size.
+MARGINS = (1e-2, 1e-4, 1e-7)
+RANDOM_TRIES = 30
+
+
+def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome:
+    """The feasible point nearest to the user's start, or else the reason that there is none."""
+    given = form.with_slacks(form.problem.clip(form.problem.start.x))
+    projection = projector(given, most=FIRST_STEPS)
+    if projection is None:
+        answer = form.best_vertex(np.zeros(len(given)), form.run.time_left)
+        if answer.x is None:
+            form.run.check_limits()
+            return Outcome(Stop.INFEASIBLE if answer.infeasible else Stop.STALLED)
+        projection = projector(given) or projector(answer.x)
+        w = form.clip(answer.x) if projection is None else projection.z
+    else:
+        w = projection.z
+    y = form.problem.start.y if form.problem.warm else np.zeros(form.m)
+    for candidate in _candidates(form, projector, w):
+        point = form.evaluate(candidate, y)
+        if form.differentiate(point):
+            return point
+    return Outcome(Stop.UNDEFINED, form.problem.start._replace(x=w[: form.n]))
+
+
+def _candidates(form: StandardForm, projector: Projector, w: Floats) -> Iterator[Floats]:
+    """Feasible points: w, then some off the bounds, in the operators' domains, and at random."""
+    yield w
+    form.run.note("The objective is undefined at the first feasible point: looking for another.")
+    for margin in MARGINS:
+        inset = margin * np.minimum(form.size, form.upper - form.lower)
+        inset[form.n :] *= margin == MARGINS[0]
+        inner = projector(w, Box(form.lower + inset, form.upper - inset), most=FIRST_STEPS)
+        if inner is not None:
+            yield (w := inner.z)
+            break
+    inside = enter_domain(form.problem, form.run, w[: form.n])
+    if inside is not None and (projection := projector(form.with_slacks(inside.x))):
+        yield projection.z
+    random, mean = np.random.default_rng(form.run.options.seed), w
+    for tried in range(RANDOM_TRIES):
+        spread = 2.0 ** (tried // 3) * form.size
+        if projection := projector(w + spread * random.standard_normal(len(w))):
+            # A mean is off every bound that any of its points is off.
+            yield (mean := form.clip(mean + (projection.z - mean) / (tried + 2)))
+            yield projection.z
