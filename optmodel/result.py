@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
@@ -52,6 +53,32 @@ class Outcome(NamedTuple):
     stop: Stop
     point: Point | None = None
     path: Sequence[Floats] = ()
+
+
+class Certificate(NamedTuple):
+    """What a mixed-integer solver has shown about the objective, taken as one to minimise.
+
+    Attributes:
+        bound: No feasible point is lower. Infinity says that there is none.
+        basis: What the bound rests on, in words. Empty if there is no valid bound.
+        gaps: The relative and the absolute gap that count as closed.
+        unproved: The objective (0) and rows (from 1) that were not proved convex.
+        conflict: Rows that no discrete choice can meet together.
+        remark: A sentence on why the search ended with the gap open.
+    """
+
+    bound: float = -math.inf
+    basis: str = ""
+    gaps: tuple[float, float] = (0.0, 0.0)
+    unproved: Sequence[int] = ()
+    conflict: Sequence[int] = ()
+    remark: str = ""
+
+    def tolerance(self, value: float) -> float:
+        return max(self.gaps[0] * abs(value), self.gaps[1])
+
+    def closes(self, value: float) -> bool:
+        return abs(value - self.bound) <= self.tolerance(value) < math.inf
 
 
 class Residuals(NamedTuple):
@@ -139,6 +166,7 @@ class Result:
     variable_names: Sequence[str] = field(repr=False)
     row_names: Sequence[str] = field(repr=False)
     history: list[Step] = field(repr=False)
+    continuous: bool = field(default=True, repr=False)
 
     @property
     def values(self) -> dict[str, float]:
@@ -147,8 +175,8 @@ class Result:
 
     @property
     def duals(self) -> dict[str, float]:
-        """The rows' multipliers, by name."""
-        return {} if self.point is None else by_name(self.row_names, self.point.y)
+        """The rows' multipliers, by name. A model with discrete variables has none."""
+        return by_name(self.row_names, self.point.y) if self.point and self.continuous else {}
 
 
 def by_name(names: Sequence[str], values: Floats) -> dict[str, float]:

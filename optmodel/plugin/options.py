@@ -33,6 +33,7 @@ def _number(kind: str, valid: Callable[[float], bool]) -> Parser:
 
 
 positive = _number("a positive number", lambda value: 0 < value < math.inf)
+not_negative = _number("a number, 0 or more", lambda value: 0 <= value < math.inf)
 seconds = _number("a number of seconds, 0 or more", lambda value: value >= 0)
 _whole = _number("a whole number, 0 or more", lambda value: value >= 0 and value.is_integer())
 

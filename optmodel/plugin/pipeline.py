@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from time import perf_counter
@@ -12,19 +13,14 @@ import numpy as np
 from ..problem import Point, Problem
 from ..reductions import Chain, ClashError, Inverse, Reduction, presolve, reformulate
 from ..result import Outcome, Result, Status, Stop
-from ..verify.verifier import Conclusion, Verifier
+from ..verify.mixed import MixedVerifier
+from ..verify.verifier import Verifier
 from ..version import __version__
-from . import registry
+from . import messages, registry
 from .log import Log
 from .options import Options
 from .run import PROOF_SECONDS, Halt, Run
 from .solver import Solver
-
-_STOPS = {
-    Stop.ITERATION_LIMIT: "Stopped at the iteration limit",
-    Stop.TIME_LIMIT: "Stopped at the time limit",
-    Stop.INTERRUPTED: "Interrupted",
-}
 
 
 class Solved(NamedTuple):
@@ -34,7 +30,11 @@ class Solved(NamedTuple):
     problem: Problem
     log: str
     verifier: Verifier
-    smooth_point: Point | None
+    outcome: Outcome
+
+    @property
+    def smooth_point(self) -> Point | None:
+        return self.outcome.point
 
 
 def solve_problem(
@@ -46,33 +46,62 @@ def solve_problem(
     workspace: dict[str, Any] | None = None,
 ) -> Solved:
     """Run the named solver. `started` is when the clock began, if that was before reading."""
+    return solve_with(registry.load(name)(), name, problem, options, streams, started, workspace)
+
+
+def solve_with(
+    solver: Solver,
+    name: str,
+    problem: Problem,
+    options: Options,
+    streams: Sequence[TextIO] = (),
+    started: float | None = None,
+    workspace: dict[str, Any] | None = None,
+) -> Solved:
+    """Run a solver that need not be registered."""
     read = perf_counter()
     started = read if started is None else started
-    solver = registry.load(name)()
     solver.check(problem, name)
     if not options.warm_start:
         problem = replace(problem, warm=False)
-    log = Log(streams if options.print_level else (), solver.columns)
+    log = Log(streams if options.print_level else (), solver.log_columns(problem, options))
     log.write(f"{name} (optmodel {__version__}): {problem.n} variables, {problem.m} rows")
+    continuous = problem.continuous
     with np.errstate(all="ignore"):
-        verifier = Verifier(
-            reformulate(problem),
+        verifier = (Verifier if continuous else MixedVerifier)(
+            reformulate(problem) if continuous else Chain(problem),
             options.tol,
             options.feas_tol,
             {} if workspace is None else workspace,
         )
         run = Run(verifier, options, log, started)
-        outcome = _run(solver, verifier.smooth, run)
+        try:
+            outcome = (
+                _run(solver, verifier.smooth, run) if continuous else solver.solve(problem, run)
+            )
+        except Halt as halt:
+            outcome = Outcome(halt.stop)
+        except KeyboardInterrupt:
+            outcome = Outcome(Stop.INTERRUPTED)
         if outcome.point is None and run.progress.best is not None:
             outcome = outcome._replace(point=run.progress.best())
-        stopped = perf_counter()
+        stopped, certificate = perf_counter(), run.progress.certificate
+        if isinstance(verifier, MixedVerifier):
+            verifier.certificate = certificate
         conclusion = verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
     run.seconds["verifying"] += perf_counter() - stopped
     status, verdict, diagnosis = conclusion
-    convex = status is Status.OPTIMAL and problem.convex
-    message = _message(problem, outcome.stop, conclusion, run.iterations)
-    log.write(message)
     objective = verdict.check.evaluation.objective if verdict and problem.objective_name else None
+    if continuous:
+        convex = status is Status.OPTIMAL and problem.convex
+        bound = objective if convex else None
+        message = messages.continuous(problem, outcome.stop, conclusion, run.iterations)
+    else:
+        convex = status is Status.OPTIMAL and not certificate.unproved
+        known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
+        bound = problem.sense * certificate.bound if known else None
+        message = messages.mixed(problem, outcome.stop, conclusion, run.iterations, certificate)
+    log.write(message)
     result = Result(
         status,
         outcome.stop,
@@ -82,7 +111,7 @@ def solve_problem(
         verdict.check.residuals if verdict else None,
         diagnosis,
         convex,
-        objective if convex else None,
+        bound,
         run.figures,
         run.iterations,
         dict(run.counts),
@@ -90,8 +119,9 @@ def solve_problem(
         problem.variable_names,
         problem.row_names,
         run.progress.history,
+        continuous,
     )
-    return Solved(result, problem, "\n".join(log.lines) + "\n", verifier, outcome.point)
+    return Solved(result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
 
 
 def _run(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
@@ -117,33 +147,7 @@ def _run(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
             return Outcome(stop, run.progress.optimum)  # already restored
     except ClashError:
         return Outcome(Stop.INFEASIBLE)
-    except Halt as halt:
-        return Outcome(halt.stop)
-    except KeyboardInterrupt:
-        return Outcome(Stop.INTERRUPTED)
     if point is None:
         return Outcome(stop)
     path = [chain.backward(point._replace(x=x)).x for x in path]
     return Outcome(stop, chain.backward(point), path)
-
-
-def _message(problem: Problem, stop: Stop, conclusion: Conclusion, iterations: int) -> str:
-    status, verdict, diagnosis = conclusion
-    explanation = f"{diagnosis.explanation} {diagnosis.advice}".strip() if diagnosis else ""
-    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return explanation
-    after = f"after {iterations} iteration{'s' * (iterations != 1)}"
-    opening = f"{_STOPS.get(stop, 'Stalled')} {after}"
-    if verdict is None:
-        return explanation or f"{opening}, with no point to report."
-    violation, stationarity, complementarity = verdict.check.residuals
-    facts = f"violation {violation:.1e}, KKT residual {max(stationarity, complementarity):.1e}"
-    if problem.objective_name:
-        facts = f"{problem.objective_name} = {verdict.check.evaluation.objective:.10g}, {facts}"
-    if status is not Status.OPTIMAL:
-        quality = "feasible" if verdict.feasible else "not feasible"
-        return f"{opening}. The best point is {quality}: {facts}. {explanation}"
-    if not problem.objective_name:
-        return f"Optimal: a feasible point (there is no objective), {after}; {facts}."
-    kind = "a global optimum (the model is proved convex)" if problem.convex else "a local optimum"
-    return f"Optimal: {kind}, {after}; {facts}. {explanation}".strip()

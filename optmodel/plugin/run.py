@@ -14,7 +14,7 @@ from ..algebra.functions import Evaluation
 from ..arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
-from ..result import Step, Stop, Tables, by_name
+from ..result import Certificate, Step, Stop, Tables, by_name
 from ..verify.verifier import Verifier
 from .log import Log
 from .options import Options
@@ -44,6 +44,7 @@ class _Progress:
     rank: tuple[float, float] = (math.inf, math.inf)
     optimum: Point | None = None  # the last point that the verifier passed
     best: Callable[[], Point] | None = None
+    certificate: Certificate = field(default_factory=Certificate)
     history: list[Step] = field(default_factory=list)
 
 
@@ -106,6 +107,14 @@ class Run:
         """The worst violation of a row, in the user's units."""
         return self._measured.violation(evaluation.sweep.outputs[1:])
 
+    def keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
+        """Remember a point if it is the best so far. Returns its objective and violation."""
+        objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
+        rank = max(violation, self.options.feas_tol), self._measured.sense * objective
+        if rank <= self.progress.rank and math.isfinite(objective):
+            self.progress.rank, self.progress.best = rank, lambda: self._chain.backward(point())
+        return objective, violation
+
     def report(
         self,
         evaluation: Evaluation,
@@ -121,10 +130,7 @@ class Run:
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
-        objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
-        rank = max(violation, options.feas_tol), self._measured.sense * objective
-        if rank <= progress.rank and math.isfinite(objective):
-            progress.rank, progress.best = rank, lambda: self._chain.backward(point())
+        objective, violation = self.keep(evaluation, point)
         if self._log.streams:
             self._log.row(
                 {
@@ -138,6 +144,14 @@ class Run:
             self._record(point(), objective, violation, measures, tables())
         self.check_limits()
         return violation
+
+    def certify(self, certificate: Certificate) -> None:
+        """State what is now proved about a mixed-integer problem. The last statement counts."""
+        self.progress.certificate = certificate
+
+    def diverges(self, path: list[Floats]) -> bool:
+        """Ask the verifier whether points of the user's problem show it to be unbounded."""
+        return self._verifier.diverges(path)
 
     def check_limits(self) -> None:
         if self.progress.iterations >= self.options.max_iter:

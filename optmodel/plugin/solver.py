@@ -40,6 +40,10 @@ class Solver(ABC):
                 "it needs a mixed-integer solver such as 'outer_approx'."
             )
 
+    def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
+        """The columns for one solve, if they depend on it."""
+        return self.columns
+
     def preparation(self, options: Any) -> Preparation:
         """Which reductions come before `solve`. A method run as published may want fewer."""
         return Preparation()
@@ -48,5 +52,6 @@ class Solver(ABC):
     def solve(self, problem: Problem, run: Run) -> Outcome:
         """Minimise a presolved problem, which has at least one variable and no fixed one.
 
+        A problem that is not continuous comes as the user stated it, with no reduction.
         Call `run.report` at each iterate, and let the exception that it raises at a limit pass.
         """

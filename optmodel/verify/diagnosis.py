@@ -30,14 +30,14 @@ DEPENDENT, NEARLY_DEPENDENT = 1e-7, 1e-4
 FRAGILE = 1e-4
 
 
-def _listed(parts: Iterable[str]) -> str:
+def listed(parts: Iterable[str]) -> str:
     parts = list(parts)
     more = f" and {len(parts) - NAMED} more" if len(parts) > NAMED else ""
     return ", ".join(parts[:NAMED]) + more
 
 
-def _amounts(findings: Sequence[Finding], word: str = "by") -> str:
-    return _listed(f"'{name}' ({word} {amount:.3g})" for name, amount in findings)
+def amounts_of(findings: Sequence[Finding], word: str = "by") -> str:
+    return listed(f"'{name}' ({word} {amount:.3g})" for name, amount in findings)
 
 
 def _worst(scores: np.ndarray, threshold: float) -> Ints:
@@ -54,6 +54,11 @@ def _excess(problem: Problem, rows: Floats) -> Floats:
     return np.maximum(np.maximum(problem.row_lower - rows, rows - problem.row_upper), 0.0)
 
 
+def most_violated(problem: Problem, rows: Floats, tolerance: float) -> tuple[Finding, ...]:
+    chosen = _worst(problem.violations(rows), tolerance)
+    return _findings(problem.row_names, chosen, _excess(problem, rows))
+
+
 def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
     findings, words = [], []
     for j, bound in zip(variables.tolist(), bounds.tolist(), strict=True):
@@ -62,7 +67,7 @@ def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Fi
         ]
         findings.append(Finding(problem.variable_names[j], bound))
         words.append(f"{problem.variable_names[j]} {relation} {bound:.6g}")
-    return tuple(findings), f"the bounds {_listed(words)}" if findings else ""
+    return tuple(findings), f"the bounds {listed(words)}" if findings else ""
 
 
 def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
@@ -71,9 +76,7 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
     )
     bounds, bound_words = _bounds(problem, conflict.variables, conflict.bounds)
     row_words = (
-        f"the row{'s' * (len(rows) > 1)} " + _listed(f"'{row.name}'" for row in rows)
-        if rows
-        else ""
+        f"the row{'s' * (len(rows) > 1)} " + listed(f"'{row.name}'" for row in rows) if rows else ""
     )
     text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
     return Diagnosis(
@@ -104,7 +107,7 @@ def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
     return Diagnosis(
         "conflict",
         "Infeasible (local: no nearby point is less violated, but one elsewhere may be feasible). "
-        f"In conflict: {_amounts(rows, 'violated by')}{', with ' + words if words else ''}.",
+        f"In conflict: {amounts_of(rows, 'violated by')}{', with ' + words if words else ''}.",
         "Check these rows, or start from another point.",
         rows=rows,
         bounds=bounds,
@@ -122,7 +125,7 @@ def runaway(problem: Problem, first: Floats, last: Evaluation) -> Diagnosis:
     return Diagnosis(
         "runaway",
         f"Unbounded: '{problem.objective_name}' reaches {last.objective:.3g} along feasible "
-        f"points. Running away: {_amounts(variables, 'to')}.",
+        f"points. Running away: {amounts_of(variables, 'to')}.",
         "Bound them, or add the row that should hold them.",
         variables=variables,
     )
@@ -166,7 +169,7 @@ def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
             f"value or no slope at its argument {sweep.forms[form]:.6g}."
         )
     advice = (
-        "Check the bounds and start values of " + _listed(f"'{v.name}'" for v in variables) + "."
+        "Check the bounds and start values of " + listed(f"'{v.name}'" for v in variables) + "."
     )
     rows = (Finding(name, float(sweep.forms[form])),)
     return Diagnosis(
@@ -185,26 +188,24 @@ def fragility(check: FirstOrder) -> Diagnosis | None:
     rows = _findings(problem.row_names, _worst(worth, largest(worth) / 100), check.point.y)
     text = (
         f"The objective is uncertain by {worth.sum():.1g} or more, as the violation that is left "
-        f"meets huge multipliers: {_amounts(rows, 'multiplier')}."
+        f"meets huge multipliers: {amounts_of(rows, 'multiplier')}."
     )
     return Diagnosis("huge multipliers", text, _DEGENERACY_ADVICE, rows=rows)
 
 
 def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited: bool) -> Diagnosis:
     """The worst rows and variables of a point that is not optimal, and the likely cause."""
-    problem, values = check.problem, check.evaluation.rows
-    rows = _findings(
-        problem.row_names, _worst(problem.violations(values), tolerance), _excess(problem, values)
-    )
+    problem = check.problem
+    rows = most_violated(problem, check.evaluation.rows, tolerance)
     scores = check.errors if saddle is None else abs(saddle[: problem.n]) / largest(saddle)
     variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
     found = _edge(check) or (None if saddle is None else _SADDLE)
     cause, text, advice = (
         found or _multipliers(check, limited) or _scaling(check) or _fallback(limited)
     )
-    worst = f"Most violated: {_amounts(rows)}. " if rows else ""
+    worst = f"Most violated: {amounts_of(rows)}. " if rows else ""
     if variables and not rows:
-        worst = f"Not at rest: {_amounts(variables, 'at')}. "
+        worst = f"Not at rest: {amounts_of(variables, 'at')}. "
     return Diagnosis(cause, f"{worst}Likely cause: {text}.", advice, rows=rows, variables=variables)
 
 
@@ -269,14 +270,14 @@ def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
     force = abs(check.y) * np.maximum(norms, 1.0)
     huge = _worst(force, HUGE_MULTIPLIER * max(1.0, largest(check.evaluation.gradient())))
     if len(dependent) and (len(huge) or not limited):
-        names = _listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
+        names = listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
         return (
             "dependent rows",
             f"the equalities {names} are linearly dependent here, or nearly",
             "Remove the redundant one.",
         )
     if len(huge):
-        names = _amounts(_findings(problem.row_names, huge, check.y), "multiplier")
+        names = amounts_of(_findings(problem.row_names, huge, check.y), "multiplier")
         return (
             "huge multipliers",
             f"huge multipliers on {names}, so these rows leave no interior or barely meet",

@@ -119,7 +119,7 @@ class Verifier:
         if (
             stop is Stop.DIVERGED
             and verdict is not None
-            and self._diverges([*outcome.path, verdict.check.x])
+            and self.diverges([*outcome.path, verdict.check.x])
         ):
             return Conclusion(
                 Status.UNBOUNDED,
@@ -162,7 +162,7 @@ class Verifier:
         check = FirstOrder(problem, point._replace(y=point.y / total), INFEASIBILITY_TOLERANCE, 0.0)
         return check if check.stationary else None
 
-    def _diverges(self, path: list[Floats]) -> bool:
+    def diverges(self, path: list[Floats]) -> bool:
         """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
         problem = self.problem
         points = [Point(x[: problem.n], np.zeros(problem.m), np.zeros(problem.n)) for x in path]

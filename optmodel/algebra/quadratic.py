@@ -1,0 +1,116 @@
+"""Quadratic forms within a sum: finding them, and writing a convex one as a sum of squares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Floats
+from .symbolic import Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
+
+#: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.
+ROUNDING = 1e-11
+#: The largest order that is factorised as a dense matrix.
+DENSE = 1500
+#: Brackets are not multiplied out if that would take more products than this.
+MOST_PRODUCTS = 500_000
+
+
+def is_quadratic(monomial: Monomial) -> bool:
+    """Whether it is the square of an affine atom, or the product of two."""
+    if len(monomial) == 1:
+        return monomial[0][1] == 2 and monomial[0][0].affine
+    return len(monomial) == 2 and all(p == 1 and atom.affine for atom, p in monomial)
+
+
+def _factors(monomial: Monomial) -> tuple[Sum, Sum]:
+    return opened(monomial[0][0].content), opened(monomial[-1][0].content)
+
+
+def blocks(terms: Sum) -> list[Sum]:
+    """Quadratic terms, in groups that share no variable."""
+    leader: dict[Atom, Atom] = {}
+
+    def find(atom: Atom) -> Atom:
+        while (above := leader.setdefault(atom, atom)) is not atom:
+            leader[atom] = leader[above]
+            atom = leader[above]
+        return atom
+
+    for monomial in terms:
+        first = find(monomial[0][0])
+        for atom, _ in monomial:
+            leader[find(atom)] = first
+            if atom.bracket:
+                for inner in filter(None, opened(atom.content)):
+                    leader[find(inner[0][0])] = first
+    groups: dict[Atom, Sum] = {}
+    for monomial, weight in terms.items():
+        groups.setdefault(find(monomial[0][0]), {})[monomial] = weight
+    return list(groups.values())
+
+
+def expanded(terms: Sum) -> Sum | None:
+    """Affine and quadratic terms in the variables themselves. None if there would be too many."""
+    total = opened(
+        {m: w for m, w in terms.items() if not any(a.bracket for a, _ in m) or is_affine(m)}
+    )
+    pairs = [
+        (_factors(m), weight)
+        for m, weight in terms.items()
+        if any(atom.bracket for atom, _ in m) and not is_affine(m)
+    ]
+    if sum(len(a) * len(b) for (a, b), _ in pairs) > MOST_PRODUCTS:
+        return None
+    for factors, weight in pairs:
+        add(total, multiplied_out(*factors), weight)
+    return total
+
+
+def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
+    """The v and the symmetric Q for which an expanded sum is v'Qv. In v, None stands for 1."""
+    place: dict[Atom | None, int] = {}
+    rows, columns = [], []
+    for monomial in terms:
+        a, b, *_ = *(atom for atom, p in monomial for _ in range(int(p))), None, None
+        rows.append(place.setdefault(a, len(place)))
+        columns.append(place.setdefault(b, len(place)))
+    half = sp.csr_matrix((list(terms.values()), (rows, columns)), (len(place),) * 2)
+    return list(place), (half + half.T) / 2
+
+
+def semidefinite(matrix: sp.csr_matrix) -> bool:
+    """Whether Q + `ROUNDING` diag(Q) has a Cholesky factor."""
+    diagonal = matrix.diagonal()
+    if not (diagonal > 0).all():  # every variable has some entry, so a zero here makes a saddle
+        return False
+    unit = sp.diags(diagonal**-0.5)
+    shifted = unit @ matrix @ unit + ROUNDING * sp.identity(len(diagonal))
+    try:
+        if len(diagonal) <= DENSE:
+            return bool(np.isfinite(np.linalg.cholesky(shifted.toarray())).all())
+        import qdldl
+
+        return bool((qdldl.Solver(shifted.tocsc()).factors()[1] > 0).all())
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        return False
+
+
+def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[Floats]]:
+    """The d >= 0 and the vectors l for which a semidefinite Q is diag(d) + sum l l'.
+
+    d is `own_share` of the largest multiple of Q's diagonal that leaves the rest semidefinite.
+    """
+    from scipy.linalg.lapack import dpstrf
+
+    size = np.sqrt(matrix.diagonal())
+    unit = matrix.toarray() / np.outer(size, size)
+    least = own_share * np.linalg.eigvalsh(unit)[0] if own_share else 0.0
+    least *= least > 1e-3
+    factor, order, rank, _ = dpstrf(unit - least * np.eye(len(size)), ROUNDING)
+    vectors = np.zeros((rank, len(size)))
+    vectors[:, order - 1] = np.triu(factor)[:rank]
+    vectors[abs(vectors) < 1e-14] = 0.0
+    return least * size**2, vectors * size

@@ -1,0 +1,100 @@
+"""Say what a point of a mixed-integer problem is, given the solver's bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..problem import Point, Problem
+from ..result import Certificate, Diagnosis, Finding, Outcome, Residuals, Status, Stop
+from . import diagnosis
+from .first_order import FirstOrder
+from .verifier import Conclusion, Verdict, Verifier
+
+
+def respects_discrete(problem: Problem, x: Floats) -> bool:
+    """Whether integers, listed values and special ordered sets all hold, exactly."""
+    whole = problem.discrete.copy()
+    whole[list(problem.catalogues)] = False
+    spans = ((sos.level, x[sos.variables].nonzero()[0]) for sos in problem.special_sets)
+    return (
+        bool((x[whole] % 1 == 0).all())
+        and all(x[j] in values for j, values in problem.catalogues.items())
+        and all(not len(used) or used[-1] - used[0] < level for level, used in spans)
+    )
+
+
+class MixedVerifier(Verifier):
+    """Checks the point itself. The bound is the solver's, and counts only with its basis."""
+
+    certificate = Certificate()
+
+    def judge(self, point: Point) -> Verdict:
+        problem, certificate = self.problem, self.certificate
+        check = FirstOrder(problem, Point(point.x, np.zeros(problem.m), 0 * point.x), 1.0, 0.0)
+        violation = check.residuals.violation if respects_discrete(problem, point.x) else math.inf
+        check.residuals = Residuals(violation, 0.0, 0.0)
+        feasible = violation <= self.feasibility
+        value = problem.sense * check.evaluation.objective
+        closed = bool(certificate.basis) and certificate.closes(value)
+        return Verdict(check, feasible, feasible and (closed or problem.objective_name is None))
+
+    def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
+        problem, certificate = self.problem, self.certificate
+        verdict = None if outcome.point is None else self.judge(outcome.point)
+        if verdict is not None and verdict.optimal:
+            return Conclusion(Status.OPTIMAL, verdict, None)
+        if verdict is not None and outcome.stop is Stop.DIVERGED:
+            path = [*outcome.path, verdict.check.x]
+            if self.diverges(path):
+                runaway = diagnosis.runaway(problem, path[0], verdict.check.evaluation)
+                return Conclusion(Status.UNBOUNDED, verdict, runaway)
+        if verdict is not None and verdict.feasible:
+            return Conclusion(Status.FEASIBLE, verdict, self._no_proof(verdict))
+        if outcome.stop in (Stop.INFEASIBLE, Stop.STALLED) and self.refute(None, seconds):
+            assert self._proof is not None
+            return Conclusion(
+                Status.INFEASIBLE, None, diagnosis.proved_conflict(problem, self._proof)
+            )
+        if certificate.basis and certificate.bound == math.inf:
+            return Conclusion(Status.INFEASIBLE, None, self._conflict())
+        if verdict is not None and verdict.check.residuals.violation == math.inf:
+            verdict = None
+        return Conclusion(Status.UNKNOWN, verdict, self._no_proof(verdict))
+
+    def diverges(self, path: list[Floats]) -> bool:
+        return all(respects_discrete(self.problem, x) for x in path) and super().diverges(path)
+
+    def _conflict(self) -> Diagnosis:
+        problem, certificate = self.problem, self.certificate
+        rows = tuple(Finding(problem.row_names[i], 0.0) for i in certificate.conflict)
+        named = f"the row{'s' * (len(rows) > 1)} " + diagnosis.listed(f"'{r.name}'" for r in rows)
+        return Diagnosis(
+            "conflict",
+            f"Infeasible ({certificate.basis}): no choice of the discrete values within their "
+            f"bounds meets {named if rows else 'their domains'}.",
+            "Relax or correct one of them, or widen a domain.",
+            proved=True,
+            rows=rows,
+        )
+
+    def _no_proof(self, verdict: Verdict | None) -> Diagnosis:
+        problem, certificate = self.problem, self.certificate
+        names = [problem.output_name(output) for output in certificate.unproved]
+        found = Diagnosis("limit", certificate.remark)
+        if names and not certificate.basis:
+            found = Diagnosis(
+                "not convex",
+                f"There is no bound, as {diagnosis.listed(map(repr, names))} "
+                f"{'were' if len(names) > 1 else 'was'} not proved convex. {certificate.remark}".strip(),
+                "Bound the variables there, or set assume_convex=True if you know the model is convex.",
+                rows=tuple(Finding(name, 0.0) for name in names),
+            )
+        if verdict is None or verdict.feasible:
+            return found
+        rows = diagnosis.most_violated(problem, verdict.check.evaluation.rows, self.feasibility)
+        worst = f"The most violated rows are {diagnosis.amounts_of(rows)}. {found.explanation}"
+        return replace(found, explanation=worst.strip(), rows=rows)

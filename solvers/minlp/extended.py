@@ -1,0 +1,397 @@
+"""The extended formulation: small pieces, shared between rows, and exact products.
+
+A sum of k convex terms needs exponentially fewer cuts when each term has its own epigraph
+(Tawarmalani and Sahinidis, 2005). Quadratic forms are factorised into squares, and norms and
+log-sum-exp are split likewise (Vielma, Dunning, Huchette and Lubin, 2017).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel import Problem
+from optmodel.algebra import quadratic
+from optmodel.algebra.convexity import Part, distributed, signed
+from optmodel.algebra.operators import ABS, EXP
+from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
+from optmodel.algebra.symbolic import (
+    DEEPEST,
+    LOG,
+    Atom,
+    Monomial,
+    Sum,
+    add,
+    is_affine,
+    merged,
+    monomial_range,
+    opened,
+    scaled,
+    sum_range,
+    value_at,
+    variables_of,
+)
+
+from .formulation import WIDE, Formulation, Piece, Switch, is_plain
+from .linear import BIG_M, ONE, Linear
+
+#: A function of one discrete variable is tabulated up to this many values, and a factor of a
+#: product up to this many.
+TABULATED, TABULATED_FACTOR = 300, 24
+#: Products are not rewritten once that has added this many columns, nor past this many factors.
+MOST_COLUMNS, MOST_FACTORS = 50_000, 8
+#: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
+OWN_SHARE = 0.98
+
+
+class Standin(NamedTuple):
+    """A linear sum that is at least a term, and whether convex cuts alone can make it equal."""
+
+    terms: Linear
+    exact: bool
+
+
+class Extended(Formulation):
+    def __init__(self, problem: Problem, box: Interval, assume_convex: bool) -> None:
+        self._standins: dict[tuple[Monomial, int], Standin] = {}
+        self._arguments: dict[tuple[object, ...], Atom] = {}
+        self._gates: dict[tuple[object, ...], int] = {}
+        super().__init__(problem, box, assume_convex)
+
+    def _study_linear_rows(self) -> None:
+        """Find the variables that a binary switches off: those of a row that it leaves no room."""
+        model = self.model
+        for terms, low, high in model.rows:
+            binaries = [j for j in terms if self._is_binary(j)]
+            for side, limit in (1, high), (-1, -low):
+                if not binaries or len(binaries) == len(terms) or limit == math.inf:
+                    continue
+                rest = {
+                    j: (model.lower if side * w > 0 else model.upper)[j] for j, w in terms.items()
+                }
+                room = limit - side * sum(w * rest[j] for j, w in terms.items())
+                for binary in binaries:
+                    if abs(room - abs(terms[binary])) <= 1e-12 * abs(terms[binary]):
+                        for j in terms.keys() - binaries:
+                            self.switches.setdefault(j, Switch(binary, rest[binary], rest[j]))
+                        break
+
+    def _is_binary(self, j: int) -> bool:
+        return self.model.integer[j] and (self.model.lower[j], self.model.upper[j]) == (0, 1)
+
+    def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
+        total: Linear = {}
+        doubtful: list[tuple[Sum, Linear]] = []
+        parts = self.parts(terms, output)
+        if self.assume_convex and alone and any(part.curvature & NEGATIVE for part in parts):
+            return self.whole(terms, output, side, proved=False, assumed=True)
+        for part in self._peeled(parts):
+            if len(part.terms) > 1 and part.curvature == POSITIVE:
+                add(total, self._quadratic(part.terms))
+                continue
+            for monomial, weight in part.terms.items():
+                standin = self.term(monomial, weight)
+                if standin.exact:
+                    add(total, standin.terms)
+                else:
+                    doubtful.append(({monomial: weight}, standin.terms))
+        for term, relaxed in doubtful:
+            column = self.bounded_column(term)
+            self.model.row(add({column: -1.0}, relaxed), upper=0.0)
+            tangent, slack = self.model.column(), self.model.column(0.0)
+            self.model.row({tangent: 1.0, slack: -1.0, column: -1.0}, upper=0.0)
+            self.pieces.append(Piece(term, tangent, False, False, output, side, slack))
+            self.unproved.add(output)
+            total[column] = 1.0
+        return total
+
+    def _peeled(self, parts: list[Part]) -> list[Part]:
+        """An indefinite quadratic form may be convex once its products with binaries are out."""
+        peeled = []
+        for part in parts:
+            if part.curvature == ANY and len(part.terms) > 1:
+                taken = {
+                    m: w
+                    for m, w in part.terms.items()
+                    if any(self._is_binary(a.column) for a, _ in m)
+                }
+                peeled += [Part(taken, ANY)]
+                peeled += self.prover.parts({m: w for m, w in part.terms.items() if m not in taken})
+            else:
+                peeled.append(part)
+        return peeled
+
+    def _squares(self, terms: Sum) -> Sum | None:
+        """An expanded semidefinite form as a sum of squares, unless it is too large for that."""
+        atoms, matrix = quadratic.matrix_of(terms)
+        if len(atoms) > quadratic.DENSE:
+            return None
+        bases = [((atom, 1.0),) if atom else () for atom in atoms]
+        special = any(
+            a and (self.model.integer[a.column] or a.column in self.switches) for a in atoms
+        )
+        own, vectors = quadratic.squares(matrix, OWN_SHARE * special)
+        total: Sum = {}
+        for base, weight in zip(bases, own.tolist(), strict=True):
+            add(total, self.algebra.power({base: 1.0}, 2.0), weight)
+        for vector in vectors:
+            size = float(abs(vector).max())
+            form = {bases[k]: float(vector[k]) / size for k in vector.nonzero()[0].tolist()}
+            add(total, self.algebra.power(form, 2.0), size**2)
+        return total
+
+    def _quadratic(self, terms: Sum) -> Linear:
+        squares = self._squares(terms)
+        return {self._piece(terms): 1.0} if squares is None else self._sum(squares).terms
+
+    def _sum(self, terms: Sum) -> Standin:
+        total: Linear = {}
+        exact = True
+        for monomial, weight in terms.items():
+            standin = self.term(monomial, weight)
+            add(total, standin.terms)
+            exact &= standin.exact
+        return Standin(total, exact)
+
+    def term(self, monomial: Monomial, weight: float) -> Standin:
+        if is_affine(monomial):
+            return Standin(self.linear({monomial: weight}), True)
+        if not weight:
+            return Standin({}, True)
+        key = monomial, 1 if weight > 0 else -1
+        if key not in self._standins:
+            # Its column takes the units of its first use, in which HiGHS's tolerance then holds.
+            terms, exact = self._new_term(monomial, weight)
+            self._standins[key] = Standin(scaled(terms, 1 / abs(weight)), exact)
+        terms, exact = self._standins[key]
+        return Standin(scaled(terms, abs(weight)), exact)
+
+    def _new_term(self, monomial: Monomial, weight: float) -> Standin:
+        term = {monomial: weight}
+        convex = not signed(self.prover.monomial(monomial).curvature, weight) & NEGATIVE
+        column = self._only_column(monomial)
+        if column is not None and self.choices.count(column) <= (2 if convex else TABULATED):
+            table = self._table(term, column)
+            if table is not None:
+                return Standin(table, True)
+        if convex:
+            return Standin(self._convex(monomial, weight), True)
+        shallow = max(atom.depth for atom, _ in monomial) <= DEEPEST
+        roomy = len(self.model.lower) < self.problem.n + MOST_COLUMNS
+        if shallow and roomy and len(monomial) <= MOST_FACTORS:
+            for rewrite in self._with_discrete_factor, self._multiplied_out, self._envelope:
+                if (standin := rewrite(monomial, weight)) is not None:
+                    return standin
+        return Standin({self.bounded_column(term): 1.0}, False)
+
+    def _only_column(self, monomial: Monomial) -> int | None:
+        variables = variables_of([monomial])
+        return variables[0].column if len(variables) == 1 else None
+
+    # Convex terms.
+
+    def _piece(self, terms: Sum) -> int:
+        self.pieces.append(Piece(terms, self.bounded_column(terms)))
+        return self.pieces[-1].column
+
+    def _convex(self, monomial: Monomial, weight: float) -> Linear:
+        atom, p = monomial[0]
+        if len(monomial) == 1 and atom.depth <= DEEPEST:
+            inner = atom.operands[0] if len(atom.operands) == 1 else {}
+            if atom.bracket and p == 1:
+                return self.side_of_convex(scaled(opened(inner), weight))
+            if atom.operator is ABS and p == 1 and all(map(is_affine, inner)):
+                column = self.bounded_column({monomial: weight})
+                for sign in -1, 1:
+                    self.model.row(
+                        add({column: -1.0}, self.linear(inner), sign * weight), upper=0.0
+                    )
+                return {column: 1.0}
+            if inner and all(map(is_affine, inner)):
+                monomial = self._of_one_column(atom, p)
+            elif weight > 0 and (column := self._split(atom, p)) is not None:
+                return {column: weight}
+        return {self._piece({monomial: weight}): 1.0}
+
+    def side_of_convex(self, terms: Sum) -> Linear:
+        total: Linear = {}
+        for part in self.prover.parts(terms):
+            add(
+                total,
+                self._quadratic(part.terms) if len(part.terms) > 1 else self._sum(part.terms).terms,
+            )
+        return total
+
+    def _of_one_column(self, atom: Atom, p: float) -> Monomial:
+        """f(a'x + b) as f(w), with the row w = a'x + b: its cuts are short, and can be laid ahead."""
+        inner = opened(atom.operands[0])
+        assert atom.operator is not None
+        floor, ceiling = (0.0, math.inf) if atom.bracket and p % 1 else atom.operator.domain
+        low, high = sum_range(inner)
+        if len([*filter(None, inner)]) == 1 and floor <= low and high <= ceiling:
+            return ((atom, p),)
+        key = frozenset(inner.items()), floor, ceiling
+        if key not in self._arguments:
+            argument = self.defined(inner, max(low, floor), min(high, ceiling))
+            linear = self.linear(inner)
+            self.model.row({argument.column: -1.0, **linear}, 0.0, 0.0)
+            switches = {j: self.switches.get(j) for j in linear if j != ONE}
+            if len(shared := {s and s[:2] for s in switches.values()}) == 1 and None not in shared:
+                rest = linear.get(ONE, 0.0) + sum(
+                    linear[j] * s.rest for j, s in switches.items() if s
+                )
+                self.switches[argument.column] = next(filter(None, switches.values()))._replace(
+                    rest=rest
+                )
+            self._arguments[key] = argument
+        outer = self.algebra.apply(atom.operator, [self._arguments[key].content])
+        return tuple((base, power * p) for base, power in next(iter(outer)))
+
+    def _split(self, atom: Atom, p: float) -> int | None:
+        """The column t of a norm, `sum b_i t^(1 - 1/p) <= t`, or of log-sum-exp, `sum b_i e^-t <= 1`."""
+        norm = atom.bracket and 0 < p < 1
+        if not (norm or (atom.operator is LOG and p == 1)):
+            return None
+        needed, terms = 1 / p if norm else math.inf, opened(atom.operands[0])
+
+        def fit(of: Sum) -> bool:
+            return all(w > 0 and self.prover.monomial(m).order >= needed for m, w in of.items())
+
+        if (
+            needed == 2
+            and not fit(terms)
+            and all(is_affine(m) or quadratic.is_quadratic(m) for m in terms)
+        ):
+            flat = quadratic.expanded(terms)
+            terms = (flat and self._squares(flat)) or terms
+        if len(terms) < 3 or not fit(terms):
+            return None
+        whole = {((atom, p),): 1.0}
+        t = self.defined(whole, *sum_range(whole))
+        algebra = self.algebra
+        if norm:
+            factor, row = algebra.power(t.content, 1 - needed), {t.column: -1.0}
+        else:
+            factor, row = algebra.apply(EXP, [scaled(t.content, -1.0)]), {ONE: -1.0}
+        for monomial, weight in terms.items():
+            if len(monomial) == 1 and monomial[0][0].affine and monomial[0][0].bracket:
+                monomial = self._of_one_column(*monomial[0])
+            row[self._piece(algebra.product({monomial: weight}, factor))] = 1.0
+        self.model.row(row, upper=0.0)
+        return t.column
+
+    # Terms that are not convex.
+
+    def _table(self, term: Sum, column: int) -> Linear | None:
+        """A function of one discrete column, exactly."""
+        values = value_at(term, self.choices.values(column))
+        defined = np.isfinite(values)
+        if (abs(values[defined]) > WIDE).any():
+            return None
+        total: Linear = {}
+        for value, indicator in zip(values.tolist(), self.choices.indicators(column), strict=True):
+            if math.isfinite(value):
+                add(total, indicator, value)
+            else:
+                self.model.row(indicator, upper=0.0)
+        return total
+
+    def _with_discrete_factor(self, monomial: Monomial, weight: float) -> Standin | None:
+        """A product with a discrete factor, as a sum of binaries times the other factors."""
+        columns = [self._only_column((factor,)) for factor in monomial]
+        known = [j for j in columns if j is not None and self.choices.count(j) <= BIG_M]
+        for column in sorted(set(known), key=lambda j: (self.choices.count(j), j)):
+            own = tuple(f for f, j in zip(monomial, columns, strict=True) if j == column)
+            rest = tuple(f for f in monomial if f not in own)
+            gates = self._as_binaries(own, column)
+            if gates is None or not rest:
+                continue
+            if self._is_binary(column) and is_plain(own) and self._vanishes_without(rest, column):
+                return self.term(rest, weight)
+            if max(map(abs, monomial_range(rest))) > WIDE:
+                continue
+            total: Linear = {}
+            exact = True
+            for value, gate in gates:
+                standin = self._gated(gate, rest, weight * value)
+                add(total, standin.terms)
+                exact &= standin.exact
+            return Standin(total, exact)
+        return None
+
+    def _as_binaries(self, factors: Monomial, column: int) -> list[tuple[float, Linear]] | None:
+        """Values and binary sums whose products add up to some factors in one discrete column."""
+        choices, model = self.choices, self.model
+        if is_affine(factors) and model.integer[column] and choices.count(column) > 2:
+            linear = self.linear({factors: 1.0})
+            first = linear.get(ONE, 0.0) + linear[column] * model.lower[column]
+            bits = enumerate(choices.bits(column))
+            gates = [(first, {ONE: 1.0}), *((linear[column] * 2**k, {bit: 1.0}) for k, bit in bits)]
+        elif choices.count(column) <= TABULATED_FACTOR:
+            values = value_at({factors: 1.0}, choices.values(column))
+            if not (abs(values) <= WIDE).all():
+                return None
+            gates = [*zip(values.tolist(), choices.indicators(column), strict=True)]
+        else:
+            return None
+        return [(value, gate) for value, gate in gates if value]
+
+    def _vanishes_without(self, monomial: Monomial, binary: int) -> bool:
+        off = Switch(binary, 1.0, 0.0)
+        bounded = max(map(abs, monomial_range(monomial))) < math.inf or len(monomial) == 1
+        return bounded and any(p > 0 and self.switches.get(a.column) == off for a, p in monomial)
+
+    def _gated(self, gate: Linear, monomial: Monomial, weight: float) -> Standin:
+        """For a binary y and g in [l, h], y g is the larger of l y and g - h (1 - y) (Glover, 1975)."""
+        inner = self.term(monomial, weight)
+        if gate.keys() == {ONE}:
+            return inner
+        key = frozenset(gate.items()), monomial, weight > 0
+        low, high = monomial_range(monomial) if weight > 0 else sum_range({monomial: -1.0})
+        if key not in self._gates:
+            column = self._gates[key] = self.model.column(min(low, 0.0), max(high, 0.0))
+            if low:
+                self.model.row(add({column: -1.0}, gate, low), upper=0.0)
+            row = add(add({column: -1.0, ONE: -high}, gate, high), inner.terms, 1 / abs(weight))
+            self.model.row(row, upper=0.0)
+        return Standin({self._gates[key]: abs(weight)}, inner.exact)
+
+    def _multiplied_out(self, monomial: Monomial, weight: float) -> Standin | None:
+        """A product of brackets that hold discrete variables, term by term."""
+        brackets = [(atom, p) for atom, p in monomial if atom.bracket and p in (1, 2, 3)]
+        if not any(
+            self.choices.count(v.column) < math.inf for v in variables_of([tuple(brackets)])
+        ):
+            return None
+        others = [factor for factor in monomial if factor not in brackets]
+        terms = distributed(
+            (*others, *((atom, 1.0) for atom, p in brackets for _ in range(int(p))))
+        )
+        return None if terms is None else self._sum(scaled(terms, weight))
+
+    def _envelope(self, monomial: Monomial, weight: float) -> Standin | None:
+        """Valid rows under a term that stays doubtful: a chord, or those of McCormick (1976)."""
+        term = {monomial: weight}
+        concave = not signed(self.prover.monomial(monomial).curvature, weight) & POSITIVE
+        only, rows = self._only_column(monomial), []
+        if concave and only is not None:
+            ends = np.array([self.model.lower[only], self.model.upper[only]])
+            values = value_at(term, ends)
+            if (abs(np.concatenate((ends, values))) < WIDE).all() and ends[0] < ends[1]:
+                slope = float((values[1] - values[0]) / (ends[1] - ends[0]))
+                rows.append({only: slope, ONE: float(values[0] - slope * ends[0])})
+        elif len(monomial) > 1:
+            a, b = merged(monomial[:1]), merged(monomial[1:])
+            a_ends, b_ends = monomial_range(a), monomial_range(b)[:: 1 if weight > 0 else -1]
+            for a_end, b_end in zip(a_ends, b_ends, strict=True):
+                if max(abs(a_end), abs(b_end), abs(a_end * b_end)) < BIG_M:
+                    row = self._sum({a: weight * b_end, b: weight * a_end}).terms
+                    rows.append(add(row, {ONE: -weight * a_end * b_end}))
+        if not rows:
+            return None
+        column = self.bounded_column(term)
+        for row in rows:
+            self.model.row(add(row, {column: -1.0}), upper=0.0)
+        return Standin({column: 1.0}, False)

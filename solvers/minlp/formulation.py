@@ -1,0 +1,184 @@
+"""The problem as linear rows over the variables and over *pieces*.
+
+A piece is a nonlinear function with a column t that stands for `t >= function`. Each side of a row
+becomes a linear row. The tangents of a convex piece are valid cuts, so with only those in it the
+master is a relaxation, whatever the model.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel import Problem
+from optmodel.algebra.convexity import Part, Prover, convex_form
+from optmodel.algebra.ranges import NEGATIVE, ZERO, Interval
+from optmodel.algebra.symbolic import Algebra, Atom, Monomial, Sum, add, opened, scaled, sum_range
+
+from .discrete import Choices
+from .linear import ONE, Linear, LinearModel
+
+#: A range beyond this is no bound worth giving to HiGHS.
+WIDE = 1e9
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`column >= terms`.
+
+    Attributes:
+        convex: Whether its tangents are valid: proved or, if `assumed`, asserted.
+        output: For one that is not proved, the objective (0) or row (from 1) that it is part of,
+        side: and 1 if that is held down, -1 if up.
+        slack: For one that is not convex, the column by which its cuts may be missed, if any.
+    """
+
+    terms: Sum
+    column: int
+    convex: bool = True
+    assumed: bool = False
+    output: int = -1
+    side: int = 1
+    slack: int = -1
+
+
+class Switch(NamedTuple):
+    """A column that must be at `rest` unless the `binary` has the value `on`."""
+
+    binary: int
+    on: float
+    rest: float
+
+
+class Formulation:
+    """The published form: the nonlinear part of each row is one piece."""
+
+    def __init__(self, problem: Problem, box: Interval, assume_convex: bool) -> None:
+        self.problem, self.assume_convex = problem, assume_convex
+        self.model, self.algebra = LinearModel(), Algebra()
+        self.choices = Choices(problem, box, self.model)
+        self.pieces: list[Piece] = []
+        #: The objective (0) and the rows (from 1) that have a part that is not proved convex.
+        self.unproved: set[int] = set()
+        #: Columns that pieces read, as functions of the variables.
+        self.definitions: dict[int, Sum] = {}
+        self.switches: dict[int, Switch] = {}
+        variables = [
+            scaled({(): 1.0}, low) if low == high else self.algebra.variable(j, low, high).content
+            for j, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True))
+        ]
+        self.outputs = self.algebra.read(problem.functions.evaluator.graph, variables)
+        self.prover = Prover(self.algebra)
+        self._write()
+
+    def _write(self) -> None:
+        problem, model = self.problem, self.model
+        bounds = [*zip(problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)]
+        nonlinear = []
+        for output, (terms, (low, high)) in enumerate(
+            zip(self.outputs[1:], bounds, strict=True), 1
+        ):
+            if not all(map(math.isfinite, terms.values())):
+                model.row({}, lower=1.0)  # undefined everywhere
+            elif all(map(is_plain, terms)):
+                model.row(self.linear(terms), low, high)
+            else:
+                nonlinear.append((output, terms, low, high))
+        if not all(map(math.isfinite, self.outputs[0].values())):
+            model.row({}, lower=1.0)
+            return
+        self._study_linear_rows()
+        model.cost = self.side(scaled(self.outputs[0], problem.sense), 0, 1)
+        pushed = self._pushed_variables()
+        for output, terms, low, high in nonlinear:
+            sides = [(side, end) for side, end in ((1, high), (-1, low)) if math.isfinite(end)]
+            if len(sides) == 2:
+                # A variable that only this row and the objective hold is pressed to one side.
+                for monomial in terms.keys() & pushed.keys():
+                    sides = [
+                        pair for pair in sides if pair[0] * terms[monomial] * pushed[monomial] > 0
+                    ]
+                    break
+            for side, end in sides:
+                held = add(scaled(terms, side), {(): -side * end})
+                model.row(self.side(held, output, side, alone=len(sides) == 1), upper=0.0)
+
+    def _study_linear_rows(self) -> None:
+        """A hook, for a formulation that learns from them."""
+
+    def _pushed_variables(self) -> dict[Monomial, float]:
+        """The way that the objective pushes each variable that just one row holds back."""
+        problem = self.problem
+        graph = problem.functions.evaluator.graph
+        form, source, _ = graph.terms
+        uses = np.bincount(source, minlength=graph.sources)[1 : graph.base]
+        inner = np.bincount(source[form < graph.top.forms.start], minlength=graph.sources)
+        loose = (uses == 2) & (inner[1 : graph.base] == 0) & ~problem.discrete
+        for sos in problem.special_sets:
+            loose[sos.variables] = False
+        pushed = {}
+        for monomial, weight in self.outputs[0].items():
+            if monomial and is_plain(monomial) and loose[j := monomial[0][0].column]:
+                way = -problem.sense * weight
+                if math.isinf(problem.upper[j] if way > 0 else problem.lower[j]):
+                    pushed[monomial] = way
+        return pushed
+
+    def linear(self, terms: Sum) -> Linear:
+        return {m[0][0].column if m else ONE: weight for m, weight in opened(terms).items()}
+
+    def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
+        """A linear sum that stands for `terms`, and may be larger.
+
+        Unless the side is `alone`, convexity is never assumed: it cannot hold for both.
+        """
+        proved = not any(part.curvature & NEGATIVE for part in self.prover.parts(terms))
+        return self.whole(terms, output, side, proved, self.assume_convex and alone)
+
+    def whole(self, terms: Sum, output: int, side: int, proved: bool, assumed: bool) -> Linear:
+        total = self.linear({m: w for m, w in terms.items() if is_plain(m)})
+        rest = {m: w for m, w in terms.items() if not is_plain(m)}
+        if rest:
+            column = self.model.column()
+            self.pieces.append(
+                Piece(rest, column, proved or assumed, assumed and not proved, output, side)
+            )
+            total[column] = 1.0
+        if not proved:
+            self.unproved.add(output)
+        return total
+
+    def bounded_column(self, terms: Sum) -> int:
+        low, high = sum_range(terms)
+        return self.model.column(
+            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
+        )
+
+    def defined(self, terms: Sum, low: float, high: float) -> Atom:
+        """A new column that pieces may read, whose value at a point is that of `terms`."""
+        column = self.model.column(
+            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
+        )
+        self.definitions[column] = terms
+        return self.algebra.variable(column, low, high)
+
+    def parts(self, terms: Sum, output: int) -> list[Part]:
+        """The parts of a row's side, after a rewrite as a convex one if there is such."""
+        parts = self.prover.parts(terms)
+        if output and any(part.curvature & NEGATIVE for part in parts):
+            other = convex_form(self.prover, terms)
+            if other is not None:
+                return self.prover.parts(other)
+        return [
+            Part(part.terms, ZERO) if all(map(is_plain, part.terms)) else part for part in parts
+        ]
+
+
+def is_plain(monomial: Monomial) -> bool:
+    """Whether it is 1, or a variable."""
+    return not monomial or (
+        len(monomial) == 1 and monomial[0][1] == 1 and monomial[0][0].column >= 0
+    )

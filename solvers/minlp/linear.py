@@ -1,0 +1,67 @@
+"""A mixed-integer linear model, as it is being written."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+#: Coefficients by column. The key `ONE` holds the constant.
+Linear = dict[int, float]
+ONE = -1
+#: A big-M row is no use past this size, as HiGHS takes 1e-6 for 0.
+BIG_M = 1e6
+
+
+class Row(NamedTuple):
+    terms: Linear
+    lower: float
+    upper: float
+
+
+class Implication(NamedTuple):
+    """If the binary `switch` is 1, then `lower <= column <= upper`."""
+
+    switch: int
+    column: int
+    lower: float
+    upper: float
+
+
+class LinearModel:
+    """Columns and rows only ever grow. `implications` are those that no row can state."""
+
+    def __init__(self) -> None:
+        self.lower: list[float] = []
+        self.upper: list[float] = []
+        self.integer: list[bool] = []
+        self.cost: Linear = {}
+        self.rows: list[Row] = []
+        self.implications: list[Implication] = []
+
+    def column(
+        self, lower: float = -math.inf, upper: float = math.inf, integer: bool = False
+    ) -> int:
+        self.lower.append(lower)
+        self.upper.append(upper)
+        self.integer.append(integer)
+        return len(self.lower) - 1
+
+    def binary(self) -> int:
+        return self.column(0.0, 1.0, integer=True)
+
+    def row(self, terms: Linear, lower: float = -math.inf, upper: float = math.inf) -> None:
+        constant = terms.get(ONE, 0.0)
+        terms = {j: weight for j, weight in terms.items() if j != ONE}
+        self.rows.append(Row(terms, lower - constant, upper - constant))
+
+    def imply(
+        self, switch: int, column: int, lower: float = -math.inf, upper: float = math.inf
+    ) -> None:
+        """Make a binary, when it is 1, keep a column within some bounds."""
+        below, above = lower - self.lower[column], self.upper[column] - upper
+        if below > BIG_M or above > BIG_M:
+            self.implications.append(Implication(switch, column, lower, upper))
+        if 0 < below <= BIG_M:
+            self.row({column: 1.0, switch: -below}, lower=self.lower[column])
+        if 0 < above <= BIG_M:
+            self.row({column: 1.0, switch: above}, upper=self.upper[column])

@@ -1,0 +1,267 @@
+"""The master problem: one live HiGHS model, solved as an LP or as a MILP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from enum import IntEnum
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from optmodel import Run
+from optmodel.arrays import Floats, Ints
+
+from .cuts import Batch
+from .linear import Implication, LinearModel
+
+_STATUS = highspy.HighsModelStatus
+_SETTINGS = {
+    "output_flag": False,
+    "threads": 1,  # the same input then gives the same iterates
+    "small_matrix_value": 1e-12,
+    "mip_improving_solution_save": True,
+}
+NO_LIMIT = 2**31 - 1
+#: How far a solution may miss an implication that no row states.
+IMPLICATION_TOLERANCE = 1e-7
+
+
+class Tag(IntEnum):
+    """How long a row stays."""
+
+    KEPT = 0
+    CUT = 4
+    ROUND = 1  # until the rounds of cuts on an LP end
+    LOCAL = 2  # while its point is in the method's model
+    REGION = 3  # for one master
+
+
+class Answer(NamedTuple):
+    """The solutions found, best first, with the best one's value and a bound on all.
+
+    A bound of infinity says that there is no solution. Unless it is `complete`, a limit ended it.
+    """
+
+    points: list[Floats]
+    value: float
+    bound: float
+    complete: bool = True
+    unbounded: bool = False
+
+
+class Effort(NamedTuple):
+    """When a MILP may stop, what it need not beat, and where it may start."""
+
+    relative_gap: float
+    absolute_gap: float
+    cutoff: float = math.inf
+    start: Floats | None = None
+    nodes: int = NO_LIMIT
+    solutions: int = NO_LIMIT
+
+
+class Master:
+    """HiGHS runs in a thread of its own, so that Ctrl-C is heard while it works."""
+
+    def __init__(self, model: LinearModel, run: Run) -> None:
+        self.model, self.run = model, run
+        self.highs: Any = highspy.Highs()
+        self._worker = ThreadPoolExecutor(1)
+        self._cancelled = False
+        self._columns = self._rows = 0
+        self._tags = np.zeros(0, int)
+        #: The seconds that are kept back from HiGHS, to use what it finds.
+        self.reserve = 0.0
+        self.set(**_SETTINGS, random_seed=run.options.seed % NO_LIMIT)
+        self.highs.cbMipInterrupt += self._poll
+        self.update()
+        self.set_costs({j: cost for j, cost in model.cost.items() if j >= 0})
+        self.highs.changeObjectiveOffset(model.cost.get(-1, 0.0))
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        self.highs.clearCallbacks()
+
+    def _poll(self, event: Any) -> None:
+        if self._cancelled:
+            event.interrupt()
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def set_costs(self, costs: dict[int, float]) -> None:
+        if not costs:
+            return
+        self.update()
+        self.highs.changeColsCost(
+            len(costs), np.array([*costs], np.int32), np.array([*costs.values()])
+        )
+
+    def update(self, tag: Tag = Tag.KEPT) -> None:
+        """Pass on what the model has gained."""
+        model, highs, old = self.model, self.highs, self._columns
+        if len(model.lower) > old:
+            highs.addVars(
+                len(model.lower) - old, np.array(model.lower[old:]), np.array(model.upper[old:])
+            )
+            whole = (old + np.flatnonzero(model.integer[old:])).astype(np.int32)
+            highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        rows, self._columns, self._rows = (
+            model.rows[self._rows :],
+            len(model.lower),
+            len(model.rows),
+        )
+        self._add(
+            tag,
+            np.array([row.lower for row in rows]),
+            np.array([row.upper for row in rows]),
+            np.cumsum([0, *(len(row.terms) for row in rows)]),
+            np.array([j for row in rows for j in row.terms]),
+            np.array([weight for row in rows for weight in row.terms.values()]),
+        )
+
+    def _add(self, tag: Tag, lower: Floats, upper: Floats, *matrix: np.ndarray) -> None:
+        if len(lower):
+            starts, columns, entries = matrix
+            index = starts[:-1].astype(np.int32), columns.astype(np.int32)
+            status = self.highs.addRows(len(lower), lower, upper, len(entries), *index, entries)
+            if status == highspy.HighsStatus.kError:
+                raise OverflowError
+            self._tags = np.concatenate((self._tags, np.full(len(lower), tag)))
+
+    def add_cuts(self, batch: Batch, tag: Tag) -> None:
+        matrix, lower = batch.matrix, np.full(len(batch.upper), -np.inf)
+        self._add(tag, lower, batch.upper, matrix.indptr, matrix.indices, matrix.data)
+
+    @property
+    def rows(self) -> int:
+        return len(self._tags)
+
+    @property
+    def cuts(self) -> int:
+        return int(np.isin(self._tags, (Tag.CUT, Tag.LOCAL)).sum())
+
+    def drop(self, tag: Tag) -> None:
+        rows = (self._tags == tag).nonzero()[0].astype(np.int32)
+        if len(rows):
+            self.highs.deleteRows(len(rows), rows)
+            self._tags = self._tags[self._tags != tag]
+
+    def end_rounds(self, solved: bool) -> None:
+        """Keep the cuts of the rounds: if the last LP was `solved`, only those that hold it up."""
+        needed = self._tags == Tag.ROUND
+        if solved and needed.any():
+            needed &= np.array(self.highs.getSolution().row_dual) != 0
+        self._tags[needed] = Tag.CUT
+        self.drop(Tag.ROUND)
+
+    @contextmanager
+    def bounded(self, columns: Ints, lower: Floats, upper: Floats) -> Iterator[None]:
+        """Narrow some columns' bounds for a while."""
+        self.update()
+        order = np.argsort(columns)
+        index = columns[order].astype(np.int32)
+        old = [end[: len(index)] for end in self.highs.getCols(len(index), index)[3:5]]
+        new = np.maximum(old[0], lower[order]), np.minimum(old[1], upper[order])
+        self.highs.changeColsBounds(len(index), index, *new)
+        try:
+            yield
+        finally:
+            self.highs.changeColsBounds(len(index), index, *old)
+
+    def _run(self, kind: str, **options: Any) -> Any:
+        self.update()
+        began = perf_counter()
+        seconds = max(self.run.time_left - self.reserve, self.run.time_left / 2, 0.0)
+        if options["solve_relaxation"]:  # an LP's clock does not start anew
+            seconds += self.highs.getRunTime()
+        self.set(time_limit=seconds, **options)
+        running = self._worker.submit(self.highs.run)
+        try:
+            running.result()
+        except KeyboardInterrupt:
+            self._cancelled = True
+            running.result()
+            raise
+        self.run.counts[kind] += 1
+        self.run.seconds[kind] += perf_counter() - began
+        return self.highs.getModelStatus()
+
+    def _point(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value)
+
+    def relax(self) -> Answer:
+        """Solve the LP relaxation, from the last basis."""
+        status = self._run("linear programs", solve_relaxation=True, objective_bound=math.inf)
+        if status == _STATUS.kOptimal:
+            value = self.highs.getObjectiveValue()
+            return Answer([self._point()], value, value)
+        if status == _STATUS.kInfeasible:
+            return Answer([], math.inf, math.inf)
+        return Answer([], math.inf, -math.inf, False, _is_unbounded(status))
+
+    def solve(self, effort: Effort) -> Answer:
+        """Solve the MILP. It branches here on any implication that its solution breaks."""
+        answer = self._solve(effort)
+        for implication in self.model.implications:
+            if answer.points and _breaks(answer.points[0], implication):
+                switch, column, lower, upper = implication
+                with self.bounded(np.array([switch]), np.zeros(1), np.zeros(1)):
+                    off = self.solve(effort)
+                ends = np.array([[1.0, lower], [1.0, upper]])
+                with self.bounded(np.array([switch, column]), *ends):
+                    on = self.solve(effort._replace(cutoff=min(effort.cutoff, off.value)))
+                return min(off, on, key=lambda branch: branch.value)._replace(
+                    bound=max(min(off.bound, on.bound), answer.bound),
+                    complete=off.complete and on.complete,
+                )
+        return answer
+
+    def _solve(self, effort: Effort) -> Answer:
+        highs = self.highs
+        self.update()
+        highs.clearSolver()  # or it would try to complete the last solution
+        if effort.start is not None:
+            known = np.flatnonzero(self.model.integer[: len(effort.start)]).astype(np.int32)
+            highs.setSolution(len(known), known, np.rint(effort.start[known]))
+        status = self._run(
+            "masters",
+            solve_relaxation=not any(self.model.integer),
+            mip_rel_gap=effort.relative_gap,
+            mip_abs_gap=effort.absolute_gap,
+            objective_bound=effort.cutoff,
+            mip_max_nodes=effort.nodes,
+            mip_max_improving_sols=effort.solutions,
+        )
+        if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
+            return Answer([], math.inf, effort.cutoff)
+        if _is_unbounded(status):
+            return Answer([], math.inf, -math.inf, False, True)
+        info, complete = highs.getInfo(), status == _STATUS.kOptimal
+        limited = status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+        bound = info.mip_dual_bound if any(self.model.integer) else info.objective_function_value
+        bound = min(bound, effort.cutoff) if complete or limited else -math.inf
+        if info.primal_solution_status != 2:
+            return Answer([], math.inf, bound, complete)
+        value = info.objective_function_value
+        if value >= effort.cutoff:  # found before the cutoff pruned all
+            return Answer([], math.inf, bound, complete)
+        earlier = [s for s in highs.getSavedMipSolutions() if value < s.objective < effort.cutoff]
+        points = [self._point(), *(np.array(s.col_value) for s in reversed(earlier))]
+        return Answer(points, value, bound, complete)
+
+
+def _is_unbounded(status: Any) -> bool:
+    return status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+
+
+def _breaks(u: Floats, implication: Implication) -> bool:
+    switch, column, lower, upper = implication
+    outside = max(lower - u[column], u[column] - upper)
+    return bool(u[switch] > 0.5 and outside > IMPLICATION_TOLERANCE)

@@ -1,0 +1,91 @@
+"""Outer approximation: the method itself, and the certificate phase of the other two."""
+
+from __future__ import annotations
+
+import math
+
+from optmodel.algebra.ranges import Interval
+
+from .master import Answer, Effort
+from .search import Search, Visit
+from .subproblem import Trial
+
+#: Rounds of cuts on the first LP.
+ROOT_ROUNDS = 40
+#: The most solutions of one master whose assignments are visited.
+FOLLOWED = 8
+#: The relative gap of the first master. Each later one gets this share of the last gap.
+FIRST_GAP, GAP_SHARE = 0.1, 0.1
+FIRST_NODES = 200
+
+
+def relax(search: Search) -> Trial | None:
+    """Build a first outer approximation, about the optimum of the continuous relaxation."""
+    problem, pool, trial = search.problem, search.pool, None
+    search.phase = "relax"
+    if search.formulation.pieces:
+        box = Interval(problem.lower, problem.upper)
+        trial = search.subproblems.solve(box, problem.start.x, patient=False)
+        pool.cutter.trust(trial.x)
+        pool.cut_at(trial.x)
+        pool.lay_ahead()
+    search.raise_bound(pool.rounds(ROOT_ROUNDS).bound)
+    # A start that is feasible as it stands is an incumbent.
+    assignment = search.choices.nearest(problem.start.x)
+    if assignment is not None and not search.closed:
+        given = search.subproblems.evaluate(
+            problem.start.x.clip(*search.choices.bounds(assignment))
+        )
+        if given.feasible:
+            search.offer(assignment, given)
+            search.visit(assignment, given.x)
+    search.report(None)
+    return trial
+
+
+def step(search: Search, effort: Effort) -> tuple[Answer, Visit | None]:
+    """One master on the valid cuts, and the visits that it suggests."""
+    search.pool.use([], everything=False)
+    answer = search.ask(effort._replace(cutoff=search.upper, start=search.start))
+    return answer, absorb(search, answer)
+
+
+def absorb(search: Search, answer: Answer) -> Visit | None:
+    """Visit a master's solutions, and see to it that the best one does not come back."""
+    if not answer.points or search.closed:
+        return None
+    known = search.seen(answer.points[0])
+    best = search.follow(answer.points[0])
+    if known and answer.value < search.upper - search.tolerance:
+        search.exclude(known)  # its cuts were not enough
+    for u in answer.points[1:FOLLOWED]:
+        if search.run.time_left > 0 and not search.closed:
+            search.follow(u)
+    return best
+
+
+def certify(search: Search) -> None:
+    """Solve masters, loosely at first, until the gap closes or no assignment is left."""
+    exact, gap, nodes = search.exact(), FIRST_GAP, FIRST_NODES
+    while not search.closed:
+        tight = gap <= exact.relative_gap
+        effort = exact if tight else exact._replace(relative_gap=gap, nodes=nodes)
+        before = search.upper, search.lower, len(search.visits), search.master.rows
+        answer, visit = step(search, effort)
+        search.report(visit and visit.trial, **measures(search, answer))
+        idle = before == (search.upper, search.lower, len(search.visits), search.master.rows)
+        if search.remark or (tight and idle):
+            if tight and visit and not visit.excluded:
+                search.exclude(visit)
+                continue
+            return
+        accurate = visit is None or visit.trial.value - answer.value <= gap * GAP_SHARE * abs(
+            answer.value
+        )
+        if search.best and (accurate or idle):
+            gap = 0.0
+        gap, nodes = gap * (GAP_SHARE if search.best or not answer.points else 1), nodes * 4
+
+
+def measures(search: Search, answer: Answer) -> dict[str, float]:
+    return {"master": search.problem.sense * answer.value} if math.isfinite(answer.value) else {}

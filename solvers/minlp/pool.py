@@ -1,0 +1,174 @@
+"""Which cuts the master holds."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from optmodel.arrays import Bools, Floats
+
+from .cuts import Cutter, Tangents
+from .formulation import Formulation
+from .master import Answer, Master, Tag
+from .subproblem import Trial
+
+#: A cut is violated if it is missed by this much, plus this share of its function.
+VIOLATED, VIOLATED_SHARE = 5e-7, 1e-8
+#: Rounds of cuts end when this many in a row have raised the LP by less than this share.
+IDLE_ROUNDS, IDLE_GAIN = 4, 1e-5
+#: The cuts laid ahead: in all, and the most for one piece.
+FIRST_CUTS, FIRST_CUTS_EACH = 600, 16
+#: Asserted convexity is checked on this many recent points, to this relative accuracy.
+WITNESSES, WITNESS_TOLERANCE = 20, 1e-6
+#: Missing a doubtful cut costs this many times what its multiplier says.
+PENALTY = 10.0
+
+
+class Pool:
+    """Attributes:
+    doubtful: Whether the master holds cuts that may be invalid.
+    disproved: The outputs that were assumed convex, and are not.
+    """
+
+    def __init__(self, formulation: Formulation, master: Master) -> None:
+        self.formulation, self.master, self.cutter = formulation, master, Cutter(formulation)
+        self.doubtful = False
+        self._prices: dict[int, float] = {}
+        self.disproved: set[int] = set()
+        self._known: set[tuple[int, float, float]] = set()
+        self._witnesses: deque[tuple[Floats, Tangents]] = deque(maxlen=WITNESSES)
+        pieces, problem = formulation.pieces, formulation.problem
+        self._output = np.array([piece.output for piece in pieces], np.intp)
+        self._side = np.array([piece.side for piece in pieces])
+        ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper)
+        self._ranged = np.append(False, ranged)[self._output.clip(0)]
+
+    @property
+    def size(self) -> int:
+        return self.master.cuts
+
+    def _add(self, tangents: Tangents, wanted: Bools, tag: Tag = Tag.CUT) -> int:
+        wanted = wanted & tangents.usable
+        if tag is Tag.CUT:
+            for k, key in zip(wanted.nonzero()[0], self.cutter.keys(tangents, wanted), strict=True):
+                wanted[k] = key not in self._known
+                self._known.add(key)
+        if wanted.any():
+            self.master.add_cuts(self.cutter.rows(tangents, wanted), tag)
+        return int(wanted.sum())
+
+    def _add_at(self, point: Floats, wanted: Bools) -> None:
+        cutter = self.cutter
+        if (wanted & cutter.stepped).any():
+            for shift in -0.5, 0.0:  # at a whole number, the chord on either side
+                self._add(
+                    cutter.chords(np.maximum(point + shift * cutter.whole, cutter.low)), wanted
+                )
+        self._add(cutter.tangents(point), wanted & ~cutter.stepped)
+
+    def cut_at(self, x: Floats) -> None:
+        """Keep the valid cuts at a point of the problem."""
+        point = self.cutter.lifted(x)
+        self._witness(point)
+        self._add_at(point, self.cutter.convex)
+
+    def lay_ahead(self) -> None:
+        """Spread cuts over the range of each convex function of one column."""
+        cutter = self.cutter
+        wanted = cutter.single & cutter.convex & np.isfinite(cutter.high - cutter.low)[cutter.first]
+        if wanted.any():
+            for point in cutter.spread(min(max(FIRST_CUTS // wanted.sum(), 3), FIRST_CUTS_EACH)):
+                self._add_at(point, wanted)
+
+    def separate(self, u: Floats, tag: Tag = Tag.CUT) -> int:
+        """Add the valid cuts that a solution of the master violates. Returns how many."""
+        cutter = self.cutter
+        if not cutter.convex.any():
+            return 0
+        tangents, violation = cutter.separating(u)
+        return self._add(
+            tangents,
+            cutter.convex & (violation > VIOLATED + VIOLATED_SHARE * abs(u[cutter.columns])),
+            tag,
+        )
+
+    def rounds(self, most: int, cutoff: float = math.inf) -> Answer:
+        """Kelley's cutting planes on the LP relaxation, until its value rests or passes a cutoff."""
+        master, idle = self.master, 0
+        answer = master.relax()
+        for _ in range(most):
+            if not answer.points or answer.value >= cutoff or idle >= IDLE_ROUNDS:
+                break
+            if master.run.time_left <= 0 or not self.separate(answer.points[0], Tag.ROUND):
+                break
+            before, answer = answer.value, master.relax()
+            idle = idle + 1 if answer.value - before <= IDLE_GAIN * abs(before) else 0
+        master.end_rounds(bool(answer.points))
+        return answer
+
+    def use(self, trials: Sequence[Trial], everything: bool, both_sides: bool = False) -> None:
+        """Make the cuts at these points the method's model: of all pieces, or the doubtful ones.
+
+        Of an equality, only the side that its multiplier shows to be pressed is cut (Kocis and
+        Grossmann, 1987), unless `both_sides`. At an infeasible point the objective is cut too.
+        """
+        self.master.drop(Tag.LOCAL)
+        self.doubtful = False
+        for trial in trials:
+            self.extend(trial, everything, both_sides)
+
+    def extend(
+        self, trial: Trial, everything: bool, both_sides: bool = False, rows_only: bool = False
+    ) -> None:
+        cutter = self.cutter
+        wanted = ~cutter.convex | everything
+        if not wanted.any():
+            return
+        multipliers = np.append(-1.0, trial.multipliers)[self._output.clip(0)]
+        wanted &= ~self._ranged | both_sides | (self._side * multipliers <= 0)
+        wanted &= (self._output > 0) | (not rows_only)
+        point = cutter.lifted(trial.x)
+        self._witness(point)
+        self._add(cutter.tangents(point), wanted, Tag.LOCAL)
+        self.doubtful |= bool((wanted & ~cutter.convex).any())
+        self._price(trial, multipliers)
+
+    def _price(self, trial: Trial, multipliers: Floats) -> None:
+        """Set the cost of missing each doubtful cut (Viswanathan and Grossmann, 1990)."""
+        problem = self.formulation.problem
+        if any(piece.slack >= 0 for piece in self.formulation.pieces):
+            terms = np.where(
+                np.isfinite(sizes := abs(self.cutter.values(self.cutter.lifted(trial.x)))), sizes, 0
+            )
+            row_size = np.bincount(self._output.clip(0), terms, problem.m + 1)[self._output.clip(0)]
+            worth = max(abs(trial.value), 1.0) if math.isfinite(trial.value) else 1.0
+            costs = PENALTY * (
+                abs(multipliers) + worth / np.maximum(row_size, 1.0) * (self._output > 0)
+            )
+            pairs = zip(self.formulation.pieces, costs.clip(max=1e9).tolist(), strict=True)
+            self._prices = {piece.slack: cost for piece, cost in pairs if piece.slack >= 0}
+            self.master.set_costs(self._prices)
+
+    @contextmanager
+    def valid(self) -> Iterator[None]:
+        """For a while, let the doubtful cuts be missed at no cost."""
+        self.master.set_costs(dict.fromkeys(self._prices, 0.0))
+        yield
+        self.master.set_costs(self._prices)
+
+    def _witness(self, point: Floats) -> None:
+        """A tangent that lies above its own function disproves an assertion of convexity."""
+        cutter = self.cutter
+        if not cutter.assumed.any():
+            return
+        here = cutter.tangents(point)
+        for other, there in self._witnesses:
+            for cut, at, values in (here, other, there.values), (there, point, here.values):
+                noise = WITNESS_TOLERANCE * (1 + abs(values) + abs(cut.constant))
+                above = cutter.assumed & cut.usable & (cutter.heights(cut, at) > values + noise)
+                self.disproved.update(self._output[above].tolist())
+        self._witnesses.append((point, here))

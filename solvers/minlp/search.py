@@ -1,0 +1,307 @@
+"""What the three methods share: the master, the subproblems seen so far, and the two bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from optmodel import Outcome, Point, Problem, Run, Stop
+from optmodel.algebra.ranges import Interval
+from optmodel.arrays import Floats, largest
+from optmodel.result import Certificate
+
+from .extended import Extended
+from .formulation import Formulation
+from .master import Answer, Effort, Master, Tag
+from .pool import Pool
+from .subproblem import Subproblems, Trial
+
+#: The box for a master that is unbounded: its first radius, growth and last radius.
+FIRST_BOX, BOX_GROWTH, LAST_BOX = 1e2, 10.0, 1e9
+#: Rounds of cuts on the LP of one assignment, before its subproblem is solved.
+SCREENING_ROUNDS = 12
+#: The share of the allowed gap that a master may leave.
+MASTER_SHARE = 0.5
+
+
+@dataclass
+class Visit:
+    """An assignment, the best that was found for it, and a proved floor under all its points."""
+
+    assignment: Floats
+    trial: Trial
+    floor: float
+    excluded: bool = False
+
+
+class Concluded(Exception):  # noqa: N818
+    """Ends the search at once."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+class Search:
+    """Objective values here are those of a minimisation.
+
+    Attributes:
+        upper: The incumbent's value.
+        phase: A word for the log.
+        remark: Why the search gave up, if it did.
+    """
+
+    def __init__(self, problem: Problem, run: Run, box: Interval) -> None:
+        self.problem, self.run, self.options = problem, run, run.options
+        self.published = self.options.formulation == "published"
+        form = Formulation if self.published else Extended
+        self.formulation = formulation = form(problem, box, self.options.assume_convex)
+        self.choices, self.model = formulation.choices, formulation.model
+        self.master = Master(self.model, run)
+        self.pool = Pool(formulation, self.master)
+        self.subproblems = Subproblems(problem, run)
+        self.visits: dict[bytes, Visit] = {}
+        self.best: Visit | None = None
+        self.upper, self.phase, self.remark = math.inf, "start", ""
+        self.start: Floats | None = None
+        self.exhausted = False
+        self._lower, self._box = -math.inf, FIRST_BOX
+        self._excluded: list[Visit] = []
+        self._sizes: list[int] = []
+
+    # The bounds.
+
+    @property
+    def convex(self) -> bool:
+        """Whether every cut is valid."""
+        return bool(self.pool.cutter.convex.all())
+
+    @property
+    def tolerance(self) -> float:
+        size = abs(self.upper) if self.best else 0.0
+        return max(self.options.rel_gap * size, self.options.abs_gap)
+
+    @property
+    def lower(self) -> float:
+        return -math.inf if self.pool.disproved else min(self._lower, self.upper)
+
+    @property
+    def closed(self) -> bool:
+        if self.problem.objective_name is None and self.best:
+            return True
+        return self.lower == math.inf or self.upper - self.lower <= self.tolerance
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a bound on the assignments that are not excluded."""
+        floors = (visit.floor for visit in self._excluded)
+        self._lower = max(self._lower, min(bound, *floors, math.inf))
+        self.certify()
+
+    def certify(self, conflict: Sequence[int] = ()) -> None:
+        unproved, remark = sorted(self.formulation.unproved), self.remark
+        if self.pool.disproved:
+            basis, remark = "", "It is not convex: a tangent there lies above its own function."
+            unproved = sorted(self.pool.disproved)
+        elif self.exhausted and self.closed and unproved:
+            basis = "every discrete point settled"
+        elif self.pool.cutter.assumed.any():
+            basis = "convexity asserted" if self.convex or self.closed else ""
+        elif unproved:
+            basis = "proved by a convex relaxation" if self.closed else ""
+        else:
+            basis = "convexity proved"
+        gaps = self.options.rel_gap, self.options.abs_gap
+        self.run.certify(Certificate(self.lower, basis, gaps, unproved, conflict, remark))
+
+    def report(self, trial: Trial | None, **measures: float | str) -> None:
+        """Count an iteration, which shows the trial point or else the incumbent."""
+        self.certify()
+        trial = trial or (self.best and self.best.trial) or self._any_trial()
+        sense, point = self.problem.sense, self.point(trial.x)
+        shown: dict[str, float | str] = {"phase": self.phase, "cuts": self.pool.size}
+        if self.best:
+            shown["incumbent"] = sense * self.upper
+        if self.run.progress.certificate.basis and math.isfinite(self.lower):
+            shown["bound"] = sense * self.lower
+            if self.best:
+                shown["gap"] = (self.upper - self.lower) / max(abs(self.upper), 1.0)
+        self.run.report(trial.at, lambda: point, **shown, **measures)
+
+    def _any_trial(self) -> Trial:
+        if self.visits:
+            return next(reversed(self.visits.values())).trial
+        assignment = self.choices.nearest(self.problem.start.x)
+        box = self.choices.bounds(assignment) if assignment is not None else (-np.inf, np.inf)
+        return self.subproblems.evaluate(self.problem.start.x.clip(*box))
+
+    def point(self, x: Floats) -> Point:
+        return Point(x, np.zeros(self.problem.m), np.zeros(self.problem.n))
+
+    # Assignments.
+
+    def seen(self, u: Floats) -> Visit | None:
+        return self.visits.get(self.choices.of_solution(u).tobytes())
+
+    def follow(self, u: Floats) -> Visit:
+        """Visit the assignment of a solution of the master."""
+        before = self.upper
+        if not self.published:
+            self.pool.separate(u)
+        visit = self.visit(self.choices.of_solution(u), u)
+        if self.upper < before:
+            self.start = u
+        return visit
+
+    def visit(self, assignment: Floats, start: Floats) -> Visit:
+        """Solve an assignment's subproblem, unless that has been done."""
+        key = assignment.tobytes()
+        if key not in self.visits:
+            box = self.choices.bounds(assignment)
+            examine = self._solve_as_published if self.published else self._screen_and_solve
+            trial, floor = examine(assignment, box, start)
+            self.visits[key] = Visit(assignment, trial, floor)
+            self._consider(self.visits[key])
+        return self.visits[key]
+
+    def offer(self, assignment: Floats, trial: Trial) -> None:
+        """Consider a point that no subproblem gave."""
+        self._consider(Visit(assignment, trial, -math.inf))
+
+    def retry(self, visit: Visit, start: Floats, patient: bool = False) -> None:
+        """Solve a subproblem again, from another start."""
+        trial = self.subproblems.solve(self.choices.bounds(visit.assignment), start, patient)
+        if trial.path or (
+            trial.feasible and (trial.value < visit.trial.value or not visit.trial.feasible)
+        ):
+            visit.trial = trial
+            visit.floor = max(visit.floor, self._floor(trial))
+            self._consider(visit)
+
+    def _floor(self, trial: Trial) -> float:
+        if trial.settled or (trial.optimal and self.convex):
+            return trial.value if trial.feasible else math.inf
+        return -math.inf
+
+    def _solve_as_published(self, _: Floats, box: Interval, start: Floats) -> tuple[Trial, float]:
+        trial = self.subproblems.solve(box, start, patient=True, reduce=False)
+        floor = self._floor(trial)
+        if not trial.feasible and (box.low <= box.high).all() and (box.low < box.high).any():
+            trial = self.subproblems.least_violated(box, start)
+            if trial.feasible:
+                trial = self.subproblems.solve(box, trial.x, patient=True, reduce=False)
+            floor = max(floor, self._floor(trial))
+        return trial, floor
+
+    def _screen_and_solve(
+        self, assignment: Floats, box: Interval, start: Floats
+    ) -> tuple[Trial, float]:
+        """Cuts on the LP often show that an assignment cannot win, at a fraction of the cost."""
+        subproblems, floor = self.subproblems, -math.inf
+        if (box.low < box.high).any():
+            cutoff = self.upper - MASTER_SHARE * self.tolerance
+            with (
+                self.pool.valid(),
+                self.master.bounded(self.choices.decisions, assignment, assignment),
+            ):
+                answer = self.pool.rounds(SCREENING_ROUNDS, cutoff)
+            start = answer.points[0] if answer.points else start
+            floor = answer.bound
+            trial = subproblems.evaluate(start[: self.problem.n].clip(*box))
+            linear = not self.formulation.pieces and trial.value - floor <= self.tolerance / 100
+            if floor >= cutoff or (linear and trial.feasible):
+                return trial, floor
+        trial = subproblems.solve(box, start, patient=False)
+        if self.convex and not (trial.optimal or trial.settled or trial.path):
+            trial = subproblems.solve(box, start, patient=True, reduce=False)
+        self.pool.cut_at(trial.x)
+        return trial, max(floor, self._floor(trial))
+
+    def _consider(self, visit: Visit) -> None:
+        trial = visit.trial
+        self.master.reserve = min(2 * self.subproblems.seconds + 0.02, 5.0)
+        if trial.path:
+            self._claim_unbounded(list(trial.path))
+        if trial.feasible and trial.value < self.upper:
+            previous = self.best and self.best.trial.x
+            self.best, self.upper = visit, trial.value
+            self.run.keep(trial.at, lambda: self.point(trial.x))
+            self.certify()
+            if previous is not None and self._box > FIRST_BOX:
+                move = trial.x - previous
+                self._claim_unbounded([previous + k * move for k in (0, *10.0 ** np.arange(22))])
+
+    def _claim_unbounded(self, path: list[Floats]) -> None:
+        if self.run.diverges(path):
+            raise Concluded(Outcome(Stop.DIVERGED, self.point(path[-1]), path[:-1]))
+
+    def exclude(self, visit: Visit) -> None:
+        """Keep the master from an assignment. No later bound may pass its floor."""
+        if not visit.excluded:
+            visit.excluded = True
+            self._excluded.append(visit)
+            self.choices.exclude(visit.assignment)
+            self.master.update()
+
+    # Masters.
+
+    def exact(self) -> Effort:
+        """The effort that can close the gap."""
+        options = self.options
+        return Effort(MASTER_SHARE * options.rel_gap, MASTER_SHARE * options.abs_gap)
+
+    def ask(self, effort: Effort, restricted: bool = False) -> Answer:
+        """Solve the master. Unless it is `restricted` or holds doubtful cuts, it gives a bound."""
+        answer = self.master.solve(effort)
+        if answer.unbounded:
+            answer = self._within_box(effort)
+        if not (restricted or self.pool.doubtful):
+            self.raise_bound(answer.bound)
+        return answer
+
+    def _within_box(self, effort: Effort) -> Answer:
+        """An unbounded master still suggests points, within a box that grows each time."""
+        costs = {j: cost for j, cost in self.model.cost.items() if j >= 0}
+        self.master.set_costs(dict.fromkeys(costs, 0.0))
+        anywhere = self.master.solve(self.exact())
+        self.master.set_costs(costs)
+        if not anywhere.points:
+            return anywhere if anywhere.bound == math.inf else anywhere._replace(bound=-math.inf)
+        if self._box > LAST_BOX:
+            self.remark = "The master problem stays unbounded: give the variables bounds."
+            return Answer([], math.inf, -math.inf, complete=False)
+        u, n = anywhere.points[0], self.problem.n
+        centre = self.best.trial.x if self.best else u[:n]
+        radius = np.full(len(u), 1e3 * self._box**2 + largest(u))
+        radius[:n] = self._box + abs(u[:n] - centre)
+        middle = np.concatenate((centre, np.zeros(len(u) - n)))
+        self._box *= BOX_GROWTH
+        with self.master.bounded(np.arange(len(u)), middle - radius, middle + radius):
+            answer = self.master.solve(effort._replace(cutoff=math.inf, start=None))
+        return (answer if answer.points else anywhere)._replace(
+            bound=-math.inf, value=-math.inf, complete=False
+        )
+
+    # Regions.
+
+    def position(self, visit: Visit, everything: bool) -> Floats:
+        return visit.trial.x if everything else visit.assignment
+
+    @contextmanager
+    def region(self, centre: Visit, radius: float, everything: bool, norm: str) -> Iterator[None]:
+        """Keep the master within a radius: of all the variables, or of the decisions."""
+        columns = np.arange(self.problem.n) if everything else self.choices.decisions
+        middle, model = self.position(centre, everything), self.model
+        self.master.update()
+        if norm == "sum" and radius < math.inf:
+            self._sizes += [model.column(0.0) for _ in range(len(columns) - len(self._sizes))]
+            for j, value, size in zip(columns.tolist(), middle.tolist(), self._sizes, strict=False):
+                for sign in -1.0, 1.0:
+                    model.row({j: sign, size: -1.0}, upper=sign * value)
+            model.row(dict.fromkeys(self._sizes, 1.0), upper=radius)
+            self.master.update(Tag.REGION)
+        with self.master.bounded(columns, middle - radius, middle + radius):
+            yield
+        self.master.drop(Tag.REGION)

@@ -1,0 +1,136 @@
+"""`outer_approx`, `seq_linear` and `poly_tr`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+from optmodel import Outcome, Problem, Run, Solver, Stop, UnsupportedModelError
+from optmodel.algebra.ranges import Interval
+from optmodel.algebra.tightening import tightened
+from optmodel.result import Certificate
+
+from ..lagrangian.auglag import AugLag
+from ..lagrangian.recovery import Recovery
+from . import heuristics, outer, published
+from .conflict import conflicting_rows
+from .discrete import whole_numbers
+from .options import MixedOptions, PolyOptions, SeqLinearOptions
+from .search import Concluded, Search
+from .subproblem import Trial, output_ranges
+
+
+class OuterApprox(Solver):
+    """Mixed-integer nonlinear programs, by outer approximation."""
+
+    options = MixedOptions
+    columns: ClassVar[dict[str, str]] = {
+        "incumbent": " .8e",
+        "bound": " .8e",
+        "gap": ".1e",
+        "cuts": "5d",
+        "phase": ">9s",
+    }
+
+    def check(self, problem: Problem, name: str) -> None:
+        """It takes every problem."""
+
+    def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
+        return AugLag.columns if problem.continuous else self.columns
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        if problem.continuous:
+            return Recovery(problem, run).solve()
+        outcome = self.search(problem, run)
+        certificate = run.progress.certificate
+        if certificate.basis and certificate.bound == math.inf and not run.proved_infeasible():
+            run.certify(certificate._replace(conflict=conflicting_rows(problem, run, _Prover())))
+        return outcome
+
+    def search(self, problem: Problem, run: Run) -> Outcome:
+        box: Interval | None = Interval(problem.lower, problem.upper)
+        rounds = {"published": 0, "extended": 10}[run.options.formulation]
+        graph = problem.functions.evaluator.graph
+        box = tightened(graph, output_ranges(problem), box, whole_numbers(problem), rounds)
+        if box is None or (problem.row_lower > problem.row_upper).any():
+            run.certify(Certificate(math.inf, "proved by bounds"))
+            return Outcome(Stop.INFEASIBLE)
+        try:
+            search = Search(problem, run, box)
+        except OverflowError:
+            raise UnsupportedModelError("HiGHS takes no coefficient of 1e15 or more.") from None
+        try:
+            self._phases(search)
+        except Concluded as end:
+            return end.outcome
+        finally:
+            search.master.close()
+        search.certify()
+        point = search.best and search.point(search.best.trial.x)
+        if search.closed:
+            return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE, point)
+        return Outcome(Stop.STALLED, point)
+
+    def _phases(self, search: Search) -> None:
+        search.run.check_limits()
+        if not search.convex and not search.published and heuristics.enumerable(search):
+            return heuristics.enumerate_all(search)
+        relaxed = None if search.published else outer.relax(search)
+        if not search.closed:
+            self.method(search, relaxed)
+        return None
+
+    def method(self, search: Search, relaxed: Trial | None) -> None:
+        walk = published.Walk(search)
+        if search.published:
+            walk.first()
+        search.phase = "outer"
+        self.globally(walk, relaxed)
+
+    def globally(self, walk: published.Walk, relaxed: Trial | None) -> None:
+        search = walk.search
+        if search.published:
+            published.outer_approximation(walk)
+        elif search.convex or not search.options.restarts:
+            outer.certify(search)
+        if not search.convex and not search.published:
+            heuristics.Explorer(search).explore(relaxed)
+
+
+class _Prover(OuterApprox):
+    """The same, without the search for a conflict."""
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        return self.search(problem, run)
+
+
+class SeqLinear(OuterApprox):
+    """Mixed-integer nonlinear programs, by sequential linearisation in a shrinking region."""
+
+    options = SeqLinearOptions
+    columns: ClassVar[dict[str, str]] = {**OuterApprox.columns, "radius": ".1e", "step": ">10s"}
+
+    def method(self, search: Search, relaxed: Trial | None) -> None:
+        walk, run = published.Walk(search), search.run
+        base = walk.first()
+        search.phase = "local"
+        if base is not None:
+            self.locally(walk, base)
+        run.figures["local masters"] = run.counts["masters"]
+        if search.best:
+            run.figures["local objective"] = search.problem.sense * search.upper
+        if search.options.certify and not search.closed:
+            search.phase, search.remark = "certify", ""
+            self.globally(walk, relaxed)
+
+    def locally(self, walk: published.Walk, base: published.Visit) -> None:
+        published.sequential_linearisation(walk, base)
+
+
+class PolyTR(SeqLinear):
+    """Mixed-integer nonlinear programs, by a polyhedral model in a trust region."""
+
+    options = PolyOptions
+
+    def locally(self, walk: published.Walk, base: published.Visit) -> None:
+        published.polyhedral_trust_region(walk)

@@ -1,0 +1,203 @@
+"""The continuous problems: one for each assignment, and the relaxation. `auglag` solves them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from optmodel import Options, Outcome, Point, Problem, Result, Run, Solver, Status, Stop
+from optmodel.algebra.domain import evaluable
+from optmodel.algebra.evaluator import Evaluator
+from optmodel.algebra.functions import Evaluation, Functions
+from optmodel.algebra.graph import Terms
+from optmodel.algebra.ranges import Interval
+from optmodel.algebra.tightening import tightened
+from optmodel.arrays import Floats
+from optmodel.plugin.pipeline import solve_with
+from optmodel.plugin.run import Halt
+from optmodel.problem import Names
+
+from ..lagrangian.domain import enter
+from ..lagrangian.recovery import STRATEGIES, Recovery
+from ..lagrangian.start import COLD_PUSH
+
+#: The iterations for one subproblem: thorough, and where another assignment may serve as well.
+THOROUGH, BRIEF = 1000, 150
+#: A range this narrow, relatively, is a fixed value.
+PINNED = 1e-10
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What is known of one subproblem.
+
+    Attributes:
+        value: The objective, as one to minimise.
+        excess: The sum of the rows' violations.
+        multipliers: Of the rows, as for a minimisation. 0 unless the point is an optimum.
+        optimal: Whether it is a checked local optimum.
+        settled: Whether the graph alone proves that no feasible point is better.
+        path: Feasible points along which the objective falls without end, if it does.
+    """
+
+    at: Evaluation
+    value: float
+    feasible: bool
+    excess: float
+    multipliers: Floats
+    optimal: bool = False
+    settled: bool = False
+    path: tuple[Floats, ...] = ()
+
+    @property
+    def x(self) -> Floats:
+        return self.at.x
+
+
+class _Flagship(Solver):
+    """The default `auglag`, which also keeps the path of a divergence."""
+
+    def __init__(self, patient: bool) -> None:
+        self.patient = patient
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        return Recovery(problem, run).solve() if self.patient else _Impatient(problem, run).solve()
+
+
+class _Impatient(Recovery):
+    def solve(self) -> Outcome:
+        start = enter(self.problem, self.run, self.problem.start.x, COLD_PUSH)
+        outcome = None if start is None else self._pursue(STRATEGIES[0], start)
+        return outcome or Outcome(Stop.STALLED)
+
+
+class Subproblems:
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.run = run
+        self.problem = replace(
+            problem,
+            discrete=np.zeros(problem.n, bool),
+            catalogues={},
+            special_sets=(),
+            warm=False,
+            start=Point(problem.start.x, np.zeros(problem.m), np.zeros(problem.n)),
+        )
+        self._outputs = output_ranges(problem)
+        self._elastic: Functions | None = None
+        #: The longest that one has taken.
+        self.seconds = 0.0
+
+    def evaluate(self, x: Floats) -> Trial:
+        problem = self.problem
+        at = problem.functions.at(x)
+        excess = np.maximum(np.maximum(problem.row_lower - at.rows, at.rows - problem.row_upper), 0)
+        if not (math.isfinite(at.objective + excess.sum()) and evaluable(at.sweep)):
+            return Trial(at, math.inf, False, math.inf, np.zeros(problem.m))
+        feasible = problem.violation(at.rows) <= self.run.options.feas_tol
+        feasible = feasible and bool((problem.clip(x) == x).all())
+        value = problem.sense * at.objective
+        return Trial(at, value, feasible, float(excess.sum()), np.zeros(problem.m))
+
+    def solve(self, box: Interval, start: Floats, patient: bool, reduce: bool = True) -> Trial:
+        """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first."""
+        problem, start = self.problem, start[: self.problem.n].clip(*box)
+        if (box.low >= box.high).all() or (box.low > box.high).any():
+            trial = self.evaluate(start)
+            return replace(trial, optimal=trial.feasible, settled=True)
+        fixed = replace(
+            problem, lower=box.low, upper=box.high, start=problem.start._replace(x=start)
+        )
+        if reduce:
+            reduced = self._reduced(fixed)
+            if reduced is None:
+                trial = self.evaluate(start)
+                return replace(trial, settled=not trial.feasible)
+            fixed = reduced
+        result, path = self._call(fixed, patient)
+        trial = self.evaluate(start if result.point is None else result.point.x)
+        if result.status is Status.OPTIMAL and trial.feasible and result.point is not None:
+            y = problem.sense * result.point.y
+            return replace(trial, multipliers=y, optimal=True, settled=result.proved_convex)
+        refuted = result.diagnosis is not None and result.diagnosis.proved
+        return replace(trial, settled=refuted and not trial.feasible, path=path)
+
+    def _reduced(self, problem: Problem) -> Problem | None:
+        graph, none = problem.functions.evaluator.graph, problem.discrete
+        box = tightened(graph, self._outputs, Interval(problem.lower, problem.upper), none, 4)
+        if box is None:
+            return None
+        pinned = box.high - box.low <= PINNED * np.minimum(np.maximum(abs(box.low), 1.0), 1e6)
+        lower, upper = np.where(pinned, box.low, (problem.lower, problem.upper))
+        low, high = (end[1:] for end in problem.functions.analyse(lower, upper).outputs)
+        idle = (problem.row_lower <= low) & (high <= problem.row_upper) & problem.linear_rows
+        return replace(
+            problem,
+            lower=lower,
+            upper=upper,
+            row_lower=np.where(idle, -np.inf, problem.row_lower),
+            row_upper=np.where(idle, np.inf, problem.row_upper),
+        )
+
+    def _call(self, problem: Problem, patient: bool) -> tuple[Result, tuple[Floats, ...]]:
+        run, began = self.run, perf_counter()
+        options = Options(
+            tol=run.options.tol,
+            feas_tol=run.options.feas_tol,
+            max_iter=THOROUGH if patient else BRIEF,
+            time_limit=max(run.time_left, 0.0),
+            seed=run.options.seed,
+            scaling=run.options.scaling,
+        )
+        solved = solve_with(_Flagship(patient), "auglag", problem, options)
+        result = solved.result
+        if result.stop is Stop.INTERRUPTED:
+            raise Halt(Stop.INTERRUPTED)
+        run.counts["subproblems"] += 1
+        run.counts["subproblem iterations"] += result.iterations
+        run.seconds["subproblems"] += perf_counter() - began
+        self.seconds = max(self.seconds, perf_counter() - began)
+        if result.status is not Status.UNBOUNDED or result.point is None:
+            return result, ()
+        return result, (*(x[: problem.n] for x in solved.outcome.path), result.point.x)
+
+    def least_violated(self, box: Interval, start: Floats) -> Trial:
+        """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
+
+        Each row gains p - q, with p, q >= 0, and the sum of those is the objective.
+        """
+        problem, (n, m) = self.problem, (self.problem.n, self.problem.m)
+        if self._elastic is None:
+            graph = problem.functions.evaluator.graph
+            slacks, total = graph.sources + np.arange(2 * m), np.full(2 * m, graph.forms)
+            terms = [
+                graph.terms,
+                Terms(np.tile(graph.outputs[1:], 2), slacks, np.repeat([1.0, -1.0], m)),
+                Terms(total, slacks, np.ones(2 * m)),
+            ]
+            outputs = np.concatenate(([graph.forms], graph.outputs[1:]))
+            self._elastic = Functions.of(Evaluator(graph.rebuilt(terms, outputs, 2 * m)))
+        needed = np.isfinite(np.concatenate((problem.row_lower, problem.row_upper)))
+        x = np.concatenate((start[:n].clip(*box), needed))
+        elastic = replace(
+            problem,
+            functions=self._elastic,
+            start=Point(x, np.zeros(m), 0 * x),
+            lower=np.concatenate((box.low, np.zeros(2 * m))),
+            upper=np.concatenate((box.high, np.where(needed, np.inf, 0.0))),
+            discrete=np.zeros(len(x), bool),
+            variable_names=Names.extended(problem.variable_names, 2 * m, "slack {}".format),
+            objective_name="the violation",
+            sense=1.0,
+            scaling=None,
+        )
+        result, _ = self._call(elastic, patient=True)
+        trial = self.evaluate(x[:n] if result.point is None else result.point.x[:n])
+        return replace(trial, optimal=result.status is Status.OPTIMAL and not trial.feasible)
+
+
+def output_ranges(problem: Problem) -> Interval:
+    """Where the objective and the rows may lie."""
+    return Interval(np.append(-np.inf, problem.row_lower), np.append(np.inf, problem.row_upper))
