@@ -1,0 +1,94 @@
+"""Algorithms I and II for plain Python functions, on any closed set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optmodel import ModelError, Stop
+from optmodel.arrays import Floats, total
+from optmodel.plugin.options import resolve
+from optmodel.plugin.run import Halt
+
+from .arguments import symmetric, vector
+from .matrices import Symmetric, differenced
+from .options import BallOptions
+from .sets import ClosedSet, Space
+from .trust_region import Derive, Iterate, TrustRegion
+
+
+class Minimum(NamedTuple):
+    """The last and best point of `minimise`, and why it stopped there. No verifier has seen it."""
+
+    x: Floats
+    value: float
+    stop: Stop
+    iterations: int
+    evaluations: int
+    history: list[Iterate]
+
+
+def minimise(
+    objective: Callable[[Floats], float],
+    gradient: Callable[[Floats], Any],
+    hessian: Callable[[Floats], Any] | None,
+    start: Any,
+    region: ClosedSet | None = None,
+    **options: Any,
+) -> Minimum:
+    """Minimise a function on a set, calling it at points of that set only.
+
+    Where it is undefined it should return NaN. The options are those of `ball_tr`.
+    """
+    chosen = resolve(BallOptions, "minimise", options)
+    deadline, start = perf_counter() + chosen.time_limit, vector(start, "start").copy()
+    if not isinstance(region, ClosedSet | None):
+        raise ModelError(f"'region' must be a ClosedSet, such as Ball(1.0), not {region!r}.")
+
+    if hessian is None and not chosen.differences:
+        raise ModelError("Pass a function as 'hessian', or the option differences=True.")
+
+    def evaluate(x: Floats) -> tuple[float, Derive]:
+        def derive() -> tuple[Floats, Symmetric] | None:
+            g = vector(gradient(x), "gradient", len(x), finite=False).copy()
+            if not math.isfinite(total(g)):
+                return None
+            if hessian is None or chosen.differences:
+                matrix: Symmetric | None = differenced(gradient, x, g)
+            else:
+                matrix = symmetric(hessian(x), "hessian", len(x))
+            return matrix and (g, matrix)
+
+        return float(objective(x)), derive
+
+    def tick() -> None:
+        if method.recent and perf_counter() >= deadline:
+            raise Halt(Stop.TIME_LIMIT)
+
+    method = TrustRegion(evaluate, region or Space(), start, chosen, tick=tick)
+    history, iterations = [], -1
+    try:
+        with np.errstate(all="ignore"):
+            for iterations, iterate in enumerate(method):
+                if chosen.history:
+                    history.append(iterate)
+                if chosen.callback and chosen.callback(iterate):
+                    raise Halt(Stop.INTERRUPTED)
+                if iterations >= chosen.max_iter:
+                    raise Halt(method.stop or Stop.ITERATION_LIMIT)
+        stop = method.stop
+    except Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        if not method.recent:
+            raise
+        stop = Stop.INTERRUPTED
+    if not method.recent:
+        raise ModelError("'objective' or a derivative is undefined at 'start', and all around it.")
+    assert stop is not None
+    last = method.recent[-1]
+    return Minimum(last.x, last.value, stop, max(iterations, 0), method.evaluations, history)

@@ -1,0 +1,188 @@
+"""The coordinates y = L'(x - origin), in which an ellipsoid with the matrix A = LL' is a ball."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from optmodel.arrays import Floats, Ints
+
+from ..linalg.fill import check_fill
+from .matrices import Dense, Map, Sparse, Symmetric
+from .quadratic import SMALL
+
+#: A pivot under this share of its diagonal entry is zero but for rounding.
+SINGULAR = 1e-13
+#: So many entries of the diagonal of the inverse are found at once.
+BATCH = 32
+
+
+class Metric:
+    """A = I, where y is x itself: a shift would only cost digits."""
+
+    origin: Floats | float = 0.0
+
+    def inward(self, x: Floats) -> Floats:
+        """The y of a point x."""
+        return self.stretched(x - self.origin)
+
+    def outward(self, y: Floats) -> Floats:
+        return self.step(y) + self.origin
+
+    def stretched(self, move: Floats) -> Floats:
+        """L' times a move in x."""
+        return move
+
+    def step(self, move: Floats) -> Floats:
+        """L^-T times a move in y."""
+        return move
+
+    def gradient(self, g: Floats) -> Floats:
+        """L^-1 g, also for a matrix of columns."""
+        return g
+
+    def hessian(self, matrix: Symmetric) -> Symmetric:
+        """L^-1 B L^-T."""
+        return matrix
+
+    def reach(self, variables: Ints, order: int) -> Floats:
+        """How far each variable moves on the unit ball in y: sqrt((A^-1)_ii)."""
+        return np.ones(len(variables))
+
+
+class _Skewed(Metric):
+    matrix: Any
+
+    def hessian(self, matrix: Symmetric) -> Symmetric:
+        if matrix.order <= SMALL:
+            return Dense(self.gradient(self.gradient(matrix.dense()).T))
+        return _Congruent(matrix, self)
+
+    def reach(self, variables: Ints, order: int) -> Floats:
+        units = np.zeros((order, len(variables)))
+        units[variables, np.arange(len(variables))] = 1.0
+        return np.linalg.norm(self.gradient(units), axis=0)
+
+    def slope(self, g: Floats) -> Floats:
+        """L g."""
+        raise NotImplementedError
+
+
+class _Diagonal(Metric):
+    def __init__(self, diagonal: Floats) -> None:
+        self._root = np.sqrt(diagonal)
+
+    def stretched(self, move: Floats) -> Floats:
+        return move * self._root
+
+    def step(self, move: Floats) -> Floats:
+        return move / self._root
+
+    gradient = step
+
+    def hessian(self, matrix: Symmetric) -> Symmetric:
+        if isinstance(matrix, Dense):
+            return Dense(matrix.entries / np.outer(self._root, self._root))
+        if isinstance(matrix, Sparse):
+            scale = sp.diags(1 / self._root)
+            return Sparse((scale @ matrix.entries @ scale).tocsr())
+        return Symmetric(matrix.order, lambda v: self.step(matrix.product(self.step(v))))
+
+    def reach(self, variables: Ints, order: int) -> Floats:
+        return 1 / self._root[variables]
+
+
+class _Cholesky(_Skewed):
+    def __init__(self, lower: Floats) -> None:
+        self._lower = lower
+
+    def stretched(self, move: Floats) -> Floats:
+        return move @ self._lower
+
+    def step(self, move: Floats) -> Floats:
+        return lapack.dtrtrs(self._lower, move, lower=1, trans=1)[0]
+
+    def gradient(self, g: Floats) -> Floats:
+        return lapack.dtrtrs(self._lower, g, lower=1)[0]
+
+
+class _SparseCholesky(_Skewed):
+    """L = P' T, for the triangle T of a fill-reducing permutation P."""
+
+    def __init__(self, matrix: sp.csr_matrix, triangle: sp.csc_matrix, order: Ints) -> None:
+        from scipy.sparse.linalg import splu
+
+        self.matrix, self._triangle, self._order, self._back = (
+            matrix,
+            triangle,
+            order,
+            order.argsort(),
+        )
+        # SuperLU leaves a triangle as it is, and then solves with it at little overhead.
+        self._solver = splu(triangle, "NATURAL", diag_pivot_thresh=0.0)
+
+    def stretched(self, move: Floats) -> Floats:
+        return move[self._order] @ self._triangle
+
+    def slope(self, g: Floats) -> Floats:
+        return (self._triangle @ g)[self._back]
+
+    def step(self, move: Floats) -> Floats:
+        return self._solver.solve(move, "T")[self._back]
+
+    def gradient(self, g: Floats) -> Floats:
+        return self._solver.solve(g[self._order])
+
+
+class _Congruent(Symmetric):
+    """L^-1 B L^-T, which is dense and never formed. With a shift, its inverse is
+    L' (B + shift A)^-1 L."""
+
+    def __init__(self, matrix: Symmetric, metric: _Skewed) -> None:
+        super().__init__(matrix.order, lambda v: metric.gradient(matrix.product(metric.step(v))))
+        self._matrix, self._metric = matrix, metric
+
+    @cached_property
+    def _pencil(self) -> Symmetric:
+        if self._matrix.entries is None:
+            return self._matrix
+        return Sparse(sp.csr_matrix(self._matrix.entries), self._metric.matrix)
+
+    def worth_factoring(self, steps: float) -> bool:
+        return self._pencil.worth_factoring(steps)
+
+    def factor(self, shift: float, negative: int = 0) -> Map | None:
+        self.factorisations += 1
+        solve, metric = self._pencil.factor(shift, negative), self._metric
+        return solve and (lambda v: metric.stretched(solve(metric.slope(v))))
+
+
+def metric_of(rows: Ints, columns: Ints, values: Floats, order: int) -> Metric | None:
+    """From the upper triangle of A, with its whole diagonal. None unless A is definite."""
+    diagonal = values[rows == columns]
+    if not (diagonal > 0).all():
+        return None
+    if len(values) == order:
+        return Metric() if (diagonal >= 1 - 4 * np.finfo(float).eps).all() else _Diagonal(diagonal)
+    if order <= SMALL:
+        matrix = np.zeros((order, order))
+        matrix[columns, rows] = values
+        lower, failed = lapack.dpotrf(matrix, lower=1)
+        regular = not failed and (lower.diagonal() ** 2 > SINGULAR * diagonal).all()
+        return _Cholesky(lower) if regular else None
+    check_fill(rows, columns, order)
+    upper = sp.csc_matrix((values, (rows, columns)), (order, order))
+    try:
+        strict, pivots, permutation = qdldl.Solver(upper, upper=True).factors()
+    except RuntimeError:  # a zero pivot
+        return None
+    if not (pivots > SINGULAR * diagonal[permutation]).all():
+        return None
+    triangle = (strict + sp.identity(order)) @ sp.diags(np.sqrt(pivots))
+    whole = (upper + sp.triu(upper, 1).T).tocsr()
+    return _SparseCholesky(whole, triangle.tocsc(), permutation)

@@ -1,0 +1,123 @@
+"""The closed sets that Algorithms I and II work on."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from optmodel.arrays import Floats
+
+from .arguments import length, vector
+from .quadratic import Quadratic
+from .spectrum import INSIDE, ON, OUTSIDE, ROUNDING, Solution
+
+#: A point this close to the sphere, relatively, may have a multiplier.
+ACTIVE = 1e-12
+
+
+class ClosedSet(ABC):
+    """A feasible set. Subclass it with `project` and `step`, and pass it to `minimise`."""
+
+    #: No two of its points are further apart.
+    diameter: float = math.inf
+
+    @abstractmethod
+    def project(self, x: Floats) -> Floats:
+        """A nearest point of the set. It places the start, and mends the rounding of each step."""
+
+    @abstractmethod
+    def step(self, model: Quadratic, x: Floats, radius: float) -> Solution:
+        """The global minimiser of `model.value(s)`, with x + s in the set and |s| <= radius.
+
+        `model.gradient` and `model.hessian` are the derivatives at x. The trust region may be a
+        ball in any norm that is not larger than the Euclidean one, such as a box.
+        """
+
+    def residual(self, x: Floats, gradient: Floats) -> Floats:
+        """The part of the gradient that the set does not hold back: 0 at a first-order point."""
+        return x - self.project(x - gradient)
+
+
+class Space(ClosedSet):
+    """No constraint."""
+
+    def project(self, x: Floats) -> Floats:
+        return x
+
+    def step(self, model: Quadratic, x: Floats, radius: float) -> Solution:
+        found = model.on_ball(radius)
+        return found if found.case == "interior" else found._replace(case="trust_" + found.case)
+
+    def residual(self, x: Floats, gradient: Floats) -> Floats:
+        return gradient
+
+
+class Round(ClosedSet):
+    """A sphere, with one side of it or neither."""
+
+    side: ClassVar[int]
+
+    def __init__(self, radius: float, centre: Any = None) -> None:
+        self.radius = length(radius, "radius")
+        self.centre = None if centre is None else vector(centre, "centre").copy()
+        self.diameter = math.inf if self.side == OUTSIDE else 2 * self.radius
+        #: How far rounding can put a point of the sphere from it.
+        self._blur = 2 * ROUNDING * (self.radius + (0.0 if centre is None else dnrm2(self.centre)))
+
+    def offset(self, x: Floats) -> Floats:
+        if self.centre is None:
+            return x
+        return x - vector(self.centre, "centre", len(x), finite=False)
+
+    def project(self, x: Floats) -> Floats:
+        offset = self.offset(x)
+        distance = dnrm2(offset)
+        if self.side * (self.radius - distance) > 0 or distance == self.radius:
+            return x
+        if not distance:  # every direction is as near
+            offset = np.ones(len(x))
+        offset = offset * (self.radius / dnrm2(offset))
+        return offset if self.centre is None else self.centre + offset
+
+    def step(self, model: Quadratic, x: Floats, radius: float) -> Solution:
+        offset = self.offset(x)
+        distance = dnrm2(offset)
+        reach = (
+            distance if 0 < abs(distance - self.radius) <= self._blur < distance else self.radius
+        )
+        found = model.on_two(offset, reach, radius, self.side)
+        return found or Solution(np.zeros(len(x)), 0.0, "zero")
+
+    def multiplier(self, x: Floats, gradient: Floats) -> float:
+        """The mu of the right sign that makes g + mu (x - centre) least; 0 off the sphere."""
+        offset = self.offset(x)
+        distance = dnrm2(offset)
+        if not distance or abs(distance - self.radius) > ACTIVE * self.radius + self._blur:
+            return 0.0
+        mu = -float(gradient.dot(offset)) / distance / distance
+        return mu if self.side * mu >= 0 else 0.0
+
+    def residual(self, x: Floats, gradient: Floats) -> Floats:
+        return gradient + self.multiplier(x, gradient) * self.offset(x)
+
+
+class Ball(Round):
+    """|x - centre| <= radius. The centre is the origin unless given."""
+
+    side = INSIDE
+
+
+class Sphere(Round):
+    """|x - centre| = radius."""
+
+    side = ON
+
+
+class Outside(Round):
+    """|x - centre| >= radius."""
+
+    side = OUTSIDE

@@ -1,0 +1,184 @@
+"""`ball_tr`: trust regions on a ball, a sphere or an ellipsoid, with every iterate feasible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from optmodel import Outcome, Point, Preparation, Problem, Run, Solver, Stop
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats
+from optmodel.result import Tables, by_name
+
+from .objective import Objective
+from .options import BallOptions
+from .quadratic import Quadratic
+from .recognise import Geometry, recognise
+from .sets import Space
+from .spectrum import INSIDE, Solution
+from .trust_region import Iterate, Trial, TrustRegion
+
+#: Algorithm III on a large model is asked for these shares of `tol` in turn.
+TIGHTENINGS = (0.1, 1e-6)
+
+
+class BallTR(Solver):
+    """Any smooth objective on a ball, a sphere, an ellipsoid, the outside of one, or no set."""
+
+    options = BallOptions
+    columns: ClassVar[dict[str, str]] = {
+        "residual": ".1e",
+        "radius": ".1e",
+        "step": ".1e",
+        "ratio": "8.2g",
+        "rejected": "d",
+        "case": ">12s",
+    }
+
+    def preparation(self, options: Any) -> Preparation:
+        return Preparation(reformulate=False, rows_to_bounds=False)  # they would hide the set
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        geometry = recognise(problem)
+        solve = _Solve(problem, geometry, run)
+        try:
+            if geometry.point is not None:
+                return solve.without_room(geometry.point, geometry.weights)
+            return solve.on_two_balls() if len(geometry.walls) == 2 else solve.by_trust_regions()
+        finally:
+            solve.objective.tally()
+
+
+class _Solve:
+    def __init__(self, problem: Problem, geometry: Geometry, run: Run) -> None:
+        self.problem, self.walls, self.metric, self.run = (
+            problem,
+            geometry.walls,
+            geometry.metric,
+            run,
+        )
+        self.objective, self.exact = Objective(problem, geometry, run), geometry.quadratic
+        self.start = self.metric.inward(problem.start.x)
+
+    def point(self, x: Floats, multipliers: Sequence[float] = ()) -> Point:
+        """With the rows' duals, from the mu in g + mu (y - centre) = 0."""
+        duals = np.zeros(self.problem.m)
+        for wall, mu in zip(self.walls, multipliers, strict=False):
+            duals[wall.row] = -mu / wall.slope
+        return Point(x, duals, np.zeros(len(x)))
+
+    def without_room(self, x: Floats, weights: Floats | None) -> Outcome:
+        if weights is not None:
+            return Outcome(Stop.INFEASIBLE, self.point(x)._replace(y=weights))
+        self.run.note("The set is a single point, at which its row has no multiplier.")
+        return Outcome(Stop.STALLED, self.point(self.problem.clip(x)))
+
+    def by_trust_regions(self) -> Outcome:
+        run, objective = self.run, self.objective
+        region = self.walls[0].region if self.walls else Space()
+
+        def multipliers(iterate: Iterate) -> list[float]:
+            return [wall.region.multiplier(iterate.x, iterate.gradient) for wall in self.walls]
+
+        def confirm(iterate: Iterate) -> bool:
+            return run.verify(self.point(objective.at.x, multipliers(iterate))).optimal
+
+        method = TrustRegion(
+            objective, region, self.start, run.options, self.exact, confirm, self.tick
+        )
+        for iterate in method:
+            if not iterate.trials and (broken := self.broken_constant(objective.at)):
+                return broken
+            self.report(
+                objective.at, iterate.trials, multipliers(iterate), residual=iterate.residual
+            )
+        assert method.stop is not None
+        if not method.recent:
+            return Outcome(method.stop, self.point(self.metric.outward(region.project(self.start))))
+        *before, last = method.recent
+        path = [self.metric.outward(iterate.x) for iterate in before]
+        point = self.point(objective.at.x, multipliers(last))
+        return Outcome(method.stop, point, path if method.stop is Stop.DIVERGED else ())
+
+    def on_two_balls(self) -> Outcome:
+        """One call of Algorithm III, with the first ball as its trust region."""
+        run, objective = self.run, self.objective
+        trust, ball = (wall.region for wall in self.walls)
+        origin = -trust.offset(np.zeros(self.problem.n))
+        apart = ball.offset(origin)
+        distance = dnrm2(apart)
+        # On the line between the centres, the middle of what the balls share or of their gap.
+        along = (
+            max(distance - ball.radius, -trust.radius) + min(trust.radius, distance + ball.radius)
+        ) / 2
+        middle = origin - apart * (along / distance) if distance else origin
+        if distance > trust.radius + ball.radius:
+            pulls = 1 / along, 1 / (distance - along)
+            return Outcome(Stop.INFEASIBLE, self.point(self.metric.outward(middle), pulls))
+        inside = all(dnrm2(each.offset(self.start)) <= each.radius for each in (trust, ball))
+        y = self.start if inside else middle
+        value, derive = objective(y)
+        if not math.isfinite(value) or (derivatives := derive()) is None:
+            return Outcome(Stop.UNDEFINED, self.point(self.metric.outward(y)))
+        if broken := self.broken_constant(objective.at):
+            return broken
+        self.report(objective.at, (), ())
+        g, matrix = derivatives
+        g = g + matrix.product(origin - y)
+        model = Quadratic(matrix, g, 0.0, seed=run.options.seed, tick=self.tick)
+        for share in TIGHTENINGS:
+            model.tol = share * run.options.tol / max(1.0, dnrm2(g))
+            found = model.on_two(apart, ball.radius, trust.radius, INSIDE)
+            found = found or Solution(middle - origin, 0.0, "rim")  # they touch
+            at = objective.evaluate(trust.project(ball.project(origin + found.step)))
+            multipliers = found.trust_multiplier, found.ball_multiplier
+            self.report(at, (Trial(trust.radius, found, 1.0),), multipliers)
+            if run.verify(point := self.point(at.x, multipliers)).optimal:
+                return Outcome(Stop.CONVERGED, point)
+        return Outcome(Stop.STALLED, point)
+
+    def broken_constant(self, at: Evaluation) -> Outcome | None:
+        """The outcome if a row with no variable is violated."""
+        violations = self.problem.violations(at.rows)
+        violations[[wall.row for wall in self.walls]] = 0.0
+        if (violations > self.run.options.feas_tol).any():
+            return Outcome(Stop.INFEASIBLE, self.point(at.x))
+        return None
+
+    def tick(self) -> None:
+        if self.run.progress.best is not None:
+            self.run.check_limits()
+
+    def report(
+        self, at: Evaluation, trials: Sequence[Trial], multipliers: Sequence[float], **measures: Any
+    ) -> None:
+        def tables() -> Tables:
+            view, names = self.problem.functions, self.problem.variable_names
+            goal = np.zeros(self.problem.m + 1)
+            goal[0] = 1 / view.output_scale[0]
+            found = {"gradient": at.weighted_gradient(goal) / view.column_unit}
+            for k, trial in enumerate(trials, 1):
+                key = "step" if k == len(trials) else f"rejected {k}"
+                found[key] = self.metric.step(trial.solution.step) * view.column_unit
+            return {key: by_name(names, values) for key, values in found.items()}
+
+        measures["evaluations"] = self.run.counts["values"]
+        if trials:
+            radius, found, ratio = trials[-1]
+            measures |= {
+                "radius": radius,
+                "step": dnrm2(found.step),
+                "ratio": ratio,
+                "rejected": len(trials) - 1,
+                "case": found.case,
+                "predicted": found.value,
+                "trust multiplier": found.trust_multiplier,
+                "ball multiplier": found.ball_multiplier,
+            }
+            for k, trial in enumerate(trials[:-1], 1):
+                measures |= {f"radius {k}": trial.radius, f"case {k}": trial.solution.case}
+        self.run.report(at, lambda: self.point(at.x, multipliers), tables, **measures)

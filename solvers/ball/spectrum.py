@@ -1,0 +1,218 @@
+"""The subproblems by a full eigendecomposition: one ball, and Algorithm III on two."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.linalg.blas import dnrm2
+
+from optmodel.arrays import EPSILON, Floats
+
+from .secular import Root, global_root, local_root
+
+#: Which side of the problem's sphere is feasible: the sign that its multiplier may have.
+INSIDE, ON, OUTSIDE = 1, 0, -1
+#: A candidate may miss the other ball by this share of its length,
+MISS = 1e-12
+#: and the problem's sphere by this share of its radius too.
+ROUNDING = 4 * EPSILON
+#: Values that differ by this share are a tie, which goes to multipliers of the right sign.
+TIE = 1e-13
+
+
+class Solution(NamedTuple):
+    """A step s, with `g + B s + trust_multiplier s + ball_multiplier (x + s) = 0`.
+
+    Attributes:
+        value: g's + s'Bs / 2.
+        case: Where it lies and how it was found; docs/ball.md lists the words.
+        feasible: False only for a candidate that the other ball excludes.
+    """
+
+    step: Floats
+    value: float
+    case: str
+    trust_multiplier: float = 0.0
+    ball_multiplier: float = 0.0
+    feasible: bool = True
+
+
+def eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    """As `numpy.linalg.eigh`, in a third of its time on a few variables."""
+    values, vectors, failed = lapack.dsyevd(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("The eigenvalues did not converge.")
+    return values, vectors
+
+
+def _kind(root: Root, otherwise: str) -> str:
+    return "hard" if root.hard else otherwise
+
+
+class Spectrum:
+    """g's + s'Bs / 2 in the eigenbasis of B, where all of its steps are too."""
+
+    def __init__(self, matrix: Floats, gradient: Floats) -> None:
+        self.values, self.vectors = eigen(matrix)
+        self.b = gradient.dot(self.vectors)
+
+    def restored(self, found: Solution) -> Solution:
+        """With the step in the basis that B was given in."""
+        return Solution(self.vectors.dot(found.step), *found[1:])
+
+    def value(self, s: Floats) -> float:
+        return float(s.dot(self.b + 0.5 * self.values * s))
+
+    @cached_property
+    def free(self) -> Floats | None:
+        """The shortest minimiser over the whole space, if there is any."""
+        if self.values[0] > 0:
+            return -self.b / self.values
+        flat = self.values == 0
+        if self.values[0] < 0 or self.b[flat].any():
+            return None
+        return -self.b / np.where(flat, 1.0, self.values)
+
+    def on_ball(self, radius: float) -> Solution:
+        if self.free is not None and dnrm2(self.free) <= radius:
+            return Solution(self.free, self.value(self.free), "interior")
+        return self.on_sphere(radius)
+
+    def on_sphere(self, radius: float) -> Solution:
+        root = global_root(self.values, self.b, radius)
+        return Solution(root.point, self.value(root.point), _kind(root, "global"), root.multiplier)
+
+    def local(self, radius: float) -> Solution | None:
+        """The local minimiser on the sphere. The mirror image in a hard case is global: not it."""
+        root = local_root(self.values, self.b, radius)
+        if root is None or root.hard:
+            return None
+        return Solution(root.point, self.value(root.point), "local", root.multiplier)
+
+
+class TwoBalls:
+    """Algorithm III (Santos, 1991): |s| <= delta, with x + s on one `side` of |x + s| = r.
+
+    The minimiser is interior, or a local minimiser on one sphere, or the global one on the rim
+    where the spheres meet. What does not depend on delta is kept for the next, smaller one.
+    """
+
+    def __init__(self, spectrum: Spectrum, x: Floats, radius: float, side: int) -> None:
+        self.spectrum, self.side = spectrum, side
+        self.x, self.distance = x.dot(spectrum.vectors), float(dnrm2(x))
+        touching = abs(self.distance - radius) <= 2 * ROUNDING * radius
+        self.radius = self.distance if touching else radius
+        #: r^2 - |x|^2
+        self.room = (self.radius - self.distance) * (self.radius + self.distance)
+
+    def solve(self, delta: float) -> Solution | None:
+        """The global minimiser, or None if the two sets do not meet."""
+        kept = [found for found in self.candidates(delta, every=False) if found.feasible]
+        if kept:
+            return min(kept, key=self._rank)
+        here = np.zeros(len(self.x))  # rounding can hide every candidate of a tiny delta
+        return Solution(here, 0.0, "zero") if self._in_set(here) else None
+
+    def _rank(self, found: Solution) -> float:
+        return found.value + TIE * abs(found.value) * (not self._signs_fit(found))
+
+    def _signs_fit(self, found: Solution) -> bool:
+        return found.trust_multiplier >= 0 and self.side * found.ball_multiplier >= 0
+
+    def candidates(self, delta: float, every: bool = True) -> Iterator[Solution]:
+        """The points to compare. Without `every`, not those that an earlier one must beat."""
+        spectrum, free = self.spectrum, self.spectrum.free
+        if self.side != ON and free is not None:
+            feasible = dnrm2(free) <= delta and self._in_set(free)
+            yield Solution(free, spectrum.value(free), "interior", feasible=feasible)
+            if feasible and not every:
+                return
+        unsettled = []
+        spheres = (self._on_ball,) if self.side == ON else (self._on_trust, self._on_ball)
+        for on_sphere in spheres:
+            found = on_sphere(delta, False)
+            assert found is not None
+            yield found
+            if every or not found.feasible:
+                unsettled.append(on_sphere)
+            elif self._signs_fit(found):  # it is the minimiser even without the other set
+                return
+        for on_sphere in unsettled:
+            if found := on_sphere(delta, True):
+                yield found
+        if len(unsettled) == len(spheres) and (found := self._on_rim(delta)):
+            yield found
+
+    def _in_set(self, s: Floats) -> bool:
+        length = dnrm2(s)
+        excess = 2 * self.x.dot(s) + length * length - self.room  # |x + s|^2 - r^2
+        allowed = 2 * self.radius * (ROUNDING * self.radius + MISS * length)
+        return bool((self.side * excess if self.side else abs(excess)) <= allowed)
+
+    def _root(self, b: Floats, radius: float, local: bool, toward: Floats) -> Root | None:
+        """In a hard case the minimisers tie, but if the one `toward` is not feasible, none is."""
+        values = self.spectrum.values
+        return local_root(values, b, radius) if local else global_root(values, b, radius, toward)
+
+    def _on_trust(self, delta: float, local: bool) -> Solution | None:
+        root = self._root(self.spectrum.b, delta, local, -self.side * self.x)
+        if root is None:
+            return None
+        s, case = root.point, "trust_" + _kind(root, "local" if local else "global")
+        return Solution(s, self.spectrum.value(s), case, root.multiplier, 0.0, self._in_set(s))
+
+    def _on_ball(self, delta: float, local: bool) -> Solution | None:
+        """In z = x + s the gradient is g - Bx."""
+        root = self._root(
+            self.spectrum.b - self.spectrum.values * self.x, self.radius, local, self.x
+        )
+        if root is None:
+            return None
+        s, case = root.point - self.x, "ball_" + _kind(root, "local" if local else "global")
+        feasible = bool(dnrm2(s) <= delta * (1 + MISS))
+        return Solution(s, self._value_on_sphere(s), case, 0.0, root.multiplier, feasible)
+
+    def _value_on_sphere(self, s: Floats) -> float:
+        """From x on the sphere, x's + s's / 2 is 0 but for rounding. Adding mu times it removes
+        the error of eps |g| r that would swamp the value of a short step."""
+        spectrum = self.spectrum
+        if self.room:
+            return spectrum.value(s)
+        mu = -spectrum.b.dot(self.x) / self.distance**2
+        return float(s.dot(spectrum.b + mu * self.x + 0.5 * (spectrum.values + mu) * s))
+
+    @cached_property
+    def _across(self) -> tuple[Floats, Floats, Floats]:
+        """e = x / |x|, and the eigenpairs of B across e, from a Householder reflection."""
+        e = self.x / self.distance
+        pivot = abs(e).argmax()  # leaves alone the zeros of a hard case
+        v = e.copy()
+        v[pivot] += math.copysign(1.0, e[pivot])
+        basis = np.delete(np.eye(len(e)) - np.outer(v, v * (2 / v.dot(v))), pivot, axis=1)
+        values, vectors = eigen((basis.T * self.spectrum.values) @ basis)
+        return e, values, basis @ vectors
+
+    def _on_rim(self, delta: float) -> Solution | None:
+        """The rim is a sphere across e: s = beta e + H y with |y| = rho."""
+        if len(self.x) == 1 or not self.distance:
+            return None
+        # r^2 - (|x| + beta)^2 is the same rho^2, but cancels to nothing when delta is small.
+        beta = (self.room - delta * delta) / (2 * self.distance)
+        rho_squared = (delta - beta) * (delta + beta)
+        if not rho_squared >= 0:
+            return None
+        spectrum, (e, values, basis) = self.spectrum, self._across
+        s, total, case = beta * e, 0.0, "rim"
+        if rho_squared:
+            slope = (spectrum.b + spectrum.values * s).dot(basis)
+            root = global_root(values, slope, math.sqrt(rho_squared))
+            s, total = s + basis.dot(root.point), root.multiplier
+            case += "_hard" * root.hard
+        # The multipliers add up to the rim's, and stationarity along e splits them.
+        ball = -float(e.dot(spectrum.b + spectrum.values * s) + total * beta) / self.distance
+        return Solution(s, self._value_on_sphere(s), case, total - ball, ball)

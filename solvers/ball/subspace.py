@@ -1,0 +1,215 @@
+"""Large subproblems, by projection on a subspace that contains x.
+
+With orthonormal rows V whose span holds x, the step s = V'y turns two balls into the same two
+balls in y. So the step of the small problem is feasible however small V is. V grows from the
+residual of that step, by Lanczos and then by factorisations, and by any eigenvector that it lacks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from optmodel.arrays import EPSILON, Floats
+
+from ..linalg.lanczos import largest_eigenpair
+from .lanczos import probe
+from .matrices import Map, Symmetric
+from .spectrum import Solution, Spectrum
+
+#: The most vectors, the Ritz vectors that a restart keeps, and the vectors added in a round.
+CAPACITY, KEPT, ROUND = 64, 8, 8
+#: With its orthogonalisation, a vector costs as much as this many plain Lanczos steps.
+VECTOR_COST = 3
+#: A vector of which orthogonalisation leaves less than this share is already in the subspace.
+DEPENDENT = 1e-13
+#: Rounding leaves a residual of this share of the size of its terms.
+NOISE = 100 * EPSILON
+#: An eigenvalue under -mu by this share of |B| does not count against a step.
+SLACK = 1e-11
+#: The factors serve for another round if the last one cut the residual to this share.
+BRISK = 0.01
+#: A shift is near enough if it passes the wanted one by at most this many times what it must.
+NEAR = 4.0
+#: The most steps of inverse Lanczos for a missing eigenvector.
+INVERSE_STEPS = 30
+
+#: From the small problem and its x, some candidates: the one to return first, then its rivals.
+Pick = Callable[[Spectrum, Floats], Iterable[Solution | None]]
+
+
+class Subspace:
+    """The subspace of one model at one x. It is kept across rejected steps.
+
+    Attributes:
+        settled: Whether the last solve met its tolerance within its rounds.
+    """
+
+    def __init__(
+        self, matrix: Symmetric, g: Floats, x: Floats, seed: int, tick: Callable[[], None]
+    ) -> None:
+        self.matrix, self.g, self.x, self.tick = matrix, g, x, tick
+        self.random = np.random.default_rng(seed)
+        self._rows, self._small = np.empty((CAPACITY, len(g))), np.empty((CAPACITY, CAPACITY))
+        self.size, self.added, self.settled = 0, 0, False
+        self._inverse: Map | None = None
+        self._last_residual = math.inf
+        self._add(x)
+        self._add(g)
+        while self.size < 2:  # with fewer there is no rim
+            self._add(self.random.standard_normal(len(g)))
+
+    @property
+    def basis(self) -> Floats:
+        return self._rows[: self.size]
+
+    def solve(self, pick: Pick, tol: float, thorough: bool, rounds: int) -> Solution | None:
+        """Grow until the picked step is stationary and, if `thorough`, nothing better is hidden."""
+        for left in range(rounds, -1, -1):
+            self.tick()
+            basis, k = self.basis, self.size
+            small = Spectrum(self._small[:k, :k], basis @ self.g)
+            x = np.zeros(k)
+            x[0] = dnrm2(self.x)
+            candidates = iter(pick(small, x))
+            best = next(candidates)
+            found = best and best._replace(step=small.vectors @ best.step @ basis)
+            self.settled = left > 0
+            if not left:
+                break
+            if k + ROUND + 3 > CAPACITY:
+                self._restart(small, [c.step for c in (best, *candidates) if c])
+            elif not (
+                (found and self._refine(found, self.g, tol))
+                or (thorough and self._look_further(small, best, candidates, tol))
+            ):
+                break
+        return found
+
+    def _look_further(
+        self, small: Spectrum, best: Solution | None, rivals: Iterable[Solution | None], tol: float
+    ) -> bool:
+        """Whether the subspace grew, in the search for a better step than `best`.
+
+        B + mu I positive semidefinite proves a step global. But that of a local minimiser, or of
+        the rim, may have one negative eigenvalue (Yuan, 1990). Then its eigenvector and every
+        rival are made exact, and no second eigenvalue may lie under their multipliers.
+        """
+        basis, lowest = self.basis, float(small.values[0])
+        mu = -math.inf if best is None else _total(best)
+        slack = self._slack + tol * abs(lowest)
+        if mu + lowest < -slack:
+            eigenpair = Solution(small.vectors[:, 0] @ basis, 0.0, "", -lowest)
+            if self._refine(eigenpair, np.zeros(len(self.g)), tol):
+                return True
+            mu = -lowest if best is None else mu
+            for rival in filter(None, rivals):
+                step = small.vectors @ rival.step @ basis
+                if self._refine(rival._replace(step=step), self.g, tol):
+                    return True
+                mu = min(mu, max(_total(rival), -small.values[1]))
+        shift = mu + slack
+        below = small.values < -shift
+        known = small.vectors[:, below].T @ basis if below.any() else None
+        direction = probe(self.matrix, shift, known, lambda: self.random, self.tick)
+        if direction is False:
+            self._inverse = self._factor_near(shift, int(below.sum()))
+            direction = self._lowest_across(self._inverse, known)
+        elif self.matrix.factorisations:
+            self._inverse = None  # the probe may have overwritten its factors
+        self.settled = direction is not None
+        return isinstance(direction, np.ndarray) and self._add(direction) is not None
+
+    @property
+    def _slack(self) -> float:
+        return SLACK * self.matrix.norm or np.finfo(float).tiny ** 0.25
+
+    def _lowest_across(self, inverse: Map, known: Floats | None) -> Floats:
+        def across(v: Floats) -> Floats:
+            return v if known is None else v - (known @ v) @ known
+
+        start = across(self.random.standard_normal(len(self.g)))
+        return largest_eigenpair(lambda v: across(inverse(v)), start, INVERSE_STEPS)[1]
+
+    def _refine(self, found: Solution, g: Floats, tol: float) -> bool:
+        """Grow from the residual of a step, unless that is small. Says whether it grew."""
+        s, mu, matrix = found.step, _total(found), self.matrix
+        r = g + matrix.product(s) + mu * s + found.ball_multiplier * self.x
+        r -= (self.basis @ r) @ self.basis
+        residual, length, slope = dnrm2(r), dnrm2(s), dnrm2(g)
+        terms = slope + matrix.norm * length + abs(found.ball_multiplier) * dnrm2(self.x)
+        if residual <= tol * max(slope, abs(mu) * length) + NOISE * terms:
+            self._last_residual = math.inf
+            return False
+        before = self.size
+        if matrix.worth_factoring(VECTOR_COST * self.added):
+            if self._inverse is None or residual > BRISK * self._last_residual:
+                lowest = np.linalg.eigvalsh(self._small[:before, :before])
+                self._inverse = self._factor_near(mu, np.count_nonzero(lowest < -mu - self._slack))
+            # The residual mends the step at this multiplier; s and x let the multipliers move.
+            self._add(self._inverse(r))
+            if found.ball_multiplier:
+                self._add(self._inverse(self.x))
+            source = s
+            for _ in range(ROUND - 2):
+                if self._add(self._inverse(source)) is None:
+                    break
+                source = self._rows[self.size - 1]
+        if self.size == before:
+            image: Floats | None = r
+            while image is not None and self.size < before + ROUND:
+                image = self._add(image)
+        self._last_residual = residual
+        return self.size > before
+
+    def _factor_near(self, mu: float, negative: int) -> Map:
+        """A solver for B + shift I, with a shift as little above mu as keeps it from more
+        negative eigenvalues than the subspace knows of. Bisects on the logarithm of the excess."""
+        matrix, low = self.matrix, self._slack
+        if inverse := matrix.factor(mu + low, negative):
+            return inverse
+        high = max(2 * matrix.norm - mu, low)
+        while high > NEAR * low:
+            self.tick()
+            middle = math.sqrt(low * high)
+            inverse = matrix.factor(mu + middle, negative)
+            low, high = (low, middle) if inverse else (middle, high)
+        while not (inverse := inverse or matrix.factor(mu + high, negative)):
+            high *= NEAR  # the norm was only an estimate
+            if high == math.inf:
+                raise np.linalg.LinAlgError("No shift makes the matrix positive definite.")
+        return inverse
+
+    def _add(self, vector: Floats) -> Floats | None:
+        """Add what is new in a vector, and return B times that. None if nothing is."""
+        basis, k = self.basis, self.size
+        length = first = dnrm2(vector)
+        while k and length > DEPENDENT * first:  # twice is enough (Kahan), but for a rare third
+            vector = vector - (basis @ vector) @ basis
+            length, before = dnrm2(vector), length
+            if length > before / 2:
+                break
+        if not length > DEPENDENT * first:
+            return None
+        self._rows[k] = vector / length
+        self.size, self.added = k + 1, self.added + 1
+        image = self.matrix.product(self._rows[k])
+        column = self._small[k, : k + 1] = self._small[: k + 1, k] = self.basis @ image
+        return image - column[-2:] @ self.basis[-2:]  # spares the next vector a second pass
+
+    def _restart(self, small: Spectrum, steps: list[Floats]) -> None:
+        """Keep x and g, the candidates, the lowest Ritz vectors, and the latest vectors."""
+        k, every = self.size, np.eye(self.size)
+        wanted = (every[:, :2], *(small.vectors @ s for s in steps), small.vectors[:, :KEPT])
+        kept = np.linalg.qr(np.column_stack((*wanted, every[:, -ROUND:])))[0]
+        kept[:, 0] = every[0]  # with its sign
+        self._rows[: kept.shape[1]] = kept.T @ self.basis
+        self.size = size = kept.shape[1]
+        self._small[:size, :size] = kept.T @ self._small[:k, :k] @ kept
+
+
+def _total(found: Solution) -> float:
+    return found.trust_multiplier + found.ball_multiplier
