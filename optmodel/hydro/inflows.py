@@ -1,0 +1,113 @@
+"""Inflow scenarios for a case's horizon: windows of its record, or synthetic series."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from .cascade import Array, local_flows
+from .case import Case, Monthly
+from .names import CaseError
+
+#: A series starts this many months early, so that it has forgotten how it began.
+WARM_UP = 60
+#: A fit needs this many years for each coefficient, and at least `LEAST_YEARS`.
+YEARS_PER_ORDER, LEAST_YEARS = 3, 5
+#: The most numbers in all the series of one call: 800 MB.
+MOST_NUMBERS = 100_000_000
+
+
+def _scenario(case: Case, natural: Array) -> Monthly:
+    flows = natural if case.inflow_kind == "natural" else local_flows(case.cascade, natural)
+    return Monthly(case.labels[0], dict(zip(case.cascade, flows, strict=True)))
+
+
+def historical_windows(case: Case) -> dict[str, Monthly]:
+    """Each stretch of the record that begins in the case's calendar month, by its first year."""
+    span, count = case.inflows.span, len(case.horizon)
+    first = (case.horizon[0] - span[0]) % 12
+    if first + count > len(span):
+        raise CaseError(f"The inflows hold no {count} months from the calendar month of the start.")
+    return {
+        str(span[k] // 12): _scenario(case, case.record[:, k : k + count])
+        for k in range(first, len(span) - count + 1, 12)
+    }
+
+
+def synthetic_inflows(case: Case, count: int, seed: int = 0, order: int = 2) -> dict[str, Monthly]:
+    """Series from a periodic autoregressive model of the record's natural flows.
+
+    A series depends on the seed and on its number alone, not on `count`.
+    """
+    for name, value, least in ("count", count, 1), ("seed", seed, 0), ("order", order, 1):
+        if not isinstance(value, Integral) or value < least:
+            raise CaseError(f"'{name}' must be a whole number, {least} or more, not {value!r}.")
+    if count * case.natural.size > MOST_NUMBERS:
+        raise CaseError(f"This case allows {MOST_NUMBERS // case.natural.size} series at a time.")
+    model = PeriodicModel(case.record, order)
+    first = case.horizon[0] - case.inflows.span[0]
+    return {
+        f"series {k + 1}": _scenario(
+            case, model.sample(first, len(case.horizon), np.random.default_rng([seed, k]))
+        )
+        for k in range(count)
+    }
+
+
+class PeriodicModel:
+    """PAR(p) on normal scores. For each plant and each season s, the calendar month of t:
+
+        z[t] = phi[s, 1] z[t-1] + ... + phi[s, p] z[t-p] + e[t]
+
+    z is the normal quantile of a flow's rank among the flows of its season. So a synthetic flow
+    has its season's distribution, and stays within that season's record: it is never negative,
+    nor more than a spillway was sized for. Droughts can still be longer than any on record.
+
+    The noise of all plants is drawn together, as E' xi / sqrt(years), where E holds the season's
+    residuals by year and xi is standard normal. That has exactly their covariance, even when
+    there are more plants than years and it has no Cholesky factor.
+    """
+
+    def __init__(self, record: Array, order: int) -> None:
+        needed = max(LEAST_YEARS, YEARS_PER_ORDER * order)
+        if record.shape[1] < 12 * needed:
+            raise CaseError(
+                f"Synthetic inflows of order {order} need {needed} years of inflows, and the case "
+                f"has {record.shape[1] // 12}."
+            )
+        scores = np.zeros(record.shape)
+        self.order, self.quantiles = order, []
+        for season in range(12):
+            flows = record[:, season::12]
+            z = ndtri((rankdata(flows, axis=1) - 0.5) / flows.shape[1])
+            z -= z.mean(axis=1, keepdims=True)
+            z /= np.maximum(z.std(axis=1, keepdims=True), 1e-12)  # a flow may be constant
+            scores[:, season::12] = z
+            self.quantiles.append((np.sort(z), np.sort(flows)))
+        self.slopes, self.noises = [], []
+        for season in range(12):
+            times = np.arange(season, record.shape[1], 12)
+            times = times[times >= order]
+            past = scores[:, times[:, None] - 1 - np.arange(order)]  # [plant, year, lag]
+            slopes = np.einsum("ily,iy->il", np.linalg.pinv(past, 1e-8), scores[:, times])
+            residuals = scores[:, times] - np.einsum("iyl,il->iy", past, slopes)
+            self.slopes.append(slopes)
+            self.noises.append(residuals / np.sqrt(len(times)))
+
+    def sample(self, first: int, count: int, random: np.random.Generator) -> Array:
+        """Flows as [plant, month]. `first` counts months from the beginning of the record."""
+        past = np.zeros_like(self.slopes[0])
+        scores = np.empty((len(past), WARM_UP + count))
+        for k in range(WARM_UP + count):
+            season = (first - WARM_UP + k) % 12
+            noise = self.noises[season] @ random.standard_normal(self.noises[season].shape[1])
+            scores[:, k] = (self.slopes[season] * past).sum(axis=1) + noise
+            past = np.column_stack((scores[:, k], past[:, :-1]))
+        flows = scores[:, WARM_UP:]
+        for k in range(min(12, count)):
+            for row, known, levels in zip(flows, *self.quantiles[(first + k) % 12], strict=True):
+                row[k::12] = np.interp(row[k::12], known, levels)
+        return flows

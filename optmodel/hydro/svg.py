@@ -1,0 +1,112 @@
+"""Charts as inline SVG, which need no plotting library and no script."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from .cascade import Array
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6b5b95", "#999999")
+INK = "#222222"
+WIDE, SMALL = (560, 250), (280, 130)
+LEFT, RIGHT, TOP, BOTTOM = 46, 22, 8, 20
+LABEL_WIDTH = 62
+#: A series that moves less than this share of its size is drawn as flat.
+FLAT = 1e-4
+
+
+class Series(NamedTuple):
+    """A line, or with `base` the band between `base` and `values`."""
+
+    name: str
+    values: Array
+    colour: str
+    base: Array | None = None
+    opacity: float = 0.85
+    dashed: bool = False
+
+
+def stack(parts: Sequence[tuple[str, Array, str]]) -> list[Series]:
+    """Bands that lie on one another."""
+    bands, base = [], np.zeros(len(parts[0][1]))
+    for name, values, colour in parts:
+        bands.append(Series(name, base + values, colour, base))
+        base = base + values
+    return bands
+
+
+def short(value: float, digits: int = 4) -> str:
+    """A number for a label: 0.42, 1250, 35k, 1.2M."""
+    for size, prefix in (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:.{digits}g}{prefix}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def _ticks(low: float, high: float, count: int) -> Array:
+    """Round numbers, evenly spaced, that enclose a range."""
+    size = max(abs(low), abs(high))
+    if high - low <= FLAT * size:
+        low, high = (low - size / 20, high + size / 20) if size else (0.0, 1.0)
+    slack = FLAT * (high - low)
+    power = 10.0 ** math.floor(math.log10((high - low) / count))
+    step = power * next(k for k in (1, 2, 5, 10) if k * power * count >= high - low - slack)
+    first, last = math.floor((low + slack) / step), math.ceil((high - slack) / step)
+    return np.array([step * k for k in range(first, last + 1)])
+
+
+def chart(
+    title: str,
+    labels: Sequence[str],
+    series: Sequence[Series],
+    size: tuple[int, int] = WIDE,
+    include: Sequence[float] = (),
+) -> str:
+    """A figure with a caption and a legend. Its vertical axis also covers `include`."""
+    width, height = size
+    drawn = np.concatenate([a for s in series for a in (s.values, s.base) if a is not None])
+    ticks = _ticks(min([drawn.min(), *include]), max([drawn.max(), *include]), height // 42)
+    places = np.linspace(LEFT, width - RIGHT, max(len(labels), 2))
+
+    def heights(values: Array) -> Array:
+        return np.interp(values, ticks[[0, -1]], [height - BOTTOM, TOP])
+
+    def points(values: Array) -> list[str]:
+        ys = np.broadcast_to(heights(values), places.shape)
+        return [f"{x:.1f},{y:.1f}" for x, y in zip(places.tolist(), ys.tolist(), strict=True)]
+
+    parts = []
+    for tick, y in zip(ticks, heights(ticks), strict=True):
+        parts.append(f'<path class="grid" d="M{LEFT} {y:.1f}H{width - RIGHT}"/>')
+        parts.append(f'<text class="y" x="{LEFT - 5}" y="{y + 3:.1f}">{short(tick, 6)}</text>')
+    room = (width - LEFT - RIGHT) // LABEL_WIDTH
+    least = max(1, math.ceil((len(labels) - 1) / room))
+    every = next((k for k in (1, 2, 3, 4, 6) if k >= least), 12 * math.ceil(least / 12))
+    for x, label in list(zip(places, labels, strict=False))[::every]:
+        parts.append(f'<text class="x" x="{x:.1f}" y="{height - 5}">{escape(label)}</text>')
+    for s in series:
+        if s.base is None:
+            style = f'stroke="{s.colour}"' + ' stroke-dasharray="5 4"' * s.dashed
+            shape, outline = "polyline", points(s.values)
+        else:
+            style = f'fill="{s.colour}" fill-opacity="{s.opacity}"'
+            shape, outline = "polygon", points(s.values) + points(s.base)[::-1]
+        hint = f"<title>{escape(s.name)}</title>" if s.name else ""
+        parts.append(f'<{shape} {style} points="{" ".join(outline)}">{hint}</{shape}>')
+    keys = "".join(
+        f'<span><i class="{"line" if s.base is None else "band"}" '
+        f'style="background:{s.colour};opacity:{s.opacity}"></i>{escape(s.name)}</span>'
+        for s in series
+        if s.name
+    )
+    return (
+        f"<figure><figcaption>{escape(title)}</figcaption>"
+        f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">'
+        f'{"".join(parts)}</svg><div class="legend">{keys}</div></figure>'
+    )
