@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/batch.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

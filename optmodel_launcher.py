@@ -18,7 +18,7 @@ def main() -> int:
     global launching
     launching = True
     name, arguments = os.path.splitext(os.path.basename(sys.argv[0]))[0], sys.argv[1:]
-    if name == "optmodel" and not {"-AMPL", "-v"} & {*arguments[:2]}:
+    if name == "optmodel" and "-AMPL" not in arguments and arguments != ["-v"]:
         from optmodel.cli.app import app
 
         return app(arguments, prog_name=name)

@@ -195,3 +195,13 @@ def test_only_the_solved_variables_are_fresh():
     solve(m)
     assert m.unused.stale
     assert not any(variable.stale for variable in m.x.values())
+
+
+def test_a_loaded_solution_can_be_stored_in_the_results():
+    m = hs71()
+    results = solve(m)
+    m.solutions.store_to(results)
+    stored = results.solution(0)
+    assert [stored.variable[v.name]["Value"] for v in m.x.values()] == values(m)
+    assert stored.constraint["c[0]"]["Dual"] == m.dual[m.c[0]]
+    assert len(m.clone().solutions) == 1

@@ -187,3 +187,9 @@ def test_the_model_and_the_interpreter_are_left_alone():
     assert printed() == before
     assert gc.isenabled()
     assert np.geterr() == settings
+
+
+def test_a_problem_keeps_its_names_when_the_model_is_dropped():
+    problem = read_model(hs71())
+    gc.collect()
+    assert problem.row_names[0] == "c[0]" and "x[3]" in problem.variable_names

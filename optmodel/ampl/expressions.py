@@ -72,7 +72,6 @@ class Builder:
         self._codes: list[int] = []
         self._parameters: list[float] = []
         self._operands: list[Value] = []
-        self._known: dict[tuple[Any, ...], int] = {}
         self._rules = _rules(self)
 
     def read(self, source: Source) -> Value:
@@ -115,16 +114,10 @@ class Builder:
         return self.defined[index]
 
     def node(self, operator: op.Operator, *operands: Value, parameter: float = 0.0) -> int:
-        """A node. One operation on the same plain sources is made only once."""
-        source = self.variables + len(self._codes) + 1
-        if len(operands) < 3 and type(operands[0]) is type(operands[-1]) is int:
-            known = self._known.setdefault((operator, parameter, *operands), source)
-            if known != source:
-                return known
         self._codes.append(_CODES[operator])
         self._parameters.append(parameter)
         self._operands += operands
-        return source
+        return self.variables + len(self._codes)
 
     def product(self, a: Value, b: Value) -> Value:
         if type(a) is float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools
 from ..errors import ProblemTooLargeError, UnsupportedModelError
-from .source import MalformedError, TextSource
+from .source import MalformedError, TextSource, shown
 
 #: The most variables, rows, objectives or defined variables.
 MOST_COMPONENTS = 20_000_000
@@ -53,9 +53,9 @@ def read_header(source: TextSource) -> Header:
     binary, options, tolerance = _first_line(source.line())
 
     def counts(least: int, most: int) -> list[int]:
-        words = source.line().split()
+        words = (line := source.line()).split()
         if len(words) < least or not all(word.isdigit() and len(word) < 20 for word in words):
-            raise MalformedError(f"this line of the header needs {least} or more whole numbers")
+            raise MalformedError(f"expected {least} or more whole numbers, and found {shown(line)}")
         return [*map(int, words), *[0] * most][:most]
 
     def afford(count: int, what: str, limit: float = MOST_COMPONENTS) -> None:

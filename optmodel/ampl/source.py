@@ -64,7 +64,7 @@ def _unzipped_size(path: Path) -> int:
     return size
 
 
-def _shown(text: bytes) -> str:
+def shown(text: bytes) -> str:
     return repr(text.strip()[:40].decode("utf-8", "replace"))
 
 
@@ -136,7 +136,7 @@ def _parse(text: bytes, kinds: str) -> list[Any]:
         return [_PARSERS[kind](word) for kind, word in zip(kinds, words, strict=True)]
     except ValueError:
         wanted = ", ".join(map(_CALLED.__getitem__, kinds)) or "nothing more"
-        raise MalformedError(f"expected {wanted}, and found {_shown(text)}") from None
+        raise MalformedError(f"expected {wanted}, and found {shown(text)}") from None
 
 
 def _content(line: bytes) -> bytes:
@@ -152,7 +152,7 @@ class _Tokens(dict[bytes, Token | None]):
         text = _content(line)
         key = chr(text[0]) if text else ""
         if key and key not in "ovnsl":
-            raise MalformedError(f"expected an operator, a variable or a number: {_shown(text)}")
+            raise MalformedError(f"expected an operator, a variable or a number: {shown(text)}")
         if len(self) > 1 << 20:
             self.clear()
         token = None

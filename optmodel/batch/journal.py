@@ -9,6 +9,8 @@ import sqlite3
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
+import cloudpickle
+
 from ..errors import OptionError
 
 #: SQLite's two header fields: "OPTM", and the version of the table below.
@@ -65,6 +67,8 @@ class _Canonical(pickle._Pickler):
     """A pickle that is never loaded. It does not depend on the order of a set or on which equal
     strings are one object, and it holds a function's code rather than just its name."""
 
+    dispatch_table = cloudpickle.Pickler.dispatch_table  # so it takes all that can be sent
+
     def memoize(self, thing: Any) -> None:
         if not isinstance(thing, str | bytes | tuple):
             super().memoize(thing)  # type: ignore[misc]
@@ -83,7 +87,6 @@ class _Canonical(pickle._Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if not isinstance(thing, FunctionType):
             return NotImplemented
-        held = [cell.cell_contents for cell in thing.__closure__ or ()]
         # As state, so that a function which holds itself is met again only once it is memoised.
-        state = thing.__code__, thing.__defaults__, thing.__kwdefaults__, held
+        state = thing.__code__, thing.__defaults__, thing.__kwdefaults__, thing.__closure__
         return str, (thing.__qualname__,), state

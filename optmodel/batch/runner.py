@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import operator
 import os
 import pickle
@@ -29,8 +30,10 @@ R = TypeVar("R")
 
 #: Items handed out at a time, for each worker: enough to keep it busy, and memory stays bounded.
 QUEUED = 4
-#: The least number of workers assumed of the user's executor, which does not say how many it has.
+#: The least number of workers assumed of the user's executor, which may grow or may not say.
 ASSUMED_WORKERS = 64
+#: A job of more bytes than this goes to each worker once, which keeps a few such.
+LARGE_JOB, KEPT_JOBS = 50_000, 4
 
 
 @dataclass(frozen=True)
@@ -129,8 +132,21 @@ def _bar(wanted: bool | None) -> bars.Progress:
     )
 
 
-def _attempt(job: bytes, item: bytes) -> bytes | Failure:
-    """What a worker runs. Only bytes and text travel, so no executor chokes on an odd object."""
+#: In each worker, the latest large jobs by their digests.
+_JOBS: dict[bytes, bytes] = {}
+
+
+def _attempt(digest: bytes, job: bytes | None, item: bytes) -> bytes | Failure | None:
+    """What a worker runs. Only bytes and text travel, so no executor chokes on an odd object.
+
+    Returns None if the job was left out and this worker does not have it.
+    """
+    if job is not None and len(job) > LARGE_JOB:
+        if digest not in _JOBS and len(_JOBS) >= KEPT_JOBS:
+            _JOBS.clear()
+        _JOBS[digest] = job
+    if (job := job or _JOBS.get(digest)) is None:
+        return None
     try:
         return cloudpickle.dumps(pickle.loads(job)(pickle.loads(item)))
     except (Exception, SystemExit) as error:
@@ -153,6 +169,7 @@ class _Queue:
         self.results: list[Any] = []
         self.done = self._failed = 0
         self._job, self._job_key, self._journal = job, job_key, journal
+        self._digest = hashlib.sha256(job).digest()
         self._running: dict[Future[Any], _Task] = {}
         #: Tasks that were lost with a worker. Any of them may have been the cause.
         self._lost: deque[_Task] = deque()
@@ -160,15 +177,17 @@ class _Queue:
         self._seen: dict[str, int] = {}
 
     def use(self, executor: Any, workers: int | None = None) -> None:
+        assumed = ASSUMED_WORKERS
         if executor is None:
-            workers = workers or loky.cpu_count()
+            workers = assumed = workers or loky.cpu_count()
             executor = LocalProcesses(workers)
         elif hasattr(executor, "get_executor"):  # Dask
-            workers = max(sum(executor.nthreads().values()), ASSUMED_WORKERS)
-            executor = executor.get_executor(pure=False)
+            workers, executor = sum(executor.nthreads().values()), executor.get_executor(pure=False)
         else:
-            workers = max(getattr(executor, "_max_workers", None) or 0, ASSUMED_WORKERS)
-        self._executor, self._window = executor, QUEUED * workers
+            workers = getattr(executor, "_max_workers", None) or ASSUMED_WORKERS
+        self._executor, self._window = executor, QUEUED * max(workers, assumed)
+        #: How many more tasks carry a large job unasked.
+        self._deliveries = workers
 
     def add(self, item: Any) -> None:
         position = len(self.results)
@@ -197,12 +216,15 @@ class _Queue:
         self._collect(0)
         self._last_chance = True
         while self._lost:
-            self._submit(self._lost.popleft())
+            self._submit(self._lost.popleft(), with_job=True)
             self._collect(0)
 
-    def _submit(self, task: _Task) -> None:
+    def _submit(self, task: _Task, with_job: bool = False) -> None:
+        self._deliveries -= 1
+        with_job = with_job or self._deliveries >= 0 or len(self._job) <= LARGE_JOB
+        job = self._job if with_job else None
         try:
-            future = self._executor.submit(_attempt, self._job, task.item)
+            future = self._executor.submit(_attempt, self._digest, job, task.item)
         except BrokenExecutor:
             warnings.warn(
                 "A worker died and broke the executor. The batch goes on in local processes.",
@@ -210,7 +232,7 @@ class _Queue:
                 stacklevel=4,
             )
             self.use(None)
-            future = self._executor.submit(_attempt, self._job, task.item)
+            return self._submit(task)
         except Exception as error:
             if not self.done:  # it was closed from the start
                 raise
@@ -235,6 +257,8 @@ class _Queue:
             if not self._last_chance:
                 return self._lost.append(task)
             answer = Failure.of(error)
+        if answer is None:
+            return self._submit(task, with_job=True)
         result = answer if isinstance(answer, Failure) else _unpack(answer)
         self._settle(task.position, result)
         if self._journal is not None and not isinstance(result, Failure):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algebra.external import External
+from ..algebra.functions import Functions
 from ..ampl.reader import read_nl
 from ..errors import OptionError, OptmodelError
 from ..plugin import choice
@@ -92,8 +94,9 @@ def solve_many(
         raise OptionError(f"Give a list of paths, not the one path '{models}'.")
     if starts is not None and (not isinstance(starts, int | np.integer) or starts < 1):
         raise OptionError(f"'starts' takes a whole number, 1 or more, not {starts!r}.")
-    job = partial(_solve, solver, _settings(solver, options or {}), one)
+    settings = _settings(solver, options or {})
     plan = _Variants(models, values, starts, seed) if one else _Models(models)
+    job = partial(_solve, solver, settings, plan.shared)
     batch = Batch(
         run_many(
             job,
@@ -137,17 +140,20 @@ class _File(NamedTuple):
     modified: int
 
 
-def _solve(name: str, settings: Mapping[str, Any], nameless: bool, item: Any) -> Result:
-    """What a worker does. The solves of one model share their names, which need not travel back."""
+def _solve(name: str, settings: Mapping[str, Any], shared: dict[str, Any], item: Any) -> Result:
+    """What a worker does. With `shared` fields of a `Problem`, the item holds the others."""
     started = perf_counter()
     problem = read_nl(item.path) if isinstance(item, _File) else item
-    if not isinstance(problem, Problem):
+    if shared:
+        problem = Problem(**shared, **item)
+    elif not isinstance(problem, Problem):
         problem = read_model(problem())
     solver = choice.chosen(name, problem)
     if isinstance(settings[solver], OptionError):
         raise settings[solver]
     result = solve_problem(solver, problem, settings[solver], (), started).result
-    return replace(result, variable_names=(), row_names=()) if nameless else result
+    # The caller has the names already.
+    return replace(result, variable_names=(), row_names=()) if shared else result
 
 
 def _best(batch: Batch, sense: float) -> int | None:
@@ -172,6 +178,7 @@ class _Models:
 
     def __init__(self, models: Iterable[Any]) -> None:
         self._models = list(models)
+        self.shared: dict[str, Any] = {}
         self.loaders: list[Callable[[Point], None] | None] = [None] * len(self._models)
 
     def __len__(self) -> int:
@@ -215,23 +222,30 @@ class _Variants:
         }
         objective = reading.survey.objective
         self.sense = 1.0 if objective is None or objective.is_minimizing() else -1.0
-        self._base = replace(reading.problem(), **self.names) if starts else None
+        self._base = reading.problem() if starts else None
+        #: What travels to a worker only once. An external function holds bounds, which may change.
+        self.shared = dict(self.names)
+        if not any(isinstance(part, External) for part in reading.evaluator.graph.operators):
+            self.shared["functions"] = Functions.of(reading.evaluator)
 
     def __len__(self) -> int:
         return len(self._assignments)
 
-    def __iter__(self) -> Iterator[Problem | Failure]:
-        for position, assignment in enumerate(self._assignments):
-            item: Problem | Failure
-            if self._base is not None:
-                item = _restarted(self._base, self._seed, position) if position else self._base
+    def __iter__(self) -> Iterator[dict[str, Any] | Failure]:
+        own = [field.name for field in fields(Problem) if field.name not in self.shared]
+        for position in range(len(self)):
+            try:
+                problem = self._problem(position)
+            except (OptmodelError, TypeError, ValueError) as error:
+                yield Failure.of(error)
             else:
-                try:
-                    with assignment.applied():
-                        item = replace(self._reading.problem(), **self.names)
-                except (OptmodelError, TypeError, ValueError) as error:
-                    item = Failure.of(error)
-            yield item
+                yield {name: getattr(problem, name) for name in own}
+
+    def _problem(self, position: int) -> Problem:
+        if self._base is not None:
+            return _restarted(self._base, self._seed, position) if position else self._base
+        with self._assignments[position].applied():
+            return self._reading.problem()
 
 
 def _restarted(problem: Problem, seed: Any, position: int) -> Problem:

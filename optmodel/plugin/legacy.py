@@ -15,6 +15,7 @@ from pyomo.common.collections import Bunch
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.core import SymbolMap, maximize, minimize
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
 
 #: Keywords about files and executables. There are none, so they change nothing.
 _FILE_KEYWORDS = frozenset(
-    """executable keepfiles report_timing solnfile solver_io suffixes symbolic_solver_labels
-    validate""".split()
+    """executable keepfiles report_timing select solnfile solver_io suffixes validate
+    column_order export_defined_variables export_nonlinear_variables file_determinism
+    include_all_variable_bounds io_options linear_presolve output_fixed_variable_bounds row_order
+    scale_model show_section_timing skip_trivial_constraints symbolic_solver_labels""".split()
 )
 _DISCRETE = ("optmodel", "outer_approx", "seq_linear", "poly_tr")
 _CONDITIONS = {
@@ -129,6 +132,7 @@ class LegacyInterface:
             if load:
                 answer.load_values()
                 answer.load_suffixes()
+                _record(model, solved, answer)
             else:
                 _attach(results, solved, answer)
         return results
@@ -170,6 +174,17 @@ def _results(name: str, solved: Solved) -> SolverResults:
     vars(results)["details"] = result
     results._smap_id = None
     return results
+
+
+def _record(model: Any, solved: Solved, answer: Answer) -> None:
+    """Note a loaded solution for `model.solutions.store_to`, which takes values from the model."""
+    if isinstance(getattr(model, "solutions", None), ModelSolutions):
+        solution = ModelSolution()
+        solution.status = getattr(SolutionStatus, solved.result.status.value)
+        duals = answer.suffixes().get("dual", ())
+        solution._entry["constraint"] = {id(row): (row, {"Dual": dual}) for row, dual in duals}
+        model.solutions.clear(clear_symbol_maps=False)
+        model.solutions.solutions.append(solution)
 
 
 def _attach(results: SolverResults, solved: Solved, answer: Answer) -> None:

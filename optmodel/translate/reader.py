@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from operator import is_
 from typing import Any
 
@@ -44,6 +45,7 @@ class Reading:
     def __init__(self, model: Any, parametric: bool = False) -> None:
         self.model = model
         self.survey: Survey = survey(model)
+        self._root = model if isinstance(model, IBlock) else model.model()
         objective, self.constraints = self.survey.objective, self.survey.constraints
         with collector_paused():
             self._goal = None if objective is None else objective.expr
@@ -127,8 +129,8 @@ class Reading:
             row_lower,
             row_upper,
             discrete,
-            Names(len(inputs), lambda j: inputs[j].name),
-            Names(len(constraints), lambda i: constraints[i].name),
+            Names(len(inputs), partial(_name, self._root, inputs)),
+            Names(len(constraints), partial(_name, self._root, constraints)),
             None if objective is None else objective.name,
             sense=-1.0 if objective is not None and objective.sense == maximize else 1.0,
             warm=bool(y.any() or z.any()),
@@ -193,6 +195,11 @@ class Reading:
             return values
 
         return factors(self.inputs), factors([self.survey.objective, *self.constraints])
+
+
+def _name(root: Any, components: Sequence[Any], k: int) -> str:
+    """`root` is only held: a component loses its name when its model is collected."""
+    return components[k].name
 
 
 def _members(sos: Any) -> list[Any]:
