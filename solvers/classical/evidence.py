@@ -7,7 +7,7 @@ import numpy as np
 
 from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.arrays import Floats
 
 from ..descent.merit import Merit, Trial
 from ..lagrangian.divergence import diverging_path, onto_rows
@@ -63,11 +63,19 @@ def violation_can_fall(merit: Merit, at: Evaluation) -> bool:
 
 
 def runaway(merit: Merit, anchor: Evaluation, last: Evaluation, step: Floats) -> Outcome | None:
-    """A path to infinity from a feasible anchor, or from the rows near the last point."""
-    near = onto_rows(merit.form, last) if largest(last.x) < np.inf else None
-    for at in (anchor,) if near is None or near.objective >= anchor.objective else (near, anchor):
+    """A path to infinity from the rows near the last point, or from a feasible anchor.
+
+    Far out, rounding excuses any violation, so the path must begin with points that need no excuse.
+    """
+
+    def feasible(at: Evaluation) -> bool:
+        return merit.run.violation(at) <= merit.run.options.feas_tol
+
+    for at in onto_rows(merit.form, last), anchor:
+        if at is None or at.objective > anchor.objective or not feasible(at):
+            continue
         found = diverging_path(merit.form, at, step)
-        if found:
+        if found and feasible(merit.form.evaluate(found[0])):
             far = Point(found[-1], np.zeros(merit.problem.m), np.zeros(merit.problem.n))
             return Outcome(Stop.DIVERGED, far, [anchor.x, *found[:-1]])
     return None

@@ -11,6 +11,16 @@ from optmodel.plugin.options import Options, choice, count, flag, option, positi
 
 from ..descent.options import DescentOptions, fraction, nonnegative, or_auto, within
 
+#: The columns of the log.
+COLUMNS = {
+    "penalty": ".1e",
+    "error": ".1e",
+    "dual": ".1e",
+    "pull": ".1e",
+    "inner": "d",
+    "event": ">11s",
+}
+
 
 @dataclass(frozen=True)
 class OuterOptions(DescentOptions):

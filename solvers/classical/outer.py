@@ -23,18 +23,6 @@ from .rules import Rule, State
 from .start import perturbed
 from .subproblem import descend
 
-#: The log's columns.
-COLUMNS = {
-    "subproblem": "d",
-    "penalty": ".1e",
-    "error": ".1e",
-    "dual": ".1e",
-    "pull": ".1e",
-    "inner": "d",
-    "event": ">11s",
-}
-#: ALGENCAN scales each function to this largest slope.
-SLOPE = 1.0
 #: The modified infeasibility test multiplies rho by the first; an unbounded subproblem by the
 #: second.
 MODIFIED_GROWTH, UNBOUNDED_GROWTH = 1000.0, 10.0
@@ -42,6 +30,7 @@ MODIFIED_GROWTH, UNBOUNDED_GROWTH = 1000.0, 10.0
 SUSPECT = 100.0
 #: The loop ends after this many subproblems in a row that are unsolved and gain nothing.
 FAILURES = 3
+_VERDICTS = (Stop.CONVERGED, Stop.DIVERGED)
 
 
 def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
@@ -52,10 +41,22 @@ def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
     first = Merit(problem, run).start(x)
     if first is None:
         return Outcome(Stop.UNDEFINED)
-    if options.scaling in ("auto", "gradient-based"):
-        scaling = gradient_scaling(problem, first.at, SLOPE, np.ones(problem.n))
-    else:
-        scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
+    if options.scaling not in ("auto", "gradient-based"):
+        return _attempt(
+            Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1)), first, run, rule
+        )
+    one, other = (gradient_scaling(problem, first.at, s, np.ones(problem.n)) for s in rule.slopes)
+    outcome = _attempt(one, first, run, rule)
+    same = one.objective == other.objective and np.array_equal(one.rows, other.rows)
+    if not options.recover or same or outcome.stop in _VERDICTS:
+        return outcome
+    if outcome.stop is Stop.INFEASIBLE and run.proved_infeasible(outcome.point):
+        return outcome
+    run.note("Trying another scaling.")
+    return _attempt(other, first, run, rule)
+
+
+def _attempt(scaling: Scaling, first: Trial, run: Run, rule: type[Rule]) -> Outcome:
     merit = Merit(scaling.reduced, run.through(scaling))
     start = Evaluation(scaling.reduced.functions, first.x, first.at.sweep)
     stop, point, path = OuterLoop(merit, rule, start).solve()
@@ -74,18 +75,21 @@ class OuterLoop:
         self.start, self._rule = start, rule
         self.anchor: Evaluation | None = None
         self._last = start
-        self._subproblems = 0
+        self._subproblems, self._may_restart = 0, True
         self._begin(start)
 
-    def _begin(self, at: Evaluation) -> None:
-        self.rule = self._rule(self.merit)
-        self.rule.begin(self.merit.complete(at))
-        self.state = State.of(self.merit, self.merit.complete(at), solved=True)
+    def _begin(self, at: Evaluation, resumed: bool = False) -> None:
+        merit, self.rule = self.merit, self._rule(self.merit)
+        trial = merit.complete(at)
+        self.rule.begin(trial)
+        if resumed:
+            self.rule.resume(trial)
+        self.state = State.of(merit, merit.complete(at), solved=True)
 
     def solve(self) -> Outcome:
         self._report(self.state, 0, "start")
         outcome = self._iterate()
-        if self.options.recover and outcome.stop not in (Stop.CONVERGED, Stop.DIVERGED):
+        if self.options.recover and outcome.stop not in _VERDICTS:
             return self._recover() or outcome
         return outcome
 
@@ -124,7 +128,7 @@ class OuterLoop:
             self._report(state, inner, "solved" if state.solved else "unsolved")
             if outcome := self._conclude(before):
                 return outcome
-            failures = failures + 1 if self._idle(before, inner) else 0
+            failures = failures + 1 if self._in_vain(before, inner) else 0
             if failures >= FAILURES:
                 return Outcome(Stop.STALLED)
 
@@ -183,11 +187,19 @@ class OuterLoop:
         power = 0.5 if state.solved else 0.25
         return max(state.error, state.dual) <= self.options.tol**power
 
-    def _idle(self, before: State, inner: int) -> bool:
-        """Whether the last subproblem was a failure that no update of the rule will mend."""
+    def _in_vain(self, before: State, inner: int) -> bool:
+        """Whether the last subproblem was a failure that no update is likely to mend."""
         state = self.state
-        same = not inner and state.error <= self.rule.feasibility
-        return self._feasible(state.trial.at) and (same or not (state.solved or inner > 10))
+        if state.solved:
+            return (
+                not inner
+                and state.error <= self.rule.feasibility
+                and self._feasible(state.trial.at)
+            )
+        if self._feasible(state.trial.at) and inner < self.rule.inner_limit():
+            return True
+        # With another attempt to come, a crawl is not worth following.
+        return self.options.recover and self._may_restart and state.error > before.error / 2
 
     def _pull(self, at: Evaluation) -> float:
         """The projected gradient of half the squared violation."""
@@ -249,7 +261,8 @@ class OuterLoop:
             if self.anchor is None:
                 return dead_end
         self.run.note("Beginning again from a feasible point.")
-        self._begin(self.anchor)
+        self._may_restart = False
+        self._begin(self.anchor, resumed=True)
         self._report(self.state, 0, "restart")
         return self._iterate()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,14 @@ from ..descent.method import relative_residual
 
 #: The limits of an automatic penalty.
 LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e8
+#: After a recovery, the penalty is this many times the automatic one.
+STIFF = 100.0
 #: ALGENCAN's first subproblem gets this many iterations, as its multipliers are a mere guess.
 FIRST_ITERATIONS = 10
+#: The repaired inner tolerance of 1981, as a share of the last violation.
+FORCING = 0.1
+#: The limit of subproblems in 1981.
+USUAL_SUBPROBLEMS = 9
 
 
 class State(NamedTuple):
@@ -57,6 +63,9 @@ class Rule(ABC):
         subproblems: How many have been solved.
     """
 
+    #: The largest slope that the functions are scaled to, and that of a second attempt.
+    slopes: ClassVar[tuple[float, float]] = (100.0, 1.0)
+
     def __init__(self, merit: Merit) -> None:
         self.merit, self.options = merit, merit.run.options
         self.published = self.options.stop == "published"
@@ -69,6 +78,11 @@ class Rule(ABC):
         """Set the first estimates and penalties."""
         self.merit.estimate = np.zeros(self.merit.problem.m)
         self._set_penalty(self.options.penalty or self.balanced(trial))
+
+    def resume(self, trial: Trial) -> None:
+        """Go on from a feasible point, with a penalty that keeps the iterates near the rows."""
+        self._set_penalty(STIFF * self.balanced(trial))
+        self.subproblems = 1  # what is special to the first subproblem would undo that
 
     def balanced(self, trial: Trial) -> float:
         """ALGENCAN's penalty, which makes the violation weigh ten times the objective."""
@@ -110,15 +124,28 @@ class Rule(ABC):
 
 
 class _Gomes(Rule):
-    """The inner tolerance of 1981, and with `stop="published"` its tests, which stop too soon."""
+    """The tests of 1981, if `stop` is "published", and otherwise their repair.
+
+    The published inner test is relative to |x|, and the outer one asks for feasibility alone, so
+    both stop far too soon. The repair takes the gradient as it is, and to save work solves each
+    subproblem only as well as the rows held after the last.
+    """
+
+    _error = 1.0
+
+    def update(self, state: State, before: State) -> None:
+        super().update(state, before)
+        self._error = state.error
 
     def inner_tolerance(self) -> float:
-        return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
+        if self.published or not self.merit.problem.m:
+            return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
+        return max(self.optimality, FORCING * min(self._error, 1.0))
 
     def inner_residual(self, trial: Trial) -> float:
-        return (
-            relative_residual(self.merit, trial) if self.published else self.merit.residual(trial)
-        )
+        if self.published:
+            return relative_residual(self.merit, trial)
+        return self.merit.residual(trial)
 
     def met(self, state: State) -> bool:
         return state.violation <= self.feasibility if self.published else super().met(state)
@@ -168,7 +195,9 @@ class GomesMultipliers(_Gomes, Shifted):
     def _asking(self, state: State, before: State) -> Bools:
         problem, excess = self.merit.problem, self.merit.excess(state.trial.at)
         old = before.trial.at.rows - np.where(excess > 0, problem.row_upper, problem.row_lower)
-        violated = abs(excess) > self.feasibility * problem.functions.output_scale[1:]
+        # Below a loose `tol` the ratio is mostly the inner solver's noise, so it waits its turn.
+        enough = self.optimality if self.subproblems < USUAL_SUBPROBLEMS else self.feasibility
+        violated = abs(excess) > enough * problem.functions.output_scale[1:]
         return violated & (abs(excess) > self.options.reduction * abs(old))
 
 
@@ -178,6 +207,8 @@ class Algencan(Shifted):
     Subproblems are solved loosely until the end is near. The penalty is balanced twice, and is
     lowered if the inner solver keeps failing at feasible points.
     """
+
+    slopes = (1.0, 100.0)  # as in releases 3 and 4
 
     def begin(self, trial: Trial) -> None:
         super().begin(trial)

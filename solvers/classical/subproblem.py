@@ -13,10 +13,10 @@ from ..descent.searches import Move, follow_curvature
 from .rules import Rule
 
 
-def _method(merit: Merit, tolerance: float) -> Method:
+def _method(merit: Merit) -> Method:
     match merit.run.options.inner:
         case "cg":
-            return MemorylessBFGS(merit, exactness=tolerance)
+            return MemorylessBFGS(merit, exactness=merit.run.options.tol)
         case "lbfgs":
             return LimitedMemory(merit)
         case "truncated_newton":
@@ -27,7 +27,7 @@ def _method(merit: Merit, tolerance: float) -> Method:
 def descend(rule: Rule, trial: Trial) -> Iterator[Move]:
     """The inner solver's moves, until the rule is content, or F diverges, or nothing helps."""
     merit, run, tolerance = rule.merit, rule.merit.run, rule.inner_tolerance()
-    method = _method(merit, tolerance)
+    method = _method(merit)
     for _ in range(rule.inner_limit()):
         run.check_limits()
         residual = rule.inner_residual(trial)

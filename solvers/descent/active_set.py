@@ -23,14 +23,16 @@ STAY = 0.1
 LEAST_SPECTRAL = 1e-10
 #: A full step is extended if this share of the slope is left at its end.
 STEEP = 0.5
+#: This many full Newton steps without progress are a stall.
+PATIENCE = 4
 
 
 class ActiveSet(Method):
-    patience = 4
-
     def __init__(self, merit: Merit, newton: ShiftedNewton | TruncatedNewton) -> None:
         super().__init__(merit)
         self._newton = newton
+        if isinstance(newton, ShiftedNewton):  # a truncated step may be as slow as a gradient's
+            self.patience = PATIENCE
         self._previous: Trial | None = None
 
     def step(self, trial: Trial) -> Move | None:

@@ -47,8 +47,8 @@ class ShiftedNewton:
         known = np.isfinite(hessian)
         hessian[~known] = 0.0
         form.system.load(hessian, np.where(free[jj] & active[ji], trial.at.jacobian(), 0.0))
-        self._diagonal = np.concatenate((~free, np.where(active, -1 / merit.penalty, -1.0)))
-        self._shifted = np.concatenate((free, np.zeros(form.m)))
+        self._diagonal = np.concatenate((~free * 1.0, np.where(active, -1 / merit.penalty, -1.0)))
+        self._shifted = np.concatenate((free * 1.0, np.zeros(form.m)))
         self._padding = np.zeros(form.n + form.m)
         if form.m and not form.system.pivots:
             self._padding[: form.n] = primal_padding(form, trial.x)

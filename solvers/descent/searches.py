@@ -24,7 +24,7 @@ NOISE = 1e-13
 TRIALS, DOUBLINGS = 60, 20
 #: An interpolated step keeps this share of the bracket from its ends, and an extrapolated one
 #: is at most this many times longer.
-MARGIN, REACH = 0.01, 100.0
+MARGIN, REACH = 1e-4, 100.0
 
 
 class Move(NamedTuple):

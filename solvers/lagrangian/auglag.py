@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from optmodel import Outcome, Preparation, Problem, Run, Solver
 
-from ..classical.options import MultiplierOptions
+from ..classical.options import COLUMNS, MultiplierOptions
 from .recovery import Recovery
 
 
@@ -17,6 +17,9 @@ class AugLag(Solver):
     columns: ClassVar[dict[str, str]] = dict.fromkeys(
         ("dual", "barrier", "penalty", "shift", "step"), ".1e"
     )
+
+    def log_columns(self, problem: Problem, options: MultiplierOptions) -> dict[str, str]:
+        return self.columns if options.preset == "default" else COLUMNS
 
     def preparation(self, options: MultiplierOptions) -> Preparation:
         return options.preparation()
