@@ -61,7 +61,7 @@ def minimise(
                 matrix: Symmetric | None = differenced(gradient, x, g)
             else:
                 matrix = symmetric(hessian(x), "hessian", len(x))
-            return matrix and (g, matrix)
+            return None if matrix is None else (g, matrix)
 
         return float(objective(x)), derive
 

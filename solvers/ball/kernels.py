@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from optmodel.errors import ModelError, OptmodelWarning, ProblemTooLargeError
 
 from .arguments import length, symmetric, vector
-from .quadratic import Quadratic
+from .quadratic import ROUNDS, Quadratic
 from .spectrum import INSIDE, Solution, TwoBalls
 
 TOLERANCE = 1e-10
@@ -97,7 +97,7 @@ def _model(hessian: Any, gradient: Any, tol: float, seed: int) -> Quadratic:
     matrix = symmetric(hessian, "hessian", len(g))
     if matrix is None:
         raise ModelError("'hessian' holds NaN or infinity.")
-    return Quadratic(matrix, g, length(tol, "tol"), seed=seed)
+    return Quadratic(matrix, g, length(tol, "tol"), seed=seed, rounds=ROUNDS)
 
 
 def _vouched(model: Quadratic, found: T) -> T:

@@ -83,7 +83,8 @@ class _Diagonal(Metric):
     def step(self, move: Floats) -> Floats:
         return move / self._root
 
-    gradient = step
+    def gradient(self, g: Floats) -> Floats:
+        return g / self._root
 
     def hessian(self, matrix: Symmetric) -> Symmetric:
         if isinstance(matrix, Dense):

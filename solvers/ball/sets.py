@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from optmodel.arrays import Floats
+from optmodel.arrays import EPSILON, Floats
 
 from .arguments import length, vector
 from .quadratic import Quadratic
@@ -76,7 +76,8 @@ class Round(ClosedSet):
     def project(self, x: Floats) -> Floats:
         offset = self.offset(x)
         distance = dnrm2(offset)
-        if self.side * (self.radius - distance) > 0 or distance == self.radius:
+        gap = self.radius - distance
+        if self.side * gap > 0 or abs(gap) <= EPSILON * self.radius:
             return x
         if not distance:  # every direction is as near
             offset = np.ones(len(x))

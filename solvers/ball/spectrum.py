@@ -23,6 +23,8 @@ MISS = 1e-12
 ROUNDING = 4 * EPSILON
 #: Values that differ by this share are a tie, which goes to multipliers of the right sign.
 TIE = 1e-13
+#: An eigenvalue this many times the multiplier and the lowest one is stiff.
+STIFF = 10.0
 
 
 class Solution(NamedTuple):
@@ -174,8 +176,12 @@ class TwoBalls:
         if root is None:
             return None
         s, case = root.point - self.x, "ball_" + _kind(root, "local" if local else "global")
+        # z - x has an error of eps |x|, which a stiff direction would make a large gradient.
+        values, mu = self.spectrum.values, root.multiplier
+        stiff = values > STIFF * (abs(mu) + abs(values[0]))
+        np.divide(self.spectrum.b + mu * self.x, -mu - values, out=s, where=stiff)
         feasible = bool(dnrm2(s) <= delta * (1 + MISS))
-        return Solution(s, self._value_on_sphere(s), case, 0.0, root.multiplier, feasible)
+        return Solution(s, self._value_on_sphere(s), case, 0.0, mu, feasible)
 
     def _value_on_sphere(self, s: Floats) -> float:
         """From x on the sphere, x's + s's / 2 is 0 but for rounding. Adding mu times it removes

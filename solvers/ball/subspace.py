@@ -56,7 +56,7 @@ class Subspace:
         self._rows, self._small = np.empty((CAPACITY, len(g))), np.empty((CAPACITY, CAPACITY))
         self.size, self.added, self.settled = 0, 0, False
         self._inverse: Map | None = None
-        self._last_residual = math.inf
+        self._residuals: dict[str, float] = {}  # the last of each candidate, by its case
         self._add(x)
         self._add(g)
         while self.size < 2:  # with fewer there is no rim
@@ -142,13 +142,15 @@ class Subspace:
         residual, length, slope = dnrm2(r), dnrm2(s), dnrm2(g)
         terms = slope + matrix.norm * length + abs(found.ball_multiplier) * dnrm2(self.x)
         if residual <= tol * max(slope, abs(mu) * length) + NOISE * terms:
-            self._last_residual = math.inf
+            self._residuals.pop(found.case, None)
             return False
         before = self.size
         if matrix.worth_factoring(VECTOR_COST * self.added):
-            if self._inverse is None or residual > BRISK * self._last_residual:
+            if self._inverse is None or residual > BRISK * self._residuals.get(
+                found.case, math.inf
+            ):
                 lowest = np.linalg.eigvalsh(self._small[:before, :before])
-                self._inverse = self._factor_near(mu, np.count_nonzero(lowest < -mu - self._slack))
+                self._inverse = self._factor_near(mu, int(sum(lowest < -mu - self._slack)))
             # The residual mends the step at this multiplier; s and x let the multipliers move.
             self._add(self._inverse(r))
             if found.ball_multiplier:
@@ -162,7 +164,7 @@ class Subspace:
             image: Floats | None = r
             while image is not None and self.size < before + ROUND:
                 image = self._add(image)
-        self._last_residual = residual
+        self._residuals[found.case] = residual
         return self.size > before
 
     def _factor_near(self, mu: float, negative: int) -> Map:

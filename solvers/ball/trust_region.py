@@ -182,7 +182,10 @@ class TrustRegion:
                 self.stop = Stop.CONVERGED
                 return False
             tiny = size <= EPSILON * max(dnrm2(here.x), EPSILON * self.first_radius)
-            if not last and (not found.value < 0 or (x == here.x).all() or (tiny and trials)):
+            promising = (
+                found.value < noise / 2
+            )  # a step that gains only noise may mend the residual
+            if not last and (not promising or (x == here.x).all() or (tiny and trials)):
                 if not model.thorough and model.matrix.order > SMALL:
                     model.thorough = True
                     continue
