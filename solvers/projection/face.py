@@ -22,7 +22,7 @@ from optmodel.reductions.reformulate import LiftedSums
 
 from ..linalg.saddle import SaddleSystem
 from .form import REACHED, SUFFICIENT, Iterate, StandardForm
-from .projector import Box, Projector
+from .projector import Projector
 
 #: Added to the diagonal of the scaled matrix, so that it has factors on a degenerate face.
 PADDING = 1e-10
@@ -34,8 +34,10 @@ OFF_DIAGONAL = 1e-4
 GROWTH, DECAY = 4.0, 4.0
 #: The most faces in one step, shifts in one factorisation, and trials in one search.
 MINOR_ITERATES, SHIFTS, TRIALS = 8, 40, 20
-#: A projection on the face that takes more Newton steps than this is not worth them.
-PROJECTION_STEPS = 40
+#: The most times that a step is lengthened.
+EXTRAPOLATIONS = 6
+#: An entry on its bound is let go if its multiplier is below this share of the gradient.
+WEAK = 1e-13
 
 
 class Curvature:
@@ -116,13 +118,18 @@ class FaceNewton:
         self._stiffness = np.concatenate(
             (1 / projector.metric[: form.n], np.zeros(curvature.lifted))
         )
+        self._trusted = True
         self._system: SaddleSystem | None = None
 
     def step(self, point: Iterate) -> FaceStep | None:
         """A better point on the face of this one, or on its edge. None if none was found."""
         form = self.form
         reduced = form.reduced_gradient(point)
-        held = self._on_bounds(point.w) | (form.room(point.w, reduced) <= REACHED * form.size / 10)
+        held = form.room(point.w, reduced) <= REACHED * form.size / 10
+        if self._trusted:  # let idle bounds go, or a chain of them is left one link at a time
+            held &= abs(reduced) > WEAK * largest(point.gradient)
+        else:  # a short enough step on this face is sure to descend
+            held |= ~form.free(point.w)
         if held[: form.n].all():
             return None
         with form.working("derivatives", "hessians"):
@@ -130,23 +137,22 @@ class FaceNewton:
         self._hessian = np.where(np.isfinite(hessian), hessian, 0.0)
         self._jacobian = np.concatenate((form.values[self._own], lifted_rows))
         self._unit = largest(reduced * ~held * self.projector.metric / form.size)
+        shift = self.shift
         first = self._minimiser(point, point.w, held)
+        self._bent = self.shift > shift
         if first is None:
             return None
         found = self._minor_iterates(point, held, *first) or self._backtrack(point, held, *first)
+        self._trusted = found is not None and found.length == 1
         if found is None or found.length < 1:
             self.shift = max(self.shift, FIRST_SHIFT / 10 * self._unit) * (
                 GROWTH if found else GROWTH**2
             )
         else:
+            if self._bent and not found.blocked:
+                found = self._extrapolate(point, held, found)
             self.shift /= DECAY
         return found
-
-    def _on_bounds(self, w: Floats) -> Bools:
-        return (w <= self.form.lower) | (w >= self.form.upper)
-
-    def _box(self, w: Floats, held: Bools) -> Box:
-        return Box(np.where(held, w, self.form.lower), np.where(held, w, self.form.upper))
 
     def _acceptable(self, point: Iterate, trial: Iterate) -> bool:
         form, move = self.form, trial.w - point.w
@@ -159,14 +165,14 @@ class FaceNewton:
         """The best of the projected minimisers on ever smaller faces, if it is acceptable."""
         form, w, best, blocked = self.form, point.w, None, False
         for left in reversed(range(MINOR_ITERATES)):
-            projection = self.projector(target, self._box(w, held), most=PROJECTION_STEPS)
+            projection = self.projector(target, form.face(w, held), hard=False)
             if projection is None:
                 break
             w = projection.z
             trial = form.evaluate(w, y)
             if self._acceptable(point, trial) and (best is None or form.change(best, trial) <= 0):
                 best = trial
-            reached = self._on_bounds(w) & ~held
+            reached = ~form.free(w) & ~held & (w != target)
             if not reached.any():
                 break
             blocked, held = True, held | reached
@@ -176,13 +182,28 @@ class FaceNewton:
             target, y = following
         return FaceStep(best, 1.0, blocked) if best and form.differentiate(best) else None
 
+    def _extrapolate(self, point: Iterate, held: Bools, found: FaceStep) -> FaceStep:
+        """Where the face curves down, the shift makes the step too short: go on while f falls."""
+        form = self.form
+        box, direction = form.face(point.w, held), found.point.w - point.w
+        for length in GROWTH ** np.arange(1, EXTRAPOLATIONS + 1):
+            projection = self.projector(point.w + length * direction, box, hard=False)
+            if projection is None:
+                break
+            trial = form.evaluate(projection.z, found.point.y)
+            falls = form.change(found.point, trial) < -form.noise(point)
+            if not (falls and form.differentiate(trial)):
+                break
+            found = FaceStep(trial, float(length), True)
+        return found
+
     def _backtrack(self, point: Iterate, held: Bools, target: Floats, y: Floats) -> FaceStep | None:
         """Search along the projection of Newton's direction, and up to its first bound."""
         form, direction, length = self.form, target - point.w, 1.0
-        box, free = self._box(point.w, held), form.blocking_step(point.w, target - point.w)
+        box, free = form.face(point.w, held), form.blocking_step(point.w, target - point.w)
         for _ in range(TRIALS):
             length = max(length / 4, free) if length > free else length / 2
-            projection = self.projector(point.w + length * direction, box, most=PROJECTION_STEPS)
+            projection = self.projector(point.w + length * direction, box, hard=False)
             if projection is not None:
                 trial = form.evaluate(projection.z, y)
                 if self._acceptable(point, trial) and form.differentiate(trial):

@@ -13,12 +13,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import EPSILON, Floats, Ints, LinearMap, largest, scatter, total
+from optmodel.arrays import EPSILON, Bools, Floats, Ints, LinearMap, largest, scatter, total
 from optmodel.linear_program import LinearAnswer, solve_linear
 from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
@@ -32,6 +33,14 @@ REACHED = 1e-9
 ROUNDING = 20 * EPSILON
 #: Armijo's constant.
 SUFFICIENT = 1e-4
+
+
+class Box(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+    def clip(self, v: Floats) -> Floats:
+        return np.minimum(np.maximum(v, self.lower), self.upper)
 
 
 @dataclass(slots=True)
@@ -62,6 +71,7 @@ class StandardForm:
         self.rhs = np.where(inequality, 0.0, problem.row_lower) - offset
         self.lower = np.concatenate((problem.lower, problem.row_lower[slack_rows]))
         self.upper = np.concatenate((problem.upper, problem.row_upper[slack_rows]))
+        self.box = Box(self.lower, self.upper)
         size = _sizes(problem, rows, columns, values)
         terms = scatter(rows, abs(values) * size[columns], self.m)
         terms[terms == 0] = 1.0
@@ -83,8 +93,13 @@ class StandardForm:
     def matrix(self) -> sp.csc_matrix:
         return sp.csc_matrix((self.values, (self.rows, self.columns)), (self.m, len(self.lower)))
 
-    def clip(self, w: Floats) -> Floats:
-        return np.minimum(np.maximum(w, self.lower), self.upper)
+    def free(self, w: Floats) -> Bools:
+        """The entries that are strictly between their bounds."""
+        return (w > self.lower) & (w < self.upper)
+
+    def face(self, w: Floats, held: Bools) -> Box:
+        """The bounds, with some entries held where they are."""
+        return Box(np.where(held, w, self.lower), np.where(held, w, self.upper))
 
     def with_slacks(self, x: Floats) -> Floats:
         """w, with the slacks that satisfy their rows."""

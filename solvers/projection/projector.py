@@ -12,6 +12,8 @@ sparse pattern thus serves every face, and rows and bounds may depend on each ot
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,8 @@ import numpy as np
 from optmodel.arrays import Floats, largest, scatter
 
 from ..linalg.gram import GramSystem
-from .form import ROUNDING, StandardForm
+from .form import ROUNDING, Box, StandardForm
+from .interior import interior_multipliers
 
 #: The residual that is sought, in each row's unit, and the multiple of it that will do if
 #: Newton's method makes no more progress.
@@ -31,22 +34,14 @@ SOFTNESS = 0.01
 PROXIMAL, LEAST_PROXIMAL = 1e-9, 1e-15
 #: A line search ends when the slope has fallen to this share, or after this many trials.
 FLAT, TRIALS = 0.1, 60
-#: The most Newton steps of one projection.
-MOST_STEPS = 200
-
-
-class Box(NamedTuple):
-    lower: Floats
-    upper: Floats
-
-    def clip(self, v: Floats) -> Floats:
-        return np.minimum(np.maximum(v, self.lower), self.upper)
+#: The most Newton steps in a row, and the most without progress once the residual will do.
+MOST_STEPS, PATIENCE = 50, 6
+TINY = 1e-300
 
 
 class Projection(NamedTuple):
     z: Floats
     y: Floats
-    steps: int
 
 
 class Projector:
@@ -60,7 +55,8 @@ class Projector:
         self.form, self.metric = form, metric
         self._diagonal = scatter(form.rows, form.values**2 * metric[form.columns], form.m)
         self._diagonal[self._diagonal == 0] = 1.0
-        self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), 1e-300)
+        self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), TINY)
+        self._accuracy = min(ACCURACY, form.run.options.feas_tol / ACCEPTABLE) * form.unit
         self._system: GramSystem | None = None
 
     @classmethod
@@ -76,65 +72,80 @@ class Projector:
         return cls(form, metric)
 
     def __call__(
-        self, v: Floats, box: Box | None = None, rhs: Floats | None = None, most: int = MOST_STEPS
+        self, v: Floats, box: Box | None = None, rhs: Floats | None = None, hard: bool = True
     ) -> Projection | None:
-        """The projection of v; None if it was not found. The defaults are the feasible set's."""
+        """The projection of v; None if it was not found. The defaults are the feasible set's.
+
+        Without `hard`, one that Newton's method does not soon find is given up.
+        """
         form = self.form
-        box, rhs = box or Box(form.lower, form.upper), form.rhs if rhs is None else rhs
-        y, z = np.zeros(form.m), box.clip(v)
+        box, rhs = box or form.box, form.rhs if rhs is None else rhs
         if not form.m:
-            return Projection(z, y, 0)
+            return Projection(box.clip(v), np.zeros(0))
+        found = self._newton(v, np.zeros(form.m), box, rhs)
+        if found or not hard:
+            return found
+        factor = partial(self.factor, proximal=LEAST_PROXIMAL)
+        y = interior_multipliers(form, self.metric, v, box, rhs, factor)
+        return self._newton(v + self.metric * form.transposed(y), y, box, rhs)
+
+    def _newton(self, v: Floats, y: Floats, box: Box, rhs: Floats) -> Projection | None:
+        """v includes the pull of y. It is updated, not recomputed, which would lose digits."""
+        form, z = self.form, box.clip(v)
         metric = self.metric * (box.lower < box.upper)
         proximal, previous, waited = PROXIMAL, math.inf, 0
         least, fallback = ACCEPTABLE, None
-        for steps in range(most + 1):
+        for _ in range(MOST_STEPS):
             residual = rhs - form.times(z)
-            error = largest(residual / (ACCURACY * form.unit + ROUNDING * form.row_terms(abs(z))))
+            error = largest(residual / (self._accuracy + ROUNDING * form.row_terms(abs(z))))
             if error <= 1:
-                return Projection(z, y, steps)
+                return Projection(z, y)
             waited = 0 if error < least / 2 else waited + 1
             if error < least:
-                least, fallback = error, Projection(z, y, steps)
-            if steps == most or not math.isfinite(error) or (fallback and waited > 3):
+                least, fallback = error, Projection(z, y)
+            if not math.isfinite(error) or (fallback and waited > PATIENCE):
                 break
-            near = SOFTNESS * self._reach * form.column_terms(abs(residual)) + 1e-300
-            p = self.solve(metric * near / (near + abs(v - z)), proximal, residual)
-            if p is None:
+            near = SOFTNESS * self._reach * form.column_terms(abs(residual)) + TINY
+            solve = self.factor(metric * near / (near + abs(v - z)), proximal)
+            p = solve(residual) if solve else 0 * residual
+            slope, bend = float(p @ residual), proximal * float(self._diagonal @ p**2)
+            if not 0 < slope < math.inf:  # rounding has spoilt the factors
                 proximal *= 100
                 continue
             pull = form.transposed(p)
-            move, slope, bend = (
-                metric * pull,
-                float(p @ residual),
-                proximal * float(self._diagonal @ p**2),
-            )
-            length, z = _search(box, v, z, move, pull, slope, bend)
+            length, z = dual_search(box, v, z, move := metric * pull, pull, slope, bend)
             if bend * length > FLAT * slope and error > previous / 2:  # the term holds us back
                 proximal = max(proximal / 100, LEAST_PROXIMAL)
             v, y, previous = v + length * move, y + length * p, error
         return fallback
 
-    def solve(self, weights: Floats, proximal: float, residual: Floats) -> Floats | None:
-        """p with `(A diag(weights) A' + proximal term) p = residual`; None if rounding won."""
-        form = self.form
-        form.run.check_limits()
-        with form.working("factorisation", "factorisations"):
-            self._system = self._system or GramSystem(form.matrix())
-            if not self._system.factor(weights, proximal * self._diagonal):
-                return None
-            p = self._system.solve(residual)
-        return p if 0 <= p @ residual < math.inf else None
+    def factor(self, weights: Floats, proximal: float) -> Callable[[Floats], Floats] | None:
+        """What solves with `A diag(weights) A'` and a proximal term, until the next call."""
+        self.form.run.check_limits()
+        with self.form.working("factorisation", "factorisations"):
+            self._system = system = self._system or GramSystem(self.form.matrix())
+            return system.solve if system.factor(weights, proximal * self._diagonal) else None
 
 
-def _search(
-    box: Box, v: Floats, z: Floats, move: Floats, pull: Floats, slope: float, bend: float
+def dual_search(
+    box: Box,
+    v: Floats,
+    z: Floats,
+    move: Floats,
+    pull: Floats,
+    slope: float,
+    bend: float,
+    flat: float = FLAT,
 ) -> tuple[float, Floats]:
-    """A length near the zero of the dual's slope, which only falls; and the z there."""
+    """A length t near the zero of the dual's slope, which only falls; and the z there.
+
+    With z(t) = clip(v + t move), that slope is `slope - t bend - pull'(z(t) - z)`.
+    """
     low, at_low, high, at_high, length = 0.0, slope, math.inf, 0.0, 1.0
     for trial in range(1, TRIALS + 1):
         moved = box.clip(v + length * move)
         left = slope - length * bend - float(pull @ (moved - z))
-        if abs(left) <= FLAT * slope or trial == TRIALS:
+        if abs(left) <= flat * slope or trial == TRIALS:
             break
         if left > 0:
             low, at_low = length, left

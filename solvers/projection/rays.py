@@ -10,8 +10,8 @@ from optmodel.arrays import Floats, largest
 from optmodel.problem import INFINITE
 from optmodel.result import Outcome, Stop
 
-from .form import Iterate, StandardForm
-from .projector import Box, Projector
+from .form import Box, Iterate, StandardForm
+from .projector import Projector
 
 #: Each point of a path is this many times further out than the one before; the most points.
 STRIDE, STRIDES = 10.0, 100
@@ -56,7 +56,7 @@ class Rays:
             if ray is None or largest(ray.z) < 1:
                 continue
             direction = np.where(abs(ray.z) > 1e-13 * largest(ray.z), ray.z, 0.0) / largest(ray.z)
-            for origin in point, self._start:
+            for origin in self._start, point:
                 if found := self._run_ahead(origin, direction):
                     return found
         return None

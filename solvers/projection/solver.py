@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from optmodel import (
-    Options,
     Outcome,
     Preparation,
     Problem,
@@ -14,21 +12,16 @@ from optmodel import (
     Solver,
     Stop,
     UnsupportedModelError,
-    option,
 )
-from optmodel.plugin.options import flag
 from optmodel.plugin.run import Halt
 
+from .classical import descend
 from .figures import figures
 from .form import StandardForm
+from .options import ProjectionOptions
 from .projector import Projector
 from .spectral import SpectralProjection
 from .start import first_iterate
-
-
-@dataclass(frozen=True)
-class ProjectionOptions(Options):
-    newton: bool = option(True, flag, "Take Newton steps on a settled face.")
 
 
 class GradProj(Solver):
@@ -42,6 +35,11 @@ class GradProj(Solver):
         "step": ".1e",
     }
 
+    def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
+        if options.preset == "default":
+            return self.columns
+        return {"size": ".1e", "active": "d", "inner": "d", "step": ".1e"}
+
     def check(self, problem: Problem, name: str) -> None:
         super().check(problem, name)
         bent = (~problem.linear_rows).nonzero()[0]
@@ -53,7 +51,8 @@ class GradProj(Solver):
             )
 
     def preparation(self, options: Any) -> Preparation:
-        return Preparation(reformulate=False)  # it would add nonlinear rows
+        # Reformulating could add nonlinear rows. A classical method depends on the units.
+        return Preparation(reformulate=False, user_scaling=options.preset == "default")
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
         form = StandardForm(problem, run)
@@ -62,7 +61,10 @@ class GradProj(Solver):
         if isinstance(start, Outcome):
             return start
         try:
-            outcome = SpectralProjection(form, projector, start).solve()
+            if run.options.preset == "default":
+                outcome = SpectralProjection(form, projector, start).solve()
+            else:
+                outcome = descend(form, projector, start)
         except Halt as halt:
             outcome = Outcome(halt.stop)
         if form.best is not None and outcome.stop is not Stop.DIVERGED:

@@ -10,12 +10,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from optmodel.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
+from .escape import follow_curvature, probe
 from .face import FaceNewton
 from .form import SUFFICIENT, Iterate, StandardForm
 from .projector import Projector
@@ -31,6 +33,8 @@ SETTLED = 0.02
 MOST_GRADIENT_STEPS = 10
 #: An error this many times `tol` will do, once this many iterations have not reached `tol`.
 ACCEPTABLE, ACCEPTABLE_ITERATIONS = 100.0, 5
+#: Multipliers whose terms are this many times the gradient are checked.
+HUGE = 1e3
 #: The run has stalled after this many iterations that neither lower f nor halve the error.
 PATIENCE = 20
 
@@ -41,25 +45,27 @@ class SpectralProjection:
     def __init__(self, form: StandardForm, projector: Projector, start: Iterate) -> None:
         self.form, self.projector, self.point = form, projector, start
         self.rays = Rays(form, projector, start)
-        self.length = 1 / (largest(start.gradient * projector.metric / form.size) or 1.0)
+        self.length = self._natural_length(start)
         self.values = deque([start.f], maxlen=MEMORY)
         self._face: FaceNewton | None = None
-        self._record, self._least_error = start, math.inf
+        self._start, self._record, self._least_error = start, start, math.inf
         self._waited = self._acceptable = 0
+        self._needed = 0.0  # the weight of multipliers that a vertex could not lower
 
     def solve(self) -> Outcome:
         outcome, unsettled = self._accept(self.point, "start", 0.0), 0
         while outcome is None:
-            before = self._free()
+            before = self.form.free(self.point.w)
             outcome = self._gradient_step()
-            after, unsettled = self._free(), unsettled + 1
+            after, unsettled = self.form.free(self.point.w), unsettled + 1
             settled = np.count_nonzero(before != after) <= max(SETTLED * after.sum(), 2)
             if outcome is None and (settled or unsettled >= MOST_GRADIENT_STEPS):
                 outcome, unsettled = self._newton_steps(), 0
         return outcome
 
-    def _free(self) -> np.ndarray:
-        return (self.point.w > self.form.lower) & (self.point.w < self.form.upper)
+    def _natural_length(self, point: Iterate) -> float:
+        """The a that would move some entry by its size."""
+        return 1 / (largest(point.gradient * self.projector.metric / self.form.size) or 1.0)
 
     def _gradient_step(self) -> Outcome | None:
         form, point, metric = self.form, self.point, self.projector.metric
@@ -69,10 +75,10 @@ class SpectralProjection:
             self.length /= GROWTH**2
             return self._accept(point, "none", 0.0)
         y = point.y + projection.y / self.length
-        point = self.point = Iterate(point.w, y, point.at, point.f, point.gradient)
+        point = self.point = replace(point, y=y)
         if form.error(point) <= form.run.options.tol and (outcome := self._finish()):
             return outcome
-        if self.point is not point:  # it left a saddle
+        if self.point.w is not point.w:  # it left a saddle
             return None
         trial, share = self._search(projection.z, y)
         if trial is None:
@@ -97,7 +103,7 @@ class SpectralProjection:
                 return trial, share
             excess = change - share * slope
             share *= min(max(-share * slope / (2 * excess), 0.1), 0.5) if excess > 0 else 0.5
-            target = form.clip(point.w + share * direction)
+            target = form.box.clip(point.w + share * direction)
         return None, 0.0
 
     def _newton_steps(self) -> Outcome | None:
@@ -110,7 +116,7 @@ class SpectralProjection:
             self.values.clear()  # a gradient step must not undo this one
             outcome = self._accept(step.point, "newton", step.length)
             reduced = form.reduced_gradient(self.point) * np.sqrt(self.projector.metric)
-            free, pulled = self._free(), form.room(self.point.w, reduced) > 0
+            free, pulled = self.form.free(self.point.w), form.room(self.point.w, reduced) > 0
             inside, outside = (np.linalg.norm(reduced[part]) for part in (free, pulled & ~free))
             if outcome or self._waited or inside <= outside:
                 return outcome
@@ -121,7 +127,7 @@ class SpectralProjection:
         form, tol = self.form, self.form.run.options.tol
         self.point, error = point, form.error(point)
         self.values.append(point.f)
-        active = len(point.w) - int(np.count_nonzero(self._free()))
+        active = len(point.w) - int(np.count_nonzero(self.form.free(self.point.w)))
         form.report(point, dual=error, active=active, direction=kind, step=share)
         self._waited += 1
         if form.change(self._record, point) < -form.noise(point):
@@ -138,24 +144,41 @@ class SpectralProjection:
         return self.rays.watch(self.point)
 
     def _finish(self) -> Outcome | None:
-        """Stop if the verifier agrees; if it sees a saddle, leave that."""
+        """Stop if the verifier agrees and no better point is near; otherwise go on."""
+        self._deflate()
         form, point = self.form, self.point
         check = form.run.verify(form.point(point))
-        if check.optimal:
-            form.best = point
-            return Outcome(Stop.CONVERGED, form.point(point))
-        if check.saddle is None:
+        better = None
+        if check.saddle is not None:
+            better = follow_curvature(form, self.projector, point, check.saddle)
+        elif check.optimal:
+            better = probe(form, self.projector, point, self._record is self._start)
+            if better is None:
+                form.best = point
+                return Outcome(Stop.CONVERGED, form.point(point))
+        if better is None:
             return None
-        direction = form.with_slacks(check.saddle) - form.with_slacks(0 * check.saddle)
-        direction /= largest(direction / form.size)
-        for share in 0.5 ** np.arange(TRIALS // 2):
-            if projection := self.projector(point.w + share * direction):
-                trial = form.evaluate(projection.z, point.y)
-                if form.change(point, trial) < -form.noise(point) and form.differentiate(trial):
-                    self.values.clear()
-                    self._least_error = math.inf
-                    return self._accept(trial, "curvature", share)
-        return None
+        self.values.clear()
+        self._least_error, self.length = math.inf, self._natural_length(better)
+        return self._accept(better, "escape", 1.0)
+
+    def _deflate(self) -> None:
+        """Replace huge multipliers by those of a vertex, if these are far smaller.
+
+        If the feasible set has no interior, y can drift without limit. Terms that cancel would
+        then hide a gradient, and the user's duals would mean nothing.
+        """
+        form, point = self.form, self.point
+
+        def weight(y: Floats) -> float:
+            return largest(form.column_terms(abs(y)) * form.size)
+
+        gradient = max(largest(p.gradient * form.size) for p in (point, self._start))
+        if weight(point.y) > max(HUGE * gradient, GROWTH * self._needed):
+            y = form.best_vertex(point.gradient, form.run.spare_time).y
+            if y is not None and GROWTH * weight(y) < weight(point.y):
+                self.point = replace(point, y=y)
+            self._needed = weight(self.point.y)
 
     def _rescue(self) -> Outcome | None:
         """A Frank-Wolfe step. The simplex method is exact where projections are ill-conditioned."""
@@ -163,10 +186,10 @@ class SpectralProjection:
         vertex = form.best_vertex(point.gradient, form.run.spare_time)
         if vertex.x is not None and vertex.y is not None:
             self.values = deque([point.f], maxlen=MEMORY)
-            trial, share = self._search(form.clip(vertex.x), vertex.y)
+            trial, share = self._search(form.box.clip(vertex.x), vertex.y)
             if trial and form.change(self._record, trial) < -form.noise(point):
                 return self._accept(trial, "vertex", share)
-            self.point = Iterate(point.w, vertex.y, point.at, point.f, point.gradient)
+            self.point = replace(point, y=vertex.y)
             if outcome := self._finish():
                 return outcome
         return Outcome(Stop.STALLED)

@@ -10,11 +10,9 @@ from optmodel.arrays import Floats
 from optmodel.result import Outcome, Stop
 
 from ..lagrangian.domain import enter_domain
-from .form import Iterate, StandardForm
-from .projector import Box, Projector
+from .form import Box, Iterate, StandardForm
+from .projector import Projector
 
-#: Projecting the start gets this many Newton steps. With no feasible point they would never end.
-FIRST_STEPS = 60
 #: How far inside its bounds a start is sought, in turn, as a share of each variable's size.
 MARGINS = (1e-2, 1e-4, 1e-7)
 RANDOM_TRIES = 30
@@ -23,14 +21,14 @@ RANDOM_TRIES = 30
 def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome:
     """The feasible point nearest to the user's start, or else the reason that there is none."""
     given = form.with_slacks(form.problem.clip(form.problem.start.x))
-    projection = projector(given, most=FIRST_STEPS)
+    projection = projector(given)
     if projection is None:
         answer = form.best_vertex(np.zeros(len(given)), form.run.time_left)
         if answer.x is None:
             form.run.check_limits()
             return Outcome(Stop.INFEASIBLE if answer.infeasible else Stop.STALLED)
-        projection = projector(given) or projector(answer.x)
-        w = form.clip(answer.x) if projection is None else projection.z
+        projection = projector(answer.x)
+        w = form.box.clip(answer.x) if projection is None else projection.z
     else:
         w = projection.z
     y = form.problem.start.y if form.problem.warm else np.zeros(form.m)
@@ -48,7 +46,7 @@ def _candidates(form: StandardForm, projector: Projector, w: Floats) -> Iterator
     for margin in MARGINS:
         inset = margin * np.minimum(form.size, form.upper - form.lower)
         inset[form.n :] *= margin == MARGINS[0]
-        inner = projector(w, Box(form.lower + inset, form.upper - inset), most=FIRST_STEPS)
+        inner = projector(w, Box(form.lower + inset, form.upper - inset))
         if inner is not None:
             yield (w := inner.z)
             break
@@ -60,5 +58,5 @@ def _candidates(form: StandardForm, projector: Projector, w: Floats) -> Iterator
         spread = 2.0 ** (tried // 3) * form.size
         if projection := projector(w + spread * random.standard_normal(len(w))):
             # A mean is off every bound that any of its points is off.
-            yield (mean := form.clip(mean + (projection.z - mean) / (tried + 2)))
+            yield (mean := form.box.clip(mean + (projection.z - mean) / (tried + 2)))
             yield projection.z

@@ -1,0 +1,203 @@
+"""Three ways to project the gradient on the cone of feasible directions.
+
+As in Ferreira (1983), s points uphill and a step is `w - a s`. `side` is 1 for an entry at its
+lower bound, -1 at its upper one and 0 between them, so the cone is `A s = 0`, `side * s <= 0`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from optmodel.arrays import EPSILON, Bools, Floats, largest, scatter
+from optmodel.result import Tables
+
+from ..linalg.gram import GramSystem
+from . import dual
+from .form import Box, Iterate, StandardForm
+from .projector import dual_search
+
+#: This share of the diagonal of A A' lets rows be dependent; these passes remove its effect.
+REGULARISATION, PASSES = 1e-12, 3
+#: An entry of s below this share of the largest is rounding.
+NEGLIGIBLE = 1e-11
+#: Fletcher and Reeves need a line search that leaves no more than this share of the slope.
+EXACT = 1e-4
+
+
+class Direction(NamedTuple):
+    """`size` is |s| / (1 + |g|) in the method's own variables; `inner` counts its inner work."""
+
+    s: Floats
+    y: Floats
+    size: float
+    inner: int
+
+
+class Method(ABC):
+    """Finds directions for one run."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form, self.options = form, form.run.options
+
+    @abstractmethod
+    def direction(self, point: Iterate, side: Floats) -> Direction: ...
+
+    def moved(self, w: Floats, s: Floats, length: float) -> Floats:
+        return self.form.box.clip(w - length * s)
+
+    def tables(self, point: Iterate) -> Tables:
+        """What the history should hold beside the values and the duals."""
+        return {}
+
+
+def inwards(s: Floats, side: Floats) -> Floats:
+    """s without the entries that would push an active variable out of its bound."""
+    return np.where(side * s > 0, 0.0, s)
+
+
+def outward(s: Floats, side: Floats) -> Bools:
+    """The active entries that s would push out by more than rounding."""
+    return side * s > NEGLIGIBLE * largest(s)
+
+
+def relative(s: Floats, gradient: Floats) -> float:
+    return float(norm(s) / (1 + norm(gradient)))
+
+
+class NullSpace:
+    """`P = I - A'(A A')^-1 A` for the columns that are free. It is dense, and never formed."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form, self._system = form, GramSystem(form.matrix()) if form.m else None
+        squares = scatter(form.rows, form.values**2, form.m)
+        self._diagonal = REGULARISATION * np.where(squares > 0, squares, 1.0)
+        self.keep(np.ones(len(form.lower), bool))
+
+    def keep(self, free: Bools) -> None:
+        self._free = free
+        if self._system:
+            with self.form.working("factorisation", "factorisations"):
+                self._system.factor(free.astype(float), self._diagonal)
+
+    def split(self, g: Floats) -> tuple[Floats, Floats]:
+        """P g, and the y for which that is `g - A'y`."""
+        form, s, y = self.form, g * self._free, np.zeros(self.form.m)
+        for _ in range(PASSES):
+            residual = form.times(s)
+            if not self._system or largest(residual) <= EPSILON * largest(s):
+                break
+            change = self._system.solve(residual)
+            s, y = s - self._free * form.transposed(change), y + change
+        return s, y
+
+
+class TwoLevel(Method):
+    """Ferreira's projection: the rows are eliminated in closed form, and the bounds dualised.
+
+    With B the signed rows of the active bounds, and T a map on to the null space of A:
+
+        max mu'Q mu / 2 + c'mu,  mu >= 0,      Q = -B T T'B',   c = B T T'g
+    """
+
+    @abstractmethod
+    def reduce(self, g: Floats) -> tuple[Floats, Floats]:
+        """T'g, and the rows' multipliers that go with it."""
+
+    @abstractmethod
+    def expand(self, r: Floats) -> Floats:
+        """T r, for an r that `reduce` could give."""
+
+    def project(self, g: Floats, side: Floats) -> tuple[Floats, Floats, int]:
+        """`T'(g - B'mu)`, its multipliers, and the dual iterations."""
+        active = side.nonzero()[0]
+
+        def spread(mu: Floats) -> Floats:
+            return side * scatter(active, mu, len(side))
+
+        def felt(v: Floats) -> Floats:
+            self.form.run.check_limits()
+            return (side * self.expand(self.reduce(v)[0]))[active]
+
+        mu, inner = dual.maximise(lambda d: -felt(spread(d)), felt(g), self.options.eps2)
+        return *self.reduce(g - spread(mu)), inner
+
+
+class Static(TwoLevel):
+    """Chapter II: T is the projector P, so only A A' is ever factored."""
+
+    def __init__(self, form: StandardForm) -> None:
+        super().__init__(form)
+        self._space = NullSpace(form)
+
+    def reduce(self, g: Floats) -> tuple[Floats, Floats]:
+        return self._space.split(g)
+
+    def expand(self, r: Floats) -> Floats:
+        return r
+
+    def direction(self, point: Iterate, side: Floats) -> Direction:
+        s, y, inner = self.project(point.gradient, side)
+        return Direction(inwards(s, side), y, relative(s, point.gradient), inner)
+
+
+class Rosen(Method):
+    """Rosen (1960): project on all active rows and bounds; when that leaves nothing, let go of
+    the bound with the worst multiplier.
+
+    He needs them independent. If they are not, a bound that was let go may block at once. It is
+    then held again, and from there on the least index decides, as in Bland's rule.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        super().__init__(form)
+        self._space = NullSpace(form)
+
+    def direction(self, point: Iterate, side: Floats) -> Direction:
+        g, held, degenerate = point.gradient, side != 0, False
+        for changes in range(10 * len(side) + 1):  # noqa: B007
+            self.form.run.check_limits()
+            self._space.keep(~held)
+            s, y = self._space.split(g)
+            size = relative(s, g)
+            if size >= self.options.eps1:
+                if not (blocking := outward(s, side)).any():
+                    break
+                held[blocking.argmax()] = degenerate = True
+                continue
+            wrong = -side * held * (g - self.form.transposed(y)) / (1 + norm(g))
+            if not wrong.max() >= self.options.eps1:
+                break
+            held[(wrong >= self.options.eps1 if degenerate else wrong).argmax()] = False
+        return Direction(inwards(s, side), y, size, changes)
+
+
+class Decomposition(Method):
+    """Geromel and Baptistella (1981): only `A s = 0` is dualised, so `s = clip(g - A'y)`.
+
+    Fletcher-Reeves maximises that piecewise quadratic dual, whose gradient is `A s`.
+    """
+
+    def direction(self, point: Iterate, side: Floats) -> Direction:
+        form, g, y = self.form, point.gradient, point.y
+        cone = Box(np.where(side < 0, 0.0, -np.inf), np.where(side > 0, 0.0, np.inf))
+        v = g - form.transposed(y)
+        s, d, previous = cone.clip(v), np.zeros(form.m), 1.0
+        for inner in range(dual.MOST_ITERATIONS):
+            ascent = form.times(s)
+            square = float(ascent @ ascent)
+            if not square**0.5 >= self.options.eps2 * (1 + norm(g)):
+                break
+            form.run.check_limits()
+            d = ascent + (inner % (form.m + 1) > 0) * square / previous * d
+            d = d if d @ ascent > 0 else ascent
+            pull, slope, previous = -form.transposed(d), float(d @ ascent), square
+            if not (bend := float(pull @ pull)):
+                break
+            first = slope / bend  # exact if nothing is clipped
+            length, s = dual_search(cone, v, s, first * pull, pull, slope, 0.0, EXACT)
+            v, y = v + first * length * pull, y + first * length * d
+        return Direction(s, y, relative(s, g), inner)

@@ -1,0 +1,85 @@
+"""The two methods that eliminate a basis, and move the other variables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optmodel.arrays import Floats, largest
+from optmodel.result import Tables, by_name
+
+from .basis import Basis, freest_basis, state_basis
+from .directions import Direction, Method, TwoLevel, inwards, outward, relative
+from .form import Iterate, StandardForm
+
+#: A variable on its bound has this weight as a candidate for the basis; one in the middle, 0.5.
+RELUCTANCE = 1e-6
+#: A pivot below this share of the largest in its row is not taken.
+PIVOT = 1e-7
+
+
+class Dynamic(TwoLevel):
+    """Ferreira's chapter III: the states are eliminated, and the projection is in the controls.
+
+    The states' block B of the rows is triangular in time. Solving with it is the simulation
+    forwards, and solving with B' is the backward sweep of the co-states. T is never stored.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        super().__init__(form)
+        self._basis = state_basis(form)
+
+    def reduce(self, g: Floats) -> tuple[Floats, Floats]:
+        return self._basis.reduce(g)
+
+    def expand(self, r: Floats) -> Floats:
+        return self._basis.complete(r)
+
+    def direction(self, point: Iterate, side: Floats) -> Direction:
+        r, y, inner = self.project(point.gradient, side)
+        size = relative(r, self.reduce(point.gradient)[0])
+        return Direction(inwards(self.expand(inwards(r, side)), side), y, size, inner)
+
+    def moved(self, w: Floats, s: Floats, length: float) -> Floats:
+        """The states follow the controls, and so may leave their bounds."""
+        return self._basis.complete(super().moved(w, s, length), self.form.rhs)
+
+    def tables(self, point: Iterate) -> Tables:
+        problem = self.form.problem
+        costates = self.reduce(point.gradient)[1] / problem.functions.output_scale[0]
+        return {"costate": by_name(problem.row_names, costates)}
+
+
+class ReducedGradient(Method):
+    """Wolfe (1963): `r = g_N - (B^-1 N)'g_B`, clipped at the bounds; the basic variables follow.
+
+    A basic variable that would be pushed out of its bound leaves the basis. He needs a free one
+    to take its place. If exchanges go on and on, there is none, and Bland's rule ends them.
+    """
+
+    _basis: Basis | None = None
+
+    def direction(self, point: Iterate, side: Floats) -> Direction:
+        form, g = self.form, point.gradient
+        room = np.minimum(point.w - form.lower, form.upper - point.w)
+        weights = np.clip(room / form.size, RELUCTANCE, 0.5)
+        basis = self._basis or freest_basis(form, weights)
+        for pivots in range(20 * form.m + 1):
+            form.run.check_limits()
+            reduced, y = basis.reduce(g)
+            r = inwards(reduced, side)
+            size = relative(r, g)
+            if pivots > form.m:
+                r[np.arange(len(r)) != (abs(r) > PIVOT * largest(r)).argmax()] = 0.0
+            s = basis.complete(r)
+            if size < self.options.eps1 or not (blocking := outward(s, side)).any():
+                break
+            leaving = int(blocking.argmax())
+            row = abs(basis.reduce(1.0 * (np.arange(len(r)) == leaving))[0])
+            useful = (row > PIVOT * largest(row)) & ((r != 0) | ((side == 0) & (pivots <= form.m)))
+            basic = np.where(basis.basic == leaving, (row * weights * useful).argmax(), basis.basic)
+            try:
+                basis = Basis(form, basis.rows, basic)
+            except np.linalg.LinAlgError:
+                break
+        self._basis = basis
+        return Direction(inwards(s, side), y, size, pivots)
