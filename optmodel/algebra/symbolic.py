@@ -291,7 +291,7 @@ def _plainly_positive(monomial: Monomial, weight: float) -> bool:
 
 
 def write_graph(sums: Sequence[Sum], places: Sequence[dict[int, int] | None], inputs: int) -> Graph:
-    """A graph with these outputs. Each output's `places` maps columns to inputs; None keeps them."""
+    """A graph with these outputs. Each one's `places` maps columns to inputs; None keeps them."""
     operators: dict[op.Operator, int] = {}
     nodes: list[tuple[int, float, int]] = []
     terms: list[tuple[int, int, float]] = []
@@ -349,7 +349,7 @@ def value_at(terms: Sum, x: Floats) -> Floats:
 
     def total(of: Sum) -> Floats:
         parts = (weight * math.prod(values[a] ** p for a, p in m) for m, weight in of.items())
-        return sum(parts, np.zeros(len(x)))
+        return np.zeros(len(x)) + sum(parts)
 
     for atom in atoms_under(terms):
         rule = atom.operator

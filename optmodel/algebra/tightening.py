@@ -1,4 +1,4 @@
-"""Bounds that the rows imply, by passing ranges up and down the graph (Belotti and others, 2009)."""
+"""Bounds that the rows imply, by passing ranges up and down the graph (Belotti et al., 2009)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, scatter
 from . import operators as op
 from .analysis import BoxAnalysis
 from .graph import Graph, Level
-from .ranges import Interval
+from .ranges import Interval, everything
 
 #: Ranges are not rounded outwards, so they clash only if they cross by this much, relatively.
 MARGIN = 1e-6
@@ -33,6 +33,15 @@ _INVERSES: dict[op.Operator, Callable[[Interval], Interval]] = {
     op.EXP: lambda z: z.clip(0.0, np.inf).image(np.log),
     op.TABLE["log"]: lambda z: z.image(np.exp),
 }
+
+
+def _inverse(operator: op.Operator, node: Interval, operands: list[Interval]) -> list[Interval]:
+    if operator is op.PRODUCT:
+        return [
+            node.product(other.reciprocal()).where((other.low > 0) | (other.high < 0), own)
+            for own, other in (operands, operands[::-1])
+        ]
+    return [_INVERSES[operator](node)] if operator in _INVERSES else []
 
 
 def tightened(
@@ -74,6 +83,7 @@ def _downwards(graph: Graph, ranges: BoxAnalysis, outputs: Interval) -> Interval
     floor, ceiling = np.full(graph.forms, -np.inf), np.full(graph.forms, np.inf)
     floor[graph.top.forms], ceiling[graph.top.forms] = outputs
     reached = ranges.outputs
+    branches = any(operator.selects for operator in graph.operators)  # one may be undefined
     for excess, bound in (
         (outputs.low - reached.high, outputs.low),
         (reached.low - outputs.high, outputs.high),
@@ -82,14 +92,18 @@ def _downwards(graph: Graph, ranges: BoxAnalysis, outputs: Interval) -> Interval
             return None
     for level in (graph.top, *graph.levels[::-1]):
         for operator, _, nodes, operands, _ in level.groups:
-            # Only a node that a row limits is surely in use: one in a branch may be undefined.
-            limited = (low[nodes] > ranges.sources.low[nodes]) | (
-                high[nodes] < ranges.sources.high[nodes]
-            )
-            if operator in _INVERSES and limited.any():
-                below, above = _INVERSES[operator](Interval(low[nodes], high[nodes]))
-                floor[operands[0]] = np.where(limited, below, -np.inf)
-                ceiling[operands[0]] = np.where(limited, above, np.inf)
+            node, own = Interval(low[nodes], high[nodes]), ranges.sources
+            limited = (node.low > own.low[nodes]) | (node.high < own.high[nodes])
+            if limited.any():
+                given = [Interval(*(end[span] for end in ranges.forms)) for span in operands]
+                for span, implied in zip(operands, _inverse(operator, node, given), strict=False):
+                    floor[span], ceiling[span] = implied.where(limited, everything(len(limited)))
+            if operator.arity == 1 and not branches:
+                first, (least, most) = operands[0], operator.domain
+                floor[first], ceiling[first] = (
+                    np.fmax(floor[first], least),
+                    np.fmin(ceiling[first], most),
+                )
         _share(graph, level, ranges.sources, Interval(floor, ceiling), Interval(low, high))
     return Interval(low[1 : graph.base], high[1 : graph.base])
 

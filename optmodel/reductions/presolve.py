@@ -68,6 +68,10 @@ class RowsToBounds(Reduction):
         near_zero = problem.functions.at(problem.clip(np.zeros(problem.n)))
         entry = single[pattern.rows].nonzero()[0]
         slope = near_zero.jacobian()[entry]
+        # A fixed factor of 0 makes a row linear, but may leave its slope undefined here.
+        known = np.isfinite(slope)
+        single[pattern.rows[entry[~known]]] = False
+        entry, slope = entry[known], slope[known]
         idle[pattern.rows[entry[slope == 0]]] = True
         if not (
             problem.violations(near_zero.rows)[idle & (problem.pressure[1:] > 0)]

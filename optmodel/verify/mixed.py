@@ -86,11 +86,11 @@ class MixedVerifier(Verifier):
         names = [problem.output_name(output) for output in certificate.unproved]
         found = Diagnosis("limit", certificate.remark)
         if names and not certificate.basis:
+            named = f"{diagnosis.listed(map(repr, names))} {'were' if len(names) > 1 else 'was'}"
             found = Diagnosis(
                 "not convex",
-                f"There is no bound, as {diagnosis.listed(map(repr, names))} "
-                f"{'were' if len(names) > 1 else 'was'} not proved convex. {certificate.remark}".strip(),
-                "Bound the variables there, or set assume_convex=True if you know the model is convex.",
+                f"There is no bound, as {named} not proved convex. {certificate.remark}".strip(),
+                "Tighter bounds may help. If you know that it is convex, set assume_convex=True.",
                 rows=tuple(Finding(name, 0.0) for name in names),
             )
         if verdict is None or verdict.feasible:

@@ -1,7 +1,7 @@
 """Tangents of the pieces, many at a time.
 
-Each piece has its own copy of the columns that it reads, in *slots*. So one sweep of one graph gives
-every piece's tangent, each at a point of its own.
+Each piece has its own copy of the columns that it reads, in *slots*. So one sweep of one graph
+gives every piece's tangent, each at a point of its own.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ SAMPLES = 33
 
 
 class Tangents(NamedTuple):
-    """For each piece, `t >= constant + slopes @ slots + gate * binary`, and its function's value."""
+    """For each piece, its value and the cut `t >= constant + slopes @ slots + gate * binary`."""
 
     values: Floats
     constant: Floats
@@ -126,7 +126,7 @@ class Cutter:
         return self._in_perspective(found._replace(values=values))
 
     def _in_perspective(self, tangents: Tangents) -> Tangents:
-        """Lift each cut of a switched piece to be exact when it is off (Frangioni and Gentile, 2006)."""
+        """Make a switched piece's cut exact when it is off (Frangioni and Gentile, 2006)."""
         if not self.switched.any():
             return tangents
         reached = tangents.constant + self._by_piece(tangents.slopes * self._rest)

@@ -33,6 +33,7 @@ from optmodel.algebra.symbolic import (
     value_at,
     variables_of,
 )
+from optmodel.algebra.tightening import MARGIN
 
 from .formulation import WIDE, Formulation, Piece, Switch, is_plain
 from .linear import BIG_M, ONE, Linear
@@ -42,6 +43,8 @@ from .linear import BIG_M, ONE, Linear
 TABULATED, TABULATED_FACTOR = 300, 24
 #: Products are not rewritten once that has added this many columns, nor past this many factors.
 MOST_COLUMNS, MOST_FACTORS = 50_000, 8
+#: A product with an unbounded factor needs branching outside HiGHS, so only a few are taken.
+MOST_IMPLICATIONS = 8
 #: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
 OWN_SHARE = 0.98
 
@@ -61,6 +64,22 @@ class Extended(Formulation):
         super().__init__(problem, box, assume_convex)
 
     def _study_linear_rows(self) -> None:
+        self._find_integers()
+        self._find_switches()
+
+    def _find_integers(self) -> None:
+        """A variable that a row equates to a whole combination of integers is one too."""
+        model = self.model
+        for terms, low, high in model.rows:
+            loose = [j for j in terms if not model.integer[j]] if low == high else []
+            if len(loose) == 1 and (j := loose[0]) not in self.problem.catalogues:
+                bounded = math.isfinite(model.upper[j] - model.lower[j])
+                if bounded and not any(w / terms[j] % 1 for w in (low, *terms.values())):
+                    model.integer[j] = True
+                    model.lower[j] = float(math.ceil(model.lower[j] - MARGIN))
+                    model.upper[j] = float(math.floor(model.upper[j] + MARGIN))
+
+    def _find_switches(self) -> None:
         """Find the variables that a binary switches off: those of a row that it leaves no room."""
         model = self.model
         for terms, low, high in model.rows:
@@ -128,7 +147,7 @@ class Extended(Formulation):
         atoms, matrix = quadratic.matrix_of(terms)
         if len(atoms) > quadratic.DENSE:
             return None
-        bases = [((atom, 1.0),) if atom else () for atom in atoms]
+        bases: list[Monomial] = [((atom, 1.0),) if atom else () for atom in atoms]
         special = any(
             a and (self.model.integer[a.column] or a.column in self.switches) for a in atoms
         )
@@ -201,7 +220,7 @@ class Extended(Formulation):
         if len(monomial) == 1 and atom.depth <= DEEPEST:
             inner = atom.operands[0] if len(atom.operands) == 1 else {}
             if atom.bracket and p == 1:
-                return self.side_of_convex(scaled(opened(inner), weight))
+                return self._convex_sum(scaled(opened(inner), weight))
             if atom.operator is ABS and p == 1 and all(map(is_affine, inner)):
                 column = self.bounded_column({monomial: weight})
                 for sign in -1, 1:
@@ -211,11 +230,11 @@ class Extended(Formulation):
                 return {column: 1.0}
             if inner and all(map(is_affine, inner)):
                 monomial = self._of_one_column(atom, p)
-            elif weight > 0 and (column := self._split(atom, p)) is not None:
-                return {column: weight}
+            elif weight > 0 and (t := self._split(atom, p)) is not None:
+                return {t: weight}
         return {self._piece({monomial: weight}): 1.0}
 
-    def side_of_convex(self, terms: Sum) -> Linear:
+    def _convex_sum(self, terms: Sum) -> Linear:
         total: Linear = {}
         for part in self.prover.parts(terms):
             add(
@@ -225,7 +244,7 @@ class Extended(Formulation):
         return total
 
     def _of_one_column(self, atom: Atom, p: float) -> Monomial:
-        """f(a'x + b) as f(w), with the row w = a'x + b: its cuts are short, and can be laid ahead."""
+        """f(a'x + b) as f(w), with the row w = a'x + b. Its cuts are short, and easy to place."""
         inner = opened(atom.operands[0])
         assert atom.operator is not None
         floor, ceiling = (0.0, math.inf) if atom.bracket and p % 1 else atom.operator.domain
@@ -250,7 +269,7 @@ class Extended(Formulation):
         return tuple((base, power * p) for base, power in next(iter(outer)))
 
     def _split(self, atom: Atom, p: float) -> int | None:
-        """The column t of a norm, `sum b_i t^(1 - 1/p) <= t`, or of log-sum-exp, `sum b_i e^-t <= 1`."""
+        """The t of a norm, `sum b_i t^(1 - 1/p) <= t`, or of log-sum-exp, `sum b_i e^-t <= 1`."""
         norm = atom.bracket and 0 < p < 1
         if not (norm or (atom.operator is LOG and p == 1)):
             return None
@@ -268,7 +287,7 @@ class Extended(Formulation):
             terms = (flat and self._squares(flat)) or terms
         if len(terms) < 3 or not fit(terms):
             return None
-        whole = {((atom, p),): 1.0}
+        whole: Sum = {((atom, p),): 1.0}
         t = self.defined(whole, *sum_range(whole))
         algebra = self.algebra
         if norm:
@@ -302,15 +321,23 @@ class Extended(Formulation):
         """A product with a discrete factor, as a sum of binaries times the other factors."""
         columns = [self._only_column((factor,)) for factor in monomial]
         known = [j for j in columns if j is not None and self.choices.count(j) <= BIG_M]
+        others = tuple(f for f, j in zip(monomial, columns, strict=True) if j not in known)
+        if self.prover.monomial(others).curvature == ANY:  # it cannot end exact, so keep it small
+            known = [j for j in known if self.choices.count(j) == 2]
         for column in sorted(set(known), key=lambda j: (self.choices.count(j), j)):
             own = tuple(f for f, j in zip(monomial, columns, strict=True) if j == column)
             rest = tuple(f for f in monomial if f not in own)
             gates = self._as_binaries(own, column)
             if gates is None or not rest:
                 continue
-            if self._is_binary(column) and is_plain(own) and self._vanishes_without(rest, column):
-                return self.term(rest, weight)
-            if max(map(abs, monomial_range(rest))) > WIDE:
+            if self._is_binary(column) and is_plain(own):
+                if self._vanishes_without(rest, column):
+                    return self.term(rest, weight)
+                terms = distributed(rest) or {}
+                if terms and all(not m or self._vanishes_without(m, column) for m in terms):
+                    return self._sum({m or own: weight * w for m, w in terms.items()})
+            few = len(self.model.implications) + 2 * len(gates) <= MOST_IMPLICATIONS
+            if max(map(abs, monomial_range(rest))) > WIDE and not (few and is_affine(rest)):
                 continue
             total: Linear = {}
             exact = True
@@ -344,12 +371,14 @@ class Extended(Formulation):
         return bounded and any(p > 0 and self.switches.get(a.column) == off for a, p in monomial)
 
     def _gated(self, gate: Linear, monomial: Monomial, weight: float) -> Standin:
-        """For a binary y and g in [l, h], y g is the larger of l y and g - h (1 - y) (Glover, 1975)."""
+        """For a binary y and g in [l, h], y g = max(l y, g - h (1 - y)) (Glover, 1975)."""
         inner = self.term(monomial, weight)
         if gate.keys() == {ONE}:
             return inner
+        if max(map(abs, monomial_range(monomial))) > WIDE:
+            return Standin({self._either(gate, monomial): weight}, True)
         key = frozenset(gate.items()), monomial, weight > 0
-        low, high = monomial_range(monomial) if weight > 0 else sum_range({monomial: -1.0})
+        low, high = sum_range({monomial: math.copysign(1.0, weight)})
         if key not in self._gates:
             column = self._gates[key] = self.model.column(min(low, 0.0), max(high, 0.0))
             if low:
@@ -357,6 +386,23 @@ class Extended(Formulation):
             row = add(add({column: -1.0, ONE: -high}, gate, high), inner.terms, 1 / abs(weight))
             self.model.row(row, upper=0.0)
         return Standin({self._gates[key]: abs(weight)}, inner.exact)
+
+    def _either(self, gate: Linear, monomial: Monomial) -> int:
+        """A column that equals an unbounded affine factor if the gate is 1, and 0 if not."""
+        key = frozenset(gate.items()), monomial
+        if key in self._gates:
+            return self._gates[key]
+        model, factor = self.model, self.linear({monomial: 1.0})
+        low, high = monomial_range(monomial)
+        on, off = model.binary(), model.binary()
+        product, rest = (model.column(min(low, 0.0), max(high, 0.0)) for _ in range(2))
+        model.row(add({on: -1.0}, gate), 0.0, 0.0)
+        model.row({on: 1.0, off: 1.0}, 1.0, 1.0)
+        model.row(add({product: -1.0, rest: -1.0}, factor), 0.0, 0.0)
+        model.imply(off, product, 0.0, 0.0)
+        model.imply(on, rest, 0.0, 0.0)
+        self._gates[key] = product
+        return product
 
     def _multiplied_out(self, monomial: Monomial, weight: float) -> Standin | None:
         """A product of brackets that hold discrete variables, term by term."""

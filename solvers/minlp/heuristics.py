@@ -20,7 +20,8 @@ from .subproblem import Trial
 
 #: The most assignments that are simply all tried, when no variable is continuous.
 ENUMERATED = 20_000
-NODES, GAP = 200, 1e-3
+#: The effort of a master. One on the valid cuts gets more nodes whenever it runs out of them.
+NODES, MOST_NODES, GAP = 200, 10_000, 1e-3
 #: A descent ends after this many masters in a row that gain nothing.
 FAILURES = 3
 #: The radii of the neighbourhoods of the incumbent, in turn.
@@ -57,18 +58,14 @@ class Explorer:
         self.box = Interval(np.array(search.model.lower[:n]), np.array(search.model.upper[:n]))
 
     def explore(self, relaxed: Trial | None) -> None:
-        search, idle, turn = self.search, 0, 0
+        search, idle, turn, nodes = self.search, 0, 0, NODES
         while idle < search.options.restarts and not search.closed:
             upper, lower = search.upper, search.lower
             search.phase = "relax"
-            answer, visit = outer.step(
-                search,
-                self.effort
-                if turn < 3
-                else self.effort._replace(relative_gap=search.exact().relative_gap),
-            )
+            answer, visit = outer.step(search, search.exact()._replace(nodes=nodes))
+            nodes = nodes if answer.complete else min(2 * nodes, MOST_NODES)
             self._leave(visit)
-            search.report(visit and visit.trial, **outer.measures(search, answer))
+            search.report(visit, **outer.measures(search, answer))
             spent = answer.complete and not answer.points
             if spent and search.closed:
                 search.exhausted = True
@@ -119,18 +116,15 @@ class Explorer:
                 return
             visit = search.follow(answer.points[0])
             self._leave(visit)
-            search.report(visit.trial, **outer.measures(search, answer))
+            search.report(visit, **outer.measures(search, answer))
             if visit.trial.feasible and visit.trial.value < record:
                 record, failures, centre = visit.trial.value, 0, centre and visit
             else:
                 failures += 1
-            trials = (
-                trials + [visit.trial]
-                if not moving
-                else trials
-                if failures and record < math.inf
-                else [visit.trial]
-            )
+            if not moving:
+                trials.append(visit.trial)
+            elif not failures or record == math.inf:
+                trials = [visit.trial]
 
     def _retry(self, patient: bool) -> None:
         """Give the best open assignments, and others by chance, another start."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from enum import IntEnum
@@ -24,9 +24,21 @@ _SETTINGS = {
     "output_flag": False,
     "threads": 1,  # the same input then gives the same iterates
     "small_matrix_value": 1e-12,
-    "mip_improving_solution_save": True,
+    # Masters are many and alike, and most only prove. HiGHS's defaults suit one hard search.
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 1,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
 }
 NO_LIMIT = 2**31 - 1
+#: After a flawed solution at node k, a master stops at node `PATIENCE * k + LEAST_PATIENCE`.
+PATIENCE, LEAST_PATIENCE = 1.3, 30
+#: Branching here, outside HiGHS, costs about as much as this many of its nodes.
+NODES_PER_BRANCH = 25
 #: How far a solution may miss an implication that no row states.
 IMPLICATION_TOLERANCE = 1e-7
 
@@ -55,14 +67,18 @@ class Answer(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """When a MILP may stop, what it need not beat, and where it may start."""
+    """When a MILP may stop, what it need not beat, and where it may start.
+
+    A solution and its value may be `flawed`: cut off by a tangent, so that another master must
+    follow. The search then goes on only while it finds better ones.
+    """
 
     relative_gap: float
     absolute_gap: float
     cutoff: float = math.inf
     start: Floats | None = None
     nodes: int = NO_LIMIT
-    solutions: int = NO_LIMIT
+    flawed: Callable[[Floats, float], bool] | None = None
 
 
 class Master:
@@ -73,12 +89,17 @@ class Master:
         self.highs: Any = highspy.Highs()
         self._worker = ThreadPoolExecutor(1)
         self._cancelled = False
+        self._effort, self._last_node = Effort(0.0, 0.0), math.inf
+        self._solutions: list[tuple[float, Floats]] = []
         self._columns = self._rows = 0
+        self._branches = 0.0
         self._tags = np.zeros(0, int)
         #: The seconds that are kept back from HiGHS, to use what it finds.
         self.reserve = 0.0
+        self.timed_out = False
         self.set(**_SETTINGS, random_seed=run.options.seed % NO_LIMIT)
         self.highs.cbMipInterrupt += self._poll
+        self.highs.cbMipImprovingSolution += self._found
         self.update()
         self.set_costs({j: cost for j, cost in model.cost.items() if j >= 0})
         self.highs.changeObjectiveOffset(model.cost.get(-1, 0.0))
@@ -88,8 +109,15 @@ class Master:
         self.highs.clearCallbacks()
 
     def _poll(self, event: Any) -> None:
-        if self._cancelled:
-            event.interrupt()
+        event.interrupt(self._cancelled or event.data_out.mip_node_count >= self._last_node)
+
+    def _found(self, event: Any) -> None:
+        out, flawed = event.data_out, self._effort.flawed
+        value, u = out.objective_function_value, np.array(out.mip_solution)
+        self._solutions.append((value, u))
+        with np.errstate(all="ignore"):
+            doomed = flawed is not None and flawed(u, value)
+        self._last_node = PATIENCE * out.mip_node_count + LEAST_PATIENCE if doomed else math.inf
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -191,7 +219,9 @@ class Master:
             raise
         self.run.counts[kind] += 1
         self.run.seconds[kind] += perf_counter() - began
-        return self.highs.getModelStatus()
+        status = self.highs.getModelStatus()
+        self.timed_out |= status == _STATUS.kTimeLimit
+        return status
 
     def _point(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)
@@ -208,24 +238,36 @@ class Master:
 
     def solve(self, effort: Effort) -> Answer:
         """Solve the MILP. It branches here on any implication that its solution breaks."""
+        self._branches = effort.nodes / NODES_PER_BRANCH
+        return self._branch(effort, self.model.implications)
+
+    def _branch(self, effort: Effort, implications: list[Implication]) -> Answer:
         answer = self._solve(effort)
-        for implication in self.model.implications:
-            if answer.points and _breaks(answer.points[0], implication):
-                switch, column, lower, upper = implication
-                with self.bounded(np.array([switch]), np.zeros(1), np.zeros(1)):
-                    off = self.solve(effort)
-                ends = np.array([[1.0, lower], [1.0, upper]])
-                with self.bounded(np.array([switch, column]), *ends):
-                    on = self.solve(effort._replace(cutoff=min(effort.cutoff, off.value)))
-                return min(off, on, key=lambda branch: branch.value)._replace(
-                    bound=max(min(off.bound, on.bound), answer.bound),
-                    complete=off.complete and on.complete,
-                )
-        return answer
+        broken = (i for i in implications if answer.points and _breaks(answer.points[0], i))
+        chosen = next(iter(implications) if answer.unbounded else broken, None)
+        if chosen is None:
+            return answer
+        self._branches -= 1
+        if self._branches < 0:
+            return answer._replace(complete=False)
+        others = [implication for implication in implications if implication is not chosen]
+        switch, column, lower, upper = chosen
+        with self.bounded(np.array([switch, column]), *np.array([[1.0, lower], [1.0, upper]])):
+            on = self._branch(effort, others)
+        if on.unbounded:
+            return on
+        with self.bounded(np.array([switch]), np.zeros(1), np.zeros(1)):
+            off = self._branch(effort._replace(cutoff=min(effort.cutoff, on.value)), others)
+        if off.unbounded:
+            return off
+        return min(on, off, key=lambda branch: branch.value)._replace(
+            bound=max(min(on.bound, off.bound), answer.bound), complete=on.complete and off.complete
+        )
 
     def _solve(self, effort: Effort) -> Answer:
         highs = self.highs
         self.update()
+        self._effort, self._last_node, self._solutions = effort, math.inf, []
         highs.clearSolver()  # or it would try to complete the last solution
         if effort.start is not None:
             known = np.flatnonzero(self.model.integer[: len(effort.start)]).astype(np.int32)
@@ -237,7 +279,6 @@ class Master:
             mip_abs_gap=effort.absolute_gap,
             objective_bound=effort.cutoff,
             mip_max_nodes=effort.nodes,
-            mip_max_improving_sols=effort.solutions,
         )
         if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
             return Answer([], math.inf, effort.cutoff)
@@ -252,9 +293,8 @@ class Master:
         value = info.objective_function_value
         if value >= effort.cutoff:  # found before the cutoff pruned all
             return Answer([], math.inf, bound, complete)
-        earlier = [s for s in highs.getSavedMipSolutions() if value < s.objective < effort.cutoff]
-        points = [self._point(), *(np.array(s.col_value) for s in reversed(earlier))]
-        return Answer(points, value, bound, complete)
+        earlier = [u for level, u in self._solutions if value + 1e-9 < level < effort.cutoff]
+        return Answer([self._point(), *earlier[::-1]], value, bound, complete)
 
 
 def _is_unbounded(status: Any) -> bool:

@@ -65,26 +65,18 @@ def absorb(search: Search, answer: Answer) -> Visit | None:
 
 
 def certify(search: Search) -> None:
-    """Solve masters, loosely at first, until the gap closes or no assignment is left."""
-    exact, gap, nodes = search.exact(), FIRST_GAP, FIRST_NODES
-    while not search.closed:
-        tight = gap <= exact.relative_gap
-        effort = exact if tight else exact._replace(relative_gap=gap, nodes=nodes)
+    """Solve masters until the gap closes. Each is cut short once it is plain that it cannot."""
+    effort = search.exact()._replace(flawed=search.flawed)
+    while not (search.closed or search.remark):
         before = search.upper, search.lower, len(search.visits), search.master.rows
         answer, visit = step(search, effort)
-        search.report(visit and visit.trial, **measures(search, answer))
-        idle = before == (search.upper, search.lower, len(search.visits), search.master.rows)
-        if search.remark or (tight and idle):
-            if tight and visit and not visit.excluded:
-                search.exclude(visit)
-                continue
+        search.report(visit, **measures(search, answer))
+        if answer.complete and not answer.points:
             return
-        accurate = visit is None or visit.trial.value - answer.value <= gap * GAP_SHARE * abs(
-            answer.value
-        )
-        if search.best and (accurate or idle):
-            gap = 0.0
-        gap, nodes = gap * (GAP_SHARE if search.best or not answer.points else 1), nodes * 4
+        if before == (search.upper, search.lower, len(search.visits), search.master.rows):
+            if visit is None or visit.excluded:
+                return
+            search.exclude(visit)
 
 
 def measures(search: Search, answer: Answer) -> dict[str, float]:

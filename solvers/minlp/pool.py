@@ -23,7 +23,7 @@ IDLE_ROUNDS, IDLE_GAIN = 4, 1e-5
 #: The cuts laid ahead: in all, and the most for one piece.
 FIRST_CUTS, FIRST_CUTS_EACH = 600, 16
 #: Asserted convexity is checked on this many recent points, to this relative accuracy.
-WITNESSES, WITNESS_TOLERANCE = 20, 1e-6
+WITNESSES, WITNESS_TOLERANCE = 12, 1e-6
 #: Missing a doubtful cut costs this many times what its multiplier says.
 PENALTY = 10.0
 
@@ -84,20 +84,23 @@ class Pool:
             for point in cutter.spread(min(max(FIRST_CUTS // wanted.sum(), 3), FIRST_CUTS_EACH)):
                 self._add_at(point, wanted)
 
+    def _violations(self, u: Floats) -> tuple[Tangents, Bools]:
+        cutter = self.cutter
+        tangents, violation = cutter.separating(u)
+        limit = VIOLATED + VIOLATED_SHARE * abs(u[cutter.columns])
+        return tangents, cutter.convex & tangents.usable & (violation > limit)
+
+    def violated(self, u: Floats) -> bool:
+        return bool(self.cutter.convex.any() and self._violations(u)[1].any())
+
     def separate(self, u: Floats, tag: Tag = Tag.CUT) -> int:
         """Add the valid cuts that a solution of the master violates. Returns how many."""
-        cutter = self.cutter
-        if not cutter.convex.any():
-            return 0
-        tangents, violation = cutter.separating(u)
-        return self._add(
-            tangents,
-            cutter.convex & (violation > VIOLATED + VIOLATED_SHARE * abs(u[cutter.columns])),
-            tag,
-        )
+        if tag is Tag.CUT:
+            self._witness(self.cutter.lifted(u))
+        return self._add(*self._violations(u), tag) if self.cutter.convex.any() else 0
 
     def rounds(self, most: int, cutoff: float = math.inf) -> Answer:
-        """Kelley's cutting planes on the LP relaxation, until its value rests or passes a cutoff."""
+        """Kelley's cutting planes on the LP, until its value rests or passes a cutoff."""
         master, idle = self.master, 0
         answer = master.relax()
         for _ in range(most):
@@ -163,8 +166,14 @@ class Pool:
     def _witness(self, point: Floats) -> None:
         """A tangent that lies above its own function disproves an assertion of convexity."""
         cutter = self.cutter
-        if not cutter.assumed.any():
-            return
+        if cutter.assumed.any():
+            if self._witnesses:  # what lies between two points is in any convex set that holds them
+                for share in 0.3, 0.6:
+                    self._compare(point + share * (self._witnesses[0][0] - point))
+            self._compare(point)
+
+    def _compare(self, point: Floats) -> None:
+        cutter = self.cutter
         here = cutter.tangents(point)
         for other, there in self._witnesses:
             for cut, at, values in (here, other, there.values), (there, point, here.values):

@@ -41,12 +41,12 @@ class Walk:
         if search.published:
             assignment = search.choices.nearest(search.problem.start.x)
             visit = None if assignment is None else search.visit(assignment, search.problem.start.x)
-            search.report(visit and visit.trial)
+            search.report(visit)
             return visit
         answer, visit = outer.step(
             search, search.exact()._replace(relative_gap=outer.FIRST_GAP, nodes=outer.FIRST_NODES)
         )
-        search.report(visit and visit.trial, **outer.measures(search, answer))
+        search.report(visit, **outer.measures(search, answer))
         return search.best or visit
 
     def use(self, visits: list[Visit]) -> None:
@@ -100,13 +100,13 @@ class Walk:
         self, answer: Answer, visit: Visit | None, step: str, radius: float = math.inf
     ) -> None:
         search, region = self.search, {"radius": radius} if radius < math.inf else {}
-        shown = {
+        shown: dict[str, float | str] = {
             **outer.measures(search, answer),
             **region,
             "step": step,
             "points": len(self.model),
         }
-        search.report(visit and visit.trial, **shown)
+        search.report(visit, **shown)
 
     @property
     def going(self) -> bool:
@@ -150,30 +150,29 @@ def sequential_linearisation(walk: Walk, base: Visit) -> None:
         if not answer.points and not at.feasible and radius == first_radius < math.inf:
             walk.report(answer, None, "widen", radius)
             answer = walk.ask()
-        visit = None
-        if walk.promises(answer, at.value if at.feasible else math.inf):
-            visit = walk.follow(answer)
-        if visit is not None and walk.distance(visit, base) >= options.least_move:
-            trial, restoring = visit.trial, at.excess > eps and not at.feasible
+        promising = walk.promises(answer, at.value if at.feasible else math.inf)
+        step = walk.follow(answer) if promising else None
+        if step is not None and walk.distance(step, base) >= options.least_move:
+            trial, restoring = step.trial, at.excess > eps and not at.feasible
             tolerable = trial.feasible or trial.excess <= eps
             if always or (
                 trial.excess < at.excess if restoring else tolerable and trial.value < at.value
             ):
                 eps = eps if restoring else max(trial.excess / options.tighten, final)
-                walk.report(answer, visit, "accept", radius)
-                if always and any(visit is earlier for earlier in bases):
+                walk.report(answer, step, "accept", radius)
+                if always and any(step is earlier for earlier in bases):
                     search.remark = "With no region the method cycles."
                     return
-                base, radius = visit, first_radius
+                base, radius = step, first_radius
                 bases.append(base)
                 walk.use([base])
                 continue
-            walk.report(answer, visit, "reject", radius)
+            walk.report(answer, step, "reject", radius)
             radius /= options.shrink
             if radius >= least_radius:
                 continue
         else:
-            walk.report(answer, visit, "stop", radius)
+            walk.report(answer, step, "stop", radius)
         if at.feasible or eps <= feasibility:
             return stopped_within(search, radius)
         eps, final, radius = (
@@ -198,7 +197,12 @@ def polyhedral_trust_region(walk: Walk) -> None:
         answer, used = walk.ask(centre, radius), radius
         if not walk.promises(answer, centre.trial.value):
             walk.report(answer, None, "stop", used)
-            return stopped_within(search, radius)
+            if not (search.published and options.certify and radius < math.inf):
+                return stopped_within(search, radius)
+            begin_certificate(search)
+            walk.use([*search.visits.values()])
+            radius = math.inf
+            continue
         if walk.returned(answer):
             continue
         visit, step = walk.follow(answer), "null"
@@ -216,6 +220,15 @@ def polyhedral_trust_region(walk: Walk) -> None:
             radius = options.beta * length
         walk.report(answer, visit, step, used)
     return None
+
+
+def begin_certificate(search: Search) -> None:
+    """Record what the local method reached alone, the first time that it stops."""
+    if search.phase == "local":
+        search.run.figures["local masters"] = search.run.counts["masters"]
+        if search.best:
+            search.run.figures["local objective"] = search.problem.sense * search.upper
+    search.phase = "certify"
 
 
 def stopped_within(search: Search, radius: float) -> None:

@@ -26,6 +26,8 @@ FIRST_BOX, BOX_GROWTH, LAST_BOX = 1e2, 10.0, 1e9
 SCREENING_ROUNDS = 12
 #: The share of the allowed gap that a master may leave.
 MASTER_SHARE = 0.5
+#: A feasible point this many gaps below the bound shows that the bound was false.
+CONTRADICTION = 100.0
 
 
 @dataclass
@@ -67,9 +69,10 @@ class Search:
         self.best: Visit | None = None
         self.upper, self.phase, self.remark = math.inf, "start", ""
         self.start: Floats | None = None
-        self.exhausted = False
+        self.exhausted = self._contradicted = False
         self._lower, self._box = -math.inf, FIRST_BOX
         self._excluded: list[Visit] = []
+        self._upper_at_box = -math.inf
         self._sizes: list[int] = []
 
     # The bounds.
@@ -86,7 +89,8 @@ class Search:
 
     @property
     def lower(self) -> float:
-        return -math.inf if self.pool.disproved else min(self._lower, self.upper)
+        void = self.pool.disproved or self._contradicted
+        return -math.inf if void else min(self._lower, self.upper)
 
     @property
     def closed(self) -> bool:
@@ -105,6 +109,8 @@ class Search:
         if self.pool.disproved:
             basis, remark = "", "It is not convex: a tangent there lies above its own function."
             unproved = sorted(self.pool.disproved)
+        elif self._contradicted:
+            basis, remark = "", "A feasible point beat the masters' bound: check the scaling."
         elif self.exhausted and self.closed and unproved:
             basis = "every discrete point settled"
         elif self.pool.cutter.assumed.any():
@@ -116,10 +122,11 @@ class Search:
         gaps = self.options.rel_gap, self.options.abs_gap
         self.run.certify(Certificate(self.lower, basis, gaps, unproved, conflict, remark))
 
-    def report(self, trial: Trial | None, **measures: float | str) -> None:
-        """Count an iteration, which shows the trial point or else the incumbent."""
+    def report(self, visit: Visit | None, **measures: float | str) -> None:
+        """Count an iteration, which shows a visit or else the incumbent."""
         self.certify()
-        trial = trial or (self.best and self.best.trial) or self._any_trial()
+        visit = visit or self.best
+        trial = visit.trial if visit else self._any_trial()
         sense, point = self.problem.sense, self.point(trial.x)
         shown: dict[str, float | str] = {"phase": self.phase, "cuts": self.pool.size}
         if self.best:
@@ -225,8 +232,12 @@ class Search:
         if trial.path:
             self._claim_unbounded(list(trial.path))
         if trial.feasible and trial.value < self.upper:
-            previous = self.best and self.best.trial.x
+            previous = self.best.trial.x if self.best else None
             self.best, self.upper = visit, trial.value
+            if self._lower > self.upper + CONTRADICTION * max(
+                self.tolerance, 1e-6 * abs(self.upper)
+            ):
+                self._contradicted = True
             self.run.keep(trial.at, lambda: self.point(trial.x))
             self.certify()
             if previous is not None and self._box > FIRST_BOX:
@@ -252,17 +263,31 @@ class Search:
         options = self.options
         return Effort(MASTER_SHARE * options.rel_gap, MASTER_SHARE * options.abs_gap)
 
+    def flawed(self, u: Floats, value: float) -> bool:
+        """Whether a solution of the master beats the incumbent only by missing its pieces."""
+        if value >= self.upper - self.tolerance:
+            return False
+        trial = self.subproblems.evaluate(self.problem.clip(u[: self.problem.n]))
+        close = trial.value - value <= MASTER_SHARE * self.options.rel_gap * abs(value)
+        return not (trial.feasible and close) and self.pool.violated(u)
+
     def ask(self, effort: Effort, restricted: bool = False) -> Answer:
         """Solve the master. Unless it is `restricted` or holds doubtful cuts, it gives a bound."""
         answer = self.master.solve(effort)
+        if answer.bound == math.inf and not restricted:  # the strongest claim is checked twice
+            self.master.set(presolve="off")
+            answer = self.master.solve(effort)
+            self.master.set(presolve="choose")
         if answer.unbounded:
             answer = self._within_box(effort)
+        else:
+            self._box, self._upper_at_box = FIRST_BOX, -math.inf
         if not (restricted or self.pool.doubtful):
             self.raise_bound(answer.bound)
         return answer
 
     def _within_box(self, effort: Effort) -> Answer:
-        """An unbounded master still suggests points, within a box that grows each time."""
+        """An unbounded master still suggests points, within a box that grows while that pays."""
         costs = {j: cost for j, cost in self.model.cost.items() if j >= 0}
         self.master.set_costs(dict.fromkeys(costs, 0.0))
         anywhere = self.master.solve(self.exact())
@@ -274,12 +299,16 @@ class Search:
             return Answer([], math.inf, -math.inf, complete=False)
         u, n = anywhere.points[0], self.problem.n
         centre = self.best.trial.x if self.best else u[:n]
+        if self.upper < self._upper_at_box:
+            self._box *= BOX_GROWTH
+        self._upper_at_box = self.upper
         radius = np.full(len(u), 1e3 * self._box**2 + largest(u))
         radius[:n] = self._box + abs(u[:n] - centre)
         middle = np.concatenate((centre, np.zeros(len(u) - n)))
-        self._box *= BOX_GROWTH
         with self.master.bounded(np.arange(len(u)), middle - radius, middle + radius):
             answer = self.master.solve(effort._replace(cutoff=math.inf, start=None))
+        if not answer.value < self.upper - self.tolerance or self.seen(answer.points[0]):
+            self._box *= BOX_GROWTH
         return (answer if answer.points else anywhere)._replace(
             bound=-math.inf, value=-math.inf, complete=False
         )

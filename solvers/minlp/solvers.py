@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, ClassVar
 
-from optmodel import Outcome, Problem, Run, Solver, Stop, UnsupportedModelError
+from optmodel import Options, Outcome, Problem, Run, Solver, Stop, UnsupportedModelError
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
 from optmodel.result import Certificate
@@ -23,7 +23,7 @@ from .subproblem import Trial, output_ranges
 class OuterApprox(Solver):
     """Mixed-integer nonlinear programs, by outer approximation."""
 
-    options = MixedOptions
+    options: ClassVar[type[Options]] = MixedOptions
     columns: ClassVar[dict[str, str]] = {
         "incumbent": " .8e",
         "bound": " .8e",
@@ -48,10 +48,10 @@ class OuterApprox(Solver):
         return outcome
 
     def search(self, problem: Problem, run: Run) -> Outcome:
-        box: Interval | None = Interval(problem.lower, problem.upper)
+        given = Interval(problem.lower, problem.upper)
         rounds = {"published": 0, "extended": 10}[run.options.formulation]
         graph = problem.functions.evaluator.graph
-        box = tightened(graph, output_ranges(problem), box, whole_numbers(problem), rounds)
+        box = tightened(graph, output_ranges(problem), given, whole_numbers(problem), rounds)
         if box is None or (problem.row_lower > problem.row_upper).any():
             run.certify(Certificate(math.inf, "proved by bounds"))
             return Outcome(Stop.INFEASIBLE)
@@ -66,10 +66,10 @@ class OuterApprox(Solver):
         finally:
             search.master.close()
         search.certify()
-        point = search.best and search.point(search.best.trial.x)
+        point = search.point(search.best.trial.x) if search.best else None
         if search.closed:
             return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE, point)
-        return Outcome(Stop.STALLED, point)
+        return Outcome(Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED, point)
 
     def _phases(self, search: Search) -> None:
         search.run.check_limits()
@@ -107,20 +107,18 @@ class _Prover(OuterApprox):
 class SeqLinear(OuterApprox):
     """Mixed-integer nonlinear programs, by sequential linearisation in a shrinking region."""
 
-    options = SeqLinearOptions
+    options: ClassVar[type[Options]] = SeqLinearOptions
     columns: ClassVar[dict[str, str]] = {**OuterApprox.columns, "radius": ".1e", "step": ">10s"}
 
     def method(self, search: Search, relaxed: Trial | None) -> None:
-        walk, run = published.Walk(search), search.run
+        walk = published.Walk(search)
         base = walk.first()
         search.phase = "local"
         if base is not None:
             self.locally(walk, base)
-        run.figures["local masters"] = run.counts["masters"]
-        if search.best:
-            run.figures["local objective"] = search.problem.sense * search.upper
+        published.begin_certificate(search)
         if search.options.certify and not search.closed:
-            search.phase, search.remark = "certify", ""
+            search.remark = ""
             self.globally(walk, relaxed)
 
     def locally(self, walk: published.Walk, base: published.Visit) -> None:
@@ -134,3 +132,8 @@ class PolyTR(SeqLinear):
 
     def locally(self, walk: published.Walk, base: published.Visit) -> None:
         published.polyhedral_trust_region(walk)
+
+    def globally(self, walk: published.Walk, relaxed: Trial | None) -> None:
+        # As published it is its own certificate, unless it ran out of steps or into trouble.
+        if not (walk.search.published and walk.going) or walk.search.convex:
+            super().globally(walk, relaxed)
