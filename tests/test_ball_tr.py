@@ -133,7 +133,8 @@ def test_a_stiff_variable_far_from_the_centre():
     m = build([1, 1], lambda *x: squares(_squares.brown_badly_scaled(x)))
     m.ball = pyo.Constraint(expr=squares(v - 1 for v in m.x.values()) <= 5e5**2)
     optimum(m)
-    assert values(m) == pytest.approx([500_001, 2 / 500_001], rel=1e-9, abs=0)
+    a, mu = 500_001, 499_999 / 500_000  # from stationarity in each variable
+    assert values(m) == pytest.approx([a, (2 * a + mu) / a**2], rel=1e-9, abs=0)
 
 
 def test_a_tolerance_beyond_rounding_ends_the_run():

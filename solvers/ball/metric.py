@@ -10,7 +10,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from optmodel.arrays import Floats, Ints
+from optmodel.arrays import EPSILON, Floats, Ints
 
 from ..linalg.fill import check_fill
 from .matrices import Dense, Map, Sparse, Symmetric
@@ -99,8 +99,11 @@ class _Diagonal(Metric):
 
 
 class _Cholesky(_Skewed):
-    def __init__(self, lower: Floats) -> None:
-        self._lower = lower
+    def __init__(self, matrix: Floats, lower: Floats) -> None:
+        self.matrix, self._lower = matrix, lower
+
+    def slope(self, g: Floats) -> Floats:
+        return self._lower @ g
 
     def stretched(self, move: Floats) -> Floats:
         return move @ self._lower
@@ -152,7 +155,7 @@ class _Congruent(Symmetric):
     def _pencil(self) -> Symmetric:
         if self._matrix.entries is None:
             return self._matrix
-        return Sparse(sp.csr_matrix(self._matrix.entries), self._metric.matrix)
+        return Sparse(sp.csr_matrix(self._matrix.entries), sp.csr_matrix(self._metric.matrix))
 
     def worth_factoring(self, steps: float) -> bool:
         return self._pencil.worth_factoring(steps)
@@ -163,21 +166,21 @@ class _Congruent(Symmetric):
         return solve and (lambda v: metric.stretched(solve(metric.slope(v))))
 
 
-def metric_of(rows: Ints, columns: Ints, values: Floats, order: int) -> Metric | None:
-    """From the upper triangle of A, with its whole diagonal. None unless A is definite."""
-    diagonal = values[rows == columns]
-    if not (diagonal > 0).all():
+def metric_of(matrix: Any) -> Metric | None:
+    """From a dense or sparse A with 1 as its largest diagonal entry. None unless A is definite."""
+    diagonal, dense = matrix.diagonal(), isinstance(matrix, np.ndarray)
+    order, least = len(diagonal), diagonal.min()
+    if not least > 0:
         return None
-    if len(values) == order:
-        return Metric() if (diagonal >= 1 - 4 * np.finfo(float).eps).all() else _Diagonal(diagonal)
-    if order <= SMALL:
-        matrix = np.zeros((order, order))
-        matrix[columns, rows] = values
+    if (np.count_nonzero(matrix) if dense else matrix.count_nonzero()) == order:
+        return Metric() if least >= 1 - 4 * EPSILON else _Diagonal(diagonal)
+    if dense or order <= SMALL:
+        matrix = matrix if dense else matrix.toarray()
         lower, failed = lapack.dpotrf(matrix, lower=1)
         regular = not failed and (lower.diagonal() ** 2 > SINGULAR * diagonal).all()
-        return _Cholesky(lower) if regular else None
-    check_fill(rows, columns, order)
-    upper = sp.csc_matrix((values, (rows, columns)), (order, order))
+        return _Cholesky(matrix, lower) if regular else None
+    upper = sp.triu(matrix, format="csc")
+    check_fill(*upper.nonzero(), order)
     try:
         strict, pivots, permutation = qdldl.Solver(upper, upper=True).factors()
     except RuntimeError:  # a zero pivot
@@ -185,5 +188,4 @@ def metric_of(rows: Ints, columns: Ints, values: Floats, order: int) -> Metric |
     if not (pivots > SINGULAR * diagonal[permutation]).all():
         return None
     triangle = (strict + sp.identity(order)) @ sp.diags(np.sqrt(pivots))
-    whole = (upper + sp.triu(upper, 1).T).tocsr()
-    return _SparseCholesky(whole, triangle.tocsc(), permutation)
+    return _SparseCholesky(matrix, triangle.tocsc(), permutation)

@@ -3,80 +3,159 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from optmodel.algebra.functions import Functions
+from optmodel import Problem, ProblemTooLargeError
 from optmodel.algebra.graph import Terms
 from optmodel.algebra.operators import IDENTITY, PRODUCT, QUOTIENT, SQRT, SQUARE
-from optmodel.arrays import Floats, Ints
+from optmodel.algebra.sparsity import MAX_PRODUCTS
+from optmodel.arrays import Floats, Ints, distinct, scatter
 
 #: The degree of whatever is not a polynomial of degree 2 or less.
 HIGHER = 3
+#: The factors of a quadratic are dense matrices if they have no more entries than this.
+FEW_ENTRIES = 40_000
 
 
-class Rows(NamedTuple):
-    """Some rows on their own: each is `weight * q + offset`, or `weight * sqrt(q) + offset`.
+class Row(NamedTuple):
+    """`weight * q + offset`, or with `rooted` `weight * sqrt(q) + offset`, where
 
-    Attributes:
-        functions: Its outputs are each row's q, and then each row's offset.
-        degrees: Of each q.
+        q(x) = sum_k (left z)_k (right z)_k,    z = (1, x).
+
+    The products stay as they were written: multiplied out, a far centre would cancel the radius.
     """
 
-    functions: Functions
-    weights: Floats
-    rooted: list[bool]
-    degrees: list[int]
+    left: Any
+    right: Any
+    weight: float
+    offset: float
+    rooted: bool
+
+    def at(self, x: Floats) -> tuple[float, Floats]:
+        """q and its gradient."""
+        z = np.concatenate(([1.0], x))
+        a, b = self.left @ z, self.right @ z
+        return float(a @ b), (b @ self.left + a @ self.right)[1:]
+
+    def matrix(self) -> Any:
+        """The A of the part x'Ax."""
+        half = (self.left.T @ self.right)[1:, 1:]
+        return (half + half.T) / 2
 
 
-class Degrees:
-    """The degree of each part of a graph, as a polynomial in the variables of a view."""
+class Polynomials:
+    """The degree of each part of a problem's graph, as a polynomial in its variables.
 
-    def __init__(self, view: Functions) -> None:
-        self.view, graph = view, view.evaluator.graph
-        self.sources, self.forms = np.zeros(graph.sources, np.intp), np.zeros(graph.forms, np.intp)
-        self.sources[view.columns + 1] = 1
+    Attributes:
+        degrees: Of the objective, and then of each row.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, view = problem, problem.functions
+        self._graph = graph = view.evaluator.graph
+        self._sources = sources = np.zeros(graph.sources, np.intp)
+        self._forms = forms = np.zeros(graph.forms, np.intp)
+        sources[view.columns + 1] = 1
         for level in (*graph.levels, graph.top):
-            form, source, _ = graph.terms.take(level.terms)
-            np.maximum.at(self.forms, form, self.sources[source])
+            span = level.terms
+            np.maximum.at(forms, graph.terms.form[span], sources[graph.terms.source[span]])
             for operator, _, nodes, operands, _ in level.groups:
-                parts = [self.forms[span] for span in operands]
-                if operator is IDENTITY or operator is PRODUCT:
-                    degree = reduce(np.add, parts)
-                elif operator is SQUARE:
+                parts = [forms[span] for span in operands]
+                if operator is SQUARE:
                     degree = 2 * parts[0]
                 elif operator is QUOTIENT:
                     degree = parts[0] + HIGHER * parts[1]
                 else:
-                    degree = HIGHER * reduce(np.add, parts)
-                self.sources[nodes] = np.minimum(degree, HIGHER)
-        #: Of the objective, and then of each row.
-        self.outputs: Ints = self.forms[graph.outputs[view.outputs]]
+                    degree = reduce(np.add, parts) * (
+                        1 if operator in (IDENTITY, PRODUCT) else HIGHER
+                    )
+                sources[nodes] = np.minimum(degree, HIGHER)
+        self.degrees: Ints = forms[graph.outputs[view.outputs]]
 
-    def rows(self, chosen: Ints) -> Rows:
-        graph, count = self.view.evaluator.graph, len(chosen)
-        terms, inner, weights, rooted = [graph.terms], [], [], []
-        for k, row in enumerate(chosen.tolist()):
-            form = int(graph.outputs[self.view.outputs[row + 1]])
-            weight, root = float(self.view.output_scale[row + 1]), False
-            while self.forms[form] == HIGHER and not root:  # down to a square root, if that is all
-                own = graph.terms_of(np.array([form]))
-                varying = self.sources[own.source] > 0
-                nodes = np.unique(own.source[varying]) - graph.base
-                operator = graph.operators[graph.code[nodes[-1]]]
-                if len(nodes) > 1 or operator not in (IDENTITY, SQRT):
-                    break
-                _, source, factor = own.take(~varying)
-                terms.append(
-                    Terms(np.full(len(source), graph.forms + count + k), source, factor * weight)
-                )
-                weight *= own.weight[varying].sum()
-                form, root = int(graph.first_operand[nodes[0]]), operator is SQRT
-            own = graph.terms_of(np.array([form]))
-            terms.append(own._replace(form=own.form + graph.forms + k))
-            inner.append(int(self.forms[form]))
-            weights.append(weight)
-            rooted.append(root)
-        alone = graph.rebuilt(terms, graph.forms + np.arange(2 * count))
-        return Rows(self.view.of_graph(alone), np.array(weights), rooted, inner)
+    def row(self, index: int) -> Row | None:
+        """None unless it is a quadratic or the square root of one."""
+        graph, view = self._graph, self._problem.functions
+        form = graph.outputs[view.outputs[index + 1 : index + 2]]
+        weight, offset, terms = float(view.output_scale[index + 1]), 0.0, self._expanded(form)
+        if rooted := self._forms[form[0]] == HIGHER:
+            varying = terms.source > 0
+            nodes = np.unique(terms.source[varying]) - graph.base
+            if len(nodes) > 1 or graph.operators[graph.code[nodes[0]]] is not SQRT:
+                return None
+            offset = weight * terms.weight[~varying].sum()
+            weight *= terms.weight[varying].sum()
+            form = graph.first_operand[nodes]
+            terms = self._expanded(form)
+        if self._forms[form[0]] != 2:
+            return None
+        # Each node is now a product of two affine forms. What is left is one more, times 1.
+        curved = terms.source >= graph.base
+        nodes, count = terms.source[curved] - graph.base, np.count_nonzero(curved)
+        first = graph.first_operand[nodes]
+        second = first + graph.arity[nodes] - 1
+        a, b, affine = self._expanded(first), self._expanded(second), terms.take(~curved)
+        products = np.bincount(a.form, minlength=count) @ np.bincount(b.form, minlength=count)
+        if min(products, self._problem.n**2) > MAX_PRODUCTS:
+            raise ProblemTooLargeError(
+                f"The matrix of the row '{self._problem.row_names[index]}' is too dense: it takes "
+                f"{products:.3g} products, and the limit is {MAX_PRODUCTS:.3g}. Use 'auglag'."
+            )
+        a = a._replace(weight=a.weight * terms.weight[curved][a.form])
+        one = Terms(np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1))
+        left, right = self._matrix(a, affine, count), self._matrix(b, one, count)
+        return Row(left, right, weight, offset, bool(rooted))
+
+    def _matrix(self, terms: Terms, last: Terms, count: int) -> Any:
+        """A row for each of `count` forms and for a last one; a column for 1 and each variable."""
+        view, width = self._problem.functions, self._problem.n + 1
+        rows = np.concatenate((terms.form, last.form + count))
+        source, weight = (np.concatenate(pair) for pair in zip(terms[1:], last[1:], strict=True))
+        column = view.columns.searchsorted(source - 1, "right")
+        weight *= np.concatenate(([1.0], view.column_unit))[column]
+        if (count + 1) * width > max(FEW_ENTRIES, 4 * len(rows)):
+            return sp.csr_matrix((weight, (rows, column)), (count + 1, width))
+        return scatter(rows * width + column, weight, (count + 1) * width).reshape(-1, width)
+
+    def _expanded(self, forms: Ints) -> Terms:
+        """The forms' terms, with the constants as multiples of source 0, and with each node that
+        is a constant times an operand replaced by that operand's terms."""
+        graph, terms = self._graph, self._graph.terms_of(forms)
+        while True:
+            form, source, weight = terms
+            if (fixed := (self._sources[source] == 0) & (source > 0)).any():
+                weight = np.where(fixed, weight * self._problem.box.sources.low[source], weight)
+                terms = Terms(form, np.where(fixed, 0, source), weight)
+            if terms.source.max(initial=0) < graph.base:
+                return terms
+            inner, factor = self._multiples(terms.source)
+            if not (opened := inner >= 0).any():
+                return terms
+            parent, source, weight = graph.terms_of(inner[opened])
+            parent = opened.nonzero()[0][parent]
+            below = form[parent], source, weight * (terms.weight * factor)[parent]
+            form, source, weight = map(np.concatenate, zip(terms.take(~opened), below, strict=True))
+            keys, place = distinct(form * graph.sources + source)  # or shared sums would multiply
+            terms = Terms(*np.divmod(keys, graph.sources), scatter(place, weight, len(keys)))
+
+    def _multiples(self, sources: Ints) -> tuple[Ints, Floats]:
+        """For each source that is a constant times an operand, that operand and constant."""
+        graph, inner, factor = self._graph, np.full(len(sources), -1), np.ones(len(sources))
+        nodes = np.maximum(sources - graph.base, 0)
+        codes, first = (
+            np.where(sources >= graph.base, graph.code[nodes], -1),
+            graph.first_operand[nodes],
+        )
+        for code, operator in enumerate(graph.operators):
+            if operator is IDENTITY:
+                inner[codes == code] = first[codes == code]
+            for side in {PRODUCT: (0, 1), QUOTIENT: (1,)}.get(operator, ()):
+                chosen = (codes == code).nonzero()[0]
+                chosen = chosen[self._forms[first[chosen] + side] == 0]
+                if len(chosen):
+                    value = self._problem.box.forms.low[first[chosen] + side]
+                    inner[chosen] = first[chosen] + 1 - side
+                    factor[chosen] = value if operator is PRODUCT else 1 / value
+        return inner, factor

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, NoReturn
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from optmodel import Problem, UnsupportedModelError
-from optmodel.arrays import EPSILON, Floats, Ints, largest
+from optmodel.arrays import EPSILON, Floats, Ints, total
 
 from .metric import BATCH, Metric, metric_of
-from .polynomial import Degrees, Rows
+from .polynomial import Polynomials, Row
 from .sets import Ball, Outside, Round, Sphere
 
 #: Levels and bounds that differ by this share of their terms are the same.
@@ -55,24 +57,25 @@ class _Ellipsoid(NamedTuple):
     """q(x) = `least` + `scale` (x - centre)'A(x - centre), with 1 as the largest entry of A."""
 
     metric: Metric
-    entries: Floats
+    matrix: Any
     scale: float
     centre: Floats
     least: float
 
 
 def recognise(problem: Problem) -> Geometry:
-    degrees = Degrees(problem.functions)
-    geometry = Geometry(bool(degrees.outputs[0] <= 2))
+    graph = Polynomials(problem)
+    degrees = graph.degrees
+    geometry = Geometry(bool(degrees[0] <= 2))
     bounded = problem.pressure[1:] > 0
-    for row in (bounded & (degrees.outputs[1:] == 1)).nonzero()[0][:1]:
-        _refuse(problem, degrees, f"the row '{problem.row_names[row]}' is linear")
-    chosen = (bounded & (degrees.outputs[1:] > 0)).nonzero()[0]
+    for row in (bounded & (degrees[1:] == 1)).nonzero()[0][:1]:
+        _refuse(problem, degrees, f"{_row_name(problem, row)} is linear")
+    chosen = (bounded & (degrees[1:] > 0)).nonzero()[0]
     if len(chosen) > 2:
-        _refuse(problem, degrees, f"the row '{problem.row_names[chosen[2]]}' is a third one")
+        _refuse(problem, degrees, f"{_row_name(problem, chosen[2])} is a third one")
     try:
         if len(chosen):
-            _add_walls(problem, geometry, degrees.rows(chosen), chosen)
+            _add_walls(problem, geometry, graph, chosen)
         if geometry.point is None:
             _check_pair(problem, geometry)
             _check_bounds(problem, geometry)
@@ -85,8 +88,8 @@ class _MisfitError(Exception):
     """Holds the reason for a refusal."""
 
 
-def _refuse(problem: Problem, degrees: Degrees, reason: str) -> NoReturn:
-    linear = (degrees.outputs[1:] <= 1).all()
+def _refuse(problem: Problem, degrees: Ints, reason: str) -> NoReturn:
+    linear = (degrees[1:] <= 1).all()
     other = "'grad_proj', whose iterates stay feasible too, or 'auglag'" if linear else "'auglag'"
     raise UnsupportedModelError(
         "'ball_tr' takes one ball or ellipsoid, its surface or its outside, or two balls with a "
@@ -94,17 +97,21 @@ def _refuse(problem: Problem, degrees: Degrees, reason: str) -> NoReturn:
     ) from None
 
 
-def _add_walls(problem: Problem, geometry: Geometry, rows: Rows, chosen: Ints) -> None:
-    geometry.rooted, first = any(rows.rooted), None
-    for k, row in enumerate(chosen.tolist()):
-        name = f"the row '{problem.row_names[row]}'"
-        if rows.degrees[k] != 2:
-            raise _MisfitError(f"{name} is not a quadratic or the square root of one")
-        shape = _complete_square(problem, rows, k, name)
-        offset = rows.functions.at(shape.centre).sweep.outputs[len(chosen) + k]
-        weight, ends = rows.weights[k], (problem.row_lower[row], problem.row_upper[row])
-        low, high = sorted((end - offset) / weight for end in ends)
-        if rows.rooted[k]:  # the root's domain is a lower bound too
+def _row_name(problem: Problem, row: int) -> str:
+    return f"the row '{problem.row_names[row]}'"
+
+
+def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen: Ints) -> None:
+    first = None
+    for row in chosen.tolist():
+        name, body = partial(_row_name, problem, row), graph.row(row)
+        if body is None:
+            raise _MisfitError(f"{name()} is not a quadratic or the square root of one")
+        shape, weight = _complete_square(problem, body, name), body.weight
+        ends = problem.row_lower[row], problem.row_upper[row]
+        low, high = sorted((end - body.offset) / weight for end in ends)
+        geometry.rooted |= body.rooted
+        if body.rooted:  # the root's domain is a lower bound too
             low, high = max(low, 0.0) ** 2, math.copysign(high * high, high)
         near, far = sorted(_squared_radius(level, shape) for level in (low, high))
         if far <= 0 or high < low:
@@ -116,17 +123,17 @@ def _add_walls(problem: Problem, geometry: Geometry, rows: Rows, chosen: Ints) -
         if near <= 0 and far == math.inf:  # it always holds
             continue
         if 0 < near < far < math.inf:
-            raise _MisfitError(f"{name} is bounded on both sides, which leaves a shell")
+            raise _MisfitError(f"{name()} is bounded on both sides, which leaves a shell")
         if first is None:
             first, geometry.metric = shape, shape.metric
             if type(shape.metric) is not Metric:
                 shape.metric.origin = shape.centre
-        elif largest(shape.entries - first.entries) > SAME_SHAPE:
-            raise _MisfitError(f"{name} is a second ellipsoid, of another shape")
+        elif abs(shape.matrix - first.matrix).max() > SAME_SHAPE:
+            raise _MisfitError(f"{name()} is a second ellipsoid, of another shape")
         kind = Ball if near <= 0 else Sphere if near == far else Outside
         squared, centre = near if kind is Outside else far, geometry.metric.inward(shape.centre)
         slope = 2 * weight * shape.scale
-        if rows.rooted[k]:
+        if body.rooted:
             slope /= 2 * math.sqrt(max(shape.least + shape.scale * squared, EPSILON**2))
         region = kind(math.sqrt(squared), centre if centre.any() else None)
         geometry.walls.append(Wall(row, region, slope))
@@ -139,30 +146,23 @@ def _squared_radius(level: float, shape: _Ellipsoid) -> float:
     return room / shape.scale
 
 
-def _complete_square(problem: Problem, rows: Rows, k: int, name: str) -> _Ellipsoid:
-    view, n = rows.functions, problem.n
-    pick = np.zeros(len(view.outputs))
-    pick[k] = 1.0
-    centre = np.zeros(n)
-    at = view.at(centre)
-    (i, j), entries = view.hessian_pattern, at.hessian(pick) / 2
-    if not math.isfinite(largest(entries) + at.sweep.outputs[k]):
-        raise _MisfitError(f"{name} has a coefficient that is undefined")
-    curved = np.zeros(n, bool)
-    curved[i[(i == j) & (entries != 0)]] = True
-    for missing in (~curved).nonzero()[0][:1]:
-        raise _MisfitError(f"{name} has no square of '{problem.variable_names[missing]}'")
-    scale = float(entries[abs(entries).argmax()])
-    entries, kept = entries / scale, entries != 0
-    metric = metric_of(i[kept], j[kept], entries[kept], n)
-    if metric is None:
-        raise _MisfitError(f"{name} is indefinite or singular")
+def _complete_square(problem: Problem, row: Row, name: Callable[[], str]) -> _Ellipsoid:
+    centre, matrix = np.zeros(problem.n), row.matrix()
+    (least, slope), diagonal = row.at(centre), matrix.diagonal()
+    if not math.isfinite(least + total(slope) + total(diagonal) + row.weight + row.offset):
+        raise _MisfitError(f"{name()} has a coefficient that is undefined")
+    if not (diagonal.all() and row.weight):
+        missing = problem.variable_names[int(abs(diagonal).argmin())]
+        raise _MisfitError(f"{name()} has no square of '{missing}'")
+    scale = float(diagonal[abs(diagonal).argmax()])
+    if (metric := metric_of(matrix := matrix / scale)) is None:
+        raise _MisfitError(f"{name()} is indefinite or singular")
     for _ in range(CENTRE_STEPS):
-        if not (slope := at.weighted_gradient(pick)).any():
+        if not slope.any():
             break
         centre = centre - metric.step(metric.gradient(slope)) / (2 * scale)
-        at = view.at(centre)
-    return _Ellipsoid(metric, entries, scale, centre, float(at.sweep.outputs[k]))
+        least, slope = row.at(centre)
+    return _Ellipsoid(metric, matrix, scale, centre, least)
 
 
 def _check_pair(problem: Problem, geometry: Geometry) -> None:

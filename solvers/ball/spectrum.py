@@ -135,7 +135,9 @@ class TwoBalls:
             if feasible and not every:
                 return
         unsettled = []
-        spheres = (self._on_ball,) if self.side == ON else (self._on_trust, self._on_ball)
+        spheres = [self._on_ball] if self.side == ON else [self._on_trust, self._on_ball]
+        if not (every or self.room):  # from the sphere, most steps stay on it
+            spheres.reverse()
         for on_sphere in spheres:
             found = on_sphere(delta, False)
             assert found is not None
