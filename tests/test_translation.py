@@ -6,10 +6,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from models import build, hs71, optimum, solve
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
+from pyomo.repn.beta.matrix import compile_block_linear_constraints
 from pytest import approx
 
 from optmodel import read_model
@@ -193,3 +195,11 @@ def test_a_problem_keeps_its_names_when_the_model_is_dropped():
     problem = read_model(hs71())
     gc.collect()
     assert problem.row_names[0] == "c[0]" and "x[3]" in problem.variable_names
+
+
+def test_rows_held_as_a_matrix():
+    compiled = build([0, 0], lambda x, y: x**2 + y**2, lambda x, y: [x + 2 * y >= 5])
+    compile_block_linear_constraints(compiled, "matrix")
+    stated = build([0, 0], lambda x, y: x**2 + y**2)
+    stated.matrix = MatrixConstraint([1, 2], [0, 1], [0, 2], [5], [None], list(stated.x.values()))
+    assert [optimum(m).objective for m in (compiled, stated)] == approx([5, 5])

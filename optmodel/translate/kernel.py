@@ -24,11 +24,6 @@ def _depth(component: Any) -> int:
     return 0 if component.parent is None else 1 + _depth(component.parent)
 
 
-def statement(constraint: Any) -> list[Any]:
-    """The body and the bounds. Unlike `expr`, they keep the parameters in the bounds."""
-    return [constraint.body, constraint.lower, constraint.upper]
-
-
 def domain_of(variable: Any) -> Any:
     """The domain of a variable of either kind, as a set."""
     if hasattr(variable, "domain_type"):

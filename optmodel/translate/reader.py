@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from operator import is_
 from typing import Any
@@ -24,7 +25,6 @@ from ..arrays import Bools, Floats
 from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
 from ..problem import Names, Point, Problem, SpecialSet
-from . import kernel
 from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey
 from .walk import BadExpressionError, Walk, difference, root_of
@@ -51,8 +51,7 @@ class Reading:
             self._goal = None if objective is None else objective.expr
             if objective is not None and self._goal is None:
                 raise ModelError(f"The objective '{objective.name}' has no expression.")
-            self._relations = self._relations_of(self.constraints)
-            split = _split_kernel if isinstance(model, IBlock) else _split
+            self._relations, split = _relations(model, self.constraints)
             bodies, self.row_lower, self.row_upper = split(self.constraints, self._relations)
             walk = Walk([0.0 if self._goal is None else self._goal, *bodies], parametric)
             self._members = [*map(_members, self.survey.special_sets)]
@@ -65,11 +64,6 @@ class Reading:
         self.inputs = walk.inputs
         self._named = walk.named
         self._bounds = [Bounds(side * math.inf) for side in (-1, 1, -1, 1)]  # variables, then rows
-
-    def _relations_of(self, constraints: Sequence[Any]) -> list[Any]:
-        if isinstance(self.model, IBlock):
-            return [part for row in constraints for part in kernel.statement(row)]
-        return [row.expr for row in constraints]
 
     def _graph(self, walk: Walk) -> Graph:
         try:
@@ -100,7 +94,7 @@ class Reading:
             and (now.objective is None or now.objective.expr is self._goal)
             and len(now.constraints) == len(self.constraints)
             and all(map(is_, now.constraints, self.constraints))
-            and all(map(is_, self._relations_of(now.constraints), self._relations))
+            and all(map(is_, _relations(self.model, now.constraints)[0], self._relations))
             and all(named.args[0] is held for named, held in self._named)
             and [(sos.level, [*map(id, _members(sos))]) for sos in now.special_sets]
             == [
@@ -208,7 +202,15 @@ def _members(sos: Any) -> list[Any]:
     return [variable for variable, _ in sorted(items, key=lambda item: value(item[1]))]
 
 
-def _split_kernel(
+def _relations(model: Any, constraints: Sequence[Any]) -> tuple[list[Any], Callable[..., Any]]:
+    """What the constraints hold, and the function that splits it into bodies and bounds."""
+    if not isinstance(model, IBlock):  # a kernel constraint's `expr` freezes its parameters
+        with suppress(AttributeError):  # the rows of a MatrixConstraint have none
+            return [row.expr for row in constraints], _split
+    return [part for row in constraints for part in (row.body, row.lower, row.upper)], _split_parts
+
+
+def _split_parts(
     constraints: Sequence[Any], parts: list[Any]
 ) -> tuple[list[Any], list[Any], list[Any]]:
     for constraint, body in zip(constraints, parts[::3], strict=True):
