@@ -11,12 +11,11 @@ from .arrays import Floats
 
 
 class LinearAnswer(NamedTuple):
-    """An optimal vertex and its rows' multipliers, or None for both and perhaps the reason."""
+    """An optimal vertex and its rows' multipliers, or None for both. `infeasible` is proved."""
 
     x: Floats | None = None
     y: Floats | None = None
     infeasible: bool = False
-    unbounded: bool = False
 
 
 def optimal_vertex(
@@ -56,6 +55,6 @@ def solve_linear(
     highs.run()
     status, known = highs.getModelStatus(), highspy.HighsModelStatus
     if status != known.kOptimal:
-        return LinearAnswer(None, None, status == known.kInfeasible, status == known.kUnbounded)
+        return LinearAnswer(None, None, status == known.kInfeasible)
     solution = highs.getSolution()
     return LinearAnswer(np.array(solution.col_value), np.array(solution.row_dual))

@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from optmodel.plugin.run import PROOF_SECONDS
-
 from .form import Iterate, StandardForm
 
-#: A reduced gradient below this share of its terms is 0, as it is to the simplex method.
-NEGLIGIBLE = 1e-7
+#: A reduced gradient below this share of its terms is 0, as it is to the verifier; and so is a
+#: gap below this share of f.
+NEGLIGIBLE = 1e-6
 
 
 def figures(form: StandardForm, point: Iterate) -> dict[str, float]:
@@ -45,6 +44,5 @@ def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
     bound = max(float(abs(reduced) @ room + y @ (form.times(point.w) - form.rhs)), 0.0)
     if not form.m or bound <= NEGLIGIBLE * max(abs(point.f), 1.0):
         return bound
-    seconds = form.run.spare_time if form.run.time_left > 0 else PROOF_SECONDS / 10
-    vertex = form.best_vertex(point.gradient, seconds).x
+    vertex = form.best_vertex(point.gradient).x
     return bound if vertex is None else max(float(point.gradient @ (point.w - vertex)), 0.0)

@@ -31,6 +31,8 @@ WIDE = 1e6
 REACHED = 1e-9
 #: Rounding leaves this share of the size of its terms in a sum.
 ROUNDING = 20 * EPSILON
+#: However little time is left, a linear program may take this many seconds.
+OVERTIME = 0.1
 #: Armijo's constant.
 SUFFICIENT = 1e-4
 
@@ -168,8 +170,10 @@ class StandardForm:
         scale = np.maximum(abs(point.gradient) + self.column_terms(abs(y)), floor)
         return largest(reduced / scale * (self.room(point.w, reduced) > REACHED * self.size))
 
-    def best_vertex(self, cost: Floats, seconds: float) -> LinearAnswer:
-        """Minimise `cost @ w` over the feasible set."""
+    def best_vertex(self, cost: Floats, needed: bool = False) -> LinearAnswer:
+        """Minimise `cost @ w` over the feasible set, in the time to spare unless it is `needed`."""
+        run = self.run
+        seconds = max(run.time_left if needed else min(run.spare_time, run.time_left), OVERTIME)
         scale = largest(cost) or 1.0  # the tolerances of HiGHS are absolute
         with self.working("linear programs", "linear programs"):
             rows, bounds = (self.rhs, self.rhs), (self.lower, self.upper)
@@ -192,7 +196,7 @@ class StandardForm:
 
 def _linear_rows(problem: Problem) -> tuple[Ints, Ints, Floats, Floats]:
     """The rows' coefficients as triplets, and their constants."""
-    # Strictly inside the bounds: a row such as abs(x) may be linear only there.
+    # Strictly inside the bounds: a row with a branch may be linear only there.
     margin = np.minimum((problem.upper - problem.lower) / 2, 1.0)
     x = np.clip(0.0, problem.lower + margin, problem.upper - margin)
     if not problem.m:

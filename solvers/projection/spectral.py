@@ -11,10 +11,12 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from optmodel.arrays import Floats, largest
+from optmodel.errors import ProblemTooLargeError
 from optmodel.result import Outcome, Stop
 
 from .escape import follow_curvature, probe
@@ -47,7 +49,6 @@ class SpectralProjection:
         self.rays = Rays(form, projector, start)
         self.length = self._natural_length(start)
         self.values = deque([start.f], maxlen=MEMORY)
-        self._face: FaceNewton | None = None
         self._start, self._record, self._least_error = start, start, math.inf
         self._waited = self._acceptable = 0
         self._needed = 0.0  # the weight of multipliers that a vertex could not lower
@@ -62,6 +63,14 @@ class SpectralProjection:
             if outcome is None and (settled or unsettled >= MOST_GRADIENT_STEPS):
                 outcome, unsettled = self._newton_steps(), 0
         return outcome
+
+    @cached_property
+    def _face(self) -> FaceNewton | None:
+        try:
+            return FaceNewton(self.form, self.projector) if self.form.run.options.newton else None
+        except ProblemTooLargeError:
+            self.form.run.note("The Hessian is too dense for Newton steps: going on without them.")
+            return None
 
     def _natural_length(self, point: Iterate) -> float:
         """The a that would move some entry by its size."""
@@ -109,14 +118,11 @@ class SpectralProjection:
     def _newton_steps(self) -> Outcome | None:
         """Stay on the face, or its edges, for as long as that gains more than leaving would."""
         form = self.form
-        if not form.run.options.newton:
-            return None
-        face = self._face = self._face or FaceNewton(form, self.projector)
-        while not face.linear and (step := face.step(self.point)):
+        while self._face and (step := self._face.step(self.point)):
             self.values.clear()  # a gradient step must not undo this one
             outcome = self._accept(step.point, "newton", step.length)
             reduced = form.reduced_gradient(self.point) * np.sqrt(self.projector.metric)
-            free, pulled = self.form.free(self.point.w), form.room(self.point.w, reduced) > 0
+            free, pulled = form.free(self.point.w), form.room(self.point.w, reduced) > 0
             inside, outside = (np.linalg.norm(reduced[part]) for part in (free, pulled & ~free))
             if outcome or self._waited or inside <= outside:
                 return outcome
@@ -135,7 +141,8 @@ class SpectralProjection:
         if error < self._least_error / 2:
             self._least_error, self._waited = error, 0
         self._acceptable += error <= ACCEPTABLE * tol
-        if error <= tol or self._acceptable >= ACCEPTABLE_ITERATIONS or self._waited > 1:
+        due = error <= tol or self._acceptable >= ACCEPTABLE_ITERATIONS or self._waited > 1
+        if due and kind != "escape":
             self._acceptable = 0
             if outcome := self._finish():
                 return outcome
@@ -175,7 +182,7 @@ class SpectralProjection:
 
         gradient = max(largest(p.gradient * form.size) for p in (point, self._start))
         if weight(point.y) > max(HUGE * gradient, GROWTH * self._needed):
-            y = form.best_vertex(point.gradient, form.run.spare_time).y
+            y = form.best_vertex(point.gradient).y
             if y is not None and GROWTH * weight(y) < weight(point.y):
                 self.point = replace(point, y=y)
             self._needed = weight(self.point.y)
@@ -183,7 +190,7 @@ class SpectralProjection:
     def _rescue(self) -> Outcome | None:
         """A Frank-Wolfe step. The simplex method is exact where projections are ill-conditioned."""
         form, point = self.form, self.point
-        vertex = form.best_vertex(point.gradient, form.run.spare_time)
+        vertex = form.best_vertex(point.gradient)
         if vertex.x is not None and vertex.y is not None:
             self.values = deque([point.f], maxlen=MEMORY)
             trial, share = self._search(form.box.clip(vertex.x), vertex.y)

@@ -23,7 +23,7 @@ def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome
     given = form.with_slacks(form.problem.clip(form.problem.start.x))
     projection = projector(given)
     if projection is None:
-        answer = form.best_vertex(np.zeros(len(given)), form.run.time_left)
+        answer = form.best_vertex(np.zeros(len(given)), needed=True)
         if answer.x is None:
             form.run.check_limits()
             return Outcome(Stop.INFEASIBLE if answer.infeasible else Stop.STALLED)
