@@ -3,9 +3,11 @@
 import itertools
 import math
 import os
+import runpy
 import signal
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +17,7 @@ from hypothesis import strategies as st
 from models import build, hs71, values
 from pyomo.gdp import Disjunction
 
-from optmodel import OptionError, PersistentSolver, UnsupportedModelError
+from optmodel import OptionError, OptmodelWarning, PersistentSolver, UnsupportedModelError
 from optmodel.problems import hsing
 
 SOLVERS = ("outer_approx", "seq_linear", "poly_tr")
@@ -315,10 +317,15 @@ def test_asserted_convexity_is_named_and_checked():
 
     assert run(model(0.05), restarts=1).details.status == "feasible"
     assert "convexity asserted" in proved(model(0.05), assume_convex=True).message
-    details = run(model(-6), assume_convex=True).details
-    assert (
-        details.status == "feasible" and details.bound is None and "not convex" in details.message
-    )
+    with pytest.warns(OptmodelWarning, match="assume_convex is ignored.*'goal'"):
+        details = run(model(-6), assume_convex=True, restarts=2).details
+    assert "asserted" not in details.message and details.objective < -5
+
+
+def test_a_coefficient_that_highs_cannot_take():
+    m = mixed(1, [0, 0], lambda y, x: y - x, lambda y, x: [x <= 1e16 * y], [(0, 1), (0, 5)])
+    with pytest.raises(UnsupportedModelError, match=r"'c\[0\]' holds the coefficient 1e\+16"):
+        run(m)
 
 
 @each_solver
@@ -410,3 +417,34 @@ def test_a_persistent_solver_follows_a_parameter():
     for target in 2.4, -3.6:
         m.target = target
         assert pyo.check_optimal_termination(solver.solve()) and values(m) == [round(target)]
+
+
+def example(name):
+    return runpy.run_path(str(Path(__file__).parent.parent / "examples" / f"{name}.py"))
+
+
+def test_the_process_example():
+    assert example("process_synthesis")["m"].profit() == pytest.approx(
+        1.9231, abs=1e-4
+    )  # published
+
+
+def test_the_pipe_example_against_enumeration():
+    m = example("pipe_sizes")["m"]
+    found, costs = m.cost(), []
+    for sizes in itertools.product(list(m.catalogue)[2:], repeat=4):  # narrower ones never suffice
+        m.diameter.set_values(dict(zip(m.pipes, sizes, strict=True)))
+        if all(row.uslack() >= 0 for row in m.pressure.values()):
+            costs.append(m.cost())
+    assert found == pytest.approx(min(costs))
+
+
+def test_the_disjunctive_example_against_a_grid():
+    scope = example("disjunctive")
+    rim = np.exp(1j * np.linspace(0, 2 * np.pi, 5000))
+    costs = [
+        rent
+        + sum(abs(complex(*centre) + radius * rim - complex(*c)) for c in scope["CUSTOMERS"]).min()
+        for centre, radius, rent in scope["ZONES"].values()
+    ]
+    assert scope["m"].cost() == pytest.approx(min(costs), abs=1e-4)

@@ -107,7 +107,7 @@ class Run:
         """The worst violation of a row, in the user's units."""
         return self._measured.violation(evaluation.sweep.outputs[1:])
 
-    def keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
+    def _keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
         """Remember a point if it is the best so far. Returns its objective and violation."""
         objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
         rank = max(violation, self.options.feas_tol), self._measured.sense * objective
@@ -130,7 +130,7 @@ class Run:
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
-        objective, violation = self.keep(evaluation, point)
+        objective, violation = self._keep(evaluation, point)
         if self._log.streams:
             self._log.row(
                 {

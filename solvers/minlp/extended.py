@@ -14,7 +14,7 @@ import numpy as np
 
 from optmodel import Problem
 from optmodel.algebra import quadratic
-from optmodel.algebra.convexity import Part, distributed, signed
+from optmodel.algebra.convexity import Part, convex_form, distributed, signed
 from optmodel.algebra.operators import ABS, EXP
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.algebra.symbolic import (
@@ -35,9 +35,11 @@ from optmodel.algebra.symbolic import (
 )
 from optmodel.algebra.tightening import MARGIN
 
-from .formulation import WIDE, Formulation, Piece, Switch, is_plain
+from .formulation import Formulation, Piece, Switch, is_plain
 from .linear import BIG_M, ONE, Linear
 
+#: A range beyond this is no bound worth giving to HiGHS.
+WIDE = 1e9
 #: A function of one discrete variable is tabulated up to this many values, and a factor of a
 #: product up to this many.
 TABULATED, TABULATED_FACTOR = 300, 24
@@ -103,7 +105,7 @@ class Extended(Formulation):
     def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
         total: Linear = {}
         doubtful: list[tuple[Sum, Linear]] = []
-        parts = self.parts(terms, output)
+        parts = self._parts(terms, output)
         if self.assume_convex and alone and any(part.curvature & NEGATIVE for part in parts):
             return self.whole(terms, output, side, proved=False, assumed=True)
         for part in self._peeled(parts):
@@ -117,7 +119,7 @@ class Extended(Formulation):
                 else:
                     doubtful.append(({monomial: weight}, standin.terms))
         for term, relaxed in doubtful:
-            column = self.bounded_column(term)
+            column = self._column(term)
             self.model.row(add({column: -1.0}, relaxed), upper=0.0)
             tangent, slack = self.model.column(), self.model.column(0.0)
             self.model.row({tangent: 1.0, slack: -1.0, column: -1.0}, upper=0.0)
@@ -125,6 +127,31 @@ class Extended(Formulation):
             self.unproved.add(output)
             total[column] = 1.0
         return total
+
+    def _parts(self, terms: Sum, output: int) -> list[Part]:
+        """The parts of one side of a row, rewritten if that makes it convex or separable."""
+        parts = self.prover.parts(terms)
+        one_product = len(terms) == 2 and () in terms and any(len(m) > 1 for m in terms)
+        if output and (one_product or any(part.curvature & NEGATIVE for part in parts)):
+            other = convex_form(self.prover, terms)
+            if other is not None:
+                return self.prover.parts(other)
+        return parts
+
+    def _column(self, terms: Sum) -> int:
+        """A new column, within the range of a sum."""
+        return self._column_within(*sum_range(terms))
+
+    def _column_within(self, low: float, high: float) -> int:
+        return self.model.column(
+            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
+        )
+
+    def _defined(self, terms: Sum, low: float, high: float) -> Atom:
+        """A new column that pieces may read, whose value at a point is that of `terms`."""
+        column = self._column_within(low, high)
+        self.definitions[column] = terms
+        return self.algebra.variable(column, low, high)
 
     def _peeled(self, parts: list[Part]) -> list[Part]:
         """An indefinite quadratic form may be convex once its products with binaries are out."""
@@ -203,7 +230,7 @@ class Extended(Formulation):
             for rewrite in self._with_discrete_factor, self._multiplied_out, self._envelope:
                 if (standin := rewrite(monomial, weight)) is not None:
                     return standin
-        return Standin({self.bounded_column(term): 1.0}, False)
+        return Standin({self._column(term): 1.0}, False)
 
     def _only_column(self, monomial: Monomial) -> int | None:
         variables = variables_of([monomial])
@@ -212,7 +239,7 @@ class Extended(Formulation):
     # Convex terms.
 
     def _piece(self, terms: Sum) -> int:
-        self.pieces.append(Piece(terms, self.bounded_column(terms)))
+        self.pieces.append(Piece(terms, self._column(terms)))
         return self.pieces[-1].column
 
     def _convex(self, monomial: Monomial, weight: float) -> Linear:
@@ -222,7 +249,7 @@ class Extended(Formulation):
             if atom.bracket and p == 1:
                 return self._convex_sum(scaled(opened(inner), weight))
             if atom.operator is ABS and p == 1 and all(map(is_affine, inner)):
-                column = self.bounded_column({monomial: weight})
+                column = self._column({monomial: weight})
                 for sign in -1, 1:
                     self.model.row(
                         add({column: -1.0}, self.linear(inner), sign * weight), upper=0.0
@@ -253,7 +280,7 @@ class Extended(Formulation):
             return ((atom, p),)
         key = frozenset(inner.items()), floor, ceiling
         if key not in self._arguments:
-            argument = self.defined(inner, max(low, floor), min(high, ceiling))
+            argument = self._defined(inner, max(low, floor), min(high, ceiling))
             linear = self.linear(inner)
             self.model.row({argument.column: -1.0, **linear}, 0.0, 0.0)
             switches = {j: self.switches.get(j) for j in linear if j != ONE}
@@ -288,7 +315,7 @@ class Extended(Formulation):
         if len(terms) < 3 or not fit(terms):
             return None
         whole: Sum = {((atom, p),): 1.0}
-        t = self.defined(whole, *sum_range(whole))
+        t = self._defined(whole, *sum_range(whole))
         algebra = self.algebra
         if norm:
             factor, row = algebra.power(t.content, 1 - needed), {t.column: -1.0}
@@ -437,7 +464,7 @@ class Extended(Formulation):
                     rows.append(add(row, {ONE: -weight * a_end * b_end}))
         if not rows:
             return None
-        column = self.bounded_column(term)
+        column = self._column(term)
         for row in rows:
             self.model.row(add(row, {column: -1.0}), upper=0.0)
         return Standin({column: 1.0}, False)

@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel import Problem
-from optmodel.algebra.convexity import Part, Prover, convex_form
-from optmodel.algebra.ranges import NEGATIVE, ZERO, Interval
-from optmodel.algebra.symbolic import Algebra, Atom, Monomial, Sum, add, opened, scaled, sum_range
+from optmodel import Problem, UnsupportedModelError
+from optmodel.algebra.convexity import Prover
+from optmodel.algebra.ranges import NEGATIVE, Interval
+from optmodel.algebra.symbolic import Algebra, Monomial, Sum, add, opened, scaled
 
 from .discrete import Choices
 from .linear import ONE, Linear, LinearModel
 
-#: A range beyond this is no bound worth giving to HiGHS.
-WIDE = 1e9
+#: HiGHS refuses a coefficient of this size.
+LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,13 @@ class Formulation:
             for j, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True))
         ]
         self.outputs = self.algebra.read(problem.functions.evaluator.graph, variables)
+        for output, terms in enumerate(self.outputs):
+            size = max((abs(w) for m, w in terms.items() if m and is_plain(m)), default=0.0)
+            if LARGEST <= size < math.inf:
+                raise UnsupportedModelError(
+                    f"'{problem.output_name(output)}' holds the coefficient {size:.3g}, and HiGHS "
+                    f"takes none from {LARGEST:.0e} on: change the units, or use a smaller big M."
+                )
         self.prover = Prover(self.algebra)
         self._write()
 
@@ -150,31 +157,6 @@ class Formulation:
         if not proved:
             self.unproved.add(output)
         return total
-
-    def bounded_column(self, terms: Sum) -> int:
-        low, high = sum_range(terms)
-        return self.model.column(
-            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
-        )
-
-    def defined(self, terms: Sum, low: float, high: float) -> Atom:
-        """A new column that pieces may read, whose value at a point is that of `terms`."""
-        column = self.model.column(
-            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
-        )
-        self.definitions[column] = terms
-        return self.algebra.variable(column, low, high)
-
-    def parts(self, terms: Sum, output: int) -> list[Part]:
-        """The parts of a row's side, after a rewrite as a convex one if there is such."""
-        parts = self.prover.parts(terms)
-        if output and any(part.curvature & NEGATIVE for part in parts):
-            other = convex_form(self.prover, terms)
-            if other is not None:
-                return self.prover.parts(other)
-        return [
-            Part(part.terms, ZERO) if all(map(is_plain, part.terms)) else part for part in parts
-        ]
 
 
 def is_plain(monomial: Monomial) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from optmodel import Run
+from optmodel import OptmodelError, Run
 from optmodel.arrays import Floats, Ints
 
 from .cuts import Batch
@@ -160,7 +160,7 @@ class Master:
             index = starts[:-1].astype(np.int32), columns.astype(np.int32)
             status = self.highs.addRows(len(lower), lower, upper, len(entries), *index, entries)
             if status == highspy.HighsStatus.kError:
-                raise OverflowError
+                raise OptmodelError("HiGHS refused a row of the master: check the model's scaling.")
             self._tags = np.concatenate((self._tags, np.full(len(lower), tag)))
 
     def add_cuts(self, batch: Batch, tag: Tag) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -47,6 +47,10 @@ class Concluded(Exception):  # noqa: N818
         self.outcome = outcome
 
 
+class NotConvexError(Exception):
+    """The outputs that were asserted to be convex, of which at least one is not."""
+
+
 class Search:
     """Objective values here are those of a minimisation.
 
@@ -56,11 +60,11 @@ class Search:
         remark: Why the search gave up, if it did.
     """
 
-    def __init__(self, problem: Problem, run: Run, box: Interval) -> None:
+    def __init__(self, problem: Problem, run: Run, box: Interval, assume_convex: bool) -> None:
         self.problem, self.run, self.options = problem, run, run.options
         self.published = self.options.formulation == "published"
         form = Formulation if self.published else Extended
-        self.formulation = formulation = form(problem, box, self.options.assume_convex)
+        self.formulation = formulation = form(problem, box, assume_convex)
         self.choices, self.model = formulation.choices, formulation.model
         self.master = Master(self.model, run)
         self.pool = Pool(formulation, self.master)
@@ -104,12 +108,12 @@ class Search:
         self._lower = max(self._lower, min(bound, *floors, math.inf))
         self.certify()
 
-    def certify(self, conflict: Sequence[int] = ()) -> None:
+    def certify(self) -> None:
         unproved, remark = sorted(self.formulation.unproved), self.remark
-        if self.pool.disproved:
-            basis, remark = "", "It is not convex: a tangent there lies above its own function."
-            unproved = sorted(self.pool.disproved)
-        elif self._contradicted:
+        if self.pool.disproved or (self._contradicted and self.pool.cutter.assumed.any()):
+            self.run.certify(Certificate())
+            raise NotConvexError(sorted(self.pool.disproved) or unproved)
+        if self._contradicted:
             basis, remark = "", "A feasible point beat the masters' bound: check the scaling."
         elif self.exhausted and self.closed and unproved:
             basis = "every discrete point settled"
@@ -120,7 +124,7 @@ class Search:
         else:
             basis = "convexity proved"
         gaps = self.options.rel_gap, self.options.abs_gap
-        self.run.certify(Certificate(self.lower, basis, gaps, unproved, conflict, remark))
+        self.run.certify(Certificate(self.lower, basis, gaps, unproved, remark=remark))
 
     def report(self, visit: Visit | None, **measures: float | str) -> None:
         """Count an iteration, which shows a visit or else the incumbent."""
@@ -238,7 +242,6 @@ class Search:
                 self.tolerance, 1e-6 * abs(self.upper)
             ):
                 self._contradicted = True
-            self.run.keep(trial.at, lambda: self.point(trial.x))
             self.certify()
             if previous is not None and self._box > FIRST_BOX:
                 move = trial.x - previous

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any, ClassVar
 
-from optmodel import Options, Outcome, Problem, Run, Solver, Stop, UnsupportedModelError
+from optmodel import Options, OptmodelWarning, Outcome, Problem, Run, Solver, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
+from optmodel.plugin.run import Halt
 from optmodel.result import Certificate
 
 from ..lagrangian.auglag import AugLag
@@ -16,8 +18,11 @@ from . import heuristics, outer, published
 from .conflict import conflicting_rows
 from .discrete import whole_numbers
 from .options import MixedOptions, PolyOptions, SeqLinearOptions
-from .search import Concluded, Search
+from .search import Concluded, NotConvexError, Search
 from .subproblem import Trial, output_ranges
+
+#: How many components a warning names.
+NAMED = 5
 
 
 class OuterApprox(Solver):
@@ -55,21 +60,35 @@ class OuterApprox(Solver):
         if box is None or (problem.row_lower > problem.row_upper).any():
             run.certify(Certificate(math.inf, "proved by bounds"))
             return Outcome(Stop.INFEASIBLE)
+        search = Search(problem, run, box, run.options.assume_convex)
         try:
-            search = Search(problem, run, box)
-        except OverflowError:
-            raise UnsupportedModelError("HiGHS takes no coefficient of 1e15 or more.") from None
+            return self._conclude(search)
+        except NotConvexError as error:
+            names = " or ".join(repr(problem.output_name(k)) for k in error.args[0][:NAMED])
+            message = f"assume_convex is ignored: a tangent of {names} lies above its function."
+            warnings.warn(message, OptmodelWarning, stacklevel=2)
+        again = Search(problem, run, box, assume_convex=False)
+        if search.best:
+            again.offer(search.best.assignment, search.best.trial)
+        return self._conclude(again)
+
+    def _conclude(self, search: Search) -> Outcome:
         try:
             self._phases(search)
+            search.certify()
+            if search.closed:
+                stop = Stop.CONVERGED if search.best else Stop.INFEASIBLE
+            else:
+                stop = Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED
         except Concluded as end:
             return end.outcome
+        except Halt as halt:
+            stop = halt.stop
+        except KeyboardInterrupt:
+            stop = Stop.INTERRUPTED
         finally:
             search.master.close()
-        search.certify()
-        point = search.point(search.best.trial.x) if search.best else None
-        if search.closed:
-            return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE, point)
-        return Outcome(Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED, point)
+        return Outcome(stop, search.point(search.best.trial.x) if search.best else None)
 
     def _phases(self, search: Search) -> None:
         search.run.check_limits()
