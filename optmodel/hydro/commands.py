@@ -147,7 +147,8 @@ def simulate(
         paths = done.write(out)
     policies = done.summary()["policies"]
     for policy, figures in policies.items():
-        line = f"{POLICIES[policy][0]}: {figures['optimal']} of {len(scenarios)} scenarios optimal"
+        line = f"{POLICIES[policy][0]}: {figures['scenarios']} of {len(scenarios)} scenarios solved"
+        line += f", {figures['optimal']} proved optimal"
         if figures["scenarios"]:
             mean, low, high = (amount(figures["objective"][k]) for k in ("mean", "min", "max"))
             line += f"; objective {mean} {study.units['objective']}, from {low} to {high}"
@@ -157,7 +158,7 @@ def simulate(
         for name, message in list(figures["failures"].items())[:3]:
             typer.echo(f"Scenario {name} failed. {message}", err=True)
     _wrote(paths)
-    if any(figures["optimal"] < len(scenarios) for figures in policies.values()):
+    if any(figures["failures"] for figures in policies.values()):
         raise typer.Exit(NOT_OPTIMAL)
 
 

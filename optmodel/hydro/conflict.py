@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -78,7 +79,7 @@ def find_shortfalls(case: Case) -> tuple[Shortfall, ...]:
     return tuple(sorted(real, key=lambda miss: (miss.month, -depth[miss.plant])))
 
 
-def describe(case: Case, shortfalls: tuple[Shortfall, ...]) -> str:
+def describe(case: Case, shortfalls: Sequence[Shortfall]) -> str:
     lines = [
         f"  In {month}, plant '{plant}' "
         + _CAUSES[limit].format(f"{volume:.6g} {case.volume_unit}")

@@ -25,6 +25,8 @@ from .grid import by_month
 SHORTFALL_FACTOR = 2.0
 #: Water that passes no turbine is priced as if it had this share of the best fall of the case.
 LEAST_FALL_SHARE = 0.01
+#: The objective's unit is the least in which a unit of flow at a mean plant is worth this or less.
+STEEPEST = 10.0
 
 
 def build_model(case: Case, soft: bool = False) -> Any:
@@ -116,16 +118,23 @@ def set_inflows(m: Any, case: Case, natural: Array) -> None:
 
 def set_start(m: Any, case: Case, natural: Array) -> None:
     """Start from constant storage: each plant passes its natural flow, as far as it can."""
-    for variable in m.component_data_objects(pyo.Var):
-        variable.set_value(variable.lb, skip_validation=True)
+
+    def guess(variable: Any, value: float) -> None:
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+    for component in m.component_objects(pyo.Var):
+        if component.local_name not in ("storage", "turbined", "spill"):
+            for variable in component.values():
+                guess(variable, variable.lb)
     for (i, plant), flows in zip(case.cascade.items(), natural.clip(0), strict=True):
         turbined = np.minimum(flows, plant.turbine_max)
         spill = np.clip(flows - turbined, 0, plant.spill_max)
         for t, u, s in zip(case.labels, turbined.tolist(), spill.tolist(), strict=True):
-            m.turbined[i, t].set_value(u, skip_validation=True)
-            m.spill[i, t].set_value(s, skip_validation=True)
+            guess(m.turbined[i, t], u)
+            guess(m.spill[i, t], s)
             if plant.useful_storage:
-                m.storage[i, t].set_value(plant.storage_start, skip_validation=True)
+                guess(m.storage[i, t], plant.storage_start)
 
 
 def _add_power(m: Any, case: Case) -> None:
@@ -233,7 +242,7 @@ def _add_objective(m: Any, case: Case, total: Any) -> None:
     flow = 1 / (np.mean([p.turbine_max for p in plants]) or 1.0)
     power = 1 / (np.mean([p.rating for p in plants]) or 1.0)
     goal = power**2 if case.objective == "thermal" else power / usual_worth(case)
-    unit = 1000.0 ** max(0, math.ceil(math.log(0.1 * flow / goal, 1000)))
+    unit = 1000.0 ** max(0, math.ceil(math.log(flow / goal / STEEPEST, 1000)))
     m.objective_unit = pyo.Param(initialize=unit)
     sense = pyo.maximize if case.objective == "energy" else pyo.minimize
     m.objective = pyo.Objective(expr=total / unit, sense=sense)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -158,7 +158,7 @@ def solve(case: Case, solver: Any = None, model: Any = None, **keywords: Any) ->
     model.dual.clear()
     status, message = verdict(model, solver.solve(model, **keywords))
     if status in ("optimal", "feasible"):
-        return read_schedule(case, model, name, status, message)
+        return _read_schedule(case, model, name, status, message)
     if status != "stopped" and (shortfalls := find_shortfalls(case)):
         raise InfeasibleCaseError(describe(case, shortfalls), shortfalls)
     if status == "infeasible":
@@ -207,18 +207,22 @@ def heads_and_powers(
     return Monthly(storage.first, heads), Monthly(storage.first, powers)
 
 
-def read_schedule(case: Case, m: Any, solver: str, status: str, message: str) -> Schedule:
-    def table(component: Any, names: Any, read: Any = lambda part: part.value) -> dict[str, Array]:
-        return {i: np.array([read(component[i, t]) for t in case.labels], float) for i in names}
+def _table(case: Case, component: Any, names: Any, read: Any = pyo.value) -> dict[str, Array]:
+    return {i: np.array([read(component[i, t]) for t in case.labels], float) for i in names}
 
-    def monthly(series: Mapping[str, Array]) -> Monthly:
-        return Monthly(case.labels[0], series)
 
-    stored = table(m.storage, m.reservoirs)
-    storage = monthly(
-        {i: stored.get(i, np.full(len(m.months), p.storage_start)) for i, p in case.cascade.items()}
-    )
-    turbined, spill = monthly(table(m.turbined, m.plants)), monthly(table(m.spill, m.plants))
+def read_water(case: Case, m: Any) -> tuple[Monthly, Monthly, Monthly]:
+    """The model's storages, turbined flows and spills."""
+    storage = {i: np.full(len(m.months), plant.storage_start) for i, plant in case.cascade.items()}
+    storage |= _table(case, m.storage, m.reservoirs)
+    turbined, spill = (_table(case, flow, m.plants) for flow in (m.turbined, m.spill))
+    first = case.labels[0]
+    return Monthly(first, storage), Monthly(first, turbined), Monthly(first, spill)
+
+
+def _read_schedule(case: Case, m: Any, solver: str, status: str, message: str) -> Schedule:
+    table, monthly = partial(_table, case), partial(Monthly, case.labels[0])
+    storage, turbined, spill = read_water(case, m)
     head, power = heads_and_powers(case, storage, turbined, spill)
     unit = pyo.value(m.objective_unit)
     priced = status == "optimal" and len(m.dual) > 0
