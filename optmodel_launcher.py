@@ -1,16 +1,24 @@
-"""The entry point of optmodel's executables.
+"""The entry point of optmodel's executables and worker processes.
 
 It stands outside the package, because `import optmodel` imports Pyomo to register the solvers.
 An executable needs no Pyomo to read an `.nl` file, and must answer `-v` at once.
 """
 
 import os
+import signal
 import sys
 
 __all__ = ["main"]
 
 #: Read by `optmodel/__init__.py`, which then leaves the registration to whoever needs it.
 launching = False
+
+
+def prepare_worker(register: bool) -> None:
+    """Ctrl-C reaches every process of a terminal, and the parent alone decides what it means."""
+    global launching
+    launching = not register
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def main() -> int:

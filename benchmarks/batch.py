@@ -20,7 +20,7 @@ import optmodel
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solves", type=int, default=200)
-    parser.add_argument("--steps", type=int, default=1500, help="sets the size of each solve")
+    parser.add_argument("--steps", type=int, default=2000, help="sets the size of each solve")
     parser.add_argument("--workers", type=int, default=2)
     given = parser.parse_args()
     model = oscillator(given.steps)

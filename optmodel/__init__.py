@@ -91,6 +91,6 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'optmodel' has no attribute '{name}'")
 
 
-# The executables import Pyomo only if they need it.
+# Executables and workers import Pyomo only if they need it.
 if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):
     import_module(".plugin.registry", __name__).register_all()

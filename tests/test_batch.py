@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, rosenbrock, values
+from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, optimum, rosenbrock, values
 from programs import output
 
 from optmodel import (
@@ -167,6 +167,16 @@ def test_a_sweep_leaves_the_model_until_a_result_is_loaded():
     assert (m.budget.value, m.price[1].value, m.price[2].value, values(m)) == (6, 1, 2, [1, 1])
     batch.load(batch.best)
     assert [m.budget.value, *values(m), m.dual[m.spend]] == pytest.approx([8, 4, 2, 0.25])
+
+
+def test_a_worker_that_builds_models_has_the_solvers():
+    def initialised():
+        m = hs71()
+        optimum(m)
+        return m
+
+    (result,) = solve_many([initialised], workers=1)
+    assert result.objective == pytest.approx(HS71_OBJECTIVE)
 
 
 def test_a_multistart_is_seeded_finds_the_global_optimum_and_resumes(threads, tmp_path):

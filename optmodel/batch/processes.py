@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import os
-import signal
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
 import loky
 
+from optmodel_launcher import prepare_worker
+
+from ..errors import OptionError
+
 #: Each process has one core, so its linear algebra gets one thread, unless the user chose.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of a terminal. The parent alone decides what it means."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _one_process() -> Any:
-    limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
-    return loky.ProcessPoolExecutor(1, initializer=_ignore_interrupts, env=limits)
 
 
 class LocalProcesses(Executor):
@@ -30,10 +24,22 @@ class LocalProcesses(Executor):
 
     A standard pool fails every pending task then, so each process is a pool of its own. They are
     loky's, which do not run the user's script again and so need no `__main__` guard.
+
+    Without `register`, `import optmodel` leaves Pyomo out in them, and they start twice as fast.
     """
 
-    def __init__(self, workers: int) -> None:
-        self._pools = [_one_process() for _ in range(workers)]  # each starts at its first task
+    def __init__(self, workers: int | None = None, register: bool = True) -> None:
+        if workers is not None and (type(workers) is not int or workers < 1):
+            raise OptionError(f"'workers' takes a whole number, 1 or more, not {workers!r}.")
+        self.workers = workers = workers or loky.cpu_count()
+        self._new_pool = partial(
+            loky.ProcessPoolExecutor,
+            1,
+            initializer=prepare_worker,
+            initargs=(register,),
+            env={name: os.environ.get(name, "1") for name in _THREAD_LIMITS},
+        )
+        self._pools = [self._new_pool() for _ in range(workers)]  # each starts at its first task
         self._idle: SimpleQueue[int] = SimpleQueue()
         for k in range(workers):
             self._idle.put(k)
@@ -49,7 +55,7 @@ class LocalProcesses(Executor):
             return self._pools[k].submit(fn, *args, **kwargs).result()
         except BrokenExecutor:
             if not self._closed:
-                self._pools[k] = _one_process()
+                self._pools[k] = self._new_pool()
             raise
         finally:
             self._idle.put(k)

@@ -16,7 +16,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
-import loky
 from rich import progress as bars
 from rich.console import Console
 
@@ -84,8 +83,6 @@ def run_many(
     """
     if workers is not None and executor is not None:
         raise OptionError("Give 'executor' or 'workers', not both.")
-    if workers is not None and (type(workers) is not int or workers < 1):
-        raise OptionError(f"'workers' takes a whole number, 1 or more, not {workers!r}.")
     if not (executor is None or hasattr(executor, "submit")):
         raise OptionError(
             f"'executor' takes a concurrent.futures executor or a Dask client, not {executor!r}."
@@ -177,10 +174,10 @@ class _Queue:
         self._seen: dict[str, int] = {}
 
     def use(self, executor: Any, workers: int | None = None) -> None:
+        executor = LocalProcesses(workers) if executor is None else executor
         assumed = ASSUMED_WORKERS
-        if executor is None:
-            workers = assumed = workers or loky.cpu_count()
-            executor = LocalProcesses(workers)
+        if isinstance(executor, LocalProcesses):
+            workers = assumed = executor.workers
         elif hasattr(executor, "get_executor"):  # Dask
             workers, executor = sum(executor.nthreads().values()), executor.get_executor(pure=False)
         else:

@@ -7,24 +7,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..algebra.external import External
 from ..algebra.functions import Functions
-from ..ampl.reader import read_nl
 from ..errors import OptionError, OptmodelError
 from ..plugin import choice
 from ..plugin.options import Options
-from ..plugin.pipeline import solve_problem
 from ..problem import Point, Problem
 from ..result import Result, Status
 from ..translate.answer import Answer
 from ..translate.assignment import Assignment
-from ..translate.reader import Reading, read_model
+from ..translate.reader import Reading
+from .processes import LocalProcesses
 from .runner import Failure, run_many
+from .worker import File, solve_item
 
 #: Where a bound is absent, a random start lies within this, or the value's size, of the value.
 REACH = 10.0
@@ -96,7 +95,10 @@ def solve_many(
         raise OptionError(f"'starts' takes a whole number, 1 or more, not {starts!r}.")
     settings = _settings(solver, options or {})
     plan = _Variants(models, values, starts, seed) if one else _Models(models)
-    job = partial(_solve, solver, settings, plan.shared)
+    job = partial(solve_item, solver, settings, plan.shared)
+    if executor is None:
+        builds = isinstance(plan, _Models) and any(map(_is_builder, plan.models))
+        executor, workers = LocalProcesses(workers, register=builds), None
     batch = Batch(
         run_many(
             job,
@@ -132,30 +134,6 @@ def _settings(name: str, options: Mapping[str, Any]) -> dict[str, Options | Opti
     return found
 
 
-class _File(NamedTuple):
-    """A path, with what tells a resumed batch that the file has changed."""
-
-    path: str
-    size: int
-    modified: int
-
-
-def _solve(name: str, settings: Mapping[str, Any], shared: dict[str, Any], item: Any) -> Result:
-    """What a worker does. With `shared` fields of a `Problem`, the item holds the others."""
-    started = perf_counter()
-    problem = read_nl(item.path) if isinstance(item, _File) else item
-    if shared:
-        problem = Problem(**shared, **item)
-    elif not isinstance(problem, Problem):
-        problem = read_model(problem())
-    solver = choice.chosen(name, problem)
-    if isinstance(settings[solver], OptionError):
-        raise settings[solver]
-    result = solve_problem(solver, problem, settings[solver], (), started).result
-    # The caller has the names already.
-    return replace(result, variable_names=(), row_names=()) if shared else result
-
-
 def _best(batch: Batch, sense: float) -> int | None:
     ranks = {}
     for position, result in enumerate(batch):
@@ -173,19 +151,23 @@ def _load(reading: Reading, assignment: Assignment | None, point: Point) -> None
     answer.load_suffixes()
 
 
+def _is_builder(model: Any) -> bool:
+    return callable(model) and not hasattr(model, "ctype")
+
+
 class _Models:
     """Each model is read when its turn comes. A `Problem` travels far faster than a model."""
 
     def __init__(self, models: Iterable[Any]) -> None:
-        self._models = list(models)
+        self.models = list(models)
         self.shared: dict[str, Any] = {}
-        self.loaders: list[Callable[[Point], None] | None] = [None] * len(self._models)
+        self.loaders: list[Callable[[Point], None] | None] = [None] * len(self.models)
 
     def __len__(self) -> int:
-        return len(self._models)
+        return len(self.models)
 
     def __iter__(self) -> Iterator[Any]:
-        for position, model in enumerate(self._models):
+        for position, model in enumerate(self.models):
             try:
                 item = self._item(position, model)
             except Exception as error:
@@ -195,8 +177,8 @@ class _Models:
     def _item(self, position: int, model: Any) -> Any:
         if isinstance(model, str | os.PathLike):
             facts = Path(model).stat()
-            return _File(os.path.abspath(model), facts.st_size, facts.st_mtime_ns)
-        if isinstance(model, Problem) or (callable(model) and not hasattr(model, "ctype")):
+            return File(os.path.abspath(model), facts.st_size, facts.st_mtime_ns)
+        if isinstance(model, Problem) or _is_builder(model):
             return model
         reading = Reading(model)
         problem = reading.problem()
