@@ -22,9 +22,9 @@ def read(function, bounds):
     """The problem, the normal form of its first row, and a prover."""
     model = build([1] * len(bounds), None, lambda *x: [function(*x) <= 0], bounds)
     problem, algebra = read_model(model), Algebra()
-    ends = zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)
-    variables = [algebra.variable(j, *pair).content for j, pair in enumerate(ends)]
-    terms = algebra.read(problem.functions.evaluator.graph, variables)[1]
+    terms = algebra.read(problem.functions.evaluator.graph, Interval(problem.lower, problem.upper))[
+        1
+    ]
     return problem, terms, Prover(algebra)
 
 

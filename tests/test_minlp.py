@@ -448,3 +448,9 @@ def test_the_disjunctive_example_against_a_grid():
         for centre, radius, rent in scope["ZONES"].values()
     ]
     assert scope["m"].cost() == pytest.approx(min(costs), abs=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["default", "hsing"])
+def test_a_geometric_mean_has_no_tangent_at_the_origin(preset):
+    m = mixed(1, [0, 0], lambda n, x: n + x - 3 * pyo.sqrt(n * x), bounds=[(0, 2), (0, 9)])
+    assert proved(m, preset=preset).objective == pytest.approx(-2.5)  # x = 2.25 n

@@ -100,3 +100,11 @@ def test_a_tiny_multiplier_holds_against_a_tinier_curvature():
 
 def test_rounding_is_no_excuse_far_out():
     assert status(build([1e19], lambda x: pyo.sin(x) / 2 - x)) == "feasible"
+
+
+def test_an_infinite_slope_times_zero_hides_nothing():
+    def corner(sign):
+        return build([0, 0], lambda x, y: x + y + sign * x**0.5 * y**0.5, bounds=[(0, 1)] * 2)
+
+    assert status(corner(-3)) == "feasible"
+    assert status(corner(3)) == "optimal"

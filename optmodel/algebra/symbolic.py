@@ -267,9 +267,12 @@ class Algebra:
             add(total, term)
         return total
 
-    def read(self, graph: Graph, variables: Sequence[Sum]) -> list[Sum]:
-        """The outputs of a graph, given a sum for each input."""
-        sources: list[Sum] = [{(): 1.0}, *variables]
+    def read(self, graph: Graph, box: Interval) -> list[Sum]:
+        """The outputs of a graph on a box. An input whose bounds are equal is a constant."""
+        sources: list[Sum] = [{(): 1.0}]
+        for j, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True)):
+            fixed = low == high
+            sources.append(scaled({(): 1.0}, low) if fixed else self.variable(j, low, high).content)
         starts, arity = graph.term_start.tolist(), graph.arity.tolist()
         source, weight = graph.terms.source.tolist(), graph.terms.weight.tolist()
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.operators import ABS
-from ..algebra.ranges import ANY
-from ..arrays import EPSILON, Bools, Floats, Ints, largest
+from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
+from ..arrays import EPSILON, Bools, Floats, Ints, largest, total
 from ..problem import Point, Problem
 from ..result import Residuals
 
@@ -103,6 +103,21 @@ class FirstOrder:
     def point(self) -> Point:
         """The point with the multipliers that were accepted."""
         return Point(self.x, self.problem.sense * self.y + 0.0, self.problem.sense * self.z + 0.0)
+
+    @property
+    def slopes_suffice(self) -> bool:
+        """Whether no kink, and no infinite slope times a factor of 0, may hide a descent."""
+        if len(self.concave_kinks()):
+            return False
+        partials = self.sweep.local()[0]
+        if math.isfinite(total(partials)):
+            return True
+        # At the origin, -sqrt(x) sqrt(y) is level along each axis and falls between them.
+        box, steep = self.problem.box, np.isinf(partials).nonzero()[0]
+        node = self.sweep.evaluator.graph.feeds[steep]
+        signs = box.influence(Interval(self.weights, self.weights).signs)[node]
+        falls = signs & np.where(partials[steep] > 0, NEGATIVE, POSITIVE) > 0
+        return not (falls & (self.adjoints[node] == 0) & ~box.forms.constant[steep]).any()
 
     def concave_kinks(self) -> Ints:
         """The operands of `abs` that sit at 0 although a move either way would help."""

@@ -66,9 +66,7 @@ class Verifier:
             return self._last[1]
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
         feasible = check.residuals.violation <= self.feasibility
-        verdict = Verdict(
-            check, feasible, feasible and check.stationary and not len(check.concave_kinks())
-        )
+        verdict = Verdict(check, feasible, feasible and check.stationary and check.slopes_suffice)
         if verdict.optimal and not self.problem.convex:
             system = self._active_system(point, check)
             saddle = system.negative_curvature()

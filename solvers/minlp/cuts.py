@@ -109,7 +109,8 @@ class Cutter:
 
     def _tangents(self, point: Floats) -> Tangents:
         sweep = Sweep(self._functions, point)
-        slopes = sweep.gradient(np.ones(self.count))
+        # A reverse sweep would give sqrt(x) sqrt(y) a slope of 0 at the origin, where it has none.
+        slopes = scatter(self._functions.jacobian.columns, sweep.jacobian(), len(point))
         constant = sweep.outputs - self._by_piece(slopes * point)
         usable = (self._by_piece(abs(slopes)) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
         return Tangents(sweep.outputs, constant, slopes, np.zeros(self.count), usable)

@@ -66,11 +66,7 @@ class Formulation:
         #: Columns that pieces read, as functions of the variables.
         self.definitions: dict[int, Sum] = {}
         self.switches: dict[int, Switch] = {}
-        variables = [
-            scaled({(): 1.0}, low) if low == high else self.algebra.variable(j, low, high).content
-            for j, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True))
-        ]
-        self.outputs = self.algebra.read(problem.functions.evaluator.graph, variables)
+        self.outputs = self.algebra.read(problem.functions.evaluator.graph, box)
         for output, terms in enumerate(self.outputs):
             size = max((abs(w) for m, w in terms.items() if m and is_plain(m)), default=0.0)
             if LARGEST <= size < math.inf:

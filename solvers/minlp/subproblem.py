@@ -14,6 +14,7 @@ from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Evaluation, Functions
 from optmodel.algebra.graph import Terms
 from optmodel.algebra.ranges import Interval
+from optmodel.algebra.symbolic import Algebra, write_graph
 from optmodel.algebra.tightening import tightened
 from optmodel.arrays import Floats
 from optmodel.plugin.pipeline import solve_with
@@ -117,6 +118,8 @@ class Subproblems:
                 return replace(trial, settled=not trial.feasible)
             fixed = reduced
         result, path = self._call(fixed, patient)
+        if result.stop is Stop.UNDEFINED:
+            result, path = self._call(_folded(fixed), patient)
         trial = self.evaluate(start if result.point is None else result.point.x)
         if result.status is Status.OPTIMAL and trial.feasible and result.point is not None:
             y = problem.sense * result.point.y
@@ -196,6 +199,14 @@ class Subproblems:
         result, _ = self._call(elastic, patient=True)
         trial = self.evaluate(x[:n] if result.point is None else result.point.x[:n])
         return replace(trial, optimal=result.status is Status.OPTIMAL and not trial.feasible)
+
+
+def _folded(problem: Problem) -> Problem:
+    """With the fixed values written in. Then sqrt(0 * x) is 0, not a function with no slope."""
+    graph = problem.functions.evaluator.graph
+    outputs = Algebra().read(graph, Interval(problem.lower, problem.upper))
+    graph = write_graph(outputs, [None] * len(outputs), problem.n)
+    return replace(problem, functions=Functions.of(Evaluator(graph)))
 
 
 def output_ranges(problem: Problem) -> Interval:
