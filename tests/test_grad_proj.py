@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import build, rosenbrock, values
+from optmodel_solvers.projection import start
 from scipy.optimize import linprog
 
 import optmodel
@@ -106,18 +107,18 @@ def test_a_nonlinear_row_is_refused_by_name():
     assert optimum(m).objective == pytest.approx(4)
 
 
-def test_huge_multipliers_that_cancel_hide_no_gradient():
-    m = build(
-        [2, 0],
-        lambda x, y: x**2 + y**2,
-        lambda x, y: [x + y >= 2, x + y <= 2],
-        [(0, 2)] * 2,
-    )
+@pytest.mark.parametrize("drifted", [False, True])
+def test_huge_multipliers_that_cancel_hide_no_gradient(drifted, monkeypatch):
+    m = build([2, 0], lambda x, y: x**2 + y**2, lambda x, y: [x + y >= 2, x + y <= 2])
     m.dual.direction = pyo.Suffix.IMPORT_EXPORT
     m.dual[m.c[0]], m.dual[m.c[1]] = 1e12, -1e12
+    assert solve(m.clone(), max_iter=0).status == "feasible"
+    if drifted:  # let them in, as if the run itself had made them
+        monkeypatch.setattr(start, "HUGE", math.inf)
     duals = optimum(m).duals
     assert values(m) == pytest.approx([1, 1])
-    assert sum(map(abs, duals.values())) == pytest.approx(2)
+    assert sum(duals.values()) == pytest.approx(2)  # only their sum is determined
+    assert max(map(abs, duals.values())) < 10
 
 
 def test_no_rows_at_all():

@@ -44,5 +44,5 @@ def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
     bound = max(float(abs(reduced) @ room + y @ (form.times(point.w) - form.rhs)), 0.0)
     if not form.m or bound <= NEGLIGIBLE * max(abs(point.f), 1.0):
         return bound
-    vertex = form.best_vertex(point.gradient).x
+    vertex = form.best_vertex(point.gradient, form.box).x
     return bound if vertex is None else max(float(point.gradient @ (point.w - vertex)), 0.0)

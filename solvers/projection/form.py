@@ -33,6 +33,8 @@ REACHED = 1e-9
 ROUNDING = 20 * EPSILON
 #: However little time is left, a linear program may take this many seconds.
 OVERTIME = 0.1
+#: Multipliers whose terms are this many times the gradient may have drifted.
+HUGE = 1e3
 #: Armijo's constant.
 SUFFICIENT = 1e-4
 
@@ -170,14 +172,22 @@ class StandardForm:
         scale = np.maximum(abs(point.gradient) + self.column_terms(abs(y)), floor)
         return largest(reduced / scale * (self.room(point.w, reduced) > REACHED * self.size))
 
-    def best_vertex(self, cost: Floats, needed: bool = False) -> LinearAnswer:
-        """Minimise `cost @ w` over the feasible set, in the time to spare unless it is `needed`."""
+    def weight(self, y: Floats) -> float:
+        """The largest term of `A'y`, for a move of each entry by its size."""
+        return largest(self.column_terms(abs(y)) * self.size)
+
+    def near(self, w: Floats) -> Box:
+        """The bounds, cut to a finite box about w."""
+        reach = np.maximum(self.size, abs(w))
+        return Box(np.maximum(self.lower, w - reach), np.minimum(self.upper, w + reach))
+
+    def best_vertex(self, cost: Floats, box: Box, needed: bool = False) -> LinearAnswer:
+        """Minimise `cost @ w` on the rows and a box, in the time to spare unless it is `needed`."""
         run = self.run
         seconds = max(run.time_left if needed else min(run.spare_time, run.time_left), OVERTIME)
         scale = largest(cost) or 1.0  # the tolerances of HiGHS are absolute
         with self.working("linear programs", "linear programs"):
-            rows, bounds = (self.rhs, self.rhs), (self.lower, self.upper)
-            answer = solve_linear(cost / scale, self.matrix(), rows, bounds, seconds)
+            answer = solve_linear(cost / scale, self.matrix(), (self.rhs, self.rhs), box, seconds)
         return answer if answer.y is None else answer._replace(y=answer.y * scale)
 
     def point(self, iterate: Iterate) -> Point:

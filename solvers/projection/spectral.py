@@ -21,7 +21,7 @@ from optmodel.result import Outcome, Stop
 
 from .escape import follow_curvature, probe
 from .face import FaceNewton
-from .form import SUFFICIENT, Iterate, StandardForm
+from .form import HUGE, SUFFICIENT, Iterate, StandardForm
 from .projector import Projector
 from .rays import Rays
 
@@ -35,8 +35,6 @@ SETTLED = 0.02
 MOST_GRADIENT_STEPS = 10
 #: An error this many times `tol` will do, once this many iterations have not reached `tol`.
 ACCEPTABLE, ACCEPTABLE_ITERATIONS = 100.0, 5
-#: Multipliers whose terms are this many times the gradient are checked.
-HUGE = 1e3
 #: The run has stalled after this many iterations that neither lower f nor halve the error.
 PATIENCE = 20
 
@@ -176,21 +174,17 @@ class SpectralProjection:
         then hide a gradient, and the user's duals would mean nothing.
         """
         form, point = self.form, self.point
-
-        def weight(y: Floats) -> float:
-            return largest(form.column_terms(abs(y)) * form.size)
-
         gradient = max(largest(p.gradient * form.size) for p in (point, self._start))
-        if weight(point.y) > max(HUGE * gradient, GROWTH * self._needed):
-            y = form.best_vertex(point.gradient).y
-            if y is not None and GROWTH * weight(y) < weight(point.y):
+        if form.weight(point.y) > max(HUGE * gradient, GROWTH * self._needed):
+            y = form.best_vertex(point.gradient, form.near(point.w)).y
+            if y is not None and GROWTH * form.weight(y) < form.weight(point.y):
                 self.point = replace(point, y=y)
-            self._needed = weight(self.point.y)
+            self._needed = form.weight(self.point.y)
 
     def _rescue(self) -> Outcome | None:
         """A Frank-Wolfe step. The simplex method is exact where projections are ill-conditioned."""
         form, point = self.form, self.point
-        vertex = form.best_vertex(point.gradient)
+        vertex = form.best_vertex(point.gradient, form.near(point.w))
         if vertex.x is not None and vertex.y is not None:
             self.values = deque([point.f], maxlen=MEMORY)
             trial, share = self._search(form.box.clip(vertex.x), vertex.y)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optmodel.arrays import Floats
+from optmodel.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from ..lagrangian.domain import enter_domain
-from .form import Box, Iterate, StandardForm
+from .form import HUGE, Box, Iterate, StandardForm
 from .projector import Projector
 
 #: How far inside its bounds a start is sought, in turn, as a share of each variable's size.
@@ -23,7 +23,7 @@ def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome
     given = form.with_slacks(form.problem.clip(form.problem.start.x))
     projection = projector(given)
     if projection is None:
-        answer = form.best_vertex(np.zeros(len(given)), needed=True)
+        answer = form.best_vertex(np.zeros(len(given)), form.box, needed=True)
         if answer.x is None:
             form.run.check_limits()
             return Outcome(Stop.INFEASIBLE if answer.infeasible else Stop.STALLED)
@@ -31,10 +31,14 @@ def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome
         w = form.box.clip(answer.x) if projection is None else projection.z
     else:
         w = projection.z
-    y = form.problem.start.y if form.problem.warm else np.zeros(form.m)
+    warm = form.problem.start.y
     for candidate in _candidates(form, projector, w):
-        point = form.evaluate(candidate, y)
+        point = form.evaluate(candidate, np.zeros(form.m))
         if form.differentiate(point):
+            if form.problem.warm and form.weight(warm) <= HUGE * largest(
+                point.gradient * form.size
+            ):
+                point.y = warm
             return point
     return Outcome(Stop.UNDEFINED, form.problem.start._replace(x=w[: form.n]))
 
