@@ -32,9 +32,7 @@ from scipy.optimize._trustregion_exact import IterativeSubproblem
 from optmodel.problems import santos
 
 ACCURACY = 1e-6
-#: A call is repeated for about this many seconds.
-PATIENCE = 0.5
-#: trust-exact needs B dense. At n = 10,000 that takes 4 GB and minutes, so it is an option.
+#: trust-exact needs B dense. At n = 10,000 each copy takes 800 MB, so that is an option.
 MOST_DENSE = 2000
 
 
@@ -82,23 +80,23 @@ def trust_krylov(matrix: Any, g: Any, radius: float) -> Any:
     return model.solve(radius)[0]
 
 
-def quickest(solve: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    end, (best, step) = time.perf_counter() + PATIENCE, timed(solve, *arguments)
+def quickest(patience: float, solve: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    end, (best, step) = time.perf_counter() + patience, timed(solve, *arguments)
     while time.perf_counter() < end:
         best = min(best, timed(solve, *arguments)[0])
     return best, step
 
 
-def like_for_like(matrix: Any, g: Any, radius: float, rival: Any) -> float:
+def like_for_like(matrix: Any, g: Any, radius: float, rival: Any, patience: float) -> float:
     """Our time to a step as good as the rival's, with no search for a hard case either."""
     for tol in 0.3 ** np.arange(1, 20):
         solve = partial(minimise_on_ball, matrix, g, radius, tol=tol, convex=True)
         if solve().value <= value(matrix, g, rival) * (1 - ACCURACY**2):
             break
-    return quickest(solve)[0]
+    return quickest(patience, solve)[0]
 
 
-def kernel(sizes: list[int], dense: bool) -> None:
+def kernel(sizes: list[int], dense: bool, patience: float) -> None:
     """The error is that of the value, relative to a solve at the kernel's own tolerance."""
     heading = (
         "kernel         n       ms  error | trust-exact  ratio  error |trust-krylov  ratio  error"
@@ -114,7 +112,7 @@ def kernel(sizes: list[int], dense: bool) -> None:
                         cells.append(f"{'-':>11} {'':13}")
                         continue
                     given = matrix.toarray()
-                seconds, s = quickest(solve, given, g, radius)
+                seconds, s = quickest(patience, solve, given, g, radius)
                 error = abs(value(matrix, g, s) / best - 1)
                 if solve is ours:
                     mine = seconds
@@ -123,7 +121,7 @@ def kernel(sizes: list[int], dense: bool) -> None:
                     cells.append(f"{1e3 * seconds:11.2f} {mine / seconds:6.2g} {error:6.0e}")
             print(
                 *cells,
-                f"{like_for_like(matrix, g, radius, s) / seconds:.2f}",
+                f"{like_for_like(matrix, g, radius, s, patience) / seconds:.2f}",
                 sep=" | ",
                 flush=True,
             )
@@ -193,10 +191,11 @@ def main() -> None:
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 10_000], help="the kernel's")
     parser.add_argument("--variables", type=int, default=100_000, help="of the large models")
     parser.add_argument("--dense", action="store_true", help="run trust-exact at every size")
+    parser.add_argument("--patience", type=float, default=0.5, help="seconds to repeat a call for")
     parser.add_argument("--alone", action="store_true", help="leave POUNCE out")
     given = parser.parse_args()
     parts = {
-        "kernel": lambda: kernel(given.sizes, given.dense),
+        "kernel": lambda: kernel(given.sizes, given.dense, given.patience),
         "runs": lambda: runs(given.alone),
         "large": lambda: large(given.variables, given.alone),
     }

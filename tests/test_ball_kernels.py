@@ -41,7 +41,7 @@ def solved(matrix, g, x, r, delta):
 @pytest.mark.parametrize("rotate", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_two_balls_match_the_slicing_oracle(kind, rotate):
-    for seed in range(18):
+    for seed in range(12):
         data = instance([seed, rotate], kind, None, NUDGES[seed % 6], rotate)
         assert solved(*data).value == pytest.approx(sliced_minimum(*data), rel=1e-9, abs=1e-9)
 

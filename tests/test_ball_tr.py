@@ -15,7 +15,13 @@ from numpy.linalg import norm
 from optmodel_solvers.ball import minimise_on_two_balls
 from pyomo.environ import exp, log, sqrt
 
-from optmodel import ModelError, OptionError, PersistentSolver, UnsupportedModelError
+from optmodel import (
+    ModelError,
+    OptionError,
+    PersistentSolver,
+    ProblemTooLargeError,
+    UnsupportedModelError,
+)
 from optmodel.problems import _squares, santos
 
 
@@ -330,6 +336,40 @@ def test_fixed_variables_parameters_and_implied_bounds():
     assert "'idle'" in solve(m).message and solve(m).status == "infeasible"
 
 
+@given(st.integers(0, 2**32), st.booleans())
+@settings(max_examples=25)
+def test_a_row_is_read_however_it_is_written(seed, rooted):
+    """The least of c'x on |R x - d| <= 2 is c'R^-1 d - 2 |R^-T c|."""
+    random = np.random.default_rng(seed)
+    root, (c, d) = np.eye(3) + random.uniform(-0.3, 0.3, (3, 3)), random.normal(size=(2, 3))
+    m = build([0, 0, 0], lambda *x: c @ x)
+    m.three = pyo.Var(bounds=(3, 3))
+    m.u = pyo.Expression(range(3), rule=lambda m, i: root[i] @ list(m.x.values()) - d[i])
+    ways = [
+        lambda u: u * u,
+        lambda u: (m.three * u) ** 2 / 9,
+        lambda u: (u + 1) * (u - m.three) + 2 * u + 3,
+        lambda u: u * (u / m.three) * sqrt(3 * m.three),
+    ]
+    m.q = pyo.Expression(expr=sum(ways[random.integers(4)](u) for u in m.u.values()))
+    body = m.three * sqrt(2 * m.q - m.q) - 2 * m.three if rooted else (m.q + m.q) / m.three - 8 / 3
+    m.row = pyo.Constraint(expr=body <= 0)
+    pulled = np.linalg.solve(root.T, c)
+    assert optimum(m).objective == pytest.approx(pulled @ d - 2 * norm(pulled), abs=1e-10)
+
+
+def test_a_large_dense_ellipsoid():
+    n = 210
+    m = build([0] * n, lambda *x: x[0], lambda *x: [sum(x) ** 2 + squares(x) <= 1])
+    assert optimum(m).objective == pytest.approx(-((n / (n + 1)) ** 0.5))
+
+
+def test_a_row_too_dense_to_form_is_refused():
+    m = build([0] * 7000, lambda *x: x[0], lambda *x: [sum(x) ** 2 + squares(x) <= 1])
+    with pytest.raises(ProblemTooLargeError, match=r"'c\[0\]' is too dense"):
+        solve(m)
+
+
 def test_the_scaling_suffix_changes_no_answer():
     m = santos.problem(1, "small")
     m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
@@ -353,6 +393,15 @@ def test_the_scaling_suffix_changes_no_answer():
 def test_an_empty_set(rows):
     details = solve(build([0, 0], lambda a, b: a + b, rows))
     assert details.status == "infeasible" and "'c[0]'" in details.message
+
+
+def test_a_norm_that_is_multiplied_out():
+    """Rounding leaves its square slightly negative at the centre, which is no hole in the set."""
+    for c in np.linspace(0.1, 7, 12).tolist():
+        m = build([0, 0], lambda a, b: a)
+        a, b = m.x.values()
+        m.ball = pyo.Constraint(expr=sqrt(3 * a**2 - 6 * c * a + 3 * c * c + 3 * b**2) <= 3**0.5)
+        assert optimum(m).objective == pytest.approx(c - 1)
 
 
 def test_a_set_of_one_point():

@@ -27,6 +27,11 @@ class Metric:
 
     origin: Floats | float = 0.0
 
+    def centre_at(self, centre: Floats) -> None:
+        """Move the origin to the ellipsoid's centre, unless y is x."""
+        if type(self) is not Metric:
+            self.origin = centre
+
     def inward(self, x: Floats) -> Floats:
         """The y of a point x."""
         return self.stretched(x - self.origin)
@@ -180,7 +185,8 @@ def metric_of(matrix: Any) -> Metric | None:
         regular = not failed and (lower.diagonal() ** 2 > SINGULAR * diagonal).all()
         return _Cholesky(matrix, lower) if regular else None
     upper = sp.triu(matrix, format="csc")
-    check_fill(*upper.nonzero(), order)
+    rows, columns = upper.nonzero()
+    check_fill(rows, columns, order)
     try:
         strict, pivots, permutation = qdldl.Solver(upper, upper=True).factors()
     except RuntimeError:  # a zero pivot

@@ -21,8 +21,9 @@ from .trust_region import Derive
 
 #: A Hessian with this share of its entries is stored dense.
 DENSE_SHARE = 0.3
-#: A Hessian is used by its products alone if one term would put a larger block into it.
-LARGEST_BLOCK = 1000**2
+#: A Hessian is used by its products alone if one term would put a block into it that is larger than
+#: this, and this many times larger than the whole graph.
+LARGEST_BLOCK, BLOCK_OVER_GRAPH = 1000**2, 10
 
 
 class Objective:
@@ -91,7 +92,8 @@ class Objective:
             forms = evaluator.jacobian.form
             widths = np.bincount(forms[forms >= 0], minlength=evaluator.graph.forms)
             a, b = curved_operands(evaluator.graph)
-            if (widths[a] * widths[b]).max(initial=0) > LARGEST_BLOCK:
+            limit = max(LARGEST_BLOCK, BLOCK_OVER_GRAPH * len(evaluator.graph.terms.form))
+            if (widths[a] * widths[b]).max(initial=0) > limit:
                 return False
             return self._view.hessian_pattern is not None
         except ProblemTooLargeError:

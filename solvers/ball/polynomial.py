@@ -40,10 +40,20 @@ class Row(NamedTuple):
         a, b = self.left @ z, self.right @ z
         return float(a @ b), (b @ self.left + a @ self.right)[1:]
 
+    def size(self, x: Floats) -> float:
+        """The size of what cancels in q, to which its rounding is proportional."""
+        z = np.concatenate(([1.0], x))
+        a, b = abs(self.left @ z), abs(self.right @ z)
+        return float((b @ abs(self.left) + a @ abs(self.right)) @ abs(z)) / 2
+
     def matrix(self) -> Any:
         """The A of the part x'Ax."""
         half = (self.left.T @ self.right)[1:, 1:]
         return (half + half.T) / 2
+
+
+def _joined(first: Terms, second: Terms) -> Terms:
+    return Terms._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
 
 
 class Polynomials:
@@ -93,11 +103,11 @@ class Polynomials:
             return None
         # Each node is now a product of two affine forms. What is left is one more, times 1.
         curved = terms.source >= graph.base
-        nodes, count = terms.source[curved] - graph.base, np.count_nonzero(curved)
+        nodes, count = terms.source[curved] - graph.base, int(curved.sum())
         first = graph.first_operand[nodes]
         second = first + graph.arity[nodes] - 1
         a, b, affine = self._expanded(first), self._expanded(second), terms.take(~curved)
-        products = np.bincount(a.form, minlength=count) @ np.bincount(b.form, minlength=count)
+        products = int(np.bincount(a.form, minlength=count) @ np.bincount(b.form, minlength=count))
         if min(products, self._problem.n**2) > MAX_PRODUCTS:
             raise ProblemTooLargeError(
                 f"The matrix of the row '{self._problem.row_names[index]}' is too dense: it takes "
@@ -111,8 +121,7 @@ class Polynomials:
     def _matrix(self, terms: Terms, last: Terms, count: int) -> Any:
         """A row for each of `count` forms and for a last one; a column for 1 and each variable."""
         view, width = self._problem.functions, self._problem.n + 1
-        rows = np.concatenate((terms.form, last.form + count))
-        source, weight = (np.concatenate(pair) for pair in zip(terms[1:], last[1:], strict=True))
+        rows, source, weight = _joined(terms, last._replace(form=last.form + count))
         column = view.columns.searchsorted(source - 1, "right")
         weight *= np.concatenate(([1.0], view.column_unit))[column]
         if (count + 1) * width > max(FEW_ENTRIES, 4 * len(rows)):
@@ -135,8 +144,8 @@ class Polynomials:
                 return terms
             parent, source, weight = graph.terms_of(inner[opened])
             parent = opened.nonzero()[0][parent]
-            below = form[parent], source, weight * (terms.weight * factor)[parent]
-            form, source, weight = map(np.concatenate, zip(terms.take(~opened), below, strict=True))
+            below = Terms(form[parent], source, weight * (terms.weight * factor)[parent])
+            form, source, weight = _joined(terms.take(~opened), below)
             keys, place = distinct(form * graph.sources + source)  # or shared sums would multiply
             terms = Terms(*np.divmod(keys, graph.sources), scatter(place, weight, len(keys)))
 

@@ -54,13 +54,17 @@ class Geometry:
 
 
 class _Ellipsoid(NamedTuple):
-    """q(x) = `least` + `scale` (x - centre)'A(x - centre), with 1 as the largest entry of A."""
+    """q(x) = `least` + `scale` (x - centre)'A(x - centre), with 1 as the largest entry of A.
+
+    `size` is that of the terms that cancel in `least`.
+    """
 
     metric: Metric
     matrix: Any
     scale: float
     centre: Floats
     least: float
+    size: float
 
 
 def recognise(problem: Problem) -> Geometry:
@@ -126,8 +130,7 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen:
             raise _MisfitError(f"{name()} is bounded on both sides, which leaves a shell")
         if first is None:
             first, geometry.metric = shape, shape.metric
-            if type(shape.metric) is not Metric:
-                shape.metric.origin = shape.centre
+            shape.metric.centre_at(shape.centre)
         elif abs(shape.matrix - first.matrix).max() > SAME_SHAPE:
             raise _MisfitError(f"{name()} is a second ellipsoid, of another shape")
         kind = Ball if near <= 0 else Sphere if near == far else Outside
@@ -141,7 +144,7 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen:
 
 def _squared_radius(level: float, shape: _Ellipsoid) -> float:
     room = level - shape.least
-    if math.isfinite(level) and abs(room) <= ROUNDING * max(abs(level), abs(shape.least)):
+    if math.isfinite(level) and abs(room) <= ROUNDING * max(abs(level), shape.size):
         return 0.0
     return room / shape.scale
 
@@ -162,7 +165,7 @@ def _complete_square(problem: Problem, row: Row, name: Callable[[], str]) -> _El
             break
         centre = centre - metric.step(metric.gradient(slope)) / (2 * scale)
         least, slope = row.at(centre)
-    return _Ellipsoid(metric, matrix, scale, centre, least)
+    return _Ellipsoid(metric, matrix, scale, centre, least, row.size(centre))
 
 
 def _check_pair(problem: Problem, geometry: Geometry) -> None:
@@ -191,13 +194,12 @@ def _check_bounds(problem: Problem, geometry: Geometry) -> None:
     ]
     for start in range(0, len(limited), BATCH):
         some = limited[start : start + BATCH]
-        reach, low, high = metric.reach(some, problem.n), -np.inf + some, np.inf + some
+        reach = metric.reach(some, problem.n)
+        low, high = np.full(len(some), -np.inf), np.full(len(some), np.inf)
         for centre, radius in balls:
             spread = radius * reach * (1 - ROUNDING) - ROUNDING * abs(centre[some])
-            low, high = (
-                np.maximum(low, centre[some] - spread),
-                np.minimum(high, centre[some] + spread),
-            )
+            low = np.maximum(low, centre[some] - spread)
+            high = np.minimum(high, centre[some] + spread)
         under, over = low < problem.lower[some], high > problem.upper[some]
         for k in (under | over).nonzero()[0][:1]:
             j = some[k]

@@ -54,13 +54,11 @@ class BallTR(Solver):
 
 
 class _Solve:
+    """One solve. It works in the coordinates y of the metric, and reports in the problem's x."""
+
     def __init__(self, problem: Problem, geometry: Geometry, run: Run) -> None:
-        self.problem, self.walls, self.metric, self.run = (
-            problem,
-            geometry.walls,
-            geometry.metric,
-            run,
-        )
+        self.problem, self.run = problem, run
+        self.walls, self.metric = geometry.walls, geometry.metric
         self.objective, self.exact = Objective(problem, geometry, run), geometry.quadratic
         self.start = self.metric.inward(problem.start.x)
 
@@ -112,9 +110,8 @@ class _Solve:
         apart = ball.offset(origin)
         distance = dnrm2(apart)
         # On the line between the centres, the middle of what the balls share or of their gap.
-        along = (
-            max(distance - ball.radius, -trust.radius) + min(trust.radius, distance + ball.radius)
-        ) / 2
+        near = max(distance - ball.radius, -trust.radius)
+        along = (near + min(distance + ball.radius, trust.radius)) / 2
         middle = origin - apart * (along / distance) if distance else origin
         if distance > trust.radius + ball.radius:
             pulls = 1 / along, 1 / (distance - along)

@@ -129,14 +129,15 @@ class TwoBalls:
     def candidates(self, delta: float, every: bool = True) -> Iterator[Solution]:
         """The points to compare. Without `every`, not those that an earlier one must beat."""
         spectrum, free = self.spectrum, self.spectrum.free
+        trusted = free is not None and dnrm2(free) <= delta
         if self.side != ON and free is not None:
-            feasible = dnrm2(free) <= delta and self._in_set(free)
+            feasible = trusted and self._in_set(free)
             yield Solution(free, spectrum.value(free), "interior", feasible=feasible)
             if feasible and not every:
                 return
         unsettled = []
         spheres = [self._on_ball] if self.side == ON else [self._on_trust, self._on_ball]
-        if not (every or self.room):  # from the sphere, most steps stay on it
+        if not every and (trusted or not self.room):  # the problem's sphere is the likelier one
             spheres.reverse()
         for on_sphere in spheres:
             found = on_sphere(delta, False)

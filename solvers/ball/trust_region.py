@@ -20,7 +20,7 @@ from optmodel.problem import INFINITE
 
 from .matrices import Symmetric
 from .options import BallOptions
-from .quadratic import ROUNDS, SMALL, Quadratic
+from .quadratic import ROUNDS, SMALL, TINY, Quadratic
 from .sets import ClosedSet
 from .spectrum import Solution
 
@@ -153,6 +153,8 @@ class TrustRegion:
 
     def _model(self, here: Iterate) -> Quadratic:
         """Away from a first-order point, a large subproblem need be neither exact nor global."""
+        if self._matrix.order <= TINY:  # every step is both
+            return Quadratic(self._matrix, here.gradient, 0.0)
         tol, size = self.options.tol, dnrm2(self._residual)
         wanted = 0.0 if self.exact else size * min(FORCING, here.residual)
         relative = max(wanted, min(size, tol) / 10) / dnrm2(here.gradient) if size else 0.0
