@@ -7,12 +7,12 @@ import numpy as np
 
 from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats
+from optmodel.arrays import Floats, largest
 
 from ..descent.merit import Merit, Trial
 from ..lagrangian.divergence import diverging_path, onto_rows
 from ..lagrangian.domain import enter
-from ..lagrangian.feasibility import reduce_violation
+from ..lagrangian.feasibility import Ending, reduce_violation
 from ..lagrangian.finish import Finished, active_set_newton
 from ..lagrangian.form import Iterate, SlackForm
 from ..lagrangian.start import first_iterate
@@ -22,6 +22,9 @@ from .subproblem import leave_saddle
 KKT_STEPS = 10
 #: How far inside its bounds the search for a feasible point begins.
 PUSH = 1e-4
+#: The pairs of probes around a stationary violation, their relative distance, and the share of
+#: the violation that one must gain.
+PROBES, PROBE, GAIN = 4, 0.03, 1e-9
 
 
 def accelerated(merit: Merit, trial: Trial) -> Finished | None:
@@ -41,25 +44,36 @@ def accelerated(merit: Merit, trial: Trial) -> Finished | None:
     return found if found is not None and run.verify(found.point).optimal else None
 
 
-def least_violation(merit: Merit, x: Floats) -> tuple[Evaluation, Point] | None:
-    """Where minimising the violation alone ends, with the rows' weights there."""
+def least_violation(merit: Merit, x: Floats) -> tuple[Evaluation | None, Point | None]:
+    """Where minimising the violation alone ends, and if it is stationary, the rows' weights."""
     run = merit.run
     at = enter(merit.problem, run, x, PUSH)
     if at is None:
-        return None
+        return None, None
     form = SlackForm(merit.problem, run, objective_weight=0.0)
 
     def enough(point: Iterate, measures: dict[str, float]) -> bool:
         return run.violation(point.at) <= run.options.feas_tol / 100
 
-    _, end = reduce_violation(form, first_iterate(form, at, PUSH), enough)
-    return end.at, form.point(end)
+    ending, end = reduce_violation(form, first_iterate(form, at, PUSH), enough)
+    return end.at, form.point(end) if ending is Ending.STATIONARY else None
 
 
 def violation_can_fall(merit: Merit, at: Evaluation) -> bool:
-    """Whether the squared violation curves down here, as at the centre of a circle."""
+    """Whether this stationary point of the violation is no minimum of it.
+
+    Curvature shows that at the centre of a circle, and only a probe for x y z = 1 at the origin.
+    """
     alone = Merit(merit.problem, merit.run, objective_weight=0.0)
-    return leave_saddle(alone, alone.complete(at)) is not None
+    alone.penalty = merit.penalty / largest(merit.penalty)
+    here = alone.complete(at)
+    random = np.random.default_rng(merit.run.options.seed)
+    moves = PROBE * np.maximum(abs(at.x), 1.0) * random.uniform(-1, 1, (PROBES, len(at.x)))
+    if any(
+        alone.evaluate(at.x + move).value < (1 - GAIN) * here.value for move in (*moves, *-moves)
+    ):
+        return True
+    return leave_saddle(alone, here) is not None
 
 
 def runaway(merit: Merit, anchor: Evaluation, last: Evaluation, step: Floats) -> Outcome | None:

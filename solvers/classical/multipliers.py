@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from optmodel import Outcome, Problem, Run
 
-from .outer import solve_classically
+from .attempts import solve_classically
 from .rules import Algencan, GomesMultipliers, Rule, Shifted
 
 _RULES: dict[str, type[Rule]] = {"gomes": GomesMultipliers, "shifted": Shifted}

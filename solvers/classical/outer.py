@@ -7,20 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from optmodel import Outcome, Problem, Run, Stop
+from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import largest
+from optmodel.arrays import Floats, largest
 from optmodel.plugin.run import Halt
-from optmodel.reductions import Scaling
 from optmodel.result import Tables
 
 from ..descent.merit import Merit, Trial
 from ..descent.searches import follow_curvature
 from ..descent.trace import row_tables, variable_tables
-from ..lagrangian.start import gradient_scaling
 from . import evidence
 from .rules import Rule, State
-from .start import perturbed
 from .subproblem import descend
 
 #: The modified infeasibility test multiplies rho by the first; an unbounded subproblem by the
@@ -30,37 +27,6 @@ MODIFIED_GROWTH, UNBOUNDED_GROWTH = 1000.0, 10.0
 SUSPECT = 100.0
 #: The loop ends after this many subproblems in a row that are unsolved and gain nothing.
 FAILURES = 3
-_VERDICTS = (Stop.CONVERGED, Stop.DIVERGED)
-
-
-def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
-    """Perturb, scale, and run the loop."""
-    options, x = run.options, problem.start.x
-    if options.perturbation:
-        x = perturbed(x, options.perturbation, options.seed)
-    first = Merit(problem, run).start(x)
-    if first is None:
-        return Outcome(Stop.UNDEFINED)
-    if options.scaling not in ("auto", "gradient-based"):
-        return _attempt(
-            Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1)), first, run, rule
-        )
-    one, other = (gradient_scaling(problem, first.at, s, np.ones(problem.n)) for s in rule.slopes)
-    outcome = _attempt(one, first, run, rule)
-    same = one.objective == other.objective and np.array_equal(one.rows, other.rows)
-    if not options.recover or same or outcome.stop in _VERDICTS:
-        return outcome
-    if outcome.stop is Stop.INFEASIBLE and run.proved_infeasible(outcome.point):
-        return outcome
-    run.note("Trying another scaling.")
-    return _attempt(other, first, run, rule)
-
-
-def _attempt(scaling: Scaling, first: Trial, run: Run, rule: type[Rule]) -> Outcome:
-    merit = Merit(scaling.reduced, run.through(scaling))
-    start = Evaluation(scaling.reduced.functions, first.x, first.at.sweep)
-    stop, point, path = OuterLoop(merit, rule, start).solve()
-    return Outcome(stop, point and scaling.backward(point), path)
 
 
 class OuterLoop:
@@ -88,10 +54,14 @@ class OuterLoop:
 
     def solve(self) -> Outcome:
         self._report(self.state, 0, "start")
-        outcome = self._iterate()
-        if self.options.recover and outcome.stop not in _VERDICTS:
-            return self._recover() or outcome
-        return outcome
+        return self._iterate()
+
+    def resume(self, feasible: Evaluation) -> Outcome:
+        self.run.note("Beginning again from a feasible point.")
+        self._may_restart = False
+        self._begin(feasible, resumed=True)
+        self._report(self.state, 0, "restart")
+        return self._iterate()
 
     def _iterate(self) -> Outcome:
         merit, rule, options = self.merit, self.rule, self.options
@@ -107,7 +77,7 @@ class OuterLoop:
                     return self._infeasible()
                 if stuck:
                     merit.penalty = merit.penalty * MODIFIED_GROWTH
-                if before is not self.state:
+                if before is not self.state:  # an unbounded subproblem teaches nothing
                     rule.update(self.state, before)
             if rule.subproblems >= options.max_subproblems:
                 self.run.note("Stopped at the limit of subproblems.")
@@ -118,9 +88,9 @@ class OuterLoop:
             if not state.solved and (outcome := self._unbounded(state.trial)):
                 return outcome
             if state.trial.diverged:
-                self.run.note("The subproblem is unbounded: going back, with a larger penalty.")
                 if not merit.problem.m:
                     return Outcome(Stop.STALLED)
+                self.run.note("The subproblem is unbounded: going back, with a larger penalty.")
                 merit.penalty = merit.penalty * UNBOUNDED_GROWTH
                 self._report(before, inner, "unbounded")
                 continue
@@ -179,7 +149,7 @@ class OuterLoop:
             if move is not None:
                 self.state = State.of(merit, move.trial, solved=True)
         elif met:
-            rule.tighten()
+            rule.tighten(state)
         return None
 
     def _near(self, state: State) -> bool:
@@ -223,7 +193,7 @@ class OuterLoop:
             return Outcome(Stop.STALLED)
         point = merit.point(self.state.trial)
         if evidence.violation_can_fall(merit, at):
-            self.run.note("This is no minimum of the violation: it curves down from here.")
+            self.run.note("This is no minimum of the violation: it falls nearby.")
             return Outcome(Stop.INFEASIBLE, point._replace(y=0 * point.y))
         return Outcome(Stop.INFEASIBLE, point)
 
@@ -234,37 +204,18 @@ class OuterLoop:
         if not (far and trial.at.objective < origin.objective):
             return None
         if self.anchor is None:
-            self._restore(origin)
+            self.restore(origin.x)
         if self.anchor is None:
             return None
         return evidence.runaway(self.merit, self.anchor, trial.at, trial.x - origin.x)
 
-    def _restore(self, at: Evaluation) -> Outcome | None:
-        """Look for an anchor. If there is none nearby, the outcome says so."""
-        found = evidence.least_violation(self.merit, at.x)
-        if found is not None and self._feasible(found[0]):
-            self.anchor = found[0]
-            return None
-        return found and Outcome(Stop.INFEASIBLE, found[1])
-
-    def _recover(self) -> Outcome | None:
-        """Minimise the violation alone, as release 4 does, and begin again where the rows hold."""
-        if not self.merit.problem.m:
-            return None
-        if self.anchor is None:
-            if self.run.proved_infeasible():
-                return Outcome(Stop.INFEASIBLE)
-            self.run.note("Minimising the violation alone.")
-            dead_end = self._restore(self.state.trial.at)
-            if self.anchor is None:
-                self._restore(self.start)
-            if self.anchor is None:
-                return dead_end
-        self.run.note("Beginning again from a feasible point.")
-        self._may_restart = False
-        self._begin(self.anchor, resumed=True)
-        self._report(self.state, 0, "restart")
-        return self._iterate()
+    def restore(self, x: Floats) -> Point | None:
+        """Look for an anchor from x. If the violation is least at an infeasible point, give it."""
+        at, dead_end = evidence.least_violation(self.merit, x)
+        if at is None or not self._feasible(at):
+            return dead_end
+        self.anchor = at
+        return None
 
     def _report(self, state: State, inner: int, event: str) -> None:
         merit, trial, last, run = self.merit, state.trial, self._last, self.run

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from optmodel import Outcome, Preparation, Problem, Run, Solver
 
+from .attempts import solve_classically
 from .options import COLUMNS, PenaltyOptions
-from .outer import solve_classically
 from .rules import GomesPenalty, QuadraticPenalty
 
 

@@ -108,8 +108,10 @@ class Rule(ABC):
             state.dual <= self.optimality
         )
 
-    def tighten(self) -> None:
-        self.feasibility, self.optimality = self.feasibility / 10, self.optimality / 10
+    def tighten(self, state: State) -> None:
+        """Ask for more than this state has, since the verifier wants more."""
+        self.feasibility /= 10
+        self.optimality = min(self.optimality, state.dual or math.inf) / 10
 
     @abstractmethod
     def _asking(self, state: State, before: State) -> Bools:
@@ -127,20 +129,11 @@ class _Gomes(Rule):
     """The tests of 1981, if `stop` is "published", and otherwise their repair.
 
     The published inner test is relative to |x|, and the outer one asks for feasibility alone, so
-    both stop far too soon. The repair takes the gradient as it is, and to save work solves each
-    subproblem only as well as the rows held after the last.
+    both stop far too soon. The repair takes the gradient as it is, and tests it outside too.
     """
 
-    _error = 1.0
-
-    def update(self, state: State, before: State) -> None:
-        super().update(state, before)
-        self._error = state.error
-
     def inner_tolerance(self) -> float:
-        if self.published or not self.merit.problem.m:
-            return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
-        return max(self.optimality, FORCING * min(self._error, 1.0))
+        return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
 
     def inner_residual(self, trial: Trial) -> float:
         if self.published:
@@ -190,15 +183,36 @@ class Shifted(Rule):
 
 
 class GomesMultipliers(_Gomes, Shifted):
-    """Routine PNL01 of Gomes (1981): each row is judged against its own last value."""
+    """Routine PNL01 of Gomes (1981): each row is judged against its own last value.
+
+    The repair saves work by solving a subproblem only as well as the rows held after the last.
+    The first row that falls behind ends that, since a loose solve is no reason for a larger rho.
+    """
+
+    def begin(self, trial: Trial) -> None:
+        super().begin(trial)
+        self._loose = 0.0 if self.published or not len(trial.y) else FORCING
+        self._was_loose = False
+
+    def inner_tolerance(self) -> float:
+        return max(self._loose, super().inner_tolerance())
 
     def _asking(self, state: State, before: State) -> Bools:
         problem, excess = self.merit.problem, self.merit.excess(state.trial.at)
         old = before.trial.at.rows - np.where(excess > 0, problem.row_upper, problem.row_lower)
-        # Below a loose `tol` the ratio is mostly the inner solver's noise, so it waits its turn.
+        # Below a large `tol` the ratio is mostly the inner solver's noise, so it waits its turn.
         enough = self.optimality if self.subproblems < USUAL_SUBPROBLEMS else self.feasibility
         violated = abs(excess) > enough * problem.functions.output_scale[1:]
         return violated & (abs(excess) > self.options.reduction * abs(old))
+
+    def update(self, state: State, before: State) -> None:
+        doubtful, self._was_loose = self._was_loose, self._loose > self.optimality
+        self._loose = min(self._loose, FORCING * state.error)
+        if doubtful and self._asking(state, before).any():
+            self._loose = 0.0
+            self._estimate(state.trial.y)
+        else:
+            super().update(state, before)
 
 
 class Algencan(Shifted):

@@ -32,7 +32,7 @@ class ActiveSet(Method):
         super().__init__(merit)
         self._newton = newton
         if isinstance(newton, ShiftedNewton):  # a truncated step may be as slow as a gradient's
-            self.patience = PATIENCE
+            self.patience, self.least_move = PATIENCE, math.inf
         self._previous: Trial | None = None
 
     def step(self, trial: Trial) -> Move | None:

@@ -20,8 +20,9 @@ class Method(ABC):
         shift: What the last step added to the Hessian's diagonal.
     """
 
-    #: It has stalled after this many steps that lower neither F nor the gradient.
-    patience = 200
+    #: It has stalled after this many steps that lower neither F nor the gradient, unless they
+    #: moved x by this share: the gains of a slow method can be real, and lost in F's rounding.
+    patience, least_move = 200, 1e-11
     shift = 0.0
 
     def __init__(self, merit: Merit) -> None:
@@ -31,7 +32,7 @@ class Method(ABC):
     def forget(self) -> None:
         """Judge progress afresh, as after a step off a saddle."""
         self._value = self._residual = math.inf
-        self._waited = 0
+        self._waited, self._mark = 0, self.merit.problem.start.x
 
     @abstractmethod
     def step(self, trial: Trial) -> Move | None:
@@ -44,7 +45,13 @@ class Method(ABC):
             self._value, self._waited = trial.value, 0
         if residual < 0.9 * self._residual:
             self._residual, self._waited = residual, 0
-        return self.step(trial) if self._waited < self.patience else None
+        if self._waited >= self.patience:
+            if largest(trial.x - self._mark) <= self.least_move * max(1.0, largest(trial.x)):
+                return None
+            self._waited = 0
+        if not self._waited:
+            self._mark = trial.x
+        return self.step(trial)
 
 
 def relative_residual(merit: Merit, trial: Trial) -> float:

@@ -1,0 +1,86 @@
+"""Around the outer loop: the start, the scaling, and what is tried after a failure."""
+
+from __future__ import annotations
+
+from itertools import accumulate
+
+import numpy as np
+
+from optmodel import Outcome, Problem, Run, Stop
+from optmodel.algebra.functions import Evaluation
+from optmodel.arrays import Floats
+from optmodel.reductions import Scaling
+
+from ..descent.merit import Merit
+from ..lagrangian.start import gradient_scaling
+from .outer import OuterLoop
+from .rules import Rule
+
+#: Park and Miller's generator, and the seed that Penachi gave it.
+MULTIPLIER, MODULUS, SEED = 16807, 2**31 - 1, 123456
+#: The last search for a feasible point begins this far from the start, relatively.
+DISTANT = 1.0
+_FINAL = (Stop.CONVERGED, Stop.DIVERGED, Stop.ITERATION_LIMIT)
+
+
+def perturbed(x: Floats, size: float, seed: int = 0) -> Floats:
+    """x + size (2 U - 1) max(1, |x|), with U uniform on (0, 1). Seed 0 gives Penachi's numbers."""
+    first = (SEED - 1 + seed) % (MODULUS - 1) + 1
+    states = accumulate(range(len(x)), lambda s, _: MULTIPLIER * s % MODULUS, initial=first)
+    uniform = np.fromiter(states, float)[1:] / MODULUS
+    return x + size * (2 * uniform - 1) * np.maximum(1.0, abs(x))
+
+
+def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
+    """Perturb, scale, and run the loop; with `recover`, more than once."""
+    options, x = run.options, problem.start.x
+    if options.perturbation:
+        x = perturbed(x, options.perturbation, options.seed)
+    first = Merit(problem, run).start(x)
+    if first is None:
+        return Outcome(Stop.UNDEFINED)
+    feasible, outcome = False, Outcome(Stop.STALLED)
+    for rank, scaling in enumerate(_scalings(problem, run, first.at, rule)):
+        if rank:
+            run.note("Trying another scaling.")
+        start = Evaluation(scaling.reduced.functions, first.x, first.at.sweep)
+        loop = OuterLoop(Merit(scaling.reduced, run.through(scaling)), rule, start)
+        stop, point, path = _recovered(loop) if options.recover else loop.solve()
+        ending = Outcome(stop, point and scaling.backward(point), path)
+        feasible |= loop.anchor is not None
+        if stop in _FINAL or not options.recover:
+            return ending
+        if stop is Stop.INFEASIBLE and not feasible:
+            outcome = ending
+            if run.proved_infeasible(ending.point):
+                break
+    return Outcome(Stop.STALLED) if feasible else outcome
+
+
+def _scalings(problem: Problem, run: Run, at: Evaluation, rule: type[Rule]) -> list[Scaling]:
+    """The distinct scalings to try. None changes the variables."""
+    ones = np.ones(problem.n)
+    if run.options.scaling not in ("auto", "gradient-based"):
+        return [Scaling(problem, ones, np.ones(problem.m + 1))]
+    one, other = (gradient_scaling(problem, at, slope, ones) for slope in rule.slopes)
+    same = one.objective == other.objective and np.array_equal(one.rows, other.rows)
+    return [one] if same else [one, other]
+
+
+def _recovered(loop: OuterLoop) -> Outcome:
+    """After a failure, minimise the violation alone, as release 4 of ALGENCAN does, and begin
+    again where the rows hold."""
+    outcome, run = loop.solve(), loop.run
+    if outcome.stop in _FINAL or not loop.merit.problem.m:
+        return outcome
+    if loop.anchor is None:
+        if run.proved_infeasible():
+            return Outcome(Stop.INFEASIBLE)
+        run.note("Minimising the violation alone.")
+        start = loop.start.x
+        for x in loop.state.trial.x, start, perturbed(start, DISTANT, run.options.seed):
+            dead_end = loop.restore(x)
+            if loop.anchor is not None:
+                break
+            outcome = outcome if dead_end is None else Outcome(Stop.INFEASIBLE, dead_end)
+    return outcome if loop.anchor is None else loop.resume(loop.anchor)
