@@ -127,6 +127,9 @@ class _Deck:
         if name == "hidr.dat" and len(raw) not in REGISTRY_BYTES:
             raise CaseError(f"hidr.dat has {len(raw)} bytes, which is no registry of plants.")
         content = raw if name == "hidr.dat" else "\n".join([*decode(raw).splitlines(), ""])
+        # `inewave` would wait for ever for the end of an open block.
+        if name == "sistema.dat" and content.split()[-1:] != ["999"]:
+            raise CaseError("sistema.dat is cut short: its last block does not end with 999.")
         try:
             yield getattr(self.readers, name.removesuffix(".dat").title()).read(content)
         except CaseError as error:

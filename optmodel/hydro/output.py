@@ -39,7 +39,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def json_text(content: Mapping[str, Any]) -> str:
-    return json.dumps({"format": FORMAT, **content}, indent=2, allow_nan=False) + "\n"
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
 def write_files(folder: Path, texts: Mapping[str, str]) -> list[Path]:

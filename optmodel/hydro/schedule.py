@@ -19,7 +19,7 @@ from .case import Case, Monthly
 from .conflict import InfeasibleCaseError, describe, find_shortfalls
 from .grid import by_month
 from .model import build_model, falls, megawatt_hours, usual_worth
-from .output import Verbatim, csv_text, json_text, write_files
+from .output import FORMAT, Verbatim, csv_text, json_text, write_files
 from .report import schedule_page
 
 DEFAULT_SOLVER = "auglag"
@@ -89,6 +89,7 @@ class Schedule:
         """The contents of summary.json."""
         case = self.case
         figures = {
+            "format": FORMAT,
             "case": case.name,
             "objective_kind": case.objective,
             "objective": self.objective,

@@ -20,7 +20,7 @@ from .cascade import Array
 from .case import Case, Monthly
 from .inflows import historical_windows
 from .names import CaseError
-from .output import Verbatim, csv_text, json_text, write_files
+from .output import FORMAT, Verbatim, csv_text, json_text, write_files
 from .policies import Operation, operate
 from .report import simulation_page
 from .schedule import DEFAULT_SOLVER
@@ -62,6 +62,7 @@ class Simulation:
         """The contents of simulation.json."""
         case = self.case
         figures = {
+            "format": FORMAT,
             "case": case.name,
             "objective_kind": case.objective,
             "solver": self.solver,
