@@ -1,0 +1,1 @@
+"""The teaching lab: pictures, comparisons and exercises. docs/lab.md describes it."""
