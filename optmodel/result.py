@@ -31,6 +31,11 @@ class Stop(_Word):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
 
+    @property
+    def limited(self) -> bool:
+        """Whether the run was ended from outside."""
+        return self in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT, Stop.INTERRUPTED)
+
 
 class Status(_Word):
     """What the verifier found."""

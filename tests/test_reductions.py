@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from models import build, dense_jacobian
+from models import build, dense_jacobian, optimum
 from numpy.testing import assert_allclose
 
 from optmodel import Point, read_model
@@ -149,3 +149,8 @@ def test_lifted_sums():
 def test_a_long_sum_in_few_variables_is_not_lifted():
     m = build([0] * 400, lambda *x: sum(pyo.sin(k * x[0]) for k in range(1, 900)) ** 2 + sum(x))
     assert LiftedSums.of(read_model(m)) is None
+
+
+def test_a_zero_factor_with_an_undefined_slope_is_no_clash():
+    m = build([1, 0], lambda x, y: (x - 2) ** 2, lambda x, y: [y * x**0.2 >= 0], [(0, 5), (0, 0)])
+    assert optimum(m).objective == pytest.approx(0, abs=1e-8)

@@ -108,3 +108,13 @@ def test_an_infinite_slope_times_zero_hides_nothing():
 
     assert status(corner(-3)) == "feasible"
     assert status(corner(3)) == "optimal"
+
+
+def test_multipliers_that_cancel_excuse_nothing():
+    def split_equality(start):
+        return build(
+            start, lambda x, y: x**2 + y**2, lambda x, y: [x + y >= 2, x + y <= 2], [(0, 2)] * 2
+        )
+
+    assert status(split_equality([2, 0]), [1e12, -1e12]) == "feasible"
+    assert status(split_equality([1, 1]), [1e12 + 2, -1e12]) == "optimal"

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 #: The name that asks for a choice, and the solvers that it chooses from: the most reliable ones.
 AUTOMATIC, NLP, MINLP = registry.AUTOMATIC, "auglag", "outer_approx"
-#: `pyomo solve` hands its time limit over as an option, by this name.
-_RENAMED = {"timelimit": "max_wall_time"}
 
 
 def chosen(name: str, problem: Problem) -> str:
@@ -38,7 +36,6 @@ def configure(
 
 def options_of(name: str, solver: str, layers: Sequence[Mapping[str, Any]]) -> Options:
     """With an automatic choice, the options that only the other solver has are dropped."""
-    layers = [{_RENAMED.get(k, k): v for k, v in layer.items()} for layer in layers]
     if name == AUTOMATIC and (foreign := {k for layer in layers for k in layer} - _own(solver)):
         foreign &= _own(NLP if solver == MINLP else MINLP)
         layers = [{k: v for k, v in layer.items() if k not in foreign} for layer in layers]

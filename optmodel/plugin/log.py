@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TextIO
 
 #: Rows between repeats of the header.
@@ -25,8 +26,9 @@ class Log:
     def write(self, line: str) -> None:
         self.lines.append(line)
         for stream in self.streams:
-            stream.write(line + "\n")
-            stream.flush()
+            with suppress(BrokenPipeError):  # a reader that has left must not cost the answer
+                stream.write(line + "\n")
+                stream.flush()
 
     def row(self, values: Mapping[str, float | str]) -> None:
         if self._rows % PAGE == 0:

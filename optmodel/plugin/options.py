@@ -96,6 +96,7 @@ class Options:
 ALIASES = {
     "max_cpu_time": "time_limit",
     "max_wall_time": "time_limit",
+    "timelimit": "time_limit",  # as `pyomo solve` hands it over
     "constr_viol_tol": "feas_tol",
     "warm_start_init_point": "warm_start",
     "nlp_scaling_method": "scaling",

@@ -42,7 +42,11 @@ class Answer:
         return zip(self.variables, values[self._free].tolist(), strict=True)
 
     def values(self) -> Pairs:
-        return self._by_variable(self._solution().x)
+        """The variables' values. Those of integer variables are `int`."""
+        pairs = self._by_variable(self._solution().x)
+        if self.problem.continuous:
+            return pairs
+        return ((v, int(x) if v.is_integer() and x.is_integer() else x) for v, x in pairs)
 
     def duals(self) -> Pairs:
         return zip(self.constraints, self._solution().y.tolist(), strict=True)

@@ -11,7 +11,7 @@ from ..algebra import domain
 from ..algebra.functions import Evaluation
 from ..arrays import Floats, Ints, largest, scatter
 from ..problem import Problem
-from ..result import Diagnosis, Finding
+from ..result import Diagnosis, Finding, Stop
 from .conflict import Conflict
 from .first_order import FirstOrder
 
@@ -193,7 +193,7 @@ def fragility(check: FirstOrder) -> Diagnosis | None:
     return Diagnosis("huge multipliers", text, _DEGENERACY_ADVICE, rows=rows)
 
 
-def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited: bool) -> Diagnosis:
+def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, stop: Stop) -> Diagnosis:
     """The worst rows and variables of a point that is not optimal, and the likely cause."""
     problem = check.problem
     rows = most_violated(problem, check.evaluation.rows, tolerance)
@@ -201,7 +201,7 @@ def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, limited:
     variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
     found = _edge(check) or (None if saddle is None else _SADDLE)
     cause, text, advice = (
-        found or _multipliers(check, limited) or _scaling(check) or _fallback(limited)
+        found or _multipliers(check, stop.limited) or _scaling(check) or _fallback(stop)
     )
     worst = f"Most violated: {amounts_of(rows)}. " if rows else ""
     if variables and not rows:
@@ -218,8 +218,14 @@ _SADDLE = (
 )
 
 
-def _fallback(limited: bool) -> _Cause:
-    if limited:
+def _fallback(stop: Stop) -> _Cause:
+    if stop is Stop.CONVERGED:
+        return (
+            "early stop",
+            "the test is looser than the verifier's, or there are no multipliers here",
+            "Use a smaller tol, or the default preset.",
+        )
+    if stop.limited:
         return (
             "limit",
             "the run ended before it could converge",

@@ -21,6 +21,9 @@ ROUNDING = 50 * EPSILON
 #: A variable this many times larger than the objective must be stationary in relative terms too.
 #: Otherwise -log(x) would pass for minimised at x = 1e6.
 FAR = 100.0
+#: Terms count up to this multiple of the objective's steepest slope, or of 1. Multipliers that
+#: cancel each other can be as large as one likes, and would otherwise excuse any residual.
+EXCUSED = 1e3
 #: An `abs` whose argument is smaller than this is at its kink.
 KINK = 1e-8
 
@@ -59,6 +62,10 @@ class FirstOrder:
         #: For each variable, the size of the terms that cancel in its equation.
         self.terms = sweep.gradient(self.weights, absolute=True)
         self.scale = np.fmax(self.terms, floor)
+        if objective_weight and problem.m and not largest(self.terms) <= EXCUSED:
+            own = sweep.gradient(np.append(1.0, 0 * push), absolute=True)
+            most = EXCUSED * np.max(own, initial=1.0, where=np.isfinite(own))
+            self.scale = np.fmin(self.scale, most)
         held = (room <= NEAR * size) | (problem.lower == problem.upper)
         self.z = np.where(held, residual, 0.0)
         #: For each variable, the share of its gradient that nothing accounts for.

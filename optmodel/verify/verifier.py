@@ -124,9 +124,8 @@ class Verifier:
                 verdict,
                 diagnosis.runaway(problem, outcome.path[0][: problem.n], verdict.check.evaluation),
             )
-        limited = stop in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT, Stop.INTERRUPTED)
         if verdict is None or not verdict.feasible:
-            if not limited:
+            if not stop.limited:
                 self.refute(point, seconds)
             if self._proof is not None:
                 return Conclusion(
@@ -134,7 +133,7 @@ class Verifier:
                 )
         if verdict is None or stop is Stop.UNDEFINED or verdict.check.residuals.violation == np.inf:
             x = problem.clip(problem.start.x) if verdict is None else verdict.check.x
-            found = None if limited else diagnosis.undefined(problem, x)
+            found = None if stop.limited else diagnosis.undefined(problem, x)
             return Conclusion(
                 Status.INFEASIBLE if found and found.proved else Status.UNKNOWN, None, found
             )
@@ -144,7 +143,7 @@ class Verifier:
                 return Conclusion(
                     Status.INFEASIBLE, verdict, diagnosis.local_conflict(balance, self.feasibility)
                 )
-        found = diagnosis.trouble(verdict.check, self.feasibility, verdict.saddle, limited)
+        found = diagnosis.trouble(verdict.check, self.feasibility, verdict.saddle, stop)
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
 
     def _balance(self, point: Point) -> FirstOrder | None:
