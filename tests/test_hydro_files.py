@@ -76,6 +76,12 @@ def test_any_way_of_saving_gives_the_same_case(folder, style):
     assert hydro.read_case(folder) == CASE
 
 
+def test_a_utf8_file_with_one_letter_from_an_old_editor(folder):
+    path = folder / "thermal.csv"
+    path.write_bytes(path.read_bytes().replace(b"Gas", "Gás".encode()).replace(b"Oil", b"\xd3leo"))
+    assert [unit.name for unit in hydro.read_case(folder).thermals] == ["Gás", "Gás", "Óleo"]
+
+
 def test_letter_case_and_accents_do_not_matter(folder):
     resave(folder / "inflows.csv", cell=lambda cell: cell.upper().replace("Ê", "E"))
     resave(folder / "links.csv", cell=str.lower)

@@ -69,7 +69,7 @@ def test_a_part_of_the_system(tmp_path):
     assert list(hydro.import_newave(deck, outlet="divisa").cascade) == ["ALTO", "DIVISA"]
     ends = hydro.import_newave(deck, only=["1", "sao fio"])
     assert ends.cascade["ALTO"].downstream == "SÃO FIO"
-    with pytest.raises(CaseError, match="no plant 'ALTA'. Did you mean 'ALTO'"):
+    with pytest.raises(CaseError, match=r"no plant 'ALTA'. Did you mean 'ALTO'"):
         hydro.import_newave(deck, outlet="ALTA")
 
 

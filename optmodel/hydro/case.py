@@ -115,6 +115,8 @@ class Case:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "month_length", str(self.month_length))
+        for name in "thermals", "links":
+            object.__setattr__(self, name, tuple(getattr(self, name)))
         self._check_settings()
         for name in self.cascade:
             if name not in self.inflows:

@@ -11,7 +11,7 @@ from optmodel import OptmodelError
 
 app = typer.Typer(help="Schedule hydro plants on river cascades.", no_args_is_help=True)
 
-#: Exit codes: the run ended without an optimum; the input was refused.
+#: Exit codes: the run ended without an optimum, or a scenario failed; the input was refused.
 NOT_OPTIMAL, REFUSED = 1, 2
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of CSV tables.")]
@@ -30,14 +30,14 @@ Settings = Annotated[
 @contextmanager
 def _reporting() -> Iterator[None]:
     """An error that the user can mend is a sentence, not a traceback."""
-    from .names import CaseError
+    from .conflict import InfeasibleCaseError
 
     try:
         yield
     except (OptmodelError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         malformed = isinstance(error, ValueError | OSError)
-        infeasible = isinstance(error, CaseError) and hasattr(error, "shortfalls")
+        infeasible = isinstance(error, InfeasibleCaseError)
         raise typer.Exit(REFUSED if malformed and not infeasible else NOT_OPTIMAL) from None
 
 
@@ -152,6 +152,8 @@ def simulate(
         if figures["scenarios"]:
             mean, low, high = (amount(figures["objective"][k]) for k in ("mean", "min", "max"))
             line += f"; objective {mean} {study.units['objective']}, from {low} to {high}"
+        if figures.get("shortfall_risk"):
+            line += f"; mean penalty for missed targets {amount(figures['penalty']['mean'])}"
         if "deficit_risk" in figures:
             line += f"; deficit risk {100 * figures['deficit_risk']:.1f} %"
         typer.echo(line.replace("\u00a0", " ") + ".")

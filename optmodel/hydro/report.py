@@ -250,11 +250,11 @@ def simulation_page(study: Simulation) -> str:
 
     shares = np.linspace(0, 100, 61)
     curves = [
-        Series(name, np.percentile([run.objective for run in solved[policy]], shares), colour)
+        Series(name, np.percentile([study.total(run) for run in solved[policy]], shares), colour)
         for policy, (name, colour) in POLICIES.items()
         if policy in solved
     ]
-    title = f"Objective, {units['objective']}, by share of scenarios"
+    title = f"Objective with penalty, {units['objective']}, by share of scenarios"
     charts = [chart(title, [f"{share:.0f} %" for share in shares], curves)]
     if case.objective == "dispatch":
         lines = [

@@ -16,6 +16,7 @@ OF_CASE = tuple(f.name for f in fields(Case) if f.name not in TABLES)
 OF_FILES = ("format", "decimal", "head_degree")
 WHOLE = ("format", "months", "inflow_year", "head_degree")
 FRACTIONAL = ("outflow_cut", "demand_factor")
+OPTIONAL = tuple(f.name for f in fields(Case) if f.default is None)
 MARKS = {"point": ".", "comma": ","}
 
 
@@ -27,6 +28,8 @@ def setting_name(text: str, known: tuple[str, ...] = OF_CASE + OF_FILES) -> str:
 
 
 def setting_value(name: str, text: str, number: Callable[[str], float]) -> Any:
+    if not text and name in OPTIONAL:
+        return None
     if name == "start":
         return months.label(months.parse(text))
     if name == "inflow_year" and fold(text) == "mean":

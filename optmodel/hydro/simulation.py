@@ -48,12 +48,19 @@ class Simulation:
     failures: dict[str, dict[str, str]]
 
     @property
+    def _sense(self) -> int:
+        return -1 if self.case.objective == "energy" else 1
+
+    def total(self, run: Operation) -> float:
+        """An operation's objective, made worse by its penalty. Policies are compared by this."""
+        return run.objective + self._sense * run.penalty
+
+    @property
     def regrets(self) -> dict[str, float]:
-        """By scenario, how much worse the rolling policy did than foresight, penalties included."""
-        sign = -1 if self.case.objective == "energy" else 1
+        """By scenario, how much worse the rolling policy did than foresight."""
         known = self.operations["foresight"]
         return {
-            name: sign * (run.objective - known[name].objective) + run.penalty - known[name].penalty
+            name: self._sense * (self.total(run) - self.total(known[name]))
             for name, run in self.operations.get("rolling", {}).items()
             if name in known
         }

@@ -21,7 +21,7 @@ MOST_BYTES = 50_000_000
 #: The header is looked for in this many rows, below any titles and empty rows.
 HEADER_ROWS = 50
 #: Columns for people, which are not read.
-REMARKS = ("note", "notes", "comment", "comments", "obs")
+REMARKS = "note notes comment comments remark remarks obs observacao observacoes".split()
 SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year"}
 #: Text that a spreadsheet would turn into a formula or a number is written behind an apostrophe.
 NEEDS_GUARD = re.compile(r"'*(?:[\s=+\-@\uff1d\uff0b\uff0d\uff20].*|\d[\d\s.,:/%eE+-]*)", re.S)
@@ -40,7 +40,10 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 _USUAL_MARK = {",": ".", ";": ","}
+#: Typographic signs and full-width characters, as their ASCII forms.
+_PLAIN = {0x2212: ord("-"), 0x2019: ord("'")} | {c + 0xFEE0: c for c in range(0x21, 0x7F)}
 _TRUTH = dict.fromkeys("yes y true 1 sim s verdadeiro".split(), True) | dict.fromkeys(
     "no n false 0 nao falso".split(), False
 )
@@ -66,8 +69,18 @@ def decode(raw: bytes) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        # A UTF-8 file that was edited with an old program has both kinds of accent.
+        text = raw.decode("utf-8", errors="surrogateescape")
+        stray = _STRAY.findall(text)
+        if 2 * len(stray) <= sum(not letter.isascii() for letter in text):
+            text = _STRAY.sub(lambda m: _windows(m[0].encode(errors="surrogateescape")), text)
+        else:
+            text = _windows(raw)
     return unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip("\x1a")
+
+
+def _windows(raw: bytes) -> str:
+    return raw.decode("cp1252", errors="replace")
 
 
 def _clean(cell: str) -> str:
@@ -76,7 +89,7 @@ def _clean(cell: str) -> str:
 
 
 def _plain(number: str) -> str:
-    return number.replace("\u2212", "-").replace("\u2019", "'")
+    return number.translate(_PLAIN)
 
 
 def _key(heading: str) -> str:
@@ -116,6 +129,8 @@ class Table:
         keys = [_key(heading) for heading in header]
         body = islice(self._records(text, self._separator), self.header_line, None)
         records = [(line, cells) for line, cells in body if any(cells) and cells != header]
+        if records and records[-1][1] == ["```"]:  # pasted with its fence
+            records.pop()
         self.rows = [Row(line, dict(zip(keys, cells, strict=False))) for line, cells in records]
         width = max(len(keys), min((len(cells) for _, cells in records), default=0))
         for row, (_, cells) in zip(self.rows, records, strict=True):
