@@ -1,0 +1,191 @@
+"""Run several solvers over several models, and tabulate what the verifier makes of each run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import OptionError
+from .profiles import MEASURES, Profile
+
+__all__ = ["Comparison", "compare"]
+
+#: The version of the CSV file's format.
+CSV_FORMAT = 1
+#: The `stop` of a run that was ended from outside: our words, then Pyomo's.
+LIMITS = frozenset(
+    """iteration_limit time_limit interrupted
+    maxIterations maxTimeLimit maxEvaluations userInterrupt resourceInterrupt""".split()
+)
+#: The least cost that counts, so that no ratio divides by 0.
+LEAST_COST = {"time": 1e-6, "evaluations": 1}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One solver's run on one model. docs/comparing.md describes the fields."""
+
+    model: str
+    solver: str
+    status: str
+    stop: str = ""
+    solved: bool = False
+    objective: float | None = None
+    violation: float | None = None
+    seconds: float | None = None
+    iterations: int | None = None
+    evaluations: int | None = None
+    maximise: bool = False
+    discrete: bool = False
+    message: str = ""
+
+
+def _finished(trial: Trial) -> bool:
+    """Nobody can check an outside solver's bound, so a discrete model asks only for a point."""
+    if trial.discrete and trial.status == "feasible":
+        return trial.stop not in LIMITS
+    return trial.status == "optimal"
+
+
+def _rivals(trial: Trial) -> bool:
+    """Whether its objective may be the one to beat. Beside a degenerate row, a continuous point
+    that is merely feasible can be far better than the optimum."""
+    return trial.status == "optimal" or (trial.discrete and trial.status == "feasible")
+
+
+def _loss(trial: Trial) -> float:
+    return (-1 if trial.maximise else 1) * (trial.objective or 0.0)
+
+
+class Comparison:
+    """The `trials` of some `solvers` on some `models`. `comparison[model, solver]` is one."""
+
+    def __init__(self, trials: Iterable[Trial], gap: float) -> None:
+        trials = list(trials)
+        best: dict[str, float] = defaultdict(lambda: math.inf)
+        for trial in filter(_rivals, trials):
+            best[trial.model] = min(best[trial.model], _loss(trial))
+
+        def solved(trial: Trial) -> bool:
+            least = best[trial.model]
+            return _finished(trial) and _loss(trial) <= least + gap * max(1.0, abs(least))
+
+        self.gap = gap
+        self.trials = [replace(trial, solved=solved(trial)) for trial in trials]
+        self.models = list(dict.fromkeys(trial.model for trial in trials))
+        self.solvers = list(dict.fromkeys(trial.solver for trial in trials))
+        self._cells = {(trial.model, trial.solver): trial for trial in self.trials}
+
+    def __getitem__(self, cell: tuple[str, str]) -> Trial:
+        return self._cells[cell]
+
+    def _column(self, solver: str) -> list[Trial]:
+        return [self[model, solver] for model in self.models]
+
+    def among(self, solvers: Sequence[str]) -> Comparison:
+        """The comparison that these solvers would have given alone."""
+        if not solvers or not set(solvers) <= set(self.solvers):
+            raise OptionError(f"Name some of {self.solvers}, not {solvers!r}.")
+        return Comparison((self[m, solver] for m in self.models for solver in solvers), self.gap)
+
+    def profile(self, by: str = "time") -> Profile:
+        """By "time" or "evaluations". A solver that does not count the latter is left out."""
+        if by not in MEASURES:
+            raise OptionError(f"A profile is by 'time' or 'evaluations', not {by!r}.")
+        costs = {}
+        for solver in self.solvers:
+            column = self._column(solver)
+            spent = [t.seconds if by == "time" else t.evaluations for t in column]
+            spent = [s if t.solved else math.inf for s, t in zip(spent, column, strict=True)]
+            if None not in spent:
+                costs[solver] = [max(s or 0, LEAST_COST[by]) for s in spent]
+        if not costs:
+            raise OptionError(
+                "There is no profile by evaluations: no solver counted them on all that it solved."
+            )
+        return Profile.of(by, costs)
+
+    def plot(self, by: str = "time", axes: Any = None) -> Any:
+        """Draw a profile, and return the matplotlib axes."""
+        return self.profile(by).plot(axes)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a line for each trial. The file is replaced only once the new one is whole."""
+        from ..hydro.output import csv_text, write_files
+
+        path, header = Path(path), [*(field.name for field in fields(Trial)), "format"]
+        text = csv_text(header, ((*astuple(trial), CSV_FORMAT) for trial in self.trials))
+        write_files(path.parent, {path.name: text})
+
+    def __str__(self) -> str:
+        runs = [
+            (
+                *(t.model, t.solver, t.status, "yes" if t.solved else "no"),
+                *(_shown(t.objective, ".8g"), _shown(t.evaluations), _shown(t.seconds, ".3f")),
+            )
+            for t in self.trials
+        ]
+        header = "model", "solver", "status", "solved", "objective", "evaluations", "seconds"
+        errors = [f"{t.model}, {t.solver}: {t.message}" for t in self.trials if t.status == "error"]
+        parts = _aligned([header, *runs], 4), errors, _aligned([*self._totals()], 1)
+        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+    __repr__ = __str__
+
+    def _totals(self) -> Iterator[tuple[str, ...]]:
+        yield "solver", f"solved, of {len(self.models)}", "fastest", "unconfirmed", "seconds"
+        profile = self.profile("time")
+        for solver in self.solvers:
+            column = self._column(solver)
+            doubtful = sum(t.stop == "optimal" and not _finished(t) for t in column)
+            counts = profile.count(solver), profile.count(solver, 1.0), doubtful
+            yield solver, *map(str, counts), f"{sum(t.seconds or 0.0 for t in column):.3f}"
+
+
+def _shown(value: float | None, form: str = "") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
+    """The first columns hold words, and the rest numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    forms = [f"{'<' if k < words else '>'}{width}" for k, width in enumerate(widths)]
+    return ["  ".join(map(format, row, forms)) for row in rows]
+
+
+def compare(
+    models: Any,
+    solvers: Any,
+    *,
+    time_limit: float | None = 60.0,
+    gap: float = 1e-4,
+    workers: int = 1,
+    resume: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Run each solver on a copy of each model.
+
+    Args:
+        models: Pyomo models, functions that build one, `Problem`s, `.nl` files or folders of them:
+            one, a list, or a mapping from names.
+        solvers: Names such as "auglag", "auglag:gomes" or "ipopt:tol=1e-6", pairs of a name and
+            its options, or functions that solve a model: one, a list, or a mapping from labels.
+        time_limit: The seconds for each run.
+        gap: How far, relatively, the objective may be from the best for a run to count as solved.
+        workers: The number of processes. With 1, the runs take turns in this one.
+        resume, progress: As in `run_many`.
+    """
+    from .compare_inputs import columns_of, models_of
+    from .compare_runs import run_all
+
+    for name, number in ("gap", gap), ("time_limit", 1 if time_limit is None else time_limit):
+        if isinstance(number, bool) or not isinstance(number, int | float) or not number >= 0:
+            raise OptionError(f"'{name}' takes a number, 0 or more, not {number!r}.")
+    limit = None if time_limit == math.inf else time_limit
+    trials = run_all(models_of(models), columns_of(solvers), limit, workers, resume, progress)
+    return Comparison(trials, gap)

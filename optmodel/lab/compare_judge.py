@@ -1,0 +1,101 @@
+"""The verifier's word on the point that an outside solver left in a model."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .. import Options, OptmodelError, Problem, classify_point, read_model
+from ..verify.mixed import respects_discrete
+from .compare import Trial
+
+#: How far a row, a bound or a whole number may be missed. Our own solvers get no more.
+TOLERANCE = Options.feas_tol
+
+
+class Examination:
+    """The solver gets a `copy`. Only its values and multipliers come back to the model, which is
+    ours to change, so nothing else that the solver does to the copy can sway the verdict."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._continuous = model, read_model(model).continuous
+        if self._continuous:  # some solvers raise if a discrete model asks for multipliers
+            if not isinstance(model.component("dual"), pyo.Suffix):
+                model.del_component("dual")
+                model.dual = pyo.Suffix()
+            model.dual.direction |= pyo.Suffix.IMPORT
+        self.copy = model.clone()
+        self._variables, self._rows = (
+            list(zip(*(m.component_data_objects(kind) for m in (model, self.copy)), strict=True))
+            for kind in (pyo.Var, pyo.Constraint)
+        )
+        for _, twin in self._variables:
+            twin.stale = True
+
+    def verdict(self) -> Trial:
+        """The status, the objective and the violation. It is `optimal` only if continuous."""
+        free = [(own, twin) for own, twin in self._variables if not own.fixed]
+        if free and all(twin.stale for _, twin in free):
+            return Trial("", "", "unknown", message="The solver loaded no point.")
+        for own, twin in free:
+            own.set_value(twin.value, skip_validation=True)
+        problem = read_model(self._model)
+        found = _feasibility(problem)
+        if found.status != "feasible" or not self._continuous:
+            return found
+        duals = self.copy.component("dual") or {}
+        given = [(own, duals.get(twin) or 0.0) for own, twin in self._rows]
+        optimal, message = self._verify(problem, given)
+        if not optimal:
+            with suppress(OptmodelError):  # too large, or a slope is undefined
+                kind = classify_point(self._model)
+                fitted = [(own, kind.duals.get(own.name, 0.0)) for own, _ in self._rows]
+                optimal = self._verify(problem, fitted)[0]
+                message = message if kind.kind == "minimiser" else kind.message
+        if optimal:
+            return replace(found, status="optimal", message="The verifier confirms an optimum.")
+        return replace(found, message=message)
+
+    def _verify(self, problem: Problem, duals: list[tuple[Any, float]]) -> tuple[bool, str]:
+        """A solve of no iterations hands its start, with these multipliers, to the verifier."""
+        model, x = self._model, problem.clip(problem.start.x)
+        model.dual.direction = pyo.Suffix.EXPORT
+        model.dual.clear()
+        model.dual.update_values(duals, expand=False)
+        found = pyo.SolverFactory("auglag").solve(model, max_iter=0, load_solutions=False).details
+        if found.point is None or (abs(found.point.x - x) > TOLERANCE * _sizes(x)).any():
+            return False, "The point is feasible, and the verifier could say no more."
+        _, stationarity, complementarity = found.residuals
+        return found.status == "optimal", (
+            f"The point is feasible, but no optimum to the verifier: stationarity "
+            f"{stationarity:.1e}, complementarity {complementarity:.1e}."
+        )
+
+
+def _sizes(x: Any) -> Any:
+    return np.maximum(abs(x), 1.0)
+
+
+def _feasibility(problem: Problem) -> Trial:
+    """Whether the problem's start is feasible."""
+    given = problem.start.x
+    x = problem.clip(given)  # interior-point solvers relax the bounds a little
+    with np.errstate(all="ignore"):
+        at = problem.functions.at(x)
+        excess = np.concatenate((problem.violations(at.rows), abs(given - x) / _sizes(x)))
+    violation = float(excess.max(initial=0.0))
+    found = Trial("", "", "unknown", maximise=problem.sense < 0, discrete=not problem.continuous)
+    if not np.isfinite(violation + at.objective):
+        return replace(found, message="A function is undefined at the point.")
+    objective = float(at.objective) if problem.objective_name else None
+    found = replace(found, objective=objective, violation=violation)
+    if violation > TOLERANCE:
+        worst = [*problem.row_names, *problem.variable_names][int(excess.argmax())]
+        return replace(found, message=f"The point violates '{worst}' by {violation:.1e}.")
+    if not respects_discrete(problem, np.where(abs(x - x.round()) <= TOLERANCE, x.round(), x)):
+        return replace(found, message="An integer, a list of values or an SOS does not hold.")
+    return replace(found, status="feasible", message="The point is feasible.")

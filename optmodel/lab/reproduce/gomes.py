@@ -1,0 +1,158 @@
+"""Gomes (1981): the 17 test problems by both methods, and the fish harvest."""
+
+from __future__ import annotations
+
+from ... import Result
+from ...problems import gomes
+from .tables import Chapter, Row, Table, fixed, near, small, solve, value, violation, when
+
+#: The settings of 1981 for the test problems, and for the fish the limits on subproblems.
+AS_PUBLISHED = {"preset": "gomes", "stop": "published"}
+TOLERANCE, SUBPROBLEMS = 1e-4, 9
+FISH_TOLERANCE, FISH_SUBPROBLEMS = 1e-2, {"I": 9, "II": 4, "flat": 25}
+#: An objective further than this from the optimum is not owed to the tolerance.
+MISSED = 1e-3
+
+POLE = (
+    "Problem 1 has the row 1/x₁ ≤ x₂, and its sign conditions are only penalised. A step can jump "
+    "the pole to a tiny negative x₁, where every row holds to rounding and the objective is 0, not "
+    "3.464. Whether it does is luck: it changes with the first penalty and the line search. "
+)
+BORDERLINE = (
+    "The rerun's violation is just under the tolerance of 1e-4 one subproblem earlier. The "
+    "program of 1981, in single precision, presumably fell just over it, and raised the penalty "
+    "once more: its violation is a tenth of ours."
+)
+EARLY = (
+    "The rerun stops as soon as the rows hold, which is the only test that the text gives. The "
+    "listing of this routine is unreadable in our copy, but its arguments suggest that it also "
+    "waited for the multipliers to settle, which takes more subproblems."
+)
+OVERSHOOT = (
+    "Feasible is not optimal. A multiplier overshoots and pushes the point strictly inside the "
+    "rows, and the rule in the text accepts it."
+)
+LIMIT = "The run of 1981 used all nine subproblems, and ended with a violation above its tolerance."
+
+
+def chapter() -> Chapter:
+    today = {number: solve("auglag", gomes.problem(number)) for number in gomes.OPTIMA}
+    source = "H. S. Gomes, Penalização e Lagrangeano Aumentado, UNICAMP."
+    tables = [_seventeen("penalty", today), _seventeen("auglag", today), _fish()]
+    return Chapter("Gomes", 1981, source, tables)
+
+
+def _rerun(solver: str, number: int) -> Result:
+    own = {"first_multiplier": 0} if (solver, number) == ("auglag", 1) else {}
+    settings = {"tol": TOLERANCE, "max_subproblems": SUBPROBLEMS, **AS_PUBLISHED, **own}
+    return solve(solver, gomes.problem(number), **settings)
+
+
+def _notes(solver: str, number: int, run: Result) -> list[str]:
+    then, optimum = gomes.PUBLISHED[solver][number], gomes.OPTIMA[number]
+    fewer, missed = run.iterations < then.subproblems, not near(value(run), optimum, MISSED)
+    if number == 1:
+        past = (
+            "The published run ended beyond the pole."
+            if solver == "penalty"
+            else "In 1981 it did from multipliers of 0.01, so the table has a second run, from 0."
+        )
+        now = "ends beyond the pole" if missed else "stays on the right side"
+        return [f"{POLE}{past} The rerun, with the table's settings, {now}."]
+    if solver == "penalty":
+        tenth = near(violation(run) / then.violation, 10, 0.1) if then.violation else False
+        return when((run.iterations == then.subproblems - 1 and tenth, BORDERLINE))
+    return when(
+        (fewer, EARLY),
+        (missed and violation(run) == 0, OVERSHOOT),
+        (then.violation > TOLERANCE, LIMIT),
+    )
+
+
+def _seventeen(solver: str, today: dict[int, Result]) -> Table:
+    published = gomes.PUBLISHED[solver]
+    runs = {number: _rerun(solver, number) for number in published}
+    rows = []
+    for number, then in published.items():
+        run, now = runs[number], today[number]
+        # The published penalty run on problem 1 did not end at the optimum, though the other did.
+        same_end = number != 1 or near(value(run), gomes.OPTIMA[1], MISSED) == (solver == "auglag")
+        rows.append(
+            Row(
+                str(number),
+                (str(then.subproblems), str(then.evaluations), small(then.violation)),
+                (
+                    *(str(run.iterations), str(run.evaluations["values"]), small(violation(run))),
+                    *(fixed(value(run), 5), run.status),
+                ),
+                (str(now.evaluations["values"]), fixed(value(now), 5), now.status),
+                run.iterations == then.subproblems and same_end,
+                _notes(solver, number, run),
+            )
+        )
+    spent = [sum(r.evaluations["values"] for r in found.values()) for found in (runs, today)]
+    reached = sum(near(value(now), gomes.OPTIMA[number], 1e-6) for number, now in today.items())
+    loose = sum(run.status == "unknown" for run in runs.values())
+    counts = "Subproblems", "Evaluations", "Violation"
+    return Table(
+        "The 17 test problems by " + ("penalties" if solver == "penalty" else "multipliers"),
+        f"The rerun is `{solver}` with `preset=gomes`, `stop=published` and `tol=1e-4`. The "
+        "default is `auglag`. The dissertation prints no objectives.",
+        ("Problem", counts, (*counts, "Objective", "Status"), (counts[1], "Objective", "Status")),
+        rows,
+        "the number of subproblems",
+        [
+            f"The evaluations add up to {sum(then.evaluations for then in published.values()):,} "
+            f"in 1981 and {spent[0]:,} in the rerun, and are not expected to match. The old line "
+            "search kept no bracket, so it could cycle where an inequality switches on; ours keeps "
+            f"one. {loose} reruns are `unknown` because they meet the tolerance of 1981, but not "
+            f"the verifier's. The default reaches the known optimum of {reached} problems in "
+            f"{spent[1]:,} evaluations, with the help of second derivatives."
+        ],
+    )
+
+
+def _fish() -> Table:
+    rows = []
+    for name, then in gomes.PUBLISHED_FISH.items():
+        model = gomes.fish(then.periods, catches=then.catches, bounds=False)
+        limit = FISH_SUBPROBLEMS[name]
+        run = solve("auglag", model, tol=FISH_TOLERANCE, max_subproblems=limit, **AS_PUBLISHED)
+        now = solve("auglag", gomes.fish(then.periods, catches=then.catches))
+        agrees, short = near(value(run), then.catch, 0.005), value(run) < 0.99 * value(now)
+        notes = when(
+            (
+                short,
+                "Both runs stop well short of the optimum. The inner solver accepts a gradient "
+                "that is small beside the length of x, and the stocks are in thousands, so almost "
+                "any point that is nearly feasible passes. The author blamed local maxima, but the "
+                "default reaches the optimum from the same start.",
+            ),
+            (
+                short and not agrees and near(value(run), then.catch, 0.05),
+                "With so loose a stop, the catch is wherever the path first meets the rows. That "
+                "depends on the line search, and on first penalties that are not printed.",
+            ),
+        )
+        start = "every variable 600" if then.catches is None else f"run {name}"
+        rows.append(
+            Row(
+                f"{then.periods} periods, {start}",
+                (f"{then.catch:.0f}", f"{then.catch / then.optimum:.0%}"),
+                (fixed(value(run), 0), f"{value(run) / then.optimum:.0%}", small(violation(run))),
+                (fixed(value(now), 2), f"{value(now) / then.optimum:.0%}", now.status),
+                agrees,
+                notes,
+            )
+        )
+    catch = "Catch", "Of the optimum"
+    return Table(
+        "The fish harvest",
+        "Three species are fished for the largest total catch. The rerun is `auglag` with "
+        "`preset=gomes`, `stop=published` and `tol=1e-2`, and has the sign conditions as rows. The "
+        "default has them as bounds. Two signs of the printed model are corrected, as its own "
+        "trajectories require.",
+        ("Run", catch, (*catch, "Violation"), (*catch, "Status")),
+        rows,
+        "the catch, to 0.5 %",
+    )

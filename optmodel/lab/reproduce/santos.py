@@ -1,0 +1,105 @@
+"""Santos (1991): 19 sums of squares on a large and a small ball."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ... import Result
+from ...problems import santos
+from .tables import Chapter, Row, Table, solve, value, when
+
+#: Her own settings on the large ball, by function.
+EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
+#: The functions whose inside start is not printed, and those whose Jacobian was wrong.
+UNKNOWN_START, WRONG_JACOBIAN = (3, 7, 14, 18), (8, 10)
+#: The three columns of her tables that our copy has.
+COLUMNS = {
+    ("large", "inside"): "Large balls, from inside",
+    ("large", "boundary"): "Large balls, from the boundary",
+    ("small", "inside"): "Small balls, from inside",
+}
+
+NO_START = (
+    "She starts at the origin when she can, and does not print her start when she cannot. This "
+    "one is ours, so the counts need not match."
+)
+JACOBIAN = (
+    "Her program fills a whole block of this function's Jacobian with what belongs on its "
+    "diagonal. The rerun has the right derivatives."
+)
+CREEP = (
+    "She reports no convergence in 150 iterations. The method creeps along a narrow valley here, "
+    "and every step begins with rejections, since the radius is reset each time. Over so many "
+    "steps, small differences in the subproblems' solutions add up."
+)
+KERNELS = (
+    "The likely cause is the subproblem. She solves it to an absolute 1e-4 to 1e-6 and can miss a "
+    "minimiser, while the rerun solves it to rounding. That is enough to turn one test for a short "
+    "step or a rejection, after which the counts part. Our copy has no iterates to confirm it."
+)
+SHORT = (
+    "The rerun meets her test, a short step or a small gradient, at a point that the verifier does "
+    "not accept as an optimum."
+)
+LOCAL = "The default ends at a verified stationary point above the least value known on this ball."
+
+
+def chapter() -> Chapter:
+    source = "S. A. Santos, M.Sc. dissertation, IMECC/UNICAMP: trust regions on a ball."
+    return Chapter("Santos", 1991, source, [_column(*run) for run in COLUMNS])
+
+
+def _counts(result: Result) -> tuple[int, int]:
+    return result.iterations, result.evaluations["values"]
+
+
+def _cells(result: Result) -> tuple[str, ...]:
+    return *map(str, _counts(result)), f"{value(result):.4g}", result.status
+
+
+def _column(size: str, start: str) -> Table:
+    rows, spent = [], []
+    for number, function in santos.FUNCTIONS.items():
+        own = EXCEPTIONS.get(number, {}) if size == "large" else {}
+        case = number, size, start
+        run = solve("ball_tr", santos.problem(*case), preset="santos", differences=True, **own)
+        now = solve("ball_tr", santos.problem(*case))
+        iterations, evaluations = then = santos.PUBLISHED[case]
+        agrees, least = _counts(run) == then, santos.OPTIMA[number][size]
+        causes = when(
+            (start == "inside" and number in UNKNOWN_START, NO_START),
+            (number in WRONG_JACOBIAN, JACOBIAN),
+            (iterations is None, CREEP),
+        )
+        remarks = when(
+            (run.stop == "converged" and run.status == "feasible", SHORT),
+            (now.status == "optimal" and value(now) > least * (1 + 1e-6) + 1e-9, LOCAL),
+        )
+        rows.append(
+            Row(
+                f"{number} {function.name}",
+                ("failed" if iterations is None else str(iterations), str(evaluations)),
+                _cells(run),
+                _cells(now),
+                agrees,
+                remarks if agrees else [*(causes or [KERNELS]), *remarks],
+            )
+        )
+        spent.append((evaluations, _counts(run)[1], _counts(now)[1]))
+    totals = [f"{sum(column):,}" for column in zip(*spent, strict=True)]
+    cells = "Iterations", "Evaluations", "Objective", "Status"
+    return Table(
+        COLUMNS[size, start],
+        "From Tables 4.1 and 4.2, which print no objectives. The rerun is `ball_tr` with "
+        "`preset=santos` and `differences=True`, and counts its last trial as an iteration."
+        + " As she did, it has a first radius of 0.5 on function 4, and `tol=1e-4` on 11."
+        * (size == "large")
+        + " Our copy lacks her column for the small balls from the boundary." * (size == "small"),
+        ("Function", cells[:2], cells, cells),
+        rows,
+        "both counts, exactly",
+        [
+            "The evaluations add up to {} in print, {} in the rerun and {} by default. The default "
+            "goes on to a far tighter tolerance.".format(*totals)
+        ],
+    )
