@@ -16,6 +16,9 @@ from .names import CaseError
 WARM_UP = 60
 #: A fit needs this many years for each coefficient, and at least `LEAST_YEARS`.
 YEARS_PER_ORDER, LEAST_YEARS = 3, 5
+#: The years of record from which the mean of the past year is a term too.
+LONG_RECORD = 30
+TINY = 1e-9
 #: The most numbers in all the series of one call: 800 MB.
 MOST_NUMBERS = 100_000_000
 
@@ -60,42 +63,41 @@ def synthetic_inflows(case: Case, count: int, seed: int = 0, order: int = 2) -> 
 class PeriodicModel:
     """PAR(p) on normal scores. For each plant and each season s, the calendar month of t:
 
-        z[t] = phi[s, 1] z[t-1] + ... + phi[s, p] z[t-p] + e[t]
+        z[t] = phi[s, 1] z[t-1] + ... + phi[s, p] z[t-p] + psi[s] mean(z[t-12 : t]) + e[t]
 
-    z is the normal quantile of a flow's rank among the flows of its season. So a synthetic flow
-    has its season's distribution, and stays within that season's record: it is never negative,
+    The term of the past year, which only a long record can support, makes dry years follow each
+    other. z is the normal quantile of a flow's rank among the flows of its season. So a synthetic
+    flow has its season's distribution, and stays within that season's record: it is never negative,
     nor more than a spillway was sized for. Droughts can still be longer than any on record.
 
-    The noise of all plants is drawn together, as E' xi / sqrt(years), where E holds the season's
-    residuals by year and xi is standard normal. That has exactly their covariance, even when
-    there are more plants than years and it has no Cholesky factor.
+    The noise of all plants is drawn together. Its covariance is what the record's has beyond that
+    of the predictions: the residuals' own would lose the correlation that comes with a lag.
     """
 
     def __init__(self, record: Array, order: int) -> None:
-        needed = max(LEAST_YEARS, YEARS_PER_ORDER * order)
-        if record.shape[1] < 12 * needed:
+        years, needed = record.shape[1] // 12, max(LEAST_YEARS, YEARS_PER_ORDER * order)
+        if years < needed:
             raise CaseError(
                 f"Synthetic inflows of order {order} need {needed} years of inflows, and the case "
-                f"has {record.shape[1] // 12}."
+                f"has {years}."
             )
         scores = np.zeros(record.shape)
-        self.order, self.quantiles = order, []
+        self.sorted_flows = [np.sort(record[:, season::12]) for season in range(12)]
         for season in range(12):
-            flows = record[:, season::12]
-            z = ndtri((rankdata(flows, axis=1) - 0.5) / flows.shape[1])
-            z -= z.mean(axis=1, keepdims=True)
-            z /= np.maximum(z.std(axis=1, keepdims=True), 1e-12)  # a flow may be constant
-            scores[:, season::12] = z
-            self.quantiles.append((np.sort(z), np.sort(flows)))
+            scores[:, season::12] = _normal_scores(rankdata(record[:, season::12], axis=1))
+        terms = np.eye(order)  # [lag, term]
+        if years >= LONG_RECORD and order < 12:
+            terms = np.column_stack((np.eye(12, order), np.full(12, 1 / 12)))
         self.slopes, self.noises = [], []
         for season in range(12):
             times = np.arange(season, record.shape[1], 12)
-            times = times[times >= order]
-            past = scores[:, times[:, None] - 1 - np.arange(order)]  # [plant, year, lag]
-            slopes = np.einsum("ily,iy->il", np.linalg.pinv(past, 1e-8), scores[:, times])
-            residuals = scores[:, times] - np.einsum("iyl,il->iy", past, slopes)
+            times = times[times >= len(terms)]
+            now = scores[:, times]
+            past = scores[:, times[:, None] - 1 - np.arange(len(terms))]  # [plant, year, lag]
+            slopes = np.einsum("iky,iy->ik", np.linalg.pinv(past @ terms, 1e-8), now) @ terms.T
+            predicted = np.einsum("iyl,il->iy", past, slopes)
             self.slopes.append(slopes)
-            self.noises.append(residuals / np.sqrt(len(times)))
+            self.noises.append(_root((now @ now.T - predicted @ predicted.T) / len(times)))
 
     def sample(self, first: int, count: int, random: np.random.Generator) -> Array:
         """Flows as [plant, month]. `first` counts months from the beginning of the record."""
@@ -103,11 +105,28 @@ class PeriodicModel:
         scores = np.empty((len(past), WARM_UP + count))
         for k in range(WARM_UP + count):
             season = (first - WARM_UP + k) % 12
-            noise = self.noises[season] @ random.standard_normal(self.noises[season].shape[1])
+            noise = self.noises[season] @ random.standard_normal(len(past))
             scores[:, k] = (self.slopes[season] * past).sum(axis=1) + noise
             past = np.column_stack((scores[:, k], past[:, :-1]))
         flows = scores[:, WARM_UP:]
         for k in range(min(12, count)):
-            for row, known, levels in zip(flows, *self.quantiles[(first + k) % 12], strict=True):
-                row[k::12] = np.interp(row[k::12], known, levels)
+            levels = self.sorted_flows[(first + k) % 12]
+            known = _normal_scores(1.0 + np.arange(levels.shape[1]))
+            for row, own in zip(flows, levels, strict=True):
+                row[k::12] = np.interp(row[k::12], known, own)
         return flows
+
+
+def _normal_scores(ranks: Array) -> Array:
+    """With mean 0 and variance 1 along the last axis, or all 0 where the flow is constant."""
+    z = ndtri((ranks - 0.5) / ranks.shape[-1])
+    z -= z.mean(axis=-1, keepdims=True)
+    return z / np.maximum(z.std(axis=-1, keepdims=True), TINY)
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric square root, less any negative eigenvalues, scaled to keep the variances."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    wanted = np.sqrt(covariance.diagonal().clip(0))
+    return root * (wanted / np.maximum(np.linalg.norm(root, axis=1), TINY))[:, None]
