@@ -28,7 +28,7 @@ CHOICES = {
     "complement_of": ("demand", "capacity"),
 }
 MEAN_MONTH_HOURS = 365.25 * 24 / 12
-#: The largest plants * months. Such a model takes about 4 GB.
+#: The largest plants * months: twenty times the Brazilian system over five years.
 MOST_PLANT_MONTHS = 200_000
 
 

@@ -111,7 +111,7 @@ class PeriodicModel:
         flows = scores[:, WARM_UP:]
         for k in range(min(12, count)):
             levels = self.sorted_flows[(first + k) % 12]
-            known = _normal_scores(1.0 + np.arange(levels.shape[1]))
+            known = _normal_scores(np.arange(1, levels.shape[1] + 1, dtype=float))
             for row, own in zip(flows, levels, strict=True):
                 row[k::12] = np.interp(row[k::12], known, own)
         return flows

@@ -22,7 +22,7 @@ from .schedule import heads_and_powers, read_water, verdict
 #: Where water has no value, many plans cost the same, and some of them waste it. A reward on the
 #: month's closing storage, of this share of the usual worth of energy, makes the policy keep it.
 THRIFT = 1e-3
-#: A solve takes under 150 iterations. One that lingers on a flat optimum must not hold up the rest.
+#: Most solves need under 100. One that lingers on a flat optimum must not hold up the rest.
 MAX_ITERATIONS = 300
 #: A deficit or a missed requirement below this share of its kind's size is rounding.
 NEGLIGIBLE = 1e-6
