@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .ampl.reader import read_nl
     from .batch.runner import Failure, run_many
     from .batch.solves import Batch, solve_many
-    from .classify import check_derivatives, classify_point
+    from .classify import Classification, DerivativeCheck, check_derivatives, classify_point
     from .plugin.options import Options, option
     from .plugin.persistent import PersistentSolver
     from .plugin.run import Run
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Batch",
+    "Classification",
+    "DerivativeCheck",
     "Diagnosis",
     "Failure",
     "ModelError",
@@ -71,7 +73,7 @@ _HOMES = {
     "ampl.reader": ("read_nl",),
     "batch.runner": ("Failure", "run_many"),
     "batch.solves": ("Batch", "solve_many"),
-    "classify": ("check_derivatives", "classify_point"),
+    "classify": ("Classification", "DerivativeCheck", "check_derivatives", "classify_point"),
     "plugin.options": ("Options", "option"),
     "plugin.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),

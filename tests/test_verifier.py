@@ -118,3 +118,15 @@ def test_multipliers_that_cancel_excuse_nothing():
 
     assert status(split_equality([2, 0]), [1e12, -1e12]) == "feasible"
     assert status(split_equality([1, 1]), [1e12 + 2, -1e12]) == "optimal"
+
+
+def test_a_rows_tolerance_does_not_reach_across_a_pole():
+    assert (
+        status(build([-1e-17], lambda x: x**2, lambda x: [1 / x <= 1, x >= 0]), [0, 0]) == "unknown"
+    )
+
+
+def test_curved_rows_that_meet_only_to_rounding_prove_no_divergence():
+    m = build([1e20] * 2, lambda x, y: -x, lambda x, y: [(x - y) * (x + y) >= x, x <= y])
+    far = [[0.0, 0.0], [1e18] * 2, [1e19] * 2]  # only x <= 0 is feasible
+    assert status(m, [0, 0], Stop.DIVERGED, far) == "unknown"

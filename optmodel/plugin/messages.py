@@ -30,8 +30,9 @@ def continuous(problem: Problem, stop: Stop, conclusion: Conclusion, iterations:
         return explanation
     after = _after(iterations)
     opening = f"{_STOPS.get(stop, 'Stalled')} {after}"
-    if stop is Stop.CONVERGED:
-        opening = f"Met the method's own stopping test {after}, but not the verifier's"
+    if stop in (Stop.CONVERGED, Stop.INFEASIBLE):
+        test = "stopping" if stop is Stop.CONVERGED else "infeasibility"
+        opening = f"Met the method's own {test} test {after}, but not the verifier's"
     if verdict is None:
         return explanation or f"{opening}, with no point to report."
     violation, stationarity, complementarity = verdict.check.residuals

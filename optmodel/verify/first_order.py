@@ -126,6 +126,34 @@ class FirstOrder:
         falls = signs & np.where(partials[steep] > 0, NEGATIVE, POSITIVE) > 0
         return not (falls & (self.adjoints[node] == 0) & ~box.forms.constant[steep]).any()
 
+    def beyond_pole(self) -> bool:
+        """Whether a row in one variable is missed by a little, and mending it crosses a pole.
+
+        Beside `x >= 0`, the point x = -1e-17 would otherwise pass for meeting `1 / x <= 1`.
+        """
+        problem, rows, graph = self.problem, self.evaluation.rows, self.sweep.evaluator.graph
+        if not self.residuals.violation or all(rule.pole is None for rule in graph.operators):
+            return False
+        shortfall = rows.clip(problem.row_lower, problem.row_upper) - rows
+        i, j = problem.functions.jacobian_pattern
+        single = ((np.bincount(i, minlength=problem.m) == 1) & (shortfall != 0))[i]
+        if not single.any():
+            return False
+        x = self.x.copy()
+        x[j[single]] += np.nan_to_num(
+            shortfall[i[single]] / self.evaluation.jacobian()[single], posinf=0, neginf=0
+        )
+        before, after = self.sweep.forms, problem.functions.at(x).sweep.forms
+        poles = [
+            group.operands[group.operator.pole]
+            for group in graph.groups
+            if group.operator.pole is not None
+        ]
+        return any(
+            ((before[span] * after[span] <= 0) & (before[span] != after[span])).any()
+            for span in poles
+        )
+
     def concave_kinks(self) -> Ints:
         """The operands of `abs` that sit at 0 although a move either way would help."""
         graph = self.sweep.evaluator.graph

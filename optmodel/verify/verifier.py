@@ -65,7 +65,7 @@ class Verifier:
         ):
             return self._last[1]
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
-        feasible = check.residuals.violation <= self.feasibility
+        feasible = check.residuals.violation <= self.feasibility and not check.beyond_pole()
         verdict = Verdict(check, feasible, feasible and check.stationary and check.slopes_suffice)
         if verdict.optimal and not self.problem.convex:
             system = self._active_system(point, check)
@@ -165,6 +165,12 @@ class Verifier:
         points = [Point(x[: problem.n], np.zeros(problem.m), np.zeros(problem.n)) for x in path]
         checks = [FirstOrder(problem, point, self.tolerance) for point in points]
         if len(checks) < 4 or checks[0].residuals.violation > self.feasibility:
+            return False
+        # Far out, rounding can hide that curved rows never meet. So the way there must be exact.
+        if (
+            largest(problem.violations(checks[1].evaluation.rows)[~problem.linear_rows])
+            > self.feasibility
+        ):
             return False
         for check in checks[1:]:
             rows = check.evaluation.rows

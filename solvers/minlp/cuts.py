@@ -164,22 +164,23 @@ class Cutter:
     def stepped(self) -> Bools:
         return self.single & self.convex & self.whole[self.first]
 
-    def spread(self, count: int) -> Iterator[Floats]:
-        """Points at which tangents leave even gaps under each function of one bounded column.
+    def spread(self, shares: Floats, low: Floats, high: Floats) -> Iterator[Floats]:
+        """Points at which tangents leave even gaps under each function of one column.
 
         The gap over a step is about (change of slope) x (length) / 8, so the points divide the sum
         of its roots evenly.
         """
-        width = self.high - self.low
-        low, width = np.where(np.isfinite(width), (self.low, width), (self.safe, 0 * self.safe))
-        shares = np.linspace(0.0, 1.0, SAMPLES)[:, None]
+        low, width = np.where(
+            np.isfinite(high - low), (low, high - low), (self.safe, 0 * self.safe)
+        )
+        even = np.linspace(0.0, 1.0, SAMPLES)[:, None]
         ratio = np.where(low > 0, np.minimum(1 + width / low, 1e6), 1.0)
-        grid = low + width * np.where(ratio > 4, (ratio**shares - 1) / (ratio - 1), shares)
+        grid = low + width * np.where(ratio > 4, (ratio**even - 1) / (ratio - 1), even)
         slopes = np.array([self._tangents(point).slopes for point in grid])
         weight = np.sqrt(abs(np.diff(slopes, axis=0)) * np.diff(grid, axis=0))
         weight = np.where(abs(slopes[1:]) + abs(slopes[:-1]) < STEEPEST, weight, 0.0) + 1e-300
         reach, slots = weight.cumsum(axis=0), np.arange(len(low))
-        for share in np.linspace(0.0, 1.0, count):
+        for share in shares:
             target = share * reach[-1]
             step = np.minimum((reach < target).sum(axis=0), SAMPLES - 2)
             back = ((reach[step, slots] - target) / weight[step, slots]).clip(0.0, 1.0)

@@ -31,7 +31,6 @@ _SETTINGS = {
     "mip_pscost_minreliable": 1,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
 NO_LIMIT = 2**31 - 1
@@ -64,6 +63,7 @@ class Answer(NamedTuple):
     bound: float
     complete: bool = True
     unbounded: bool = False
+    nodes: int = 0
 
 
 class Effort(NamedTuple):
@@ -294,7 +294,9 @@ class Master:
         if value >= effort.cutoff:  # found before the cutoff pruned all
             return Answer([], math.inf, bound, complete)
         earlier = [u for level, u in self._solutions if value + 1e-9 < level < effort.cutoff]
-        return Answer([self._point(), *earlier[::-1]], value, bound, complete)
+        return Answer(
+            [self._point(), *earlier[::-1]], value, bound, complete, nodes=info.mip_node_count
+        )
 
 
 def _is_unbounded(status: Any) -> bool:

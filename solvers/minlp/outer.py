@@ -14,9 +14,8 @@ from .subproblem import Trial
 ROOT_ROUNDS = 40
 #: The most solutions of one master whose assignments are visited.
 FOLLOWED = 8
-#: The relative gap of the first master. Each later one gets this share of the last gap.
-FIRST_GAP, GAP_SHARE = 0.1, 0.1
-FIRST_NODES = 200
+#: After a master of this many nodes, more cuts are cheaper than another master.
+COSTLY = 100
 
 
 def relax(search: Search) -> Trial | None:
@@ -71,6 +70,8 @@ def certify(search: Search) -> None:
         before = search.upper, search.lower, len(search.visits), search.master.rows
         answer, visit = step(search, effort)
         search.report(visit, **measures(search, answer))
+        if answer.nodes >= COSTLY and not search.closed:
+            search.pool.refine()
         if answer.complete and not answer.points:
             return
         if before == (search.upper, search.lower, len(search.visits), search.master.rows):

@@ -22,6 +22,9 @@ VIOLATED, VIOLATED_SHARE = 5e-7, 1e-8
 IDLE_ROUNDS, IDLE_GAIN = 4, 1e-5
 #: The cuts laid ahead: in all, and the most for one piece.
 FIRST_CUTS, FIRST_CUTS_EACH = 600, 16
+#: The same for the cuts after a costly master, and how often. Each set falls between the others.
+MORE_CUTS, MORE_CUTS_EACH, REFINEMENTS = 200, 32, 4
+GOLDEN = (5**0.5 - 1) / 2
 #: Asserted convexity is checked on this many recent points, to this relative accuracy.
 WITNESSES, WITNESS_TOLERANCE = 12, 1e-6
 #: Missing a doubtful cut costs this many times what its multiplier says.
@@ -37,6 +40,8 @@ class Pool:
     def __init__(self, formulation: Formulation, master: Master) -> None:
         self.formulation, self.master, self.cutter = formulation, master, Cutter(formulation)
         self.doubtful = False
+        unknown = np.full(len(self.cutter.slots), np.nan)
+        self._missed, self._refinements = (unknown, unknown), 0
         self._prices: dict[int, float] = {}
         self.disproved: set[int] = set()
         self._known: set[tuple[int, float, float]] = set()
@@ -81,7 +86,21 @@ class Pool:
         cutter = self.cutter
         wanted = cutter.single & cutter.convex & np.isfinite(cutter.high - cutter.low)[cutter.first]
         if wanted.any():
-            for point in cutter.spread(min(max(FIRST_CUTS // wanted.sum(), 3), FIRST_CUTS_EACH)):
+            count = min(max(FIRST_CUTS // wanted.sum(), 3), FIRST_CUTS_EACH)
+            for point in cutter.spread(np.linspace(0.0, 1.0, count), cutter.low, cutter.high):
+                self._add_at(point, wanted)
+
+    def refine(self) -> None:
+        """Spread more where the masters' solutions have missed their functions."""
+        cutter, (low, high) = self.cutter, self._missed
+        wanted = cutter.single & cutter.convex & (low < high)[cutter.first]
+        count = min(MORE_CUTS // max(wanted.sum(), 1), MORE_CUTS_EACH)
+        if wanted.any() and count and self._refinements < REFINEMENTS:
+            self._refinements += 1
+            shares = (np.arange(count) + self._refinements * GOLDEN % 1) / count
+            margin = (high - low) / 4
+            ends = np.maximum(low - margin, cutter.low), np.minimum(high + margin, cutter.high)
+            for point in cutter.spread(shares, *ends):
                 self._add_at(point, wanted)
 
     def _violations(self, u: Floats) -> tuple[Tangents, Bools]:
@@ -95,9 +114,15 @@ class Pool:
 
     def separate(self, u: Floats, tag: Tag = Tag.CUT) -> int:
         """Add the valid cuts that a solution of the master violates. Returns how many."""
+        if not self.cutter.convex.any():
+            return 0
+        tangents, violated = self._violations(u)
         if tag is Tag.CUT:
-            self._witness(self.cutter.lifted(u))
-        return self._add(*self._violations(u), tag) if self.cutter.convex.any() else 0
+            point, (low, high) = self.cutter.lifted(u), self._missed
+            self._witness(point)
+            point = np.where(violated[self.cutter.owner], point, np.nan)
+            self._missed = np.fmin(low, point), np.fmax(high, point)
+        return self._add(tangents, violated, tag)
 
     def rounds(self, most: int, cutoff: float = math.inf) -> Answer:
         """Kelley's cutting planes on the LP, until its value rests or passes a cutoff."""

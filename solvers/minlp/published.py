@@ -18,8 +18,8 @@ from .search import Search, Visit
 
 #: How far a step may pass `near` and still count as near: whole steps hit it exactly.
 ROUNDING = 1e-7
-#: The nodes of a local master on the extended formulation.
-LOCAL_NODES, LOCAL_GAP = 100, 1e-3
+#: On the extended formulation: the nodes and the gap of a local master, and the first one's gap.
+LOCAL_NODES, LOCAL_GAP, FIRST_GAP = 100, 1e-3, 0.1
 
 
 class Walk:
@@ -44,7 +44,7 @@ class Walk:
             search.report(visit)
             return visit
         answer, visit = outer.step(
-            search, search.exact()._replace(relative_gap=outer.FIRST_GAP, nodes=outer.FIRST_NODES)
+            search, search.exact()._replace(relative_gap=FIRST_GAP, nodes=LOCAL_NODES)
         )
         search.report(visit, **outer.measures(search, answer))
         return search.best or visit
