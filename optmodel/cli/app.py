@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Annotated, Any
@@ -16,8 +15,9 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import OptmodelError
-from ..plugin.registry import AUTOMATIC, register_all
+from ..plugin.registry import AUTOMATIC
 from ..version import __version__
+from .mounting import mount
 
 #: The version of what `--json` prints.
 JSON_FORMAT = 1
@@ -142,14 +142,8 @@ def _finite(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def _mount(name: str, module: str, summary: str) -> None:
-    """Hand `optmodel NAME ...` to the `app` of a module, which is imported only then."""
-    settings = {"allow_extra_args": True, "ignore_unknown_options": True}
-
-    @app.command(name, help=summary, add_help_option=False, context_settings=settings)
-    def forward(context: typer.Context) -> None:
-        register_all()
-        import_module(module).app(context.args, prog_name=context.command_path)
-
-
-_mount("hydro", "optmodel.hydro.commands", "Schedule a cascade of hydro plants.")
+mount(app, "bench", "optmodel.cli.bench:bench", "Compare solvers over many models.")
+mount(app, "hydro", "optmodel.hydro.commands:app", "Schedule a cascade of hydro plants.")
+mount(
+    app, "lab", "optmodel.cli.lab:app", "Hand out exercises, or rebuild the dissertations' tables."
+)

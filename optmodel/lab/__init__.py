@@ -1,1 +1,31 @@
 """The teaching lab: pictures, comparisons and exercises. docs/lab.md describes it."""
+
+from .answers import WrongAnswerError, expect
+from .compare import Comparison, compare
+from .pictures.basins import basins
+from .pictures.cuts import cuts
+from .pictures.kkt import kkt_points
+from .pictures.paths import animate, paths
+from .pictures.penalties import penalties
+from .pictures.progress import bounds, convergence
+from .pictures.projection import projection
+from .pictures.runs import trace
+from .pictures.two_balls import two_balls
+
+__all__ = [
+    "Comparison",
+    "WrongAnswerError",
+    "animate",
+    "basins",
+    "bounds",
+    "compare",
+    "convergence",
+    "cuts",
+    "expect",
+    "kkt_points",
+    "paths",
+    "penalties",
+    "projection",
+    "trace",
+    "two_balls",
+]

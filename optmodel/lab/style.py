@@ -15,6 +15,7 @@ GREY = "#808080"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
+NO_MATPLOTLIB = 'Pictures need matplotlib. Install it with: pip install "optmodel[plot]"'
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -31,14 +32,17 @@ def matplotlib(part: str = "pyplot") -> Any:
     try:
         import_module("matplotlib")
     except ImportError as error:
-        raise OptmodelError(
-            'Pictures need matplotlib. Install it with: pip install "optmodel[plot]"'
-        ) from error
+        raise OptmodelError(NO_MATPLOTLIB) from error
     return import_module(f"matplotlib.{part}")
 
 
 def axes_or_new(axes: Any = None, size: tuple[float, float] = (7.0, 5.0)) -> Any:
     """The axes that were given, or those of a new pyplot figure of this size in inches."""
     if axes is None:
-        _, axes = matplotlib().subplots(figsize=size, layout="constrained")
+        _, axes = matplotlib().subplots(figsize=size, layout="compressed")
     return axes
+
+
+def plain(text: str) -> str:
+    """A user's text, which matplotlib must not read as a formula."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,52 @@
+# %% [markdown]
+# # Shift the constraint, and keep the penalty
+#
+# **Source.** Penachi (2015), example 3.2.1.
+#
+# **Goal.** Reach the constraint without sending the penalty to infinity.
+#
+# **Theory.** The minimiser of `f + rho h^2 / 2` falls short of `h = 0`. So aim beyond it, as an
+# archer would, and minimise `F = f + rho (h + shift)^2 / 2`. There,
+# `grad f + rho (h + shift) grad h = 0`. Compare that with the KKT condition
+# `grad f + lam grad h = 0` to read off an estimate of `lam`. The next shift is the one that would
+# give this estimate at `h = 0`.
+
+# %% The problem
+import matplotlib.pyplot as plt
+
+from optmodel import lab
+from optmodel.problems import penachi
+
+model = penachi.example("shift_a")  # x1^2 + 2 x2^2 on h = 3 x1 + x2 - 3 = 0
+rho = 0.5
+options = {"penalty": rho, "penalty_growth": 1}
+
+# %% Picture
+lab.penalties(model, "auglag:shifted", options)
+plt.show()
+
+# %% [markdown]
+# **Task.**
+# A subproblem with `rho` and `shift` has ended at a point with the residual `h`. Return the
+# estimate of the multiplier, and the next shift.
+
+
+# %% Your answer
+def estimate(h, shift, rho):
+    return ...
+
+
+def next_shift(h, shift, rho):
+    return ...
+
+
+# %% Check
+history = lab.trace(model, "auglag:shifted", **options).history
+for k in 1, 2, 3:
+    h, shift, lam = (history[k].tables[key]["c[1]"] for key in ("residual", "shift", "multiplier"))
+    mistakes = {"That is the penalty method's estimate: the shift is missing.": rho * h}
+    hint = "What multiplies grad h in grad F?"
+    lab.expect(f"estimate {k}", estimate(h, shift, rho), lam, hint, mistakes)
+    mistakes = {"That is the multiplier: divide by rho.": lam, "Shifts add up.": h}
+    right, hint = history[k + 1].tables["shift"]["c[1]"], "rho (0 + next shift) is the estimate."
+    lab.expect(f"shift {k + 1}", next_shift(h, shift, rho), right, hint, mistakes)

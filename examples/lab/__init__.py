@@ -1,0 +1,1 @@
+"""The lab's exercises. They install as data, for `optmodel lab copy` to hand out."""

@@ -1,0 +1,3 @@
+# %% Solution
+def exact_step(g, hessian):
+    return (g @ g) / (g @ hessian @ g)

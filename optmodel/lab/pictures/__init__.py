@@ -1,0 +1,1 @@
+"""The lab's pictures, one to a file. `optmodel.lab` exports them."""
