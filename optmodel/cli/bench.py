@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import OptionError, OptmodelError
-from ..plugin.registry import AUTOMATIC, register_all
+from ..plugin.registry import AUTOMATIC
 
 if TYPE_CHECKING:
     from ..lab.compare import Comparison
@@ -39,7 +39,6 @@ def bench(
     ] = None,
 ) -> None:
     """Compare solvers, ours or any of Pyomo's, as the verifier judges them."""
-    register_all()
     from ..lab.compare import compare
     from .app import _plain_errors
 

@@ -94,20 +94,27 @@ class Comparison:
         return Comparison((self[m, solver] for m in self.models for solver in solvers), self.gap)
 
     def profile(self, by: str = "time") -> Profile:
-        """By "time" or "evaluations". A solver that does not count the latter is left out."""
+        """By "time" or "evaluations". The latter leaves out a solver that never counts them, and
+        then a model that was solved without a count."""
         if by not in MEASURES:
             raise OptionError(f"A profile is by 'time' or 'evaluations', not {by!r}.")
-        costs = {}
-        for solver in self.solvers:
-            column = self._column(solver)
-            spent = [t.seconds if by == "time" else t.evaluations for t in column]
-            spent = [s if t.solved else math.inf for s, t in zip(spent, column, strict=True)]
-            if None not in spent:
-                costs[solver] = [max(s or 0, LEAST_COST[by]) for s in spent]
-        if not costs:
-            raise OptionError(
-                "There is no profile by evaluations: no solver counted them on all that it solved."
-            )
+
+        def cost(trial: Trial) -> float:
+            spent = trial.seconds if by == "time" else trial.evaluations
+            if not trial.solved:
+                return math.inf
+            return math.nan if spent is None else max(spent, LEAST_COST[by])
+
+        solvers = [
+            solver
+            for solver in self.solvers
+            if by == "time" or any(t.evaluations is not None for t in self._column(solver))
+        ]
+        rows = [[cost(self[model, solver]) for solver in solvers] for model in self.models]
+        rows = [row for row in rows if row and not any(map(math.isnan, row))]
+        if not rows:
+            raise OptionError(f"There is no profile by {by}: no solver counted them.")
+        costs = dict(zip(solvers, zip(*rows, strict=True), strict=True))
         return Profile.of(by, costs)
 
     def plot(self, by: str = "time", axes: Any = None) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from ast import literal_eval
@@ -104,13 +105,14 @@ class Column(NamedTuple):
         if callable(self.solver):
             return self.solver(model), None
         solver = pyo.SolverFactory(self.solver)
-        limit = {} if time_limit is None else {"timelimit": time_limit}
         if hasattr(solver, "options"):
+            limit = {} if time_limit is None else {"timelimit": time_limit}
             return solver.solve(model, options=dict(self.options), **limit), solver
-        # MindtPy, GDPopt and their kind take their options as keywords.
-        timed = limit and "time_limit" in getattr(solver, "CONFIG", ())
-        limit = {"time_limit": time_limit} if timed else {}  # type: ignore[dict-item]
-        return solver.solve(model, **(limit | dict(self.options))), solver
+        # MindtPy, GDPopt and their kind take their options as keywords, and whole seconds.
+        keywords = dict(self.options)
+        if time_limit is not None and "time_limit" in getattr(solver, "CONFIG", ()):
+            keywords.setdefault("time_limit", max(1, math.ceil(time_limit)))
+        return solver.solve(model, **keywords), solver
 
 
 def columns_of(given: Any) -> dict[str, Column]:

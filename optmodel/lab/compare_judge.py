@@ -15,6 +15,9 @@ from .compare import Trial
 
 #: How far a row, a bound or a whole number may be missed. Our own solvers get no more.
 TOLERANCE = Options.feas_tol
+#: A solve that hands its start to the verifier. This preset does not move it off its bounds, and
+#: so small a penalty leaves the multipliers as they are.
+_AS_GIVEN = {"max_iter": 0, "preset": "shifted", "penalty": 1e-12}
 
 
 class Examination:
@@ -39,35 +42,34 @@ class Examination:
     def verdict(self) -> Trial:
         """The status, the objective and the violation. It is `optimal` only if continuous."""
         free = [(own, twin) for own, twin in self._variables if not own.fixed]
-        if free and all(twin.stale for _, twin in free):
+        # Staleness alone will not do: any later solve, of any model, makes all values stale.
+        if free and all(twin.stale and twin.value == own.value for own, twin in free):
             return Trial("", "", "unknown", message="The solver loaded no point.")
         for own, twin in free:
             own.set_value(twin.value, skip_validation=True)
-        problem = read_model(self._model)
-        found = _feasibility(problem)
+        found = _feasibility(read_model(self._model))
         if found.status != "feasible" or not self._continuous:
             return found
         duals = self.copy.component("dual") or {}
-        given = [(own, duals.get(twin) or 0.0) for own, twin in self._rows]
-        optimal, message = self._verify(problem, given)
+        optimal, message = self._verify([duals.get(twin) or 0.0 for _, twin in self._rows])
+        optimal = optimal or self._verify([0.0] * len(self._rows))[0]  # as with no objective
         if not optimal:
             with suppress(OptmodelError):  # too large, or a slope is undefined
-                kind = classify_point(self._model)
-                fitted = [(own, kind.duals.get(own.name, 0.0)) for own, _ in self._rows]
-                optimal = self._verify(problem, fitted)[0]
-                message = message if kind.kind == "minimiser" else kind.message
+                point = classify_point(self._model)
+                optimal = self._verify([point.duals.get(row.name, 0.0) for row, _ in self._rows])[0]
+                message = message if point.kind == "minimiser" else point.message
         if optimal:
             return replace(found, status="optimal", message="The verifier confirms an optimum.")
         return replace(found, message=message)
 
-    def _verify(self, problem: Problem, duals: list[tuple[Any, float]]) -> tuple[bool, str]:
-        """A solve of no iterations hands its start, with these multipliers, to the verifier."""
-        model, x = self._model, problem.clip(problem.start.x)
+    def _verify(self, duals: list[float]) -> tuple[bool, str]:
+        """Whether the model's values are optimal with these multipliers, and words if not."""
+        model = self._model
         model.dual.direction = pyo.Suffix.EXPORT
-        model.dual.clear()
-        model.dual.update_values(duals, expand=False)
-        found = pyo.SolverFactory("auglag").solve(model, max_iter=0, load_solutions=False).details
-        if found.point is None or (abs(found.point.x - x) > TOLERANCE * _sizes(x)).any():
+        for (row, _), dual in zip(self._rows, duals, strict=True):
+            model.dual[row] = dual
+        found = pyo.SolverFactory("auglag").solve(model, load_solutions=False, **_AS_GIVEN).details
+        if found.residuals is None:
             return False, "The point is feasible, and the verifier could say no more."
         _, stationarity, complementarity = found.residuals
         return found.status == "optimal", (
@@ -76,17 +78,15 @@ class Examination:
         )
 
 
-def _sizes(x: Any) -> Any:
-    return np.maximum(abs(x), 1.0)
-
-
 def _feasibility(problem: Problem) -> Trial:
     """Whether the problem's start is feasible."""
     given = problem.start.x
     x = problem.clip(given)  # interior-point solvers relax the bounds a little
     with np.errstate(all="ignore"):
         at = problem.functions.at(x)
-        excess = np.concatenate((problem.violations(at.rows), abs(given - x) / _sizes(x)))
+        excess = np.concatenate(
+            (problem.violations(at.rows), abs(given - x) / np.maximum(abs(x), 1.0))
+        )
     violation = float(excess.max(initial=0.0))
     found = Trial("", "", "unknown", maximise=problem.sense < 0, discrete=not problem.continuous)
     if not np.isfinite(violation + at.objective):

@@ -89,7 +89,7 @@ def _crops() -> Table:
 
 
 def _steps(printed: Printed, run: Result, today: Result, places: int) -> list[Row]:
-    """A row for each printed iteration. The print may be cut off rather than rounded."""
+    """A row for each printed iteration."""
     rows = []
     for k, (energy, *counts) in enumerate(printed, 1):
         cells, agrees = ["", "", ""], False
@@ -97,7 +97,8 @@ def _steps(printed: Printed, run: Result, today: Result, places: int) -> list[Ro
             step = run.history[k]
             own = [step.measures["active"], step.measures["inner"]]
             cells = [fixed(step.objective, places), *map(str, own)]
-            agrees = own == counts and abs(step.objective - energy) <= max(1e-3, 10.0**-places)
+            error = round(abs(float(cells[0]) - energy), places)
+            agrees = own == counts and error <= max(1e-3, 10.0**-places)
         now = fixed(today.history[k].objective, places) if k < len(today.history) else ""
         rows.append(Row(str(k), (fixed(energy, places), *map(str, counts)), cells, [now], agrees))
     return rows
@@ -147,9 +148,9 @@ def _dynamic(today: Result) -> Table:
     rows = _steps(DYNAMIC, run, today, 2)
     parted = (
         "The paths part after the first step, and we have not found why. An independent "
-        "implementation of the text takes the rerun's path too, so the cause lies in his program "
-        "or in a setting that is not printed. His program for the cascade does have a faulty "
-        "gradient."
+        "implementation of the text ends at the rerun's 67.74 too, so the cause probably lies in "
+        "his program, or in a setting that is not printed. His program for the cascade does have "
+        "a faulty gradient."
     )
     notes = when((rows[0].agrees and near(value(run), 67.74, 1e-4), parted))
     return Table(

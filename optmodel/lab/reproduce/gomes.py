@@ -105,9 +105,10 @@ def _seventeen(solver: str, today: dict[int, Result]) -> Table:
             f"The evaluations add up to {sum(then.evaluations for then in published.values()):,} "
             f"in 1981 and {spent[0]:,} in the rerun, and are not expected to match. The old line "
             "search kept no bracket, so it could cycle where an inequality switches on; ours keeps "
-            f"one. {loose} reruns are `unknown` because they meet the tolerance of 1981, but not "
-            f"the verifier's. The default reaches the known optimum of {reached} problems in "
-            f"{spent[1]:,} evaluations, with the help of second derivatives."
+            "one, and has no low limit on the evaluations of a subproblem. The verifier, whose "
+            f"tolerance is 1e-6, rejects the last point of {loose} reruns. The default reaches "
+            f"{reached} of the 17 known optima in {spent[1]:,} evaluations, with the help of "
+            "second derivatives."
         ],
     )
 
@@ -130,8 +131,8 @@ def _fish() -> Table:
             ),
             (
                 short and not agrees and near(value(run), then.catch, 0.05),
-                "With so loose a stop, the catch is wherever the path first meets the rows. That "
-                "depends on the line search, and on first penalties that are not printed.",
+                "With so loose a stop, the catch depends on the path. Ours has another line "
+                "search, and the first penalties of 1981 are not printed.",
             ),
         )
         start = "every variable 600" if then.catches is None else f"run {name}"

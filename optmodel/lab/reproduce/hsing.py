@@ -87,7 +87,8 @@ def chapter() -> Chapter:
         [
             "Here `optimal` means that a valid bound closed the gap. A run that stops inside a "
             "box, or that cuts a problem that is not convex, has no such bound and is `feasible` "
-            "even at the optimum."
+            "even at the optimum. The default is not so limited on problem 3, since it writes "
+            "functions of a few small integers exactly as linear rows."
         ],
     )
     source = "Hsing Pei Chin, M.Sc. dissertation, COPPE/UFRJ: three methods of linearisation."

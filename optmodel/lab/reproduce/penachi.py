@@ -117,7 +117,8 @@ def _starts(found: Comparison) -> Table:
                 (fixed(_objective(t), 5), _ending(name, t), t.status) for t in (run, now)
             )
             rows.append(Row(run.model, [f"{printed:g}"], rerun, today, agrees, notes))
-    bad = [sum("minimiser" not in row[k][1] for row in rows) for k in (2, 3)]  # type: ignore[index]
+    ends = [(row.rerun[1], row.today[1]) for row in rows]
+    bad = [sum("minimiser" not in end for end in column) for column in zip(*ends, strict=True)]
     cells = "Objective", "Ends at", "Status"
     return Table(
         "Forty starts on six symmetric problems, Tables 5.1 to 5.6",
@@ -201,7 +202,7 @@ def _profiles(ordinary: Comparison, symmetric: Comparison) -> Table:
         "symmetric starts.",
         (
             "Variant",
-            ("τ = 1", "τ = 3"),
+            ("By time, τ = 1", "τ = 3"),
             [f"{name}, τ = {tau:g}" for name in sets for tau in (1.0, ROBUST)],
             [f"{name}, solved" for name in sets],
         ),
@@ -215,7 +216,8 @@ def _profiles(ordinary: Comparison, symmetric: Comparison) -> Table:
             f"In the rerun the perturbed variants solve {solved(0, PERTURBED)} ordinary problems, "
             f"and the others {solved(0, plain)}. These are small and tame; the losses that Table "
             "6.4 lists are problems that stayed infeasible. Of the symmetric starts, which were "
-            f"chosen as traps, they solve {solved(1, PERTURBED)} and {solved(1, plain)}.",
+            f"chosen as traps, they solve {solved(1, PERTURBED)} and {solved(1, plain)}. In the "
+            "charts, the perturbed variants are dashed.",
         ],
         [
             _chart(f"{name} problems", found.among(VARIANTS), by)
@@ -236,5 +238,5 @@ def _chart(title: str, found: Comparison, by: str) -> str:
         for curve, names in curves.items()
         for colour in [COLOURS[VARIANTS.index(names[0])]]
     ]
-    caption = f"{title}, by {by}: % solved within τ. Perturbed variants are dashed"
+    caption = f"{title}, by {by}: % solved within τ"
     return chart(caption, [f"τ = {tau:.3g}" for tau in TAUS], lines, include=(0, 100))

@@ -12,6 +12,8 @@ from .tables import Chapter, Row, Table, solve, value, when
 EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
 #: The functions whose inside start is not printed, and those whose Jacobian was wrong.
 UNKNOWN_START, WRONG_JACOBIAN = (3, 7, 14, 18), (8, 10)
+#: The runs that a rebuild of her program, with its faults, matches although the rerun does not.
+REBUILT = {(6, "small", "inside"), (8, "large", "inside"), (8, "large", "boundary")}
 #: The three columns of her tables that our copy has.
 COLUMNS = {
     ("large", "inside"): "Large balls, from inside",
@@ -28,14 +30,18 @@ JACOBIAN = (
     "diagonal. The rerun has the right derivatives."
 )
 CREEP = (
-    "She reports no convergence in 150 iterations. The method creeps along a narrow valley here, "
-    "and every step begins with rejections, since the radius is reset each time. Over so many "
-    "steps, small differences in the subproblems' solutions add up."
+    "She reports no convergence in 150 iterations. Progress is slow here, and most steps begin "
+    "with rejections, since the radius is reset each time. Over so many steps, small differences "
+    "in the subproblems' solutions change the counts, and can change the outcome."
 )
 KERNELS = (
-    "The likely cause is the subproblem. She solves it to an absolute 1e-4 to 1e-6 and can miss a "
-    "minimiser, while the rerun solves it to rounding. That is enough to turn one test for a short "
-    "step or a rejection, after which the counts part. Our copy has no iterates to confirm it."
+    "She solves each subproblem to an absolute 1e-4 to 1e-6, and the rerun to rounding. A rebuild "
+    "of her program with her own subproblem solver does give her counts here."
+)
+SENSITIVE = (
+    "We do not know the cause: a close rebuild of her program misses these counts too. One test "
+    "for a rejection or a short step that goes the other way is enough, and both her VAX's "
+    "rounding and her Hessian by differences could tip one."
 )
 SHORT = (
     "The rerun meets her test, a short step or a small gradient, at a point that the verifier does "
@@ -70,6 +76,8 @@ def _column(size: str, start: str) -> Table:
             (start == "inside" and number in UNKNOWN_START, NO_START),
             (number in WRONG_JACOBIAN, JACOBIAN),
             (iterations is None, CREEP),
+            (case in REBUILT and number not in WRONG_JACOBIAN, KERNELS),
+            (case not in REBUILT and number in WRONG_JACOBIAN, SENSITIVE),
         )
         remarks = when(
             (run.stop == "converged" and run.status == "feasible", SHORT),
@@ -82,7 +90,7 @@ def _column(size: str, start: str) -> Table:
                 _cells(run),
                 _cells(now),
                 agrees,
-                remarks if agrees else [*(causes or [KERNELS]), *remarks],
+                remarks if agrees else [*(causes or [SENSITIVE]), *remarks],
             )
         )
         spent.append((evaluations, _counts(run)[1], _counts(now)[1]))
