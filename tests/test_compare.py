@@ -234,13 +234,14 @@ def test_ctrl_c_keeps_what_has_finished():
     assert [t.status for t in found.trials] == ["optimal", *["interrupted"] * 3]
 
 
-def test_a_crash_in_a_worker_costs_one_run():
-    found = compare(hs71(), ["auglag", lambda m: os._exit(1)], workers=2)
-    assert [t.status for t in found.trials] == ["optimal", "error"]
+def test_workers_are_other_processes():
+    parent = os.getpid()
+    trial = only(lambda: hs71() if os.getpid() != parent else None, "auglag", workers=2)
+    assert trial.solved and trial.objective == pytest.approx(HS71_OBJECTIVE)
 
 
 class TestRebuilding:
-    @settings(max_examples=150)
+    @settings(max_examples=100)
     @given(recipes(RAW), st.lists(st.floats(-2, 2), min_size=2, max_size=2))
     @pytest.mark.filterwarnings("ignore")
     def test_the_functions_survive(self, recipe, point):

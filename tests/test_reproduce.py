@@ -9,7 +9,7 @@ from models import rosenbrock
 from typer.testing import CliRunner
 
 from optmodel.cli.app import app
-from optmodel.lab.reproduce import command, hsing
+from optmodel.lab.reproduce import command, hsing, penachi
 from optmodel.lab.reproduce.page import page
 from optmodel.lab.reproduce.tables import UNEXPLAINED, Chapter, Row, Table, solve
 
@@ -54,6 +54,8 @@ class Page(HTMLParser):
 def test_the_whole_page(tmp_path, monkeypatch):
     """One test, so that a parallel run builds the page once."""
     monkeypatch.setitem(sys.modules, "matplotlib", None)
+    few = dict([*penachi._ordinary().items()][::8])  # no printed figure rests on these
+    monkeypatch.setattr(penachi, "_ordinary", lambda: few)
     assert reproduce(tmp_path / "new").exit_code == 0
     (path,) = (tmp_path / "new").iterdir()
     found = Page(path.read_text("utf-8"))
