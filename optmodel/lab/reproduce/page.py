@@ -19,8 +19,8 @@ OPENING = (
     "the preset that follows the dissertation, and the solver's default. A row is marked = if the "
     "rerun agrees with the print and ≠ if it does not. Its letters lead to the reasons.",
     "A status is the verifier's, whatever the method itself claimed. `optimal` is a checked local "
-    "optimum, `feasible` meets the rows to 1e-6, and `unknown` does not. Times are not compared, "
-    "since the machines are gone.",
+    "optimum, `feasible` meets the rows to 1e-6, and `unknown` misses them or sits on a pole. "
+    "Times are not compared with the published ones, since those machines are gone.",
 )
 
 
