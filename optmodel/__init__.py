@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .reductions import Preparation
     from .result import Diagnosis, Outcome, Result, Status, Step, Stop
     from .translate.reader import read_model
+    from .translate.rebuild import to_pyomo
 
 __all__ = [
     "Batch",
@@ -66,6 +67,7 @@ __all__ = [
     "run_many",
     "solve_many",
     "stand_in_for",
+    "to_pyomo",
 ]
 
 #: Where the other public names live. They load on first use, since they need NumPy and SciPy.
@@ -83,6 +85,7 @@ _HOMES = {
     "reductions": ("Preparation",),
     "result": ("Diagnosis", "Outcome", "Result", "Status", "Step", "Stop"),
     "translate.reader": ("read_model",),
+    "translate.rebuild": ("to_pyomo",),
 }
 
 

@@ -19,11 +19,11 @@ from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, rosenbrock, values
 from typer.testing import CliRunner
 
 import optmodel
+from optmodel import to_pyomo
 from optmodel.cli.app import app
 from optmodel.lab.compare import Comparison, Trial, compare
 from optmodel.lab.profiles import Profile
 from optmodel.problems import hsing, penachi
-from optmodel.rebuild import to_pyomo
 
 BLEND = Path(__file__).parent / "files" / "blend.nl"
 INF = math.inf

@@ -4,13 +4,11 @@ import re
 import runpy
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 from models import build, optimum, values
 
-from optmodel import Options
 from optmodel.plugin import registry
 
 ROOT = Path(__file__).parent.parent
@@ -30,9 +28,26 @@ def test_the_code_of_a_page_prints_what_is_shown(page, capsys):
         assert capsys.readouterr().out.split() == shown.split()
 
 
-def test_every_option_is_documented():
-    page = (ROOT / "docs" / "solving.md").read_text("utf-8")
-    assert not [option.name for option in fields(Options) if f"| `{option.name}`" not in page]
+def test_the_page_of_options_is_current():
+    writer = runpy.run_path(str(ROOT / "docs" / "write_options.py"))
+    assert writer["PAGE"].read_text("utf-8") == writer["text"](), "run docs/write_options.py"
+    assert {name for names in writer["FAMILIES"].values() for name in names} >= set(
+        registry.names()
+    )
+
+
+def test_links_lead_somewhere_and_every_page_is_listed():
+    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        assert page.name == "README.md" or f"docs/{page.name}" in (ROOT / "README.md").read_text(
+            "utf-8"
+        )
+        for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                slugs = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+                assert anchor in slugs, (page.name, path, anchor)
 
 
 def test_the_example():

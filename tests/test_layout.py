@@ -24,6 +24,7 @@ def imports(path):
 
 
 PEERS = ("scipy.optimize", "pounce", "pyomo_pounce", "pyscipopt", "casadi", "cyipopt")
+INNER = tuple(f"optmodel.{part}" for part in ("algebra", "plugin", "reductions", "translate"))
 PYOMO = ("pyomo", "optmodel.translate")
 
 
@@ -34,6 +35,8 @@ PYOMO = ("pyomo", "optmodel.translate")
         ("solvers", ("optmodel_solvers", "optmodel.verify", *PYOMO, *PEERS)),
         ("optmodel/algebra", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
         ("optmodel/reductions", (*PYOMO, "optmodel.plugin")),
+        ("optmodel/hydro", INNER),
+        ("optmodel/lab", INNER),
         ("optmodel/verify", (*PYOMO, "optmodel.plugin")),
     ],
 )

@@ -74,7 +74,7 @@ def solve(
     from . import solving
     from .files import read_problem
 
-    with _plain_errors(as_json):
+    with plain_errors(as_json):
         layers: list[dict[str, Any]] = [pairs(option or []), {"time_limit": time_limit}]
         problem = read_problem(file, model, data)
         solver, options = configure(solver, problem, layers)
@@ -93,7 +93,7 @@ def inspect(
     from . import inspection
     from .files import read_problem
 
-    with _plain_errors(as_json):
+    with plain_errors(as_json):
         report = inspection.inspect(read_problem(file, model, data))
     _print(report, inspection.lines(report), as_json)
 
@@ -106,14 +106,14 @@ def solvers(
     """List the solvers, with their presets and options."""
     from . import catalogue
 
-    with _plain_errors(as_json):
+    with plain_errors(as_json):
         found = catalogue.describe_all() if name is None else [catalogue.describe(name)]
     lines = catalogue.summary_lines(found) if name is None else catalogue.solver_lines(found[0])
     _print({"solvers": found}, lines, as_json)
 
 
 @contextmanager
-def _plain_errors(as_json: bool) -> Iterator[None]:
+def plain_errors(as_json: bool) -> Iterator[None]:
     """Our errors and all warnings reach the user as one sentence, with no traceback."""
     try:
         with warnings.catch_warnings():

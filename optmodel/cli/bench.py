@@ -40,9 +40,9 @@ def bench(
 ) -> None:
     """Compare solvers, ours or any of Pyomo's, as the verifier judges them."""
     from ..lab.compare import compare
-    from .app import _plain_errors
+    from .app import plain_errors
 
-    with _plain_errors(False):
+    with plain_errors(False):
         models = _models(paths)
         if out is not None:
             _prepare(out)
@@ -62,7 +62,7 @@ def bench(
 
 
 def _models(paths: list[Path]) -> list[Any]:
-    from ..rebuild import to_pyomo
+    from .. import to_pyomo
     from .files import read_problem
 
     models = []

@@ -11,7 +11,7 @@ import typer
 
 from ..lab.handout import exercises, hand_out
 from ..lab.style import NO_MATPLOTLIB
-from .app import _plain_errors
+from .app import plain_errors
 from .mounting import mount
 
 app = typer.Typer(
@@ -40,7 +40,7 @@ def copy(
     ] = False,
 ) -> None:
     """Hand out the exercises. A file that is already there is never changed."""
-    with _plain_errors(as_json=False):
+    with plain_errors(as_json=False):
         for path, written in hand_out(folder, notebooks, solutions):
             print(f"wrote {path}" if written else f"kept  {path}, which was already there")
     if find_spec("matplotlib") is None:

@@ -15,6 +15,8 @@ from .cascade import Array, Cascade, local_flows, natural_flows
 from .grid import Link, Thermal, by_month
 from .names import CaseError, nearest
 
+#: The version of the format of cases and results.
+FORMAT = 1
 CUBIC_METRES = {"hm3": 1e6, "km3": 1e9}
 MEGAWATTS = {"MW": 1.0, "GW": 1e3}
 CHOICES = {

@@ -12,11 +12,10 @@ from typing import Any
 
 from . import months
 from .cascade import Cascade, Plant
-from .case import Case, Monthly
+from .case import FORMAT, Case, Monthly
 from .curves import fit_head
 from .grid import Link, Thermal
 from .names import CaseError, fold, nearest
-from .output import FORMAT
 from .settings import FRACTIONAL, MARKS, OF_CASE, OF_FILES, setting_name, setting_value
 from .tables import Row, Table, find_file, truth
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..output.svg import COLOURS, INK, SMALL, Series, chart, stack
 from .cascade import Array
 from .case import Case
 from .diagram import diagram, rivers
-from .svg import COLOURS, INK, SMALL, Series, chart, stack
 
 if TYPE_CHECKING:
     from .schedule import Schedule
@@ -29,7 +29,7 @@ NOISE = 1e-6
 
 
 def _page(case: Case, subtitle: str, remarks: Iterable[str], body: Iterable[str]) -> str:
-    style = files(__package__).joinpath("report.css").read_text("utf-8")
+    style = files("optmodel.output").joinpath("page.css").read_text("utf-8")
     about = (
         f"{len(case.cascade)} plants, {case.labels[0]} to {case.labels[-1]}, "
         f"{GOALS[case.objective]}. {subtitle}"

@@ -14,12 +14,12 @@ import pyomo.environ as pyo
 
 from optmodel import OptionError, OptmodelError
 
+from ..output.files import Verbatim, csv_text, json_text, write_files
 from .cascade import Array
-from .case import Case, Monthly
+from .case import FORMAT, Case, Monthly
 from .conflict import InfeasibleCaseError, describe, find_shortfalls
 from .grid import by_month
 from .model import build_model, falls, megawatt_hours, usual_worth
-from .output import FORMAT, Verbatim, csv_text, json_text, write_files
 from .report import schedule_page
 
 DEFAULT_SOLVER = "auglag"

@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from optmodel import OptmodelError, PersistentSolver
-from optmodel.batch import Failure, run_many
+from optmodel import Failure, OptmodelError, PersistentSolver, run_many
 
+from ..output.files import Verbatim, csv_text, json_text, write_files
 from .cascade import Array
-from .case import Case, Monthly
+from .case import FORMAT, Case, Monthly
 from .inflows import historical_windows
 from .names import CaseError
-from .output import FORMAT, Verbatim, csv_text, json_text, write_files
 from .policies import Operation, operate
 from .report import simulation_page
 from .schedule import DEFAULT_SOLVER

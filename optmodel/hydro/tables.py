@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from ..output.files import NEEDS_GUARD
 from . import months
 from .names import CaseError, fold, nearest
 
@@ -23,8 +24,6 @@ HEADER_ROWS = 50
 #: Columns for people, which are not read.
 REMARKS = "note notes comment comments remark remarks obs observacao observacoes".split()
 SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year"}
-#: Text that a spreadsheet would turn into a formula or a number is written behind an apostrophe.
-NEEDS_GUARD = re.compile(r"'*(?:[\s=+\-@\uff1d\uff0b\uff0d\uff20].*|\d[\d\s.,:/%eE+-]*)", re.S)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

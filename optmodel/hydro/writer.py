@@ -6,11 +6,11 @@ import os
 from dataclasses import astuple, fields
 from pathlib import Path
 
+from ..output.files import Verbatim, csv_text, write_files
 from . import months
 from .cascade import Cascade, Plant
-from .case import Case, Monthly
+from .case import FORMAT, Case, Monthly
 from .names import CaseError
-from .output import FORMAT, Verbatim, csv_text, write_files
 from .reader import CURVES
 from .settings import OF_CASE
 

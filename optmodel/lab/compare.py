@@ -123,7 +123,7 @@ class Comparison:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a line for each trial. The file is replaced only once the new one is whole."""
-        from ..hydro.output import csv_text, write_files
+        from ..output.files import csv_text, write_files
 
         path, header = Path(path), [*(field.name for field in fields(Trial)), "format"]
         text = csv_text(header, ((*astuple(trial), CSV_FORMAT) for trial in self.trials))

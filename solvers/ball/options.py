@@ -22,7 +22,7 @@ def _share(given: Any) -> float:
 @dataclass(frozen=True)
 class BallOptions(Options):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "santos": {"radius_rule": "reset", "stop_rule": "step", "max_iter": 150, "scaling": "none"}
+        "santos": {"radius_rule": "reset", "stop": "published", "max_iter": 150, "scaling": "none"}
     }
 
     preset: str = option("default", choice("default", "santos"), "The variant of the method.")
@@ -39,9 +39,9 @@ class BallOptions(Options):
         _share,
         "The first trial at a point has at least this share of the first radius. 0 is Algorithm I.",
     )
-    stop_rule: str = option(
-        "kkt",
-        choice("kkt", "step"),
+    stop: str = option(
+        "verified",
+        choice("verified", "published"),
         "Stop at a second-order point, or at a short step or a small gradient.",
     )
     differences: bool = option(

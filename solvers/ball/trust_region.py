@@ -158,7 +158,7 @@ class TrustRegion:
         tol, size = self.options.tol, dnrm2(self._residual)
         wanted = 0.0 if self.exact else size * min(FORCING, here.residual)
         relative = max(wanted, min(size, tol) / 10) / dnrm2(here.gradient) if size else 0.0
-        thorough = self.exact or here.residual <= tol or self.options.stop_rule == "step"
+        thorough = self.exact or here.residual <= tol or self.options.stop == "published"
         relative = min(max(relative, EPSILON * 100), FORCING if here.residual > tol else tol)
         return Quadratic(
             self._matrix,
@@ -173,7 +173,7 @@ class TrustRegion:
     def _advance(self) -> bool:
         """Try steps until one is accepted or the run stops. Says whether there is a new iterate."""
         here, options, region = self.recent[-1], self.options, self.region
-        model, published = self._model(here), options.stop_rule == "step"
+        model, published = self._model(here), options.stop == "published"
         noise = NOISE * (abs(here.value) + abs(here.gradient).dot(abs(here.x)))
         trials: list[Trial] = []
         while True:

@@ -6,6 +6,7 @@ cheapest cure. All attempts share the run's limits, and each is announced in the
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -88,7 +89,7 @@ class Recovery:
             LEAST_ALLOWANCE, int(SHARE * run.options.max_iter)
         )
 
-    def solve(self) -> Outcome:
+    def solve(self, strategies: Sequence[Strategy] = STRATEGIES) -> Outcome:
         problem, run = self.problem, self.run
         outcome = self._from_multipliers() if problem.warm else None
         if outcome is not None:
@@ -96,7 +97,7 @@ class Recovery:
         start = enter(problem, run, problem.start.x, COLD_PUSH)
         if start is None:
             return Outcome(Stop.UNDEFINED)
-        for rank, strategy in enumerate(STRATEGIES):
+        for rank, strategy in enumerate(strategies):
             at: Evaluation | None = start
             self._last_iteration = run.iterations + self._allowance
             if rank:

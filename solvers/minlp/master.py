@@ -25,10 +25,9 @@ _SETTINGS = {
     "threads": 1,  # the same input then gives the same iterates
     "small_matrix_value": 1e-12,
     # Masters are many and alike, and most only prove. HiGHS's defaults suit one hard search.
-    "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_find_analytic_centre": False,
-    "mip_pscost_minreliable": 1,
+    "mip_pscost_minreliable": 3,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -76,7 +75,7 @@ class Effort(NamedTuple):
     relative_gap: float
     absolute_gap: float
     cutoff: float = math.inf
-    start: Floats | None = None
+    start: tuple[Ints, Floats] | None = None
     nodes: int = NO_LIMIT
     flawed: Callable[[Floats, float], bool] | None = None
 
@@ -270,8 +269,9 @@ class Master:
         self._effort, self._last_node, self._solutions = effort, math.inf, []
         highs.clearSolver()  # or it would try to complete the last solution
         if effort.start is not None:
-            known = np.flatnonzero(self.model.integer[: len(effort.start)]).astype(np.int32)
-            highs.setSolution(len(known), known, np.rint(effort.start[known]))
+            highs.setSolution(
+                len(effort.start[0]), effort.start[0].astype(np.int32), effort.start[1]
+            )
         status = self._run(
             "masters",
             solve_relaxation=not any(self.model.integer),

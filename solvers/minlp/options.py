@@ -73,11 +73,13 @@ class SeqLinearOptions(RegionOptions):
         choice("tolerant", "descent", "always"),
         "Accept nearly feasible descent, only feasible descent, or every step with no region.",
     )
-    radius: float = option(5.0, positive, "The region's first radius, t0.")
+    first_radius: float = option(5.0, positive, "The region's first radius, t0.")
     shrink: float = option(2.0, _above_one, "What a rejected step divides the radius by.")
     least_move: float = option(1e-3, positive, "The move or radius that ends the method, delta.")
-    tolerance: float = option(1.0, positive, "The first total violation that is tolerated, eps0.")
-    final_tolerance: float = option(1e-3, positive, "The least that it falls to, eps_f.")
+    first_violation: float = option(
+        1.0, positive, "The first total violation that is tolerated, eps0."
+    )
+    least_violation: float = option(1e-3, positive, "The least that it falls to, eps_f.")
     tighten: float = option(2.0, _above_one, "What an accepted step's violation is divided by.")
     exclude_visited: bool = option(False, flag, "Never return to an assignment of binaries.")
 

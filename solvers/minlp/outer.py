@@ -28,7 +28,8 @@ def relax(search: Search) -> Trial | None:
         pool.cutter.trust(trial.x)
         pool.cut_at(trial.x)
         pool.lay_ahead()
-    search.raise_bound(pool.rounds(ROOT_ROUNDS).bound)
+    root = pool.rounds(ROOT_ROUNDS)
+    search.raise_bound(root.bound)
     # A start that is feasible as it stands is an incumbent.
     assignment = search.choices.nearest(problem.start.x)
     if assignment is not None and not search.closed:
@@ -38,6 +39,9 @@ def relax(search: Search) -> Trial | None:
         if given.feasible:
             search.offer(assignment, given)
             search.visit(assignment, given.x)
+    rounded = search.choices.nearest(root.points[0][: problem.n]) if root.points else None
+    if rounded is not None and not search.closed:
+        search.visit(rounded, root.points[0])
     search.report(None)
     return trial
 
@@ -45,7 +49,9 @@ def relax(search: Search) -> Trial | None:
 def step(search: Search, effort: Effort) -> tuple[Answer, Visit | None]:
     """One master on the valid cuts, and the visits that it suggests."""
     search.pool.use([], everything=False)
-    answer = search.ask(effort._replace(cutoff=search.upper, start=search.start))
+    best = search.best
+    start = (search.choices.decisions, best.assignment) if best and not best.excluded else None
+    answer = search.ask(effort._replace(cutoff=search.upper, start=start))
     return answer, absorb(search, answer)
 
 

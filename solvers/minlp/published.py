@@ -80,7 +80,7 @@ class Walk:
         """Whether the master's solution may be better than a value."""
         return bool(answer.points) and answer.value < value - self.search.tolerance
 
-    def returned(self, answer: Answer) -> bool:
+    def returned(self, answer: Answer, radius: float = math.inf) -> bool:
         """Whether the master came back to a visit. It then gets its cuts, or is excluded."""
         visit = self.search.seen(answer.points[0])
         if visit is not None:
@@ -88,7 +88,7 @@ class Walk:
                 self.search.exclude(visit)
             else:
                 self.add(visit)
-            self.report(answer, visit, "repeat")
+            self.report(answer, visit, "repeat", radius)
         return visit is not None
 
     def distance(self, a: Visit, b: Visit) -> float:
@@ -136,9 +136,11 @@ def sequential_linearisation(walk: Walk, base: Visit) -> None:
     """Loh and Papalambros (1989): the cuts at one base point, and a box that shrinks."""
     search, options = walk.search, walk.options
     feasibility, always = options.feas_tol, options.acceptance == "always"
-    first_radius = math.inf if always else options.radius
+    first_radius = math.inf if always else options.first_radius
     tolerant = options.acceptance == "tolerant"
-    eps, final = (options.tolerance, options.final_tolerance) if tolerant else (feasibility,) * 2
+    eps, final = (
+        (options.first_violation, options.least_violation) if tolerant else (feasibility,) * 2
+    )
     least_radius = options.least_move if options.region == "all" else 1.0
     radius, bases = first_radius, [base]
     walk.use([base])
@@ -203,7 +205,7 @@ def polyhedral_trust_region(walk: Walk) -> None:
             walk.use([*search.visits.values()])
             radius = math.inf
             continue
-        if walk.returned(answer):
+        if walk.returned(answer, radius):
             continue
         visit, step = walk.follow(answer), "null"
         walk.leave(visit)

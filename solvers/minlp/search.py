@@ -72,7 +72,6 @@ class Search:
         self.visits: dict[bytes, Visit] = {}
         self.best: Visit | None = None
         self.upper, self.phase, self.remark = math.inf, "start", ""
-        self.start: Floats | None = None
         self.exhausted = self._contradicted = False
         self._lower, self._box = -math.inf, FIRST_BOX
         self._excluded: list[Visit] = []
@@ -158,13 +157,9 @@ class Search:
 
     def follow(self, u: Floats) -> Visit:
         """Visit the assignment of a solution of the master."""
-        before = self.upper
         if not self.published:
             self.pool.separate(u)
-        visit = self.visit(self.choices.of_solution(u), u)
-        if self.upper < before:
-            self.start = u
-        return visit
+        return self.visit(self.choices.of_solution(u), u)
 
     def visit(self, assignment: Floats, start: Floats) -> Visit:
         """Solve an assignment's subproblem, unless that has been done."""

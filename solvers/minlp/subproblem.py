@@ -21,9 +21,7 @@ from optmodel.plugin.pipeline import solve_with
 from optmodel.plugin.run import Halt
 from optmodel.problem import Names
 
-from ..lagrangian.domain import enter
 from ..lagrangian.recovery import STRATEGIES, Recovery
-from ..lagrangian.start import COLD_PUSH
 
 #: The iterations for one subproblem: thorough, and where another assignment may serve as well.
 THOROUGH, BRIEF = 1000, 150
@@ -59,20 +57,13 @@ class Trial:
 
 
 class _Flagship(Solver):
-    """The default `auglag`, which also keeps the path of a divergence."""
+    """The default `auglag`. Unless it is `patient`, it tries its first strategy alone."""
 
     def __init__(self, patient: bool) -> None:
-        self.patient = patient
+        self.strategies = STRATEGIES if patient else STRATEGIES[:1]
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        return Recovery(problem, run).solve() if self.patient else _Impatient(problem, run).solve()
-
-
-class _Impatient(Recovery):
-    def solve(self) -> Outcome:
-        start = enter(self.problem, self.run, self.problem.start.x, COLD_PUSH)
-        outcome = None if start is None else self._pursue(STRATEGIES[0], start)
-        return outcome or Outcome(Stop.STALLED)
+        return Recovery(problem, run).solve(self.strategies)
 
 
 class Subproblems:
@@ -158,7 +149,7 @@ class Subproblems:
         result = solved.result
         if result.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
-        run.counts["subproblems"] += 1
+        run.counts.update(result.evaluations, subproblems=1)
         run.counts["subproblem iterations"] += result.iterations
         run.seconds["subproblems"] += perf_counter() - began
         self.seconds = max(self.seconds, perf_counter() - began)

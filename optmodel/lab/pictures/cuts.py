@@ -87,9 +87,7 @@ def masters(plane: Plane, run: Result) -> Iterator[Master]:
         target = was.get("incumbent")
         if local:  # a local method tries to beat its centre, if that is feasible
             target = centre.objective if centre.violation <= 1e-6 else None
-        # A repeat states no radius, and leaves it as it is for the next master.
-        later = (s.measures for s in run.history[step.iteration :])
-        radius = next((m.get("radius") for m in later if m.get("step") != "repeat"), None)
+        radius = step.measures.get("radius")
         yield Master(step, held, row_cuts, track[centre.iteration], radius, target)
         if not any((point == other).all() for other in visited):
             visited = [*visited, point]

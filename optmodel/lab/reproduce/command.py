@@ -17,7 +17,7 @@ BAD_INPUT = 2
 
 def reproduce(out: Annotated[Path, typer.Option(help="The folder for index.html.")]) -> None:
     """Rerun the tables of the five dissertations, and write one page that explains them."""
-    from ...hydro.output import write_files
+    from ...output.files import write_files
     from .page import SIGNATURE, page
 
     target = out / PAGE

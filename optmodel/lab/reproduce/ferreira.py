@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import Result
-from ...hydro.svg import COLOURS, INK, Series, chart
+from ...output.svg import COLOURS, INK, Series, chart
 from ...problems import ferreira
 from .tables import Chapter, Row, Table, fixed, near, small, solve, value, violation, when
 

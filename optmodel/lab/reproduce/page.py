@@ -25,7 +25,7 @@ OPENING = (
 
 
 def page(chapters: Sequence[Chapter]) -> str:
-    style = files("optmodel.hydro").joinpath("report.css").read_text("utf-8")
+    style = files("optmodel.output").joinpath("page.css").read_text("utf-8")
     style += files(__package__).joinpath("page.css").read_text("utf-8")
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...hydro.svg import COLOURS, Series, chart
+from ...output.svg import COLOURS, Series, chart
 from ...problems import gomes, penachi
 from ..compare import Comparison, Trial, compare
 from .tables import Chapter, Row, Table, fixed, near, when

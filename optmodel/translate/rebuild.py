@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from .algebra import operators as op
-from .algebra.external import External
-from .algebra.graph import Graph
-from .errors import UnsupportedModelError
-from .problem import Problem
-
-__all__ = ["to_pyomo"]
+from ..algebra import operators as op
+from ..algebra.external import External
+from ..algebra.graph import Graph
+from ..errors import UnsupportedModelError
+from ..problem import Problem
 
 #: Each takes the node's parameter, then its operands. The rest have their name in Pyomo.
 _RULES: dict[op.Operator, Callable[..., Any]] = {

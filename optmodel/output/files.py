@@ -10,10 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .tables import NEEDS_GUARD
-
-#: The version of the format of cases and results.
-FORMAT = 1
+#: Text that a spreadsheet would turn into a formula or a number is written behind an apostrophe.
+NEEDS_GUARD = re.compile(r"'*(?:[\s=+\-@\uff1d\uff0b\uff0d\uff20].*|\d[\d\s.,:/%eE+-]*)", re.S)
 
 
 class Verbatim(str):

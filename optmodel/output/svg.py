@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cascade import Array
+from ..arrays import Floats
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6b5b95", "#999999")
@@ -25,14 +25,14 @@ class Series(NamedTuple):
     """A line, or with `base` the band between `base` and `values`."""
 
     name: str
-    values: Array
+    values: Floats
     colour: str
-    base: Array | None = None
+    base: Floats | None = None
     opacity: float = 0.85
     dashed: bool = False
 
 
-def stack(parts: Sequence[tuple[str, Array, str]]) -> list[Series]:
+def stack(parts: Sequence[tuple[str, Floats, str]]) -> list[Series]:
     """Bands that lie on one another."""
     bands, base = [], np.zeros(len(parts[0][1]))
     for name, values, colour in parts:
@@ -49,7 +49,7 @@ def short(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def _ticks(low: float, high: float, count: int) -> Array:
+def _ticks(low: float, high: float, count: int) -> Floats:
     """Round numbers, evenly spaced, that enclose a range."""
     size = max(abs(low), abs(high))
     if high - low <= FLAT * size:
@@ -74,10 +74,10 @@ def chart(
     ticks = _ticks(min([drawn.min(), *include]), max([drawn.max(), *include]), height // 42)
     places = np.linspace(LEFT, width - RIGHT, max(len(labels), 2))
 
-    def heights(values: Array) -> Array:
+    def heights(values: Floats) -> Floats:
         return np.interp(values, ticks[[0, -1]], [height - BOTTOM, TOP])
 
-    def points(values: Array) -> list[str]:
+    def points(values: Floats) -> list[str]:
         ys = np.broadcast_to(heights(values), places.shape)
         return [f"{x:.1f},{y:.1f}" for x, y in zip(places.tolist(), ys.tolist(), strict=True)]
 

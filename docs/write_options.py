@@ -1,0 +1,74 @@
+"""Write options.md from the solvers' own declarations: python docs/write_options.py"""
+
+from collections import defaultdict
+from dataclasses import fields
+from math import inf
+from pathlib import Path
+
+from optmodel import Options
+from optmodel.plugin import registry
+
+PAGE = Path(__file__).with_name("options.md")
+FAMILIES = {
+    "classical.md": ("auglag", "penalty"),
+    "descent.md": ("steepest", "newton", "cg"),
+    "mixed-integer.md": ("outer_approx", "seq_linear", "poly_tr"),
+    "projection.md": ("grad_proj",),
+    "ball.md": ("ball_tr",),
+}
+HEAD = """# Options
+
+`python docs/write_options.py` writes this page from the code. `optmodel solvers NAME` prints the
+same, for plugins too. [Solving](solving.md#options) says how to pass options, and Ipopt's names.
+"""
+
+
+def shown(value):
+    if value in (None, inf, ()):
+        return "none"
+    return f"{value:g}" if type(value) is float else f"`{value}`" if type(value) is str else value
+
+
+def table(header, rows):
+    lines = [
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |"
+        for row in (header, *rows)
+    ]
+    return "\n".join((lines[0], "|---" * len(header) + "|", *lines[1:])) + "\n"
+
+
+def family(page, names):
+    common = {option.name: option.default for option in fields(Options)}
+    takers, presets = defaultdict(list), []
+    for name in names:
+        declared = registry.load(name).options
+        for option in fields(declared):
+            if option.name not in common or option.default != common[option.name]:
+                takers[option.name, shown(option.default), option.metadata["doc"]].append(
+                    f"`{name}`"
+                )
+        for preset, values in declared.presets.items():
+            if preset != "default":
+                changes = ", ".join(f"`{key}`={shown(value)}" for key, value in values.items())
+                presets.append((f"`{name}`", f"`{preset}`", changes or "The method alone"))
+    rows = [
+        (f"`{option}`", "all" if len(of) == len(names) else ", ".join(of), default, meaning)
+        for (option, default, meaning), of in takers.items()
+    ]
+    title = ", ".join(f"`{name}`" for name in names)
+    return (
+        f"\n## {title}\n\n[{page}]({page}) explains them.\n\n"
+        + table(("Option", "Of", "Default", "Meaning"), rows)
+        + "\n"
+        + table(("Solver", "Preset", "Changes"), presets)
+    )
+
+
+def text():
+    rows = [(f"`{o.name}`", shown(o.default), o.metadata["doc"]) for o in fields(Options)]
+    common = "\n## Every solver\n\n" + table(("Option", "Default", "Meaning"), rows)
+    return HEAD + common + "".join(family(*pair) for pair in FAMILIES.items())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(text(), encoding="utf-8")
