@@ -5,7 +5,7 @@
 The 1981 stopping rule measures the gradient against the size of the variables. Stocks are in
 thousands, so it accepts almost any feasible policy, and ended with under half the optimal catch.
 The optimum wipes out two species; the third column shows what floors on the stocks cost.
-It needs matplotlib: pip install "optmodel[plot]".
+It needs matplotlib: pip install matplotlib.
 """
 
 import sys

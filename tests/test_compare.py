@@ -189,13 +189,14 @@ class TestOutsideSolvers:
     def test_mindtpy(self):
         peer = "mindtpy:strategy=OA,mip_solver=appsi_highs"
         with optmodel.stand_in_for("ipopt"):
+            alone = compare(hsing.problem_1, [peer])
             found = compare(hsing.problem_1, ["optmodel", peer])
         assert [(t.status, t.solved) for t in found.trials] == [
             ("optimal", True),
             ("feasible", True),
         ]
         with pytest.raises(optmodel.OptionError, match="no solver counted"):
-            found.profile("evaluations")
+            alone.profile("evaluations")
 
 
 @pytest.mark.parametrize(
@@ -305,7 +306,7 @@ class TestCommand:
     def test_without_matplotlib(self, monkeypatch):
         monkeypatch.setitem(sys.modules, "matplotlib", None)
         done = self.bench("set/hs.nl --out out")
-        assert done.exit_code == 0 and "optmodel[plot]" in done.output
+        assert done.exit_code == 0 and "pip install matplotlib" in done.output
         assert os.listdir("out") == ["runs.csv"]
 
     def test_resuming_runs_only_what_changed(self):

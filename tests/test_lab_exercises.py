@@ -154,7 +154,7 @@ def test_the_other_commands_load_no_part_of_the_lab():
 def test_copy_without_matplotlib_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     done = command("copy", tmp_path)
-    assert done.exit_code == 0 and "optmodel[plot]" in done.output
+    assert done.exit_code == 0 and "pip install matplotlib" in done.output
 
 
 @pytest.mark.parametrize(("words", "option"), [("bench", "--solver"), ("lab reproduce", "--out")])

@@ -264,5 +264,5 @@ def test_bad_input_is_named(call, words):
 def test_without_matplotlib_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     for picture in lab.paths, lab.convergence, lab.penalties, lab.basins, lab.cuts, lab.projection:
-        with pytest.raises(OptmodelError, match=r"optmodel\[plot\]"):
+        with pytest.raises(OptmodelError, match="pip install matplotlib"):
             picture(polygon())

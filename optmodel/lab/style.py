@@ -15,7 +15,7 @@ GREY = "#808080"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
-NO_MATPLOTLIB = 'Pictures need matplotlib. Install it with: pip install "optmodel[plot]"'
+NO_MATPLOTLIB = "Pictures need matplotlib. Install it with: pip install matplotlib"
 
 
 def line_style(index: int) -> dict[str, Any]:

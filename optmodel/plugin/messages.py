@@ -41,7 +41,7 @@ def continuous(problem: Problem, stop: Stop, conclusion: Conclusion, iterations:
         facts = f"{problem.objective_name} = {verdict.check.evaluation.objective:.10g}, {facts}"
     if status is not Status.OPTIMAL:
         quality = "feasible" if verdict.feasible else "not feasible"
-        if verdict.check.beyond_pole():
+        if verdict.beyond_pole:
             quality = "just beyond a pole"
         return f"{opening}. The best point is {quality}: {facts}. {explanation}"
     if not problem.objective_name:

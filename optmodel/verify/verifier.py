@@ -34,6 +34,7 @@ class Verdict:
     optimal: bool
     saddle: Floats | None = None
     system: ActiveSystem | None = None
+    beyond_pole: bool = False
 
 
 class Conclusion(NamedTuple):
@@ -65,8 +66,10 @@ class Verifier:
         ):
             return self._last[1]
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
-        feasible = check.residuals.violation <= self.feasibility and not check.beyond_pole()
+        feasible = check.residuals.violation <= self.feasibility
         verdict = Verdict(check, feasible, feasible and check.stationary and check.slopes_suffice)
+        if feasible and check.beyond_pole():
+            verdict = Verdict(check, False, False, beyond_pole=True)
         if verdict.optimal and not self.problem.convex:
             system = self._active_system(point, check)
             saddle = system.negative_curvature()
