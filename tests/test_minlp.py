@@ -15,6 +15,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import build, hs71, values
+from optmodel_solvers.minlp import outer
+from optmodel_solvers.minlp.pool import Pool
 from pyomo.gdp import Disjunction
 
 from optmodel import OptionError, OptmodelWarning, PersistentSolver, UnsupportedModelError
@@ -198,7 +200,8 @@ def test_listed_values_within_bounds(solver):
     proved(m, solver)
     assert (m.d.value, m.n.value) == (0.3, 4)
     m.d.setub(0.25)
-    assert run(m, solver).details.status == "infeasible"
+    details = run(m, solver).details
+    assert details.status == "infeasible" and "'d' has no value in [0.2, 0.25]" in details.message
 
 
 def test_a_domain_that_is_no_list_is_refused():
@@ -454,3 +457,17 @@ def test_the_disjunctive_example_against_a_grid():
 def test_a_geometric_mean_has_no_tangent_at_the_origin(preset):
     m = mixed(1, [0, 0], lambda n, x: n + x - 3 * pyo.sqrt(n * x), bounds=[(0, 2), (0, 9)])
     assert proved(m, preset=preset).objective == pytest.approx(-2.5)  # x = 2.25 n
+
+
+def test_infeasible_by_parity_or_by_a_domain():
+    m = mixed(2, [0, 0], lambda a, b: a * a, lambda a, b: [2 * a - 2 * b == 1])
+    assert run(m, timelimit=20).details.status == "infeasible"
+    message = run(mixed(1, [0], pyo.log, bounds=[(-4, 0)])).solver.message
+    assert "the log in 'goal' is undefined everywhere" in message
+
+
+def test_a_large_model_gets_an_incumbent_before_any_lp(monkeypatch):
+    monkeypatch.setattr(outer, "LARGE", 0)
+    monkeypatch.setattr(Pool, "rounds", lambda *arguments: signal.raise_signal(signal.SIGINT))
+    details = run(hsing.problem_1((1, 1, 1))).details
+    assert (details.status, details.stop) == ("feasible", "interrupted")

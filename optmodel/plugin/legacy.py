@@ -154,12 +154,11 @@ def _who(name: str, solved: Solved) -> str:
 def _results(name: str, solved: Solved) -> SolverResults:
     result, problem = solved.result, solved.problem
     undecided = result.status in ("feasible", "unknown")
-    limited = result.stop in ("iteration_limit", "time_limit", "interrupted")
     results = SolverResults()
     solver, sizes = results.solver, results.problem
     solver.name, solver.message = name, result.message
     solver.termination_message = result.message
-    key = result.stop if undecided and limited else result.status
+    key = result.stop if undecided and result.stop.limited else result.status
     solver.termination_condition, solver.status = _CONDITIONS[key.value]
     solver.time = solver.wallclock_time = result.seconds["total"]
     sizes.number_of_variables, sizes.number_of_constraints = problem.n, problem.m

@@ -71,6 +71,8 @@ class MixedVerifier(Verifier):
     def _conflict(self) -> Diagnosis:
         problem, certificate = self.problem, self.certificate
         rows = tuple(Finding(problem.row_names[i], 0.0) for i in certificate.conflict)
+        if not rows and (found := self._empty_domain()) is not None:
+            return found
         named = f"the row{'s' * (len(rows) > 1)} " + diagnosis.listed(f"'{r.name}'" for r in rows)
         return Diagnosis(
             "conflict",
@@ -80,6 +82,25 @@ class MixedVerifier(Verifier):
             proved=True,
             rows=rows,
         )
+
+    def _empty_domain(self) -> Diagnosis | None:
+        """A variable with no value within its bounds, or an operator with none at all."""
+        problem = self.problem
+        empty = problem.discrete & (np.ceil(problem.lower) > problem.upper)
+        for j, values in problem.catalogues.items():
+            empty[j] = not ((problem.lower[j] <= values) & (values <= problem.upper[j])).any()
+        for j in empty.nonzero()[0][:1].tolist():
+            name, low, high = problem.variable_names[j], problem.lower[j], problem.upper[j]
+            return Diagnosis(
+                "conflict",
+                f"Infeasible (proved by bounds): the domain of '{name}' has no value in "
+                f"[{low:.6g}, {high:.6g}].",
+                "Widen its bounds.",
+                proved=True,
+                bounds=(Finding(name, float(low)), Finding(name, float(high))),
+            )
+        found = diagnosis.undefined(problem, problem.clip(problem.start.x))
+        return found if found and found.proved else None
 
     def _no_proof(self, verdict: Verdict | None) -> Diagnosis:
         problem, certificate = self.problem, self.certificate

@@ -64,7 +64,7 @@ class Divergence:
         self._depth = min(self._depth, STRIDE * point.f)
         if feasible:
             self._milestones.append(x)
-            if len(self._milestones) >= 3 and point.f < 0 and _far(point.at):
+            if len(self._milestones) >= 3 and point.f < 0 and is_far(point.at):
                 return self._milestones[-3:]
         if not point.f < previous.f:
             return None
@@ -111,7 +111,7 @@ def _run_ahead(form: SlackForm, at: Evaluation, step: Floats) -> list[Floats] | 
             break
         step, gain, at = found.x - at.x, at.objective - found.objective, found
         path.append(at.x)
-        if len(path) >= 3 and _far(at):
+        if len(path) >= 3 and is_far(at):
             return path
     return None
 
@@ -141,6 +141,6 @@ def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
     return None
 
 
-def _far(at: Evaluation) -> bool:
+def is_far(at: Evaluation) -> bool:
     """Whether a variable or the objective is infinite, in the user's units."""
     return max(largest(at.sweep.x), abs(at.sweep.outputs[0])) >= INFINITE

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from optmodel.algebra.ranges import Interval
 
 from .master import Answer, Effort
@@ -16,6 +18,10 @@ ROOT_ROUNDS = 40
 FOLLOWED = 8
 #: After a master of this many nodes, more cuts are cheaper than another master.
 COSTLY = 100
+#: With more rows than this, even the LPs may outlast a time limit, so an incumbent comes first.
+LARGE = 10_000
+#: A value this near to a whole number is not rounded up.
+WHOLE = 1e-6
 
 
 def relax(search: Search) -> Trial | None:
@@ -28,6 +34,8 @@ def relax(search: Search) -> Trial | None:
         pool.cutter.trust(trial.x)
         pool.cut_at(trial.x)
         pool.lay_ahead()
+        if search.master.rows > LARGE:
+            _round_early(search, trial)
     root = pool.rounds(ROOT_ROUNDS)
     search.raise_bound(root.bound)
     # A start that is feasible as it stands is an incumbent.
@@ -44,6 +52,16 @@ def relax(search: Search) -> Trial | None:
         search.visit(rounded, root.points[0])
     search.report(None)
     return trial
+
+
+def _round_early(search: Search, relaxed: Trial) -> None:
+    """Round up, which switches on all that is in use, and then to the nearest."""
+    upwards = np.where(search.choices.whole, np.ceil(relaxed.x - WHOLE), relaxed.x)
+    for x in upwards, relaxed.x:
+        assignment = search.choices.nearest(x)
+        if assignment is not None:
+            box = search.choices.bounds(assignment)
+            search.offer(assignment, search.subproblems.solve(box, x, patient=False))
 
 
 def step(search: Search, effort: Effort) -> tuple[Answer, Visit | None]:

@@ -28,6 +28,8 @@ SCREENING_ROUNDS = 12
 MASTER_SHARE = 0.5
 #: A feasible point this many gaps below the bound shows that the bound was false.
 CONTRADICTION = 100.0
+#: The nodes for a search without presolve, after presolve may have called a master infeasible.
+SECOND_LOOK = 1000
 
 
 @dataclass
@@ -272,10 +274,11 @@ class Search:
     def ask(self, effort: Effort, restricted: bool = False) -> Answer:
         """Solve the master. Unless it is `restricted` or holds doubtful cuts, it gives a bound."""
         answer = self.master.solve(effort)
-        if answer.bound == math.inf and not restricted:  # the strongest claim is checked twice
+        if answer.bound == math.inf and not restricted:  # the strongest claim gets a second look
             self.master.set(presolve="off")
-            answer = self.master.solve(effort)
+            second = self.master.solve(effort._replace(nodes=SECOND_LOOK))
             self.master.set(presolve="choose")
+            answer = second if second.points else answer
         if answer.unbounded:
             answer = self._within_box(effort)
         else:

@@ -7,18 +7,14 @@ import math
 import numpy as np
 
 from optmodel.arrays import Floats, largest
-from optmodel.problem import INFINITE
 from optmodel.result import Outcome, Stop
 
+from ..lagrangian.divergence import NOISE, STRIDE, STRIDES, is_far
 from .form import Box, Iterate, StandardForm
 from .projector import Projector
 
-#: Each point of a path is this many times further out than the one before; the most points.
-STRIDE, STRIDES = 10.0, 100
 #: Iterates this many times larger than the start are suspected of running away.
 SUSPECT = 1e3
-#: Entries of a step this small beside its largest are taken for noise, in turn.
-NOISE = (0.1, 1e-4, 0.0)
 
 
 class Rays:
@@ -38,7 +34,7 @@ class Rays:
         self._depth = min(self._depth, STRIDE * point.f)
         found = self.follow(point, point.w - self._milestones[-1].w)
         self._milestones.append(point)
-        if found is None and _far(point) and len(self._milestones) > 3:
+        if found is None and is_far(point.at) and len(self._milestones) > 3:
             return self._outcome(self._milestones[-3:])
         return found
 
@@ -71,16 +67,10 @@ class Rays:
             if not math.inf > last.f - path[-1].f > 0.99 * gain:
                 break
             gain = last.f - path[-1].f
-            if len(path) > 3 and _far(path[-1]):
+            if len(path) > 3 and is_far(path[-1].at):
                 return self._outcome(path[1:])
         return None
 
     def _outcome(self, path: list[Iterate]) -> Outcome:
         *before, last = (point.at.x for point in (self._start, *path))
         return Outcome(Stop.DIVERGED, self.form.problem.start._replace(x=last), before)
-
-
-def _far(point: Iterate) -> bool:
-    """Whether a variable or the objective is infinite, in the user's units."""
-    sweep = point.at.sweep
-    return max(largest(sweep.x), abs(sweep.outputs[0])) >= INFINITE
