@@ -16,6 +16,8 @@ Bools = NDArray[np.bool_]
 EPSILON = float(np.finfo(float).eps)
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
 SMALL_PRODUCT = 1500
+#: From this length on, the rounding of OpenBLAS's `dasum` depends on the array's address.
+SHORT_SUM = 256
 
 
 def largest(values: NDArray[Any]) -> float:
@@ -28,7 +30,7 @@ def largest(values: NDArray[Any]) -> float:
 
 def total(values: Floats) -> float:
     """The 1-norm. It is finite only if every entry is."""
-    return dasum(values) if len(values) else 0.0
+    return dasum(values) if 0 < len(values) < SHORT_SUM else float(abs(values).sum())
 
 
 def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:

@@ -8,6 +8,7 @@ from optmodel_solvers.linalg import fill, ldl
 from optmodel_solvers.linalg.lanczos import largest_eigenpair
 
 from optmodel import ProblemTooLargeError
+from optmodel.arrays import total
 
 
 def triangle(matrix):
@@ -56,3 +57,9 @@ def test_fill_is_refused_only_where_no_order_avoids_it(monkeypatch):
     tangle = sp.coo_matrix((np.ones(4 * n), random.integers(0, n, (2, 4 * n))), (n, n))
     with pytest.raises(ProblemTooLargeError, match="too interconnected"):
         fill.check_fill(*triangle(tangle + tangle.T + sp.identity(n))[:2], n)
+
+
+def test_a_sum_does_not_depend_on_the_address():
+    for values in np.random.default_rng(0).normal(size=(10, 1000)):
+        shifted = [np.concatenate((np.zeros(k), values))[k:] for k in range(8)]
+        assert len({total(copy) for copy in shifted}) == 1

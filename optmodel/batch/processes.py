@@ -64,6 +64,7 @@ class LocalProcesses(Executor):
         """Ends the processes at once, whatever they are doing."""
         self._closed = True
         self._waiters.shutdown(wait=False, cancel_futures=True)
+        busy = self._idle.qsize() < self.workers
         for pool in self._pools:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=busy)  # a killed process leaves its semaphores behind
         self._waiters.shutdown()

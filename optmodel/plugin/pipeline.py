@@ -85,6 +85,7 @@ def solve_with(
             outcome = Outcome(Stop.INTERRUPTED)
         if outcome.point is None and run.progress.best is not None:
             outcome = outcome._replace(point=run.progress.best())
+        run.progress.best = None  # it refers back to the run, and would keep every array alive
         stopped, certificate = perf_counter(), run.progress.certificate
         if isinstance(verifier, MixedVerifier):
             verifier.certificate = certificate
