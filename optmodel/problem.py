@@ -103,6 +103,13 @@ class Problem:
         return not (self.special_sets or self.discrete.any())
 
     @property
+    def whole(self) -> Bools:
+        """The discrete variables that are plain integers, with no list of values."""
+        whole = self.discrete.copy()
+        whole[list(self.catalogues)] = False
+        return whole
+
+    @property
     def n(self) -> int:
         return len(self.lower)
 

@@ -99,9 +99,9 @@ class PersistentSolver:
             raise SensitivityError("There is no optimum to differentiate: solve the model first.")
         if not (reading.is_current() and _same_data(reading.problem(), solved.problem)):
             raise SensitivityError("The model has changed since it was solved: solve it again.")
-        assert solved.smooth_point is not None
+        assert solved.outcome.point is not None
         return Differentiator(
-            reading, solved.problem, solved.verifier.final_system(solved.smooth_point)
+            reading, solved.problem, solved.verifier.final_system(solved.outcome.point)
         )
 
 

@@ -32,10 +32,6 @@ class Solved(NamedTuple):
     verifier: Verifier
     outcome: Outcome
 
-    @property
-    def smooth_point(self) -> Point | None:
-        return self.outcome.point
-
 
 def solve_problem(
     name: str,

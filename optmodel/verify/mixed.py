@@ -17,11 +17,9 @@ from .verifier import Conclusion, Verdict, Verifier
 
 def respects_discrete(problem: Problem, x: Floats) -> bool:
     """Whether integers, listed values and special ordered sets all hold, exactly."""
-    whole = problem.discrete.copy()
-    whole[list(problem.catalogues)] = False
     spans = ((sos.level, x[sos.variables].nonzero()[0]) for sos in problem.special_sets)
     return (
-        bool((x[whole] % 1 == 0).all())
+        bool((x[problem.whole] % 1 == 0).all())
         and all(x[j] in values for j, values in problem.catalogues.items())
         and all(not len(used) or used[-1] - used[0] < level for level, used in spans)
     )

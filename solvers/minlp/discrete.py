@@ -25,7 +25,7 @@ class Choices:
 
     def __init__(self, problem: Problem, box: Interval, model: LinearModel) -> None:
         self.problem, self.model = problem, model
-        self.whole = whole_numbers(problem)
+        self.whole = problem.whole
         for j, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True)):
             model.column(low, high, bool(self.whole[j]))
         self._picks: dict[int, tuple[Floats, list[int]]] = {}
@@ -163,9 +163,3 @@ class Choices:
 
     def exclude(self, assignment: Floats) -> None:
         self.model.row(self.distance(assignment), lower=1.0)
-
-
-def whole_numbers(problem: Problem) -> np.ndarray:
-    whole = problem.discrete.copy()
-    whole[list(problem.catalogues)] = False
-    return whole

@@ -16,7 +16,6 @@ from ..lagrangian.auglag import AugLag
 from ..lagrangian.recovery import Recovery
 from . import heuristics, outer, published
 from .conflict import conflicting_rows
-from .discrete import whole_numbers
 from .options import MixedOptions, PolyOptions, SeqLinearOptions
 from .search import Concluded, NotConvexError, Search
 from .subproblem import Trial, output_ranges
@@ -56,7 +55,7 @@ class OuterApprox(Solver):
         given = Interval(problem.lower, problem.upper)
         rounds = {"published": 0, "extended": 10}[run.options.formulation]
         graph = problem.functions.evaluator.graph
-        box = tightened(graph, output_ranges(problem), given, whole_numbers(problem), rounds)
+        box = tightened(graph, output_ranges(problem), given, problem.whole, rounds)
         if box is None or (problem.row_lower > problem.row_upper).any():
             run.certify(Certificate(math.inf, "proved by bounds"))
             return Outcome(Stop.INFEASIBLE)
