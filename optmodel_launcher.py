@@ -8,8 +8,6 @@ import os
 import signal
 import sys
 
-__all__ = ["main"]
-
 #: Read by `optmodel/__init__.py`, which then leaves the registration to whoever needs it.
 launching = False
 

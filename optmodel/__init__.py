@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import (
     ModelError,
@@ -15,13 +15,15 @@ from .errors import (
     SensitivityError,
     UnsupportedModelError,
 )
+from .lazy import exports
 from .version import __version__
 
 if TYPE_CHECKING:
     from .ampl.reader import read_nl
     from .batch.runner import Failure, run_many
     from .batch.solves import Batch, solve_many
-    from .classify import Classification, DerivativeCheck, check_derivatives, classify_point
+    from .classify import Classification, classify_point
+    from .derivative_check import DerivativeCheck, check_derivatives
     from .plugin.options import Options, option
     from .plugin.persistent import PersistentSolver
     from .plugin.run import Run
@@ -75,7 +77,8 @@ _HOMES = {
     "ampl.reader": ("read_nl",),
     "batch.runner": ("Failure", "run_many"),
     "batch.solves": ("Batch", "solve_many"),
-    "classify": ("Classification", "DerivativeCheck", "check_derivatives", "classify_point"),
+    "classify": ("Classification", "classify_point"),
+    "derivative_check": ("DerivativeCheck", "check_derivatives"),
     "plugin.options": ("Options", "option"),
     "plugin.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),
@@ -87,14 +90,7 @@ _HOMES = {
     "translate.reader": ("read_model",),
     "translate.rebuild": ("to_pyomo",),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f".{home}", __name__), name)
-    raise AttributeError(f"module 'optmodel' has no attribute '{name}'")
-
+__getattr__, __dir__ = exports(__name__, _HOMES)
 
 # Executables and workers import Pyomo only if they need it.
 if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):

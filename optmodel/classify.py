@@ -14,13 +14,10 @@ from scipy.linalg import null_space
 from ._current import check_size, current_point, read_small, tolerance
 from .algebra.functions import Evaluation
 from .arrays import Bools, Floats, Ints, largest
-from .derivative_check import DerivativeCheck, check_derivatives
 from .errors import UnsupportedModelError
 from .linear_program import optimal_vertex
 from .problem import Problem
 from .result import by_name
-
-__all__ = ["Classification", "DerivativeCheck", "check_derivatives", "classify_point"]
 
 #: Unit gradients with a combination smaller than this are dependent.
 DEPENDENT = 1e-8
@@ -89,11 +86,6 @@ def classify_point(model: Any, tol: float = 1e-5) -> Classification:
         return _Point(problem, current_point(problem), tol).classification(order)
 
 
-def _jacobian(problem: Problem, at: Evaluation) -> sp.csr_matrix:
-    pattern = problem.functions.jacobian_pattern
-    return sp.csr_matrix((at.jacobian(), pattern), (problem.m, problem.n))
-
-
 def _hessian(problem: Problem, at: Evaluation, weights: Floats) -> Floats:
     matrix, (i, j) = np.zeros((problem.n, problem.n)), problem.functions.hessian_pattern
     matrix[i, j] = matrix[j, i] = at.hessian(weights)
@@ -106,7 +98,7 @@ class _Point:
     def __init__(self, problem: Problem, at: Evaluation, tol: float) -> None:
         self.problem, self.at, self.tol = problem, at, tol
         self.names = [*problem.row_names, *problem.variable_names]
-        normals = sp.vstack((_jacobian(problem, at), sp.identity(problem.n)), "csr")
+        normals = sp.vstack((at.jacobian_matrix(), sp.identity(problem.n)), "csr")
         values = np.concatenate((at.rows, at.x))
         lower = np.concatenate((problem.row_lower, problem.lower))
         upper = np.concatenate((problem.row_upper, problem.upper))

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Pause the garbage collector, which would scan the whole model again and again."""
+    """Pause the garbage collector, which would scan the whole model again and again.
+
+    Pyomo's `PauseGC` fails when threads overlap.
+    """
     # Only the thread that finds it on may switch it: another could leave it off for good.
     if not gc.isenabled():
         yield

@@ -121,6 +121,10 @@ class Problem:
         """The nearest point within the variables' bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    def point(self, x: Floats) -> Point:
+        """These values, with no multipliers."""
+        return Point(x, np.zeros(self.m), np.zeros(self.n))
+
     def output_name(self, output: int) -> str:
         """The name of the objective (0) or of a row (1 to m)."""
         return self.row_names[output - 1] if output else self.objective_name or "the objective"
@@ -166,6 +170,10 @@ class Problem:
             np.where(np.isfinite(b), abs(b), 1.0) for b in (self.row_lower, self.row_upper)
         )
         return np.maximum(lower, 1.0), np.maximum(upper, 1.0)
+
+    def excess(self, rows: Floats) -> Floats:
+        """How far each row is above its upper bound, or minus how far below its lower."""
+        return rows - np.minimum(np.maximum(rows, self.row_lower), self.row_upper)
 
     def violations(self, rows: Floats) -> Floats:
         """How far each row is outside its bounds, relative to a bound that is larger than 1."""

@@ -15,9 +15,8 @@ from optmodel_solvers.classical.attempts import perturbed
 from pytest import approx
 from traces import column, objectives, path, run, table
 
-from optmodel import OptionError, Options
+from optmodel import OptionError, Options, classify_point
 from optmodel.algebra.evaluator import Sweep
-from optmodel.classify import classify_point
 from optmodel.plugin import registry
 from optmodel.problems import gomes, penachi
 from optmodel.problems.penachi import example, symmetric

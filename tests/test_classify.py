@@ -10,8 +10,14 @@ from hypothesis import strategies as st
 from models import HS71_POINT, build, hs71, optimum, values
 from pytest import approx
 
-from optmodel import ModelError, OptionError, ProblemTooLargeError, UnsupportedModelError
-from optmodel.classify import check_derivatives, classify_point
+from optmodel import (
+    ModelError,
+    OptionError,
+    ProblemTooLargeError,
+    UnsupportedModelError,
+    check_derivatives,
+    classify_point,
+)
 from optmodel.problems import gomes, penachi
 from optmodel.problems.penachi import example, symmetric
 

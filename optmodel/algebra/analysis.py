@@ -8,8 +8,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, scatter
 from .graph import Graph, Level
-from .operators import ABS, IDENTITY
+from .operators import ABS, IDENTITY, PRODUCT, QUOTIENT, SQUARE
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
+
+#: The degree of whatever is not a polynomial of degree 2 or less.
+HIGHER = 3
 
 
 def _union(index: Ints, signs: Ints, size: int) -> Ints:
@@ -32,6 +35,27 @@ def plainly_nonlinear(graph: Graph, free: Bools) -> Bools:
             varies[nodes] = reduce(np.logical_and, [moving[span] for span in operands])
             bent[nodes] = curved[operands[0]] if operator is IDENTITY else varies[nodes]
     return curved[graph.top.forms]
+
+
+def polynomial_degrees(graph: Graph, free: Bools | Ints) -> tuple[Ints, Ints]:
+    """The degree of each source and of each form in the `free` inputs, up to `HIGHER`."""
+    sources, forms = np.zeros(graph.sources, np.intp), np.zeros(graph.forms, np.intp)
+    sources[1 : graph.base][free] = 1
+    for level in (*graph.levels, graph.top):
+        form, source, _ = graph.terms.take(level.terms)
+        np.maximum.at(forms, form, sources[source])
+        for operator, _, nodes, operands, _ in level.groups:
+            parts = [forms[span] for span in operands]
+            if operator is IDENTITY:
+                degree = parts[0]
+            elif operator in (SQUARE, PRODUCT):
+                degree = parts[0] + parts[-1]
+            elif operator is QUOTIENT:
+                degree = parts[0] + HIGHER * parts[1]
+            else:
+                degree = HIGHER * reduce(np.maximum, parts)
+            sources[nodes] = np.minimum(degree, HIGHER)
+    return sources, forms
 
 
 class BoxAnalysis:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..arrays import Floats, Ints, renumber
 from .analysis import BoxAnalysis
@@ -184,6 +185,10 @@ class Evaluation:
         """The values that go with `jacobian_pattern`."""
         _, taken, factor = self.functions._first[1]
         return self.sweep.jacobian()[taken] * factor
+
+    def jacobian_matrix(self) -> sp.csr_matrix:
+        pattern = self.functions.jacobian_pattern
+        return sp.csr_matrix((self.jacobian(), tuple(pattern)), (len(self.rows), len(self.x)))
 
     def hessian(self, weights: Floats) -> Floats:
         """The Hessian of the weighted sum: the values that go with `hessian_pattern`."""

@@ -90,7 +90,6 @@ def _whole(options: dict[str, str], key: str) -> int | None:
 
 def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> None:
     started = perf_counter()
-    from ..plugin.choice import configure
     from ..plugin.pipeline import solve_problem
     from . import solution
     from .reader import read_file, stub_of
@@ -100,8 +99,7 @@ def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> Non
         options.setdefault("print_level", "0")
     path = next((p for p in (Path(f"{path}.nl"), Path(f"{path}.nl.gz")) if p.is_file()), path)
     problem, header, named = read_file(path, objective)
-    solver, settings = configure(solver, problem, [options])
-    result = solve_problem(solver, problem, settings, [sys.stdout], started).result
+    solver, result, *_ = solve_problem(solver, problem, [options], [sys.stdout], started)
     for bit, table in (SHOW_VALUES, result.values), (SHOW_DUALS, result.duals):
         if wanted & bit:
             print(*(f"{name}  {value!r}" for name, value in table.items()), sep="\n")

@@ -238,4 +238,4 @@ def _restarted(problem: Problem, seed: Any, position: int) -> Problem:
     high = np.where(np.isfinite(problem.upper), problem.upper, x + reach)
     x = low + (high - low) * np.random.default_rng([seed, position]).random(problem.n)
     x = problem.clip(np.where(problem.discrete, x.round(), x))
-    return replace(problem, start=Point(x, np.zeros(problem.m), np.zeros(problem.n)), warm=False)
+    return replace(problem, start=problem.point(x), warm=False)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from ..ampl.reader import read_nl
 from ..errors import OptionError
+from ..plugin import registry
 from ..plugin.choice import chosen
-from ..plugin.pipeline import solve_problem
+from ..plugin.pipeline import solve_with
 from ..problem import Problem
 from ..result import Result
 
@@ -37,6 +38,7 @@ def solve_item(name: str, settings: Mapping[str, Any], shared: dict[str, Any], i
     solver = chosen(name, problem)
     if isinstance(settings[solver], OptionError):
         raise settings[solver]
-    result = solve_problem(solver, problem, settings[solver], (), started).result
+    method = registry.load(solver)()
+    result = solve_with(method, solver, problem, settings[solver], (), started).result
     # The caller has the names already.
     return replace(result, variable_names=(), row_names=()) if shared else result

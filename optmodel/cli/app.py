@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from time import perf_counter
 from typing import Annotated, Any
 
 import typer
@@ -69,7 +68,6 @@ def solve(
     feasible point found.
     """
     from ..ampl.executable import pairs
-    from ..plugin.choice import configure
     from ..plugin.pipeline import solve_problem
     from . import solving
     from .files import read_problem
@@ -77,9 +75,8 @@ def solve(
     with plain_errors(as_json):
         layers: list[dict[str, Any]] = [pairs(option or []), {"time_limit": time_limit}]
         problem = read_problem(file, model, data)
-        solver, options = configure(solver, problem, layers)
         streams = [sys.stderr] if log else []
-        result = solve_problem(solver, problem, options, streams, perf_counter()).result
+        solver, result, *_ = solve_problem(solver, problem, layers, streams)
     report = solving.report(solver, result)
     _print(report, solving.lines(report, duals, everything), as_json)
     raise typer.Exit(solving.EXIT_CODES[result.status.value])

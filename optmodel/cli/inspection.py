@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra import operators as op
+from ..algebra.analysis import HIGHER, polynomial_degrees
 from ..algebra.graph import Graph
 from ..algebra.ranges import NEGATIVE, times
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import OptmodelError
 from ..plugin import choice, registry
 from ..problem import Problem
@@ -21,18 +21,15 @@ from ..problem import Problem
 SHOWN = 8
 #: A derivative beyond these is badly scaled.
 TINY, HUGE = 1e-6, 1e8
-#: Stands for the degree of anything but a polynomial.
-HIGH = 3
 
 
 def inspect(problem: Problem) -> dict[str, Any]:
     """The report, as plain data."""
+    graph = problem.functions.evaluator.graph
     with np.errstate(all="ignore"):
-        degrees = _degrees(problem.functions.evaluator.graph, problem.lower < problem.upper)
+        degrees = polynomial_degrees(graph, problem.lower < problem.upper)[1][graph.top.forms]
         at = problem.functions.at(problem.clip(problem.start.x))
-        shape = problem.m, problem.n
-        jacobian = sp.csr_matrix((at.jacobian(), tuple(problem.functions.jacobian_pattern)), shape)
-        gradient = at.gradient()
+        gradient, jacobian = at.gradient(), at.jacobian_matrix()
         values = np.concatenate(([at.objective], at.rows))
         findings = list(_findings(problem, degrees, values, gradient, jacobian))
         convex = problem.convex
@@ -67,30 +64,9 @@ def inspect(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _degrees(graph: Graph, free: Bools) -> Floats:
-    """Each output's degree as a polynomial in the free variables, or `HIGH`."""
-    sources, forms = np.zeros(graph.sources), np.zeros(graph.forms)
-    sources[1 : graph.base] = free
-    for level in (*graph.levels, graph.top):
-        form, source, _ = graph.terms.take(level.terms)
-        np.maximum.at(forms, form, sources[source])
-        for operator, _, nodes, operands, _ in level.groups:
-            first, last = forms[operands[0]], forms[operands[-1]]
-            if operator is op.IDENTITY:
-                degree = first
-            elif operator in (op.SQUARE, op.PRODUCT):
-                degree = first + last
-            elif operator is op.QUOTIENT:
-                degree = first + HIGH * last
-            else:
-                degree = HIGH * reduce(np.maximum, [forms[span] for span in operands])
-            sources[nodes] = np.minimum(degree, HIGH)
-    return forms[graph.top.forms]
-
-
-def _kind(problem: Problem, degrees: Floats) -> str:
+def _kind(problem: Problem, degrees: Ints) -> str:
     goal, rows = degrees[0], degrees[1:].max(initial=0)
-    if max(goal, rows) >= HIGH:
+    if max(goal, rows) >= HIGHER:
         kind = "nonlinear"
     elif rows == 2:
         kind = "quadratically constrained"
@@ -101,7 +77,7 @@ def _kind(problem: Problem, degrees: Floats) -> str:
     if not problem.m:
         bounded = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
         return kind + (", with bounds only" if bounded else ", unconstrained")
-    return kind + (", with linear rows" if goal >= HIGH and rows <= 1 else "")
+    return kind + (", with linear rows" if goal >= HIGHER and rows <= 1 else "")
 
 
 def _listed(marked: Bools, name_of: Any) -> dict[str, Any]:
@@ -116,7 +92,7 @@ def _span(values: Floats) -> list[float] | None:
 
 
 def _findings(
-    problem: Problem, degrees: Floats, values: Floats, gradient: Floats, jacobian: sp.csr_matrix
+    problem: Problem, degrees: Ints, values: Floats, gradient: Floats, jacobian: sp.csr_matrix
 ) -> Iterator[dict[str, Any]]:
     def outputs(cause: str, marked: Bools) -> dict[str, Any]:
         return {"cause": cause, **_listed(marked, problem.output_name)}

@@ -198,7 +198,7 @@ def import_newave(
     from .writer import write_case
 
     with _reporting():
-        given = {"months": months} | _settings(objective, settings)
+        given: dict[str, Any] = {"months": months} | _settings(objective, settings)
         study = newave.import_newave(deck, outlet=outlet, **given)
         write_case(study, case, overwrite)
     reservoirs = sum(plant.useful_storage > 0 for plant in study.cascade.values())

@@ -9,16 +9,14 @@ unit of volume at that plant in that month: the water value.
 
 from __future__ import annotations
 
-import gc
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ..collector import collector_paused
 from .cascade import Array, local_flows
 from .case import MEGAWATTS, Case
 from .grid import by_month
@@ -31,25 +29,13 @@ LEAST_FALL_SHARE = 0.01
 STEEPEST = 10.0
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Building makes many objects and no garbage. Pyomo's `PauseGC` fails when threads overlap."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
-
-
 def build_model(case: Case, soft: bool = False) -> Any:
     """An ordinary `ConcreteModel`, indexed by plant names and by months such as '2024-01'.
 
     With `soft`, least outflows and end targets may be missed, at a price that `penalty` sums.
     docs/hydro.md lists the components.
     """
-    with _collector_paused():
+    with collector_paused():
         m = water_model(case, soft)
         _add_power(m, case)
         weights = dict(zip(case.labels, case.weights.tolist(), strict=True))

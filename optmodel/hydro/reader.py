@@ -100,6 +100,7 @@ class _Reader:
 
     def case(self) -> Case:
         settings = {name: value for name, value in self.settings.items() if name not in OF_FILES}
+        settings.setdefault("name", self.folder.resolve().name)
         year = months.parse(settings["start"]) // 12 if settings.get("start") else None
         try:
             prices = self._deficit_prices()
@@ -119,7 +120,7 @@ class _Reader:
                 areas=prices,
                 thermals=self._dated("thermal.csv", Thermal, ("plant", "area"), year),
                 links=self._dated("links.csv", Link, ("source", "target"), year),
-                **{"name": self.folder.resolve().name} | settings,
+                **settings,
             )
         except CaseError as error:
             key = error.subject if isinstance(error.subject, str | tuple) else id(error.subject)

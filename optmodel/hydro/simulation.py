@@ -153,7 +153,7 @@ def simulate(
     Args:
         scenarios: Inflows by name, of the case's own kind; by default, the historical windows.
         solver: The name of one of optmodel's solvers, and `options` are its options.
-        batch: Keywords of `optmodel.batch.run_many`: `executor`, `workers`, `progress`, `resume`.
+        batch: Keywords of `optmodel.run_many`: `executor`, `workers`, `progress`, `resume`.
     """
     solver = solver or DEFAULT_SOLVER
     PersistentSolver(None, solver)  # an unknown name fails here, not in every worker
@@ -167,10 +167,11 @@ def simulate(
     tasks = [(policy, name) for name in flows for policy in policies]
     case = replace(case)  # without what it has cached, so that equal cases pickle alike
     key = hashlib.sha256(pickle.dumps((case, solver, repr(options)))).hexdigest()
+    batch.setdefault("label", "Scenarios")
     results = run_many(
         partial(operate, key, case, solver, options),
         [(policy, flows[name]) for policy, name in tasks],
-        **{"label": "Scenarios"} | batch,
+        **batch,
     )
     done = Simulation(case, solver, {p: {} for p in policies}, {p: {} for p in policies})
     for (policy, name), result in zip(tasks, results, strict=True):

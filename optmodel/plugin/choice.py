@@ -26,16 +26,8 @@ def candidates(name: str) -> tuple[str, ...]:
     return (NLP, MINLP) if name == AUTOMATIC else (name,)
 
 
-def configure(
-    name: str, problem: Problem, layers: Sequence[Mapping[str, Any]]
-) -> tuple[str, Options]:
-    """The solver and its checked options. Later layers override earlier ones."""
-    solver = chosen(name, problem)
-    return solver, options_of(name, solver, layers)
-
-
 def options_of(name: str, solver: str, layers: Sequence[Mapping[str, Any]]) -> Options:
-    """With an automatic choice, the options that only the other solver has are dropped."""
+    """The checked options. An automatic choice drops those that only the other solver has."""
     if name == AUTOMATIC and (foreign := {k for layer in layers for k in layer} - _own(solver)):
         foreign &= _own(NLP if solver == MINLP else MINLP)
         layers = [{k: v for k, v in layer.items() if k not in foreign} for layer in layers]

@@ -21,6 +21,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from ..errors import OptionError
 from ..version import VERSION
+from . import registry
 
 if TYPE_CHECKING:
     from ..translate.answer import Answer
@@ -33,7 +34,6 @@ _FILE_KEYWORDS = frozenset(
     include_all_variable_bounds io_options linear_presolve output_fixed_variable_bounds row_order
     scale_model show_section_timing skip_trivial_constraints symbolic_solver_labels""".split()
 )
-_DISCRETE = ("optmodel", "outer_approx", "seq_linear", "poly_tr")
 _CONDITIONS = {
     "optimal": (TerminationCondition.optimal, SolverStatus.ok),
     "infeasible": (TerminationCondition.infeasible, SolverStatus.warning),
@@ -90,9 +90,9 @@ class LegacyInterface:
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability in ("linear", "quadratic_objective", "quadratic_constraint") or (
-            capability in ("integer", "sos1", "sos2") and self.method in _DISCRETE
-        )
+        if capability in ("integer", "sos1", "sos2"):
+            return self.method == registry.AUTOMATIC or registry.load(self.method).discrete
+        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
 
     def default_variable_value(self) -> None:
         return None
@@ -127,7 +127,7 @@ class LegacyInterface:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
             solved, answer = self._solve(model, [dict(self.options), per_call | given], streams)
         StaleFlagManager.mark_all_as_stale()
-        results = _results(_who(self.name, solved), solved)
+        results = _results(solved.solver if self.name == registry.AUTOMATIC else self.name, solved)
         if answer.point is not None and solved.result.status != "unbounded":
             if load:
                 answer.load_values()
@@ -143,12 +143,6 @@ class LegacyInterface:
         from .session import solve_model  # NumPy and SciPy load at the first solve
 
         return solve_model(self.method, model, layers, streams)
-
-
-def _who(name: str, solved: Solved) -> str:
-    from .choice import chosen
-
-    return chosen(name, solved.problem)
 
 
 def _results(name: str, solved: Solved) -> SolverResults:

@@ -17,7 +17,7 @@ from ..translate.answer import Answer
 from ..translate.reader import Reading
 from ..translate.sensitivity import Differentiator, Sensitivity
 from . import registry
-from .choice import AUTOMATIC, configure
+from .choice import AUTOMATIC
 from .legacy import LegacyInterface
 from .pipeline import Solved, solve_problem
 
@@ -67,9 +67,8 @@ class PersistentSolver:
         problem = self._reading.problem()
         if self._optimum is not None and not problem.warm:
             problem = replace(problem, start=self._optimum._replace(x=problem.start.x), warm=True)
-        name, options = configure(self._name, problem, layers)
         self._last = solved = solve_problem(
-            name, problem, options, streams, started, self._workspace
+            self._name, problem, layers, streams, started, self._workspace
         )
         self._optimum = solved.result.point if solved.result.status is Status.OPTIMAL else None
         return solved, Answer(self._reading, problem, solved.result.point)

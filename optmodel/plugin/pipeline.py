@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from ..problem import Point, Problem
+from ..problem import Problem
 from ..reductions import Chain, ClashError, Inverse, Reduction, presolve, reformulate
-from ..result import Outcome, Result, Status, Stop
+from ..result import Outcome, Result, Stop
 from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
 from ..version import __version__
-from . import messages, registry
+from . import choice, registry
 from .log import Log
 from .options import Options
 from .run import PROOF_SECONDS, Halt, Run
@@ -26,6 +25,7 @@ from .solver import Solver
 class Solved(NamedTuple):
     """A result, and what it takes to load it and to differentiate it."""
 
+    solver: str
     result: Result
     problem: Problem
     log: str
@@ -36,13 +36,16 @@ class Solved(NamedTuple):
 def solve_problem(
     name: str,
     problem: Problem,
-    options: Options,
+    layers: Sequence[Mapping[str, Any]],
     streams: Sequence[TextIO] = (),
     started: float | None = None,
     workspace: dict[str, Any] | None = None,
 ) -> Solved:
-    """Run the named solver. `started` is when the clock began, if that was before reading."""
-    return solve_with(registry.load(name)(), name, problem, options, streams, started, workspace)
+    """Run the solver that a name stands for. Later layers of options override earlier ones."""
+    solver = choice.chosen(name, problem)
+    options = choice.options_of(name, solver, layers)
+    method = registry.load(solver)()
+    return solve_with(method, solver, problem, options, streams, started, workspace)
 
 
 def solve_with(
@@ -54,7 +57,7 @@ def solve_with(
     started: float | None = None,
     workspace: dict[str, Any] | None = None,
 ) -> Solved:
-    """Run a solver that need not be registered."""
+    """Run a solver with checked options. `started` is when the clock began, if before reading."""
     read = perf_counter()
     started = read if started is None else started
     solver.check(problem, name)
@@ -62,66 +65,53 @@ def solve_with(
         problem = replace(problem, warm=False)
     log = Log(streams if options.print_level else (), solver.log_columns(problem, options))
     log.write(f"{name} (optmodel {__version__}): {problem.n} variables, {problem.m} rows")
-    continuous = problem.continuous
+    # A mixed-integer problem takes no reduction: its subproblems do.
+    judge, prepare, iterate = (
+        (Verifier, reformulate, _iterate_reduced)
+        if problem.continuous
+        else (MixedVerifier, Chain, _iterate_whole)
+    )
     with np.errstate(all="ignore"):
-        verifier = (Verifier if continuous else MixedVerifier)(
-            reformulate(problem) if continuous else Chain(problem),
-            options.tol,
-            options.feas_tol,
-            {} if workspace is None else workspace,
-        )
+        kept = {} if workspace is None else workspace
+        verifier = judge(prepare(problem), options.tol, options.feas_tol, kept)
         run = Run(verifier, options, log, started)
         try:
-            outcome = (
-                _run(solver, verifier.smooth, run) if continuous else solver.solve(problem, run)
-            )
+            outcome = iterate(solver, verifier.smooth, run)
         except Halt as halt:
             outcome = Outcome(halt.stop)
         except KeyboardInterrupt:
             outcome = Outcome(Stop.INTERRUPTED)
-        if outcome.point is None and run.progress.best is not None:
-            outcome = outcome._replace(point=run.progress.best())
-        run.progress.best = None  # it refers back to the run, and would keep every array alive
-        stopped, certificate = perf_counter(), run.progress.certificate
-        if isinstance(verifier, MixedVerifier):
-            verifier.certificate = certificate
+        outcome, stopped = run.close(outcome), perf_counter()
         conclusion = verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
-    run.seconds["verifying"] += perf_counter() - stopped
-    status, verdict, diagnosis = conclusion
-    objective = verdict.check.evaluation.objective if verdict and problem.objective_name else None
-    if continuous:
-        convex = status is Status.OPTIMAL and problem.convex
-        bound = objective if convex else None
-        message = messages.continuous(problem, outcome.stop, conclusion, run.iterations)
-    else:
-        convex = status is Status.OPTIMAL and not certificate.unproved
-        known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
-        bound = problem.sense * certificate.bound if known else None
-        message = messages.mixed(problem, outcome.stop, conclusion, run.iterations, certificate)
-    log.write(message)
+        claim = verifier.claim(conclusion, outcome.stop, run.iterations)
+    run.spent("verifying", stopped)
+    log.write(claim.message)
+    check = conclusion.verdict and conclusion.verdict.check
     result = Result(
-        status,
-        outcome.stop,
-        message,
-        objective,
-        verdict.check.point if verdict else None,
-        verdict.check.residuals if verdict else None,
-        diagnosis,
-        convex,
-        bound,
-        run.figures,
-        run.iterations,
-        dict(run.counts),
-        {"total": perf_counter() - started, "reading": read - started, **run.seconds},
-        problem.variable_names,
-        problem.row_names,
-        run.progress.history,
-        continuous,
+        status=conclusion.status,
+        stop=outcome.stop,
+        objective=conclusion.objective,
+        point=check.point if check else None,
+        residuals=check.residuals if check else None,
+        diagnosis=conclusion.diagnosis,
+        **claim._asdict(),
+        figures=run.figures,
+        iterations=run.iterations,
+        evaluations=dict(run.counts),
+        seconds={"total": perf_counter() - started, "reading": read - started, **run.seconds},
+        variable_names=problem.variable_names,
+        row_names=problem.row_names,
+        history=run.progress.history,
+        continuous=problem.continuous,
     )
-    return Solved(result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
+    return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
 
 
-def _run(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
+def _iterate_whole(solver: Solver, unchanged: Reduction, run: Run) -> Outcome:
+    return solver.solve(unchanged.original, run)
+
+
+def _iterate_reduced(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
     """The algorithm's outcome, in terms of the reformulated problem."""
     wanted = solver.preparation(run.options)
     first = Chain(smooth.reduced) if wanted.reformulate else Inverse(smooth)
@@ -132,14 +122,11 @@ def _run(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
         scaled = wanted.user_scaling and run.options.scaling in ("auto", "user-scaling")
         chain = Chain(smooth.reduced, first, presolve(problem, scaled, wanted.rows_to_bounds))
         reduced = chain.reduced
-        if reduced.n:
-            stop, point, path = solver.solve(reduced, run.through(chain, problem))
-        else:
-            stop, point, path = (
-                Stop.CONVERGED,
-                Point(np.zeros(0), np.zeros(reduced.m), np.zeros(0)),
-                (),
-            )
+        stop, point, path = (
+            solver.solve(reduced, run.through(chain, problem))
+            if reduced.n
+            else Outcome(Stop.CONVERGED, reduced.point(np.zeros(0)))
+        )
         if stop is Stop.CONVERGED and run.progress.optimum is not None:
             return Outcome(stop, run.progress.optimum)  # already restored
     except ClashError:

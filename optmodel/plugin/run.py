@@ -14,7 +14,7 @@ from ..algebra.functions import Evaluation
 from ..arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
-from ..result import Certificate, Step, Stop, Tables, by_name
+from ..result import Certificate, Outcome, Step, Stop, Tables, by_name
 from ..verify.verifier import Verifier
 from .log import Log
 from .options import Options
@@ -44,7 +44,6 @@ class _Progress:
     rank: tuple[float, float] = (math.inf, math.inf)
     optimum: Point | None = None  # the last point that the verifier passed
     best: Callable[[], Point] | None = None
-    certificate: Certificate = field(default_factory=Certificate)
     history: list[Step] = field(default_factory=list)
 
 
@@ -99,6 +98,12 @@ class Run:
         """The seconds that a search for a proof may take now. It may well be in vain."""
         return max(min(self.time_left, 3 * (perf_counter() - self._started)), PROOF_SECONDS)
 
+    def spent(self, kind: str, began: float, count: str | None = None) -> None:
+        """Book the time since `began`, a `perf_counter()`, and perhaps one more of a `count`."""
+        self.seconds[kind] += perf_counter() - began
+        if count:
+            self.counts[count] += 1
+
     def note(self, text: str) -> None:
         """Say something in the log."""
         self._log.write(text)
@@ -107,11 +112,12 @@ class Run:
         """The worst violation of a row, in the user's units."""
         return self._measured.violation(evaluation.sweep.outputs[1:])
 
-    def _keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
+    def keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
         """Remember a point if it is the best so far. Returns its objective and violation."""
         objective, violation = float(evaluation.sweep.outputs[0]), self.violation(evaluation)
         rank = max(violation, self.options.feas_tol), self._measured.sense * objective
-        if rank <= self.progress.rank and math.isfinite(objective):
+        better = rank <= self.progress.rank and math.isfinite(objective)
+        if better and self._verifier.admits(evaluation):
             self.progress.rank, self.progress.best = rank, lambda: self._chain.backward(point())
         return objective, violation
 
@@ -130,7 +136,7 @@ class Run:
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
-        objective, violation = self._keep(evaluation, point)
+        objective, violation = self.keep(evaluation, point)
         if self._log.streams:
             self._log.row(
                 {
@@ -145,9 +151,19 @@ class Run:
         self.check_limits()
         return violation
 
+    def close(self, outcome: Outcome) -> Outcome:
+        """The outcome, with the best point if it has none of its own."""
+        # `best` refers back to the run, and would keep every array alive.
+        best, self.progress.best = self.progress.best, None
+        return outcome if outcome.point or best is None else outcome._replace(point=best())
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._verifier.certificate
+
     def certify(self, certificate: Certificate) -> None:
         """State what is now proved about a mixed-integer problem. The last statement counts."""
-        self.progress.certificate = certificate
+        self._verifier.certificate = certificate
 
     def diverges(self, path: list[Floats]) -> bool:
         """Ask the verifier whether points of the user's problem show it to be unbounded."""
@@ -190,7 +206,7 @@ class Run:
         if saddle is not None:
             saddle = self._chain.forward(restored._replace(x=saddle)).x  # linear in x
             saddle = saddle if saddle.any() else None
-        self.seconds["verifying"] += perf_counter() - began
+        self.spent("verifying", began)
         return Check(verdict.optimal, verdict.feasible, saddle)
 
     def proved_infeasible(self, point: Point | None = None) -> bool:
@@ -198,5 +214,5 @@ class Run:
         began = perf_counter()
         restored = None if point is None else self._chain.backward(point)
         proved = self._verifier.refute(restored, self.spare_time)
-        self.seconds["verifying"] += perf_counter() - began
+        self.spent("verifying", began)
         return proved

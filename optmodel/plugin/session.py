@@ -8,7 +8,6 @@ from typing import Any, TextIO
 
 from ..translate.answer import Answer
 from ..translate.reader import Reading
-from .choice import configure
 from .pipeline import Solved, solve_problem
 
 
@@ -18,7 +17,5 @@ def solve_model(
     """Solve without changing the model. Later layers of options override earlier ones."""
     started = perf_counter()
     reading = Reading(model)
-    problem = reading.problem()
-    name, options = configure(name, problem, layers)
-    solved = solve_problem(name, problem, options, streams, started)
+    solved = solve_problem(name, reading.problem(), layers, streams, started)
     return solved, Answer(reading, solved.problem, solved.result.point)

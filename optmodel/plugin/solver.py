@@ -23,9 +23,13 @@ class Solver(ABC):
     options: ClassVar[type[Options]] = Options
     #: The log's own columns, after the iteration, objective and violation, with their formats.
     columns: ClassVar[dict[str, str]] = {}
+    #: Whether it takes discrete variables and special ordered sets.
+    discrete: ClassVar[bool] = False
 
     def check(self, problem: Problem, name: str) -> None:
         """Raise `UnsupportedModelError` if the user's problem is not one for this solver."""
+        if self.discrete:
+            return
         discrete = problem.discrete.nonzero()[0]
         if len(discrete):
             others = f" (and {len(discrete) - 1} more)" if len(discrete) > 1 else ""

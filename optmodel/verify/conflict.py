@@ -70,10 +70,7 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     1990). HiGHS finds the vertex, and the certificate is then checked here.
     """
     at = problem.functions.at(x)
-    jacobian = sp.csr_matrix(
-        (at.jacobian(), problem.functions.jacobian_pattern), (problem.m, problem.n)
-    )
-    jacobian = jacobian @ sp.diags((problem.lower < problem.upper) * 1.0)
+    jacobian = at.jacobian_matrix() @ sp.diags((problem.lower < problem.upper) * 1.0)
     offset = at.rows - jacobian @ x
     curvature = np.where(
         np.isfinite(offset) & (convex_rows | problem.linear_rows),

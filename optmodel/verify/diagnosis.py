@@ -50,13 +50,9 @@ def _findings(names: Sequence[str], chosen: Ints, amounts: Floats) -> tuple[Find
     return tuple(Finding(names[k], float(amounts[k])) for k in chosen.tolist())
 
 
-def _excess(problem: Problem, rows: Floats) -> Floats:
-    return np.maximum(np.maximum(problem.row_lower - rows, rows - problem.row_upper), 0.0)
-
-
 def most_violated(problem: Problem, rows: Floats, tolerance: float) -> tuple[Finding, ...]:
     chosen = _worst(problem.violations(rows), tolerance)
-    return _findings(problem.row_names, chosen, _excess(problem, rows))
+    return _findings(problem.row_names, chosen, abs(problem.excess(rows)))
 
 
 def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
@@ -93,7 +89,7 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
 def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
     """From a stationary point of the violation: the rows that pull hardest against each other."""
     problem, values = check.problem, check.evaluation.rows
-    excess = _excess(problem, values)
+    excess = abs(problem.excess(values))
     share = abs(check.y) * np.where(problem.violations(values) > tolerance, excess, 0.0)
     chosen = _worst(share, 1e-4 * largest(share))
     rows = _findings(problem.row_names, chosen, excess)
@@ -182,7 +178,7 @@ def fragility(check: FirstOrder) -> Diagnosis | None:
     problem = check.problem
     if not check.residuals.violation:
         return None
-    worth = abs(check.y) * _excess(problem, check.evaluation.rows)
+    worth = abs(check.y * problem.excess(check.evaluation.rows))
     if worth.sum() <= FRAGILE * check.value_scale:
         return None
     rows = _findings(problem.row_names, _worst(worth, largest(worth) / 100), check.point.y)

@@ -134,7 +134,7 @@ class FirstOrder:
         problem, rows, graph = self.problem, self.evaluation.rows, self.sweep.evaluator.graph
         if not self.residuals.violation or all(rule.pole is None for rule in graph.operators):
             return False
-        shortfall = rows.clip(problem.row_lower, problem.row_upper) - rows
+        shortfall = -problem.excess(rows)
         i, j = problem.functions.jacobian_pattern
         single = ((np.bincount(i, minlength=problem.m) == 1) & (shortfall != 0))[i]
         if not single.any():

@@ -7,12 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algebra.domain import evaluable
+from ..algebra.functions import Evaluation
 from ..arrays import Floats
 from ..problem import Point, Problem
-from ..result import Certificate, Diagnosis, Finding, Outcome, Residuals, Status, Stop
-from . import diagnosis
+from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop
+from . import diagnosis, messages
 from .first_order import FirstOrder
-from .verifier import Conclusion, Verdict, Verifier
+from .verdict import Claim, Conclusion, Verdict
+from .verifier import Verifier
 
 
 def respects_discrete(problem: Problem, x: Floats) -> bool:
@@ -28,11 +31,13 @@ def respects_discrete(problem: Problem, x: Floats) -> bool:
 class MixedVerifier(Verifier):
     """Checks the point itself. The bound is the solver's, and counts only with its basis."""
 
-    certificate = Certificate()
+    def admits(self, at: Evaluation) -> bool:
+        inside = bool((self.problem.clip(at.x) == at.x).all())
+        return inside and respects_discrete(self.problem, at.x) and evaluable(at.sweep)
 
     def judge(self, point: Point) -> Verdict:
         problem, certificate = self.problem, self.certificate
-        check = FirstOrder(problem, Point(point.x, np.zeros(problem.m), 0 * point.x), 1.0, 0.0)
+        check = FirstOrder(problem, problem.point(point.x), 1.0, 0.0)
         violation = check.residuals.violation if respects_discrete(problem, point.x) else math.inf
         check.residuals = Residuals(violation, 0.0, 0.0)
         feasible = violation <= self.feasibility
@@ -62,6 +67,15 @@ class MixedVerifier(Verifier):
         if verdict is not None and verdict.check.residuals.violation == math.inf:
             verdict = None
         return Conclusion(Status.UNKNOWN, verdict, self._no_proof(verdict))
+
+    def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
+        problem, certificate = self.problem, self.certificate
+        known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
+        return Claim(
+            messages.mixed(problem, stop, conclusion, iterations, certificate),
+            conclusion.status is Status.OPTIMAL and not certificate.unproved,
+            problem.sense * certificate.bound if known else None,
+        )
 
     def diverges(self, path: list[Floats]) -> bool:
         return all(respects_discrete(self.problem, x) for x in path) and super().diverges(path)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..algebra.functions import Evaluation
 from ..arrays import Floats, largest
 from ..problem import INFINITE, Point
 from ..reductions import Reduction
-from ..result import Diagnosis, Outcome, Status, Stop
-from . import conflict, diagnosis
+from ..result import Certificate, Outcome, Status, Stop
+from . import conflict, diagnosis, messages
 from .first_order import FirstOrder
 from .second_order import ActiveSystem
+from .verdict import Claim, Conclusion, Verdict
 
 #: The relative KKT residual that `optimal` needs, unless the user's `tol` is looser.
 KKT_TOLERANCE = 1e-6
@@ -25,30 +27,15 @@ INFEASIBILITY_TOLERANCE = 1e-5
 PATH_ROUNDING = 1e-11
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The checks of one point. `saddle` is a direction of negative curvature, if one was found."""
-
-    check: FirstOrder
-    feasible: bool
-    optimal: bool
-    saddle: Floats | None = None
-    system: ActiveSystem | None = None
-    beyond_pole: bool = False
-
-
-class Conclusion(NamedTuple):
-    status: Status
-    verdict: Verdict | None
-    diagnosis: Diagnosis | None
-
-
 class Verifier:
     """Judges points of `smooth.reduced` by what they are in `smooth.original`, the user's problem.
 
     Feasibility and the KKT conditions are checked on the user's problem. Curvature is checked
     on the reformulated one, which has the same units: the user's may have a kink at the point,
     or a Hessian too dense to form.
+
+    Attributes:
+        certificate: What a mixed-integer solver has proved so far.
     """
 
     def __init__(
@@ -56,9 +43,14 @@ class Verifier:
     ) -> None:
         self.smooth, self.problem, self.workspace = smooth, smooth.original, workspace
         self.tolerance, self.feasibility = max(tol, KKT_TOLERANCE), feasibility
+        self.certificate = Certificate()
         self._last: tuple[Point, Verdict] | None = None
         self._proof: conflict.Conflict | None = None
         self._linear_rows_tried = False
+
+    def admits(self, at: Evaluation) -> bool:
+        """Whether an iterate may be kept as the best point, for all but its rows and objective."""
+        return True
 
     def judge(self, point: Point) -> Verdict:
         if self._last and all(
@@ -149,14 +141,15 @@ class Verifier:
         found = diagnosis.trouble(verdict.check, self.feasibility, verdict.saddle, stop)
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
 
+    def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
+        convex = conclusion.status is Status.OPTIMAL and self.problem.convex
+        message = messages.continuous(self.problem, stop, conclusion, iterations)
+        return Claim(message, convex, conclusion.objective if convex else None)
+
     def _balance(self, point: Point) -> FirstOrder | None:
         """The check that the violated rows, weighted by y, pull against each other, if they do."""
         problem, point = self.problem, self.smooth.backward(point)
-        rows = problem.functions.at(point.x).rows
-        shortfall = np.maximum(problem.row_lower - rows, 0.0) - np.maximum(
-            rows - problem.row_upper, 0.0
-        )
-        total = problem.sense * point.y @ shortfall
+        total = -problem.sense * point.y @ problem.excess(problem.functions.at(point.x).rows)
         if not total > 0:
             return None
         check = FirstOrder(problem, point._replace(y=point.y / total), INFEASIBILITY_TOLERANCE, 0.0)
@@ -165,7 +158,7 @@ class Verifier:
     def diverges(self, path: list[Floats]) -> bool:
         """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
         problem = self.problem
-        points = [Point(x[: problem.n], np.zeros(problem.m), np.zeros(problem.n)) for x in path]
+        points = [problem.point(x[: problem.n]) for x in path]
         checks = [FirstOrder(problem, point, self.tolerance) for point in points]
         if len(checks) < 4 or checks[0].residuals.violation > self.feasibility:
             return False
@@ -177,8 +170,7 @@ class Verifier:
             return False
         for check in checks[1:]:
             rows = check.evaluation.rows
-            excess = np.maximum(problem.row_lower - rows, rows - problem.row_upper)
-            holds = (excess <= PATH_ROUNDING * check.row_sizes) | (
+            holds = (abs(problem.excess(rows)) <= PATH_ROUNDING * check.row_sizes) | (
                 problem.violations(rows) <= self.feasibility
             )
             if not holds.all() or check.residuals.violation == np.inf:

@@ -59,7 +59,7 @@ class Objective:
             self.run.counts["hessians"] += 1
             matrix = self._hessian(own, weights)
             matrix = matrix and metric.hessian(matrix)
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began)
         if matrix is None or not math.isfinite(total(g)):
             return None
         self.tally()

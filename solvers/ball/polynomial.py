@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from optmodel import Problem, ProblemTooLargeError
+from optmodel.algebra.analysis import HIGHER, polynomial_degrees
 from optmodel.algebra.graph import Terms
-from optmodel.algebra.operators import IDENTITY, PRODUCT, QUOTIENT, SQRT, SQUARE
+from optmodel.algebra.operators import IDENTITY, PRODUCT, QUOTIENT, SQRT
 from optmodel.algebra.sparsity import MAX_PRODUCTS
 from optmodel.arrays import Floats, Ints, distinct, scatter
 
-#: The degree of whatever is not a polynomial of degree 2 or less.
-HIGHER = 3
 #: The factors of a quadratic are dense matrices if they have no more entries than this.
 FEW_ENTRIES = 40_000
 
@@ -66,24 +64,8 @@ class Polynomials:
     def __init__(self, problem: Problem) -> None:
         self._problem, view = problem, problem.functions
         self._graph = graph = view.evaluator.graph
-        self._sources = sources = np.zeros(graph.sources, np.intp)
-        self._forms = forms = np.zeros(graph.forms, np.intp)
-        sources[view.columns + 1] = 1
-        for level in (*graph.levels, graph.top):
-            span = level.terms
-            np.maximum.at(forms, graph.terms.form[span], sources[graph.terms.source[span]])
-            for operator, _, nodes, operands, _ in level.groups:
-                parts = [forms[span] for span in operands]
-                if operator is SQUARE:
-                    degree = 2 * parts[0]
-                elif operator is QUOTIENT:
-                    degree = parts[0] + HIGHER * parts[1]
-                else:
-                    degree = reduce(np.add, parts) * (
-                        1 if operator in (IDENTITY, PRODUCT) else HIGHER
-                    )
-                sources[nodes] = np.minimum(degree, HIGHER)
-        self.degrees: Ints = forms[graph.outputs[view.outputs]]
+        self._sources, self._forms = polynomial_degrees(graph, view.columns)
+        self.degrees: Ints = self._forms[graph.outputs[view.outputs]]
 
     def row(self, index: int) -> Row | None:
         """None unless it is a quadratic or the square root of one."""

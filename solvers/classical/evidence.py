@@ -90,6 +90,6 @@ def runaway(merit: Merit, anchor: Evaluation, last: Evaluation, step: Floats) ->
             continue
         found = diverging_path(merit.form, at, step)
         if found and feasible(merit.form.evaluate(found[0])):
-            far = Point(found[-1], np.zeros(merit.problem.m), np.zeros(merit.problem.n))
+            far = merit.problem.point(found[-1])
             return Outcome(Stop.DIVERGED, far, [anchor.x, *found[:-1]])
     return None

@@ -72,8 +72,7 @@ class Merit:
         """F at the projection of x on the bounds."""
         began = perf_counter()
         at = self.problem.functions.at(self.problem.clip(x) if self.bounded else x)
-        self.run.counts["values"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "values")
         return self._trial(at)
 
     def complete(self, at: Evaluation) -> Trial:
@@ -103,8 +102,7 @@ class Merit:
         trial.gradient = trial.at.weighted_gradient(self._weights(trial))
         if not math.isfinite(total(trial.gradient)):
             trial.value = math.inf
-        self.run.counts["derivatives"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "derivatives")
 
     def _weights(self, trial: Trial) -> Floats:
         return np.concatenate(([self.objective_weight], trial.y))
@@ -114,8 +112,7 @@ class Merit:
         return np.minimum(np.maximum(rows, self.problem.row_lower), self.problem.row_upper)
 
     def excess(self, at: Evaluation) -> Floats:
-        """How far each row is above its upper bound, or minus how far below its lower."""
-        return at.rows - self.nearest(at.rows)
+        return self.problem.excess(at.rows)
 
     def active(self, trial: Trial) -> Bools:
         """The rows whose penalty curves F here."""
@@ -138,8 +135,7 @@ class Merit:
         """The Hessian of the Lagrangian. F's adds rho a a' for the gradient a of an active row."""
         began = perf_counter()
         values = trial.at.hessian(self._weights(trial))
-        self.run.counts["hessians"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "hessians")
         return values
 
     def hessian_product(self, trial: Trial, direction: Floats) -> Floats:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats, largest, scatter
@@ -72,12 +71,12 @@ class Divergence:
 
     def _linear_ray(self, at: Evaluation) -> list[Floats] | None:
         """In a linear program, the best direction that no row or bound ever blocks."""
-        form, problem = self.form, self.form.problem
+        form = self.form
         lower, upper = (
             np.where(form.lower > -np.inf, 0.0, -np.inf),
             np.where(form.upper < np.inf, 0.0, np.inf),
         )
-        matrix = sp.coo_matrix((at.jacobian(), form.jacobian_pattern), (problem.m, problem.n))
+        matrix = at.jacobian_matrix()
         box = lower[: form.n].clip(min=-1.0), upper[: form.n].clip(max=1.0)
         ray = optimal_vertex(
             at.gradient(), matrix, (lower[form.n :], upper[form.n :]), box, form.run.spare_time
@@ -122,7 +121,7 @@ def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
     previous = math.inf
     for _ in range(PROJECTIONS):
         unit = np.maximum(abs(at.x), 1.0)
-        excess = at.rows - np.minimum(np.maximum(at.rows, problem.row_lower), problem.row_upper)
+        excess = problem.excess(at.rows)
         size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
         error = largest(excess / size)
         if error <= ROUNDING:

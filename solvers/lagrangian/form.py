@@ -99,12 +99,12 @@ class SlackForm:
         self.jacobian_pattern = problem.functions.jacobian_pattern
         began = perf_counter()
         self.hessian_pattern = problem.functions.hessian_pattern
-        analysed = perf_counter()
+        run.spent("derivatives", began)
+        began = perf_counter()
         self.system = SaddleSystem.kept_in(
             run.workspace, n, m, self.hessian_pattern, self.jacobian_pattern
         )
-        run.seconds["derivatives"] += analysed - began
-        run.seconds["factorisation"] += perf_counter() - analysed
+        run.spent("factorisation", began)
 
     def gather(self, values: Floats) -> Floats:
         """Sum a value of each bound into its entry of w."""
@@ -116,8 +116,7 @@ class SlackForm:
     def evaluate(self, x: Floats) -> Evaluation:
         began = perf_counter()
         at = self.problem.functions.at(x)
-        self.run.counts["values"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "values")
         return at
 
     def iterate(
@@ -138,8 +137,7 @@ class SlackForm:
         point.gradient, point.jacobian = point.at.gradient(), point.at.jacobian()
         if self.objective_weight != 1:
             point.gradient *= self.objective_weight
-        self.run.counts["derivatives"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "derivatives")
         return math.isfinite(total(point.gradient) + total(point.jacobian))
 
     def resolve_distances(self, point: Iterate) -> None:
@@ -167,22 +165,20 @@ class SlackForm:
                 weights[1:], -self.gather(self.side * point.z)[self.n :], where=self.inequality
             )
         values = point.at.hessian(weights)
-        self.run.counts["hessians"] += 1
-        self.run.seconds["derivatives"] += perf_counter() - began
+        self.run.spent("derivatives", began, "hessians")
         return values
 
     def factor(self, diagonal: Floats, padding: Floats) -> bool:
         self.run.check_limits()
         began = perf_counter()
         right = self.system.factor(diagonal, padding)
-        self.run.counts["factorisations"] += 1
-        self.run.seconds["factorisation"] += perf_counter() - began
+        self.run.spent("factorisation", began, "factorisations")
         return right
 
     def solve(self, rhs: Floats, refine: bool = True) -> Floats:
         began = perf_counter()
         solution = self.system.solve(rhs) if refine else self.system.solve_roughly(rhs)
-        self.run.seconds["factorisation"] += perf_counter() - began
+        self.run.spent("factorisation", began)
         return solution
 
     def row_changes(self, point: Iterate, dx: Floats) -> Floats:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-
 from optmodel.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE, Point
 
@@ -136,7 +134,7 @@ class Attempt:
         settled = errors.primal <= convergence.tol or self.watch.waited > 1
         if self.feasible and not point.f and settled and not point.gradient.any():
             # With no objective a feasible point is optimal, whatever multipliers came with it.
-            idle = Point(point.at.x, np.zeros(form.m), np.zeros(form.n))
+            idle = form.problem.point(point.at.x)
             if self.run.verify(idle).optimal:
                 return End(Reason.SOLVED, idle, True)
         convergence.note(

@@ -73,7 +73,7 @@ def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:
     if not form.m or not residual.any():
         return point.y
     form.system.load(0.0, point.jacobian)
-    diagonal = np.concatenate((np.ones(form.n), -1e-8 - form.inequality))
+    diagonal: Floats = np.concatenate((np.ones(form.n), -1e-8 - form.inequality))
     form.factor(diagonal, 0 * diagonal)
     y = form.solve(residual)[form.n :]
     return y if largest(y) < MAX_GUESS else point.y

@@ -216,8 +216,7 @@ class Master:
             self._cancelled = True
             running.result()
             raise
-        self.run.counts[kind] += 1
-        self.run.seconds[kind] += perf_counter() - began
+        self.run.spent(kind, began, kind)
         status = self.highs.getModelStatus()
         self.timed_out |= status == _STATUS.kTimeLimit
         return status

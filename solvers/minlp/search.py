@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optmodel import Outcome, Point, Problem, Run, Stop
+from optmodel import Outcome, Problem, Run, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.arrays import Floats, largest
 from optmodel.result import Certificate
@@ -132,11 +132,11 @@ class Search:
         self.certify()
         visit = visit or self.best
         trial = visit.trial if visit else self._any_trial()
-        sense, point = self.problem.sense, self.point(trial.x)
+        sense, point = self.problem.sense, self.problem.point(trial.x)
         shown: dict[str, float | str] = {"phase": self.phase, "cuts": self.pool.size}
         if self.best:
             shown["incumbent"] = sense * self.upper
-        if self.run.progress.certificate.basis and math.isfinite(self.lower):
+        if self.run.certificate.basis and math.isfinite(self.lower):
             shown["bound"] = sense * self.lower
             if self.best:
                 shown["gap"] = (self.upper - self.lower) / max(abs(self.upper), 1.0)
@@ -148,9 +148,6 @@ class Search:
         assignment = self.choices.nearest(self.problem.start.x)
         box = self.choices.bounds(assignment) if assignment is not None else (-np.inf, np.inf)
         return self.subproblems.evaluate(self.problem.start.x.clip(*box))
-
-    def point(self, x: Floats) -> Point:
-        return Point(x, np.zeros(self.problem.m), np.zeros(self.problem.n))
 
     # Assignments.
 
@@ -235,6 +232,7 @@ class Search:
         if trial.feasible and trial.value < self.upper:
             previous = self.best.trial.x if self.best else None
             self.best, self.upper = visit, trial.value
+            self.run.keep(trial.at, lambda: self.problem.point(trial.x))
             if self._lower > self.upper + CONTRADICTION * max(
                 self.tolerance, 1e-6 * abs(self.upper)
             ):
@@ -246,7 +244,7 @@ class Search:
 
     def _claim_unbounded(self, path: list[Floats]) -> None:
         if self.run.diverges(path):
-            raise Concluded(Outcome(Stop.DIVERGED, self.point(path[-1]), path[:-1]))
+            raise Concluded(Outcome(Stop.DIVERGED, self.problem.point(path[-1]), path[:-1]))
 
     def exclude(self, visit: Visit) -> None:
         """Keep the master from an assignment. No later bound may pass its floor."""

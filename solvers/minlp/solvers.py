@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 from optmodel import Options, OptmodelWarning, Outcome, Problem, Run, Solver, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
-from optmodel.plugin.run import Halt
 from optmodel.result import Certificate
 
 from ..lagrangian.auglag import AugLag
@@ -28,6 +27,7 @@ class OuterApprox(Solver):
     """Mixed-integer nonlinear programs, by outer approximation."""
 
     options: ClassVar[type[Options]] = MixedOptions
+    discrete = True
     columns: ClassVar[dict[str, str]] = {
         "incumbent": " .8e",
         "bound": " .8e",
@@ -36,9 +36,6 @@ class OuterApprox(Solver):
         "phase": ">9s",
     }
 
-    def check(self, problem: Problem, name: str) -> None:
-        """It takes every problem."""
-
     def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
         return AugLag.columns if problem.continuous else self.columns
 
@@ -46,7 +43,7 @@ class OuterApprox(Solver):
         if problem.continuous:
             return Recovery(problem, run).solve()
         outcome = self.search(problem, run)
-        certificate = run.progress.certificate
+        certificate = run.certificate
         if certificate.basis and certificate.bound == math.inf and not run.proved_infeasible():
             run.certify(certificate._replace(conflict=conflicting_rows(problem, run, _Prover())))
         return outcome
@@ -75,19 +72,13 @@ class OuterApprox(Solver):
         try:
             self._phases(search)
             search.certify()
-            if search.closed:
-                stop = Stop.CONVERGED if search.best else Stop.INFEASIBLE
-            else:
-                stop = Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED
         except Concluded as end:
             return end.outcome
-        except Halt as halt:
-            stop = halt.stop
-        except KeyboardInterrupt:
-            stop = Stop.INTERRUPTED
         finally:
             search.master.close()
-        return Outcome(stop, search.point(search.best.trial.x) if search.best else None)
+        if search.closed:
+            return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE)
+        return Outcome(Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED)
 
     def _phases(self, search: Search) -> None:
         search.run.check_limits()

@@ -75,7 +75,7 @@ class Subproblems:
             catalogues={},
             special_sets=(),
             warm=False,
-            start=Point(problem.start.x, np.zeros(problem.m), np.zeros(problem.n)),
+            start=problem.point(problem.start.x),
         )
         self._outputs = output_ranges(problem)
         self._elastic: Functions | None = None
@@ -85,7 +85,7 @@ class Subproblems:
     def evaluate(self, x: Floats) -> Trial:
         problem = self.problem
         at = problem.functions.at(x)
-        excess = np.maximum(np.maximum(problem.row_lower - at.rows, at.rows - problem.row_upper), 0)
+        excess = abs(problem.excess(at.rows))
         if not (math.isfinite(at.objective + excess.sum()) and evaluable(at.sweep)):
             return Trial(at, math.inf, False, math.inf, np.zeros(problem.m))
         feasible = problem.violation(at.rows) <= self.run.options.feas_tol
@@ -151,7 +151,7 @@ class Subproblems:
             raise Halt(Stop.INTERRUPTED)
         run.counts.update(result.evaluations, subproblems=1)
         run.counts["subproblem iterations"] += result.iterations
-        run.seconds["subproblems"] += perf_counter() - began
+        run.spent("subproblems", began)
         self.seconds = max(self.seconds, perf_counter() - began)
         if result.status is not Status.UNBOUNDED or result.point is None:
             return result, ()

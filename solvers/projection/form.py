@@ -115,9 +115,7 @@ class StandardForm:
     def working(self, kind: str, count: str | None = None) -> Iterator[None]:
         began = perf_counter()
         yield
-        self.run.seconds[kind] += perf_counter() - began
-        if count:
-            self.run.counts[count] += 1
+        self.run.spent(kind, began, count)
 
     def evaluate(self, w: Floats, y: Floats) -> Iterate:
         with self.working("derivatives", "values"):

@@ -149,7 +149,7 @@ class Model:
         own = scatter(hi, abs(hessian) * (hi == hj), n)
         bend = np.where(own > 0, np.maximum(own, OFF_DIAGONAL * bend), bend)
         floor = FIRST_SHIFT * self.unit or 1.0
-        padding = np.concatenate((PADDING * free, -PADDING * active))
+        padding = np.concatenate((np.where(free, PADDING, 0.0), np.where(active, -PADDING, 0.0)))
         for _ in range(SHIFTS):
             form.run.check_limits()
             weight = bend + max(self.shift, floor) * self._stiffness

@@ -6,7 +6,7 @@ import math
 
 from ..problem import Problem
 from ..result import Certificate, Status, Stop
-from ..verify.verifier import Conclusion
+from .verdict import Conclusion
 
 _STOPS = {
     Stop.ITERATION_LIMIT: "Stopped at the iteration limit",
