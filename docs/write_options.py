@@ -6,6 +6,7 @@ from math import inf
 from pathlib import Path
 
 from optmodel import Options
+from optmodel.cli.catalogue import describe, meaning
 from optmodel.plugin import registry
 
 PAGE = Path(__file__).with_name("options.md")
@@ -41,19 +42,17 @@ def family(page, names):
     common = {option.name: option.default for option in fields(Options)}
     takers, presets = defaultdict(list), []
     for name in names:
-        declared = registry.load(name).options
-        for option in fields(declared):
-            if option.name not in common or option.default != common[option.name]:
-                takers[option.name, shown(option.default), option.metadata["doc"]].append(
+        for option in describe(name)["options"]:
+            if not option["common"] or shown(option["default"]) != shown(common[option["name"]]):
+                takers[option["name"], shown(option["default"]), meaning(option)].append(
                     f"`{name}`"
                 )
-        for preset, values in declared.presets.items():
-            if preset != "default":
-                changes = ", ".join(f"`{key}`={shown(value)}" for key, value in values.items())
-                presets.append((f"`{name}`", f"`{preset}`", changes or "The method alone"))
+        for preset, values in registry.load(name).options.presets.items():
+            changes = ", ".join(f"`{key}`={shown(value)}" for key, value in values.items())
+            presets.append((f"`{name}`", f"`{preset}`", changes or "The method alone"))
     rows = [
-        (f"`{option}`", "all" if len(of) == len(names) else ", ".join(of), default, meaning)
-        for (option, default, meaning), of in takers.items()
+        (f"`{option}`", "all" if len(of) == len(names) else ", ".join(of), default, words)
+        for (option, default, words), of in takers.items()
     ]
     title = ", ".join(f"`{name}`" for name in names)
     return (
@@ -65,7 +64,8 @@ def family(page, names):
 
 
 def text():
-    rows = [(f"`{o.name}`", shown(o.default), o.metadata["doc"]) for o in fields(Options)]
+    shared = [option for option in describe("auglag")["options"] if option["common"]]
+    rows = [(f"`{o['name']}`", shown(o["default"]), meaning(o)) for o in shared]
     common = "\n## Every solver\n\n" + table(("Option", "Default", "Meaning"), rows)
     return HEAD + common + "".join(family(*pair) for pair in FAMILIES.items())
 

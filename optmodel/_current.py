@@ -10,7 +10,7 @@ from pyomo.core import Var
 from .algebra.functions import Evaluation
 from .arrays import Ints
 from .errors import ModelError, OptionError, ProblemTooLargeError
-from .plugin.options import positive
+from .plugin.parsers import positive
 from .problem import Problem
 from .translate.reader import Reading
 from .verify import diagnosis

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def test_every_public_name_and_option_is_documented():
-    page = (ROOT / "docs" / "ball.md").read_text("utf-8")
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("ball.md", "options.md"))
     own = {field.name for field in fields(BallOptions)} - {field.name for field in fields(Options)}
     assert not [name for name in (*ball.__all__, *santos.__all__, *own) if f"`{name}" not in page]
 

@@ -452,5 +452,6 @@ def test_every_option_and_preset_is_documented(solver, page):
     text = (Path(__file__).parent.parent / "docs" / f"{page}.md").read_text("utf-8")
     declared = registry.load(solver).options
     own = {f.name for f in fields(declared)} - {f.name for f in fields(Options)}
-    assert own <= set(re.findall(r"^\| `(\w+)`", text, re.M))
+    table = (Path(__file__).parent.parent / "docs" / "options.md").read_text("utf-8")
+    assert own <= set(re.findall(r"^\| `(\w+)`", table, re.M)) and "(options.md#" in text
     assert set(declared.presets) <= set(re.findall(r"`(\w+)`", text))

@@ -154,6 +154,6 @@ def test_the_solvers_are_listed_even_if_one_is_broken(command, monkeypatch):
     assert "max_iter" in command("solvers auglag").stdout
 
 
-def test_hydro_is_mounted(command):
+def test_hydro_is_a_command(command):
     done = command("hydro --help")
     assert done.exit_code == 0 and "hydro [OPTIONS] COMMAND" in done.stdout

@@ -21,8 +21,7 @@ from typer.testing import CliRunner
 import optmodel
 from optmodel import to_pyomo
 from optmodel.cli.app import app
-from optmodel.lab.compare import Comparison, Trial, compare
-from optmodel.lab.profiles import Profile
+from optmodel.lab import Comparison, Profile, Trial, compare
 from optmodel.problems import hsing, penachi
 
 BLEND = Path(__file__).parent / "files" / "blend.nl"

@@ -4,12 +4,16 @@ import re
 import runpy
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import pytest
 from models import build, optimum, values
 
+from optmodel import OptionError, Options, option
 from optmodel.plugin import registry
+from optmodel.plugin.options import resolve
 
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
@@ -81,3 +85,17 @@ def test_the_solver_of_the_manual_solves(monkeypatch):
     m = build([0, 0], lambda x, y: (x - 2) ** 2 + (y - 3) ** 2, bounds=[(0, 1)])
     optimum(m, rate=0.3)
     assert values(m) == pytest.approx([1, 3])
+
+
+def test_a_plugins_presets_and_types_need_no_more_than_the_manual_says():
+    @dataclass(frozen=True)
+    class Own(Options):
+        presets: ClassVar = {"bold": {"rate": 0.9}}
+        rate: float = option(0.1, float, "")
+
+    assert resolve(Own, "own", {"preset": "bold"}).rate == 0.9
+    with pytest.raises(OptionError, match="one of 'default', 'bold'"):
+        resolve(Own, "own", {"preset": "timid"})
+    for bad in "fast", [1]:
+        with pytest.raises(OptionError, match="'rate' of 'own' takes a value of type float"):
+            resolve(Own, "own", {"rate": bad})

@@ -20,7 +20,13 @@ from test_grad_proj import optimum, solve
 import optmodel
 from optmodel.problems.ferreira import RESERVOIR_INFLOW, cascade, crop_mix, reservoir
 
-TIGHT = {"eps1": 1e-8, "eps2": 1e-10, "tau": 1e-9, "restore": True, "line_search": "exact"}
+TIGHT = {
+    "direction_tol": 1e-8,
+    "dual_tol": 1e-10,
+    "active_tol": 1e-9,
+    "restore": True,
+    "line_search": "exact",
+}
 RIVALS = ("rosen", "reduced_gradient", "decomposition")
 CLASSICAL = ("ferreira", "ferreira_dynamic", *RIVALS)
 #: Table II.3, as an independent implementation of the listing gives it. The scan has a few other
@@ -47,7 +53,9 @@ def test_the_static_method_reproduces_its_table():
 
 
 def test_the_dynamic_method_reproduces_its_first_column():
-    details = solve(reservoir(), preset="ferreira_dynamic", eps1=0.1, eps2=0.01, history=True)
+    details = solve(
+        reservoir(), preset="ferreira_dynamic", direction_tol=0.1, dual_tol=0.01, history=True
+    )
     assert rows_of(details, 2)[0] == (35.12, 7, 4)
     assert details.objective == pytest.approx(67.74, abs=0.005)
 
@@ -90,8 +98,9 @@ def test_other_states_can_be_declared():
         ({"preset": "ferreira_dynamic", "states": "level"}, "'level', which is no free variable"),
         ({"preset": "ferreira_dynamic", "states": ["x", "u"]}, "no equality is left"),
         ({"states": 3}, "a variable or its name"),
-        ({"preset": "ferreira", "eps2": 0.1}, "must be below 'eps1'"),
-        ({"tau": 0.5}, "both of its bounds"),
+        ({"preset": "ferreira", "dual_tol": 0.1}, "must be below 'direction_tol'"),
+        ({"preset": "rosen", "active_tol": 0.5}, "both of its bounds"),
+        ({"restore": False}, "'restore' of 'grad_proj' is for its classical forms"),
     ],
 )
 def test_bad_options(options, words):
@@ -178,6 +187,6 @@ def test_the_linear_heads_lose_little_energy():
 
 
 def test_every_option_is_documented():
-    page = (Path(__file__).parent.parent / "docs" / "projection.md").read_text("utf-8")
+    page = (Path(__file__).parent.parent / "docs" / "options.md").read_text("utf-8")
     own = {f.name for f in fields(ProjectionOptions)} - {f.name for f in fields(optmodel.Options)}
     assert own and not [name for name in own if f"| `{name}`" not in page]

@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from optmodel import hydro
+from optmodel.cli.hydro import app
 from optmodel.hydro import Cascade, CaseError, Monthly, Plant, months
-from optmodel.hydro.commands import app
 from optmodel.hydro.diagram import _layout, rivers
 
 CASE = river(years=2, objective="dispatch")
@@ -313,6 +313,12 @@ def test_the_solve_command(tmp_path):
     assert all(word in page.text for word in ("River", "Storage", "Power", "Water value"))
 
 
+def test_a_plan_with_no_proof_is_written_and_exits_as_feasible(tmp_path):
+    done = run("solve", FOUR_PLANTS, "--out", tmp_path, "--solver", "grad_proj", "-o", "max_iter=1")
+    assert done.exit_code == 3, done.output
+    assert json.loads((tmp_path / "summary.json").read_text())["status"] == "feasible"
+
+
 def test_the_command_refuses_in_a_sentence(tmp_path):
     case, out = shutil.copytree(FOUR_PLANTS, tmp_path / "case"), tmp_path / "out"
     for extra, code, words in (
@@ -320,18 +326,19 @@ def test_the_command_refuses_in_a_sentence(tmp_path):
         (["--set", "month=3"], 2, "Did you mean 'months'"),
         (["--objective", "most"], 2, "energy, thermal, dispatch"),
         (["--solver", "ball_tr"], 2, "ball_tr"),
+        (["-o", "toll=1"], 2, "The nearest is 'tol'"),
     ):
         done = run("solve", case, "--out", out, *extra)
         assert (done.exit_code, words in done.output) == (code, True), done.output
     edit(case / "plants.csv", "1.18", "5")
     done = run("solve", case, "--out", out)
-    assert (done.exit_code, "plant 'Marimbondo' lacks" in done.output) == (1, True)
+    assert (done.exit_code, "plant 'Marimbondo' lacks" in done.output) == (4, True)
     assert not list(out.iterdir())
 
 
 def test_the_commands_import_lightly_and_need_no_matplotlib(tmp_path):
     script = (
-        "import sys; from optmodel.hydro.commands import app\n"
+        "import sys; from optmodel.cli.hydro import app\n"
         "assert 'networkx' not in sys.modules and 'optmodel.hydro.model' not in sys.modules\n"
         "sys.modules['matplotlib'] = sys.modules['inewave'] = None\n"
         "app(sys.argv[1:])"

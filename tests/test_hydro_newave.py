@@ -8,8 +8,8 @@ from hydro_cases import write_deck
 from typer.testing import CliRunner
 
 from optmodel import hydro
+from optmodel.cli.hydro import app
 from optmodel.hydro import CaseError, Link, Thermal
-from optmodel.hydro.commands import app
 
 pytest.importorskip("inewave")
 

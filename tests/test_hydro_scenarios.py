@@ -10,8 +10,8 @@ from hydro_cases import FOUR_PLANTS, river
 from typer.testing import CliRunner
 
 from optmodel import OptmodelError, hydro
+from optmodel.cli.hydro import app
 from optmodel.hydro import Cascade, Case, CaseError, Monthly, Plant
-from optmodel.hydro.commands import app
 
 
 def simulate(case, scenarios=None, threads=1, **keywords):

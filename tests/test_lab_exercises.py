@@ -158,6 +158,6 @@ def test_copy_without_matplotlib_says_what_to_install(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("words", "option"), [("bench", "--solver"), ("lab reproduce", "--out")])
-def test_the_comparisons_are_mounted(words, option):
+def test_the_comparisons_are_commands(words, option):
     done = CliRunner().invoke(app, [*words.split(), "--help"])
     assert done.exit_code == 0 and option in re.sub(r"\x1b\[[\d;]*m", "", done.output)

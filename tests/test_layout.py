@@ -46,6 +46,23 @@ def test_directions(folder, forbidden):
     assert not [pair for pair in found if any(f"{pair[1]}.".startswith(f"{f}.") for f in forbidden)]
 
 
+def test_a_family_of_solvers_builds_only_on_those_before_it():
+    order = [
+        "linalg",
+        "ball",
+        "lagrangian",
+        "projection",
+        "descent",
+        "classical",
+        "auglag",
+        "minlp",
+    ]
+    for path in (ROOT / "solvers").rglob("*.py"):
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("solvers.")}
+        own = path.relative_to(ROOT / "solvers").parts[0].removesuffix(".py")
+        assert all(order.index(family) <= order.index(own) for family in used), path
+
+
 def test_every_package_is_shipped():
     settings = (ROOT / "pyproject.toml").read_text()
     for folder, package in ("optmodel", "optmodel"), ("solvers", "optmodel_solvers"):

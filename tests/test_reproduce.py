@@ -9,7 +9,7 @@ from models import rosenbrock
 from typer.testing import CliRunner
 
 from optmodel.cli.app import app
-from optmodel.lab.reproduce import command, hsing, penachi
+from optmodel.lab.reproduce import hsing, penachi, rerun
 from optmodel.lab.reproduce.page import page
 from optmodel.lab.reproduce.tables import UNEXPLAINED, Chapter, Row, Table, solve
 
@@ -96,7 +96,7 @@ def test_text_stays_text():
 
 
 def test_only_its_own_page_is_replaced(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "AUTHORS", ())
+    monkeypatch.setattr(rerun, "AUTHORS", ())
     assert [reproduce(tmp_path).exit_code for _ in range(2)] == [0, 0]
     (tmp_path / "index.html").write_text("my course")
     done = reproduce(tmp_path)

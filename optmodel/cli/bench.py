@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import OptionError, OptmodelError
-from ..plugin.registry import AUTOMATIC
+from ..plugin.registry import AUTOMATIC, register_all
+from .common import INTERRUPTED, make_folder, plain_errors
 
 if TYPE_CHECKING:
-    from ..lab.compare import Comparison
-
-#: The shell's exit code for Ctrl-C.
-INTERRUPTED = 130
+    from ..lab import Comparison
 
 
 def bench(
@@ -39,13 +37,13 @@ def bench(
     ] = None,
 ) -> None:
     """Compare solvers, ours or any of Pyomo's, as the verifier judges them."""
-    from ..lab.compare import compare
-    from .app import plain_errors
+    register_all()
+    from ..lab import compare
 
-    with plain_errors(False):
+    with plain_errors():
         models = _models(paths)
         if out is not None:
-            _prepare(out)
+            make_folder(out)
         found = compare(
             models,
             solver or AUTOMATIC,
@@ -75,16 +73,8 @@ def _models(paths: list[Path]) -> list[Any]:
     return models
 
 
-def _prepare(out: Path) -> None:
-    """Before the runs, which may take hours."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OptionError(f"Cannot make the folder '{out}': {error.strerror}.") from None
-
-
 def _write(found: Comparison, out: Path) -> None:
-    from ..lab.profiles import MEASURES
+    from ..lab.comparison.profiles import MEASURES
     from ..lab.style import matplotlib
 
     try:

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..plugin import registry
 from ..plugin.options import Options
+from ..plugin.parsers import OneOf
 
 
 def describe(name: str) -> dict[str, Any]:
@@ -26,6 +27,9 @@ def describe(name: str) -> dict[str, Any]:
                 "name": option.name,
                 "default": None if option.default == math.inf else option.default,
                 "meaning": option.metadata["doc"],
+                "choices": list(parse)
+                if isinstance(parse := option.metadata["parse"], OneOf)
+                else [],
                 "common": option.name in common,
             }
             for option in fields(solver.options)
@@ -45,14 +49,20 @@ def describe_all() -> list[dict[str, Any]]:
     return found
 
 
+def meaning(option: dict[str, Any]) -> str:
+    """What a described option means, with the words that it takes."""
+    words = ", ".join(f"`{word}`" for word in option["choices"])
+    return option["meaning"] + f" One of {words}." * bool(words)
+
+
 def solver_lines(solver: dict[str, Any]) -> Iterator[str]:
     yield f"{solver['name']}: {solver['summary']}\nPresets: {', '.join(solver['presets'])}\n"
     rows = [
-        (o["name"], "none" if o["default"] is None else str(o["default"]), o["meaning"])
+        (o["name"], "none" if o["default"] is None else str(o["default"]), meaning(o))
         for o in solver["options"]
     ]
     first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
-    yield from (f"{name:{first}}  {default:{second}}  {meaning}" for name, default, meaning in rows)
+    yield from (f"{name:{first}}  {default:{second}}  {text}" for name, default, text in rows)
 
 
 def summary_lines(solvers: list[dict[str, Any]]) -> Iterator[str]:

@@ -9,22 +9,17 @@ from typing import Annotated
 
 import typer
 
-from ..lab.handout import exercises, hand_out
-from ..lab.style import NO_MATPLOTLIB
-from .app import plain_errors
-from .mounting import mount
+from ..plugin.registry import register_all
+from .common import group, plain_errors
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    help="Exercises for an optimisation lab, and the dissertations' tables.",
-)
+app = group("Hand out exercises, or rebuild the dissertations' tables.")
 
 
 @app.command("list")
 def show() -> None:
     """List the exercises."""
+    from ..lab.handout import exercises
+
     for exercise in exercises():
         print(f"{exercise.name:25} {exercise.source:9} {exercise.title}")
 
@@ -40,16 +35,24 @@ def copy(
     ] = False,
 ) -> None:
     """Hand out the exercises. A file that is already there is never changed."""
-    with plain_errors(as_json=False):
+    from ..lab.handout import hand_out
+    from ..lab.style import NO_MATPLOTLIB
+
+    with plain_errors():
         for path, written in hand_out(folder, notebooks, solutions):
             print(f"wrote {path}" if written else f"kept  {path}, which was already there")
     if find_spec("matplotlib") is None:
         print(f"warning: {NO_MATPLOTLIB}", file=sys.stderr)
 
 
-mount(
-    app,
-    "reproduce",
-    "optmodel.lab.reproduce.command:reproduce",
-    "Rebuild the dissertations' tables, as one web page.",
-)
+@app.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for index.html.")],
+) -> None:
+    """Rerun the tables of the five dissertations, and write one page that explains them."""
+    register_all()
+    from ..lab.reproduce.rerun import write_page
+
+    with plain_errors():
+        target = write_page(out, lambda author: print(f"Rerunning {author}", file=sys.stderr))
+    print(f"Wrote {target}")

@@ -9,8 +9,6 @@ from typing import Any
 
 from ..result import Result
 
-#: By status. 2 is for bad input, and 1 is Python's own for a crash.
-EXIT_CODES = {"optimal": 0, "feasible": 3, "infeasible": 4, "unbounded": 5, "unknown": 6}
 #: The most variables or rows in a table, unless all are asked for.
 SHOWN = 50
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from optmodel import Failure, OptmodelError, PersistentSolver, run_many
+from optmodel import Failure, OptmodelError, run_many, solve_many
 
 from ..output.files import Verbatim, csv_text, json_text, write_files
 from .cascade import Array
@@ -156,7 +156,7 @@ def simulate(
         batch: Keywords of `optmodel.run_many`: `executor`, `workers`, `progress`, `resume`.
     """
     solver = solver or DEFAULT_SOLVER
-    PersistentSolver(None, solver)  # an unknown name fails here, not in every worker
+    solve_many([], solver=solver, options=options, progress=False)  # refuses here, not in workers
     if rolling and len(case.inflows.span) < 12:
         raise CaseError("A rolling policy plans on mean inflows, which need a year of inflows.")
     scenarios = historical_windows(case) if scenarios is None else scenarios

@@ -1,7 +1,9 @@
 """The teaching lab: pictures, comparisons and exercises. docs/lab.md describes it."""
 
 from .answers import WrongAnswerError, expect
-from .compare import Comparison, compare
+from .comparison.profiles import Profile
+from .comparison.runs import compare
+from .comparison.table import Comparison, Trial
 from .pictures.basins import basins
 from .pictures.cuts import cuts
 from .pictures.kkt import kkt_points
@@ -14,6 +16,8 @@ from .pictures.two_balls import two_balls
 
 __all__ = [
     "Comparison",
+    "Profile",
+    "Trial",
     "WrongAnswerError",
     "animate",
     "basins",

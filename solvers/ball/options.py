@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from optmodel import Options, option
-from optmodel.plugin.options import choice, count, flag, positive
+from optmodel.plugin.parsers import choice, count, flag, number, positive
 
-
-def _share(given: Any) -> float:
-    try:
-        if 0 <= float(given) <= 1 and not isinstance(given, bool):
-            return float(given)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("a number from 0 to 1")
+_share = number("a number from 0 to 1", lambda value: 0 <= value <= 1)
 
 
 @dataclass(frozen=True)
 class BallOptions(Options):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar = {
         "santos": {"radius_rule": "reset", "stop": "published", "max_iter": 150, "scaling": "none"}
     }
 
-    preset: str = option("default", choice("default", "santos"), "The variant of the method.")
     max_iter: int = option(3000, count, "The most iterations.")
     radius_rule: str = option(
         "ratio",
@@ -33,7 +24,12 @@ class BallOptions(Options):
         "Follow the ratio of actual to predicted decrease, or start each point from the first "
         "radius and halve.",
     )
-    first_radius: float | None = option(None, positive, "The first trust radius.")
+    first_radius: float | None = option(
+        None,
+        positive,
+        "The first trust radius. With none, max(1, 0.1 |x|), but at most the set's diameter; and "
+        "that diameter for a quadratic objective or the rule `reset`.",
+    )
     radius_floor: float = option(
         1e-4,
         _share,
@@ -42,9 +38,13 @@ class BallOptions(Options):
     stop: str = option(
         "verified",
         choice("verified", "published"),
-        "Stop at a second-order point, or at a short step or a small gradient.",
+        "Stop at a second-order point that the verifier passes, or at a step within `step_tol` "
+        "or a gradient within `tol`.",
     )
     differences: bool = option(
-        False, flag, "Take the Hessian from differences of gradients, which may leave the set."
+        False,
+        flag,
+        "Take the Hessian from forward differences of gradients, as she did. They may leave the "
+        "set. Up to 2,000 variables.",
     )
-    step_tol: float = option(1e-4, positive, "The length of a short step, for that stop rule.")
+    step_tol: float = option(1e-4, positive, "The length of a step that ends the published method.")

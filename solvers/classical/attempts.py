@@ -14,7 +14,7 @@ from optmodel.reductions import Scaling
 from ..descent.merit import Merit
 from ..lagrangian.start import gradient_scaling
 from .outer import OuterLoop
-from .rules import Rule
+from .rules import Rule, rule_of
 
 #: Park and Miller's generator, and the seed that Penachi gave it.
 MULTIPLIER, MODULUS, SEED = 16807, 2**31 - 1, 123456
@@ -31,9 +31,10 @@ def perturbed(x: Floats, size: float, seed: int = 0) -> Floats:
     return x + size * (2 * uniform - 1) * np.maximum(1.0, abs(x))
 
 
-def solve_classically(problem: Problem, run: Run, rule: type[Rule]) -> Outcome:
+def solve_classically(problem: Problem, run: Run, multipliers: bool) -> Outcome:
     """Perturb, scale, and run the loop; with `recover`, more than once."""
     options, x = run.options, problem.start.x
+    rule = rule_of(options.preset, multipliers)
     if options.perturbation:
         x = perturbed(x, options.perturbation, options.seed)
     first = Merit(problem, run).start(x)

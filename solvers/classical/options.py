@@ -6,10 +6,19 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from optmodel import OptionError, Preparation
-from optmodel.plugin.options import Options, choice, count, flag, option, positive
+from optmodel import Options, Preparation, option
+from optmodel.plugin.parsers import (
+    choice,
+    count,
+    flag,
+    fraction,
+    not_negative,
+    number,
+    or_auto,
+    positive,
+)
 
-from ..descent.options import DescentOptions, fraction, nonnegative, or_auto, within
+from ..descent.options import DescentOptions
 
 #: The columns of the log.
 COLUMNS = {
@@ -20,6 +29,7 @@ COLUMNS = {
     "inner": "d",
     "event": ">11s",
 }
+_growth = number("a number, 1 or more", lambda value: 1 <= value < math.inf)
 
 
 @dataclass(frozen=True)
@@ -32,26 +42,41 @@ class OuterOptions(DescentOptions):
         "The solver of each subproblem.",
     )
     penalty: float | None = option(
-        None, or_auto(positive), "The first rho; 'auto' balances the objective and the violation."
+        None,
+        or_auto(positive),
+        "The first rho. With none, or `auto`, it is 10 max(1, |f|) / max(1, |violation|^2 / 2).",
     )
     penalty_growth: float = option(
-        10.0, within(1, math.inf, "a number, 1 or more", closed=True), "What multiplies a rho."
+        10.0, _growth, "What multiplies a rho that rises. 1 keeps it fixed."
     )
     penalties: str = option(
-        "common", choice("common", "separate"), "One rho for all rows, or one for each."
+        "common",
+        choice("common", "separate"),
+        "One rho, raised when any row asks, or one for each row.",
     )
     max_penalty: float = option(1e20, positive, "The run ends when a rho passes this.")
-    max_subproblems: int = option(100, count, "The most outer iterations.")
+    max_subproblems: int = option(
+        100, count, "The most subproblems, counted afresh after a recovery."
+    )
     max_inner: int = option(1000, count, "The most iterations on one subproblem.")
-    accelerate: bool = option(True, flag, "Near a solution, try Newton on the KKT equations.")
+    accelerate: bool = option(
+        True, flag, "Near a solution, try 10 Newton steps on the KKT equations."
+    )
     infeasibility_test: str = option(
         "stop",
         choice("stop", "removed", "modified"),
-        "At a stationary point of the violation: stop, go on, or multiply rho by 1000.",
+        "Where the violation is above tol^0.5 and its gradient below tol^1.5: stop, go on, or "
+        "multiply rho by 1000.",
     )
-    perturbation: float = option(0.0, nonnegative, "The relative size of a change of the start.")
-    recover: bool = option(True, flag, "After a failure, find a feasible point and begin again.")
-    report_inner: bool = option(False, flag, "Make each inner step an iteration of the trace.")
+    perturbation: float = option(
+        0.0, not_negative, "The d in x + d (2U - 1) max(1, |x|), a random change of the start."
+    )
+    recover: bool = option(
+        True, flag, "After a failure, begin again from a feasible point; then try another scaling."
+    )
+    report_inner: bool = option(
+        False, flag, "Make each inner step an iteration of the log, the history and `max_iter`."
+    )
 
     def preparation(self) -> Preparation:
         """A method run as published sees the model as it was written."""
@@ -84,8 +109,6 @@ class PenaltyOptions(OuterOptions):
     # Gomes's penalty term has no factor 1/2, so its mu = 10 is rho = 20.
     presets: ClassVar = {"penachi": _PENACHI, "gomes": {**_GOMES, "penalty": 20.0}}
 
-    preset: str = option("default", choice("default", *presets), "The variant of the method.")
-
 
 @dataclass(frozen=True)
 class MultiplierOptions(OuterOptions):
@@ -96,23 +119,18 @@ class MultiplierOptions(OuterOptions):
         **_VARIANTS,
     }
 
-    preset: str = option("default", choice("default", *presets), "The variant of the method.")
     reduction: float = option(
         0.5, fraction, "A rho rises unless the violation falls to this share."
     )
     first_multiplier: float = option(
-        0.0, nonnegative, "The least first multiplier of a one-sided inequality."
+        0.0, not_negative, "The least first multiplier of a one-sided inequality."
     )
-    max_multiplier: float = option(1e20, nonnegative, "The estimates are clipped to this size.")
+    max_multiplier: float = option(
+        1e20, not_negative, "The estimates are clipped to this size. 0 gives the penalty method."
+    )
 
     def __post_init__(self) -> None:
-        if self.preset == "default":
-            for name, default in _CLASSICAL_ONLY:
-                if getattr(self, name) != default:
-                    raise OptionError(
-                        f"The option '{name}' of 'auglag' is for its classical forms. Give a "
-                        f"'preset' as well: one of {', '.join(map(repr, self.presets))}."
-                    )
+        self._require_preset("auglag", _CLASSICAL_ONLY)
 
 
-_CLASSICAL_ONLY = [(f.name, f.default) for f in fields(MultiplierOptions)[len(fields(Options)) :]]
+_CLASSICAL_ONLY = [f.name for f in fields(MultiplierOptions)[len(fields(Options)) :]]

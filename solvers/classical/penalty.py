@@ -8,7 +8,6 @@ from optmodel import Outcome, Preparation, Problem, Run, Solver
 
 from .attempts import solve_classically
 from .options import COLUMNS, PenaltyOptions
-from .rules import GomesPenalty, QuadraticPenalty
 
 
 class Penalty(Solver):
@@ -21,5 +20,4 @@ class Penalty(Solver):
         return options.preparation()
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        rule = GomesPenalty if run.options.preset == "gomes" else QuadraticPenalty
-        return solve_classically(problem, run, rule)
+        return solve_classically(problem, run, multipliers=False)

@@ -254,3 +254,12 @@ class Algencan(Shifted):
             merit.penalty = np.where(merit.penalty > penalty, merit.penalty.clip(floor), penalty)
         if state.error**2 <= self.feasibility and state.dual**2 <= self.optimality:
             self._tolerance = max(self.optimality, min(0.1 * self._tolerance, 0.5 * state.dual))
+
+
+def rule_of(preset: str, multipliers: bool) -> type[Rule]:
+    """The presets `a0` to `a5` are settings of ALGENCAN."""
+    if preset == "gomes":
+        return GomesMultipliers if multipliers else GomesPenalty
+    if not multipliers:
+        return QuadraticPenalty
+    return Shifted if preset == "shifted" else Algencan

@@ -18,13 +18,14 @@ from optmodel import (
     UnsupportedModelError,
 )
 from optmodel.arrays import Floats
+from optmodel.plugin.parsers import not_negative
 
 from ..lagrangian.divergence import diverging_path
 from . import searches
 from .merit import Merit, Trial
 from .method import Method, relative_residual, spectral_length
 from .newton import ShiftedNewton
-from .options import ConjugateOptions, NewtonOptions, SteepestOptions, nonnegative
+from .options import ConjugateOptions, NewtonOptions, SteepestOptions
 from .quasi_newton import MemorylessBFGS
 from .searches import Move
 from .trace import variable_tables
@@ -159,7 +160,7 @@ class _Newton(Method):
             return given[k] if k < len(given) else 0.0
         shift = given(k) if callable(given) else given
         try:
-            return nonnegative(shift)
+            return not_negative(shift)
         except ValueError as wanted:
             raise OptionError(
                 f"The function 'shift' must give {wanted}, and gave {shift!r} at iteration {k}."

@@ -2,36 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from optmodel import Options, option
-from optmodel.plugin.options import choice, count, flag, not_negative, positive
-
-Presets = Mapping[str, Mapping[str, Any]]
+from optmodel.plugin.options import Presets
+from optmodel.plugin.parsers import above_one, choice, count, flag, not_negative, positive
 
 _PUBLISHED = {"formulation": "published", "rel_gap": 1e-6, "restarts": 0}
 _PUBLISHED_REGION = {**_PUBLISHED, "region": "all", "norm": "max", "local_steps": 1_000_000}
-
-
-def _above_one(given: Any) -> float:
-    if not positive(given) > 1:
-        raise ValueError("a number above 1")
-    return float(given)
-
-
-def _share(given: Any) -> float:
-    if not positive(given) < 1:
-        raise ValueError("a number between 0 and 1")
-    return float(given)
 
 
 @dataclass(frozen=True)
 class MixedOptions(Options):
     presets: ClassVar[Presets] = {"hsing": _PUBLISHED}
 
-    preset: str = option("default", choice("default", "hsing"), "The variant of the method.")
     rel_gap: float = option(
         1e-5, not_negative, "The gap that counts as closed, over the objective."
     )
@@ -65,22 +50,19 @@ class SeqLinearOptions(RegionOptions):
         "slp2": {**_PUBLISHED_REGION, "acceptance": "descent", "certify": False},
     }
 
-    preset: str = option(
-        "default", choice("default", "hsing", "slp1", "slp2"), "The variant of the method."
-    )
     acceptance: str = option(
         "tolerant",
         choice("tolerant", "descent", "always"),
         "Accept nearly feasible descent, only feasible descent, or every step with no region.",
     )
     first_radius: float = option(5.0, positive, "The region's first radius, t0.")
-    shrink: float = option(2.0, _above_one, "What a rejected step divides the radius by.")
-    least_move: float = option(1e-3, positive, "The move or radius that ends the method, delta.")
+    shrink: float = option(2.0, above_one, "What a rejected step divides the radius by.")
+    step_tol: float = option(1e-3, positive, "The move or radius that ends the method, delta.")
     first_violation: float = option(
         1.0, positive, "The first total violation that is tolerated, eps0."
     )
     least_violation: float = option(1e-3, positive, "The least that it falls to, eps_f.")
-    tighten: float = option(2.0, _above_one, "What an accepted step's violation is divided by.")
+    tighten: float = option(2.0, above_one, "What an accepted step's violation is divided by.")
     exclude_visited: bool = option(False, flag, "Never return to an assignment of binaries.")
 
 
@@ -89,4 +71,6 @@ class PolyOptions(RegionOptions):
     presets: ClassVar[Presets] = {"hsing": _PUBLISHED_REGION}
 
     near: float = option(2.0, positive, "A failed step up to this long adds cuts, rho_L.")
-    beta: float = option(0.5, _share, "A longer one sets the radius to this share of its length.")
+    shrink: float = option(
+        2.0, above_one, "A longer one sets the radius to its length over this, 1 / beta."
+    )

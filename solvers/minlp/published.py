@@ -141,7 +141,7 @@ def sequential_linearisation(walk: Walk, base: Visit) -> None:
     eps, final = (
         (options.first_violation, options.least_violation) if tolerant else (feasibility,) * 2
     )
-    least_radius = options.least_move if options.region == "all" else 1.0
+    least_radius = options.step_tol if options.region == "all" else 1.0
     radius, bases = first_radius, [base]
     walk.use([base])
     while walk.going:
@@ -154,7 +154,7 @@ def sequential_linearisation(walk: Walk, base: Visit) -> None:
             answer = walk.ask()
         promising = walk.promises(answer, at.value if at.feasible else math.inf)
         step = walk.follow(answer) if promising else None
-        if step is not None and walk.distance(step, base) >= options.least_move:
+        if step is not None and walk.distance(step, base) >= options.step_tol:
             trial, restoring = step.trial, at.excess > eps and not at.feasible
             tolerable = trial.feasible or trial.excess <= eps
             if always or (
@@ -219,7 +219,7 @@ def polyhedral_trust_region(walk: Walk) -> None:
             walk.add(visit)
             radius = math.inf
         else:
-            radius = options.beta * length
+            radius = length / options.shrink
         walk.report(answer, visit, step, used)
     return None
 

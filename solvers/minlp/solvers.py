@@ -11,7 +11,7 @@ from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
 from optmodel.result import Certificate
 
-from ..lagrangian.auglag import AugLag
+from ..auglag import AugLag
 from ..lagrangian.recovery import Recovery
 from . import heuristics, outer, published
 from .conflict import conflicting_rows

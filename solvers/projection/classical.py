@@ -106,19 +106,19 @@ def descend(form: StandardForm, projector: Projector, point: Iterate) -> Outcome
     options = form.run.options
     method, rays = METHODS[options.preset](form), Rays(form, projector, point)
     width = form.upper - form.lower
-    near = options.tau * np.where(np.isfinite(width), width, 1.0)
+    near = options.active_tol * np.where(np.isfinite(width), width, 1.0)
     form.report(point, partial(method.tables, point))
     while True:
         side = 1.0 * (point.w - form.lower <= near) - (form.upper - point.w <= near)
         s, y, size, inner = method.direction(point, side)
         point = replace(point, y=y)
         found = None
-        if size >= options.eps1 and s.any():
+        if size >= options.direction_tol and s.any():
             found = SEARCHES[options.line_search](Line(method, point, s / np.linalg.norm(s)))
         if found is None or np.array_equal(found[0].w, point.w):
             form.best = point = _within_bounds(form, point)
             return Outcome(
-                Stop.CONVERGED if size < options.eps1 else Stop.STALLED, form.point(point)
+                Stop.CONVERGED if size < options.direction_tol else Stop.STALLED, form.point(point)
             )
         point, length = found
         if options.restore:

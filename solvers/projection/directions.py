@@ -122,7 +122,7 @@ class TwoLevel(Method):
             self.form.run.check_limits()
             return (side * self.expand(self.reduce(v)[0]))[active]
 
-        mu, inner = dual.maximise(lambda d: -felt(spread(d)), felt(g), self.options.eps2)
+        mu, inner = dual.maximise(lambda d: -felt(spread(d)), felt(g), self.options.dual_tol)
         return *self.reduce(g - spread(mu)), inner
 
 
@@ -163,15 +163,15 @@ class Rosen(Method):
             self._space.keep(~held)
             s, y = self._space.split(g)
             size = relative(s, g)
-            if size >= self.options.eps1:
+            if size >= self.options.direction_tol:
                 if not (blocking := outward(s, side)).any():
                     break
                 held[blocking.argmax()] = degenerate = True
                 continue
             wrong = -side * held * (g - self.form.transposed(y)) / (1 + norm(g))
-            if not wrong.max() >= self.options.eps1:
+            if not wrong.max() >= self.options.direction_tol:
                 break
-            held[(wrong >= self.options.eps1 if degenerate else wrong).argmax()] = False
+            held[(wrong >= self.options.direction_tol if degenerate else wrong).argmax()] = False
         return Direction(inwards(s, side), y, size, changes)
 
 
@@ -189,7 +189,7 @@ class Decomposition(Method):
         for inner in range(dual.MOST_ITERATIONS):
             ascent = form.times(s)
             square = float(ascent @ ascent)
-            if not square**0.5 >= self.options.eps2 * (1 + norm(g)):
+            if not square**0.5 >= self.options.dual_tol * (1 + norm(g)):
                 break
             form.run.check_limits()
             d = ascent + (inner % (form.m + 1) > 0) * square / previous * d

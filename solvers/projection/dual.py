@@ -15,14 +15,14 @@ MOST_ITERATIONS = 5_000
 SINGULAR = 1e-14
 
 
-def maximise(q: Callable[[Floats], Floats], c: Floats, eps2: float) -> tuple[Floats, int]:
+def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floats, int]:
     """`max mu'Q mu / 2 + c'mu` over mu >= 0, and the iterations that it took.
 
     Q is negative semidefinite, and given by its product. Conjugate gradients, which ignore the
     signs, are a first guess; projected steepest ascent finishes.
     """
     mu, v, d, iterations = np.zeros(len(c)), c, c, 0
-    while iterations < len(c) and norm(v) >= eps2:
+    while iterations < len(c) and norm(v) >= tol:
         image = q(d)
         bend = d @ image
         if not bend < -SINGULAR * (d @ d):
@@ -33,8 +33,8 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, eps2: float) -> tuple[Flo
     mu = np.maximum(mu, 0.0)
     v = q(mu) + c
     while iterations < MOST_ITERATIONS:
-        d = np.where((mu <= eps2) & (v <= 0), 0.0, v)
-        if not norm(d) >= eps2:
+        d = np.where((mu <= tol) & (v <= 0), 0.0, v)
+        if not norm(d) >= tol:
             break
         image, falls = q(d), d < 0
         bend = min(d @ image, -SINGULAR * (d @ d))

@@ -71,7 +71,7 @@ class ReducedGradient(Method):
             if pivots > form.m:
                 r[np.arange(len(r)) != (abs(r) > PIVOT * largest(r)).argmax()] = 0.0
             s = basis.complete(r)
-            if size < self.options.eps1 or not (blocking := outward(s, side)).any():
+            if size < self.options.direction_tol or not (blocking := outward(s, side)).any():
                 break
             leaving = int(blocking.argmax())
             row = abs(basis.reduce(1.0 * (np.arange(len(r)) == leaving))[0])

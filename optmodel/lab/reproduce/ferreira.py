@@ -143,7 +143,12 @@ def _static(today: Result) -> Table:
 
 
 def _dynamic(today: Result) -> Table:
-    settings = {"preset": "ferreira_dynamic", "eps1": 0.1, "eps2": 0.01, "history": True}
+    settings = {
+        "preset": "ferreira_dynamic",
+        "direction_tol": 0.1,
+        "dual_tol": 0.01,
+        "history": True,
+    }
     run = solve("grad_proj", ferreira.reservoir(), **settings)
     rows = _steps(DYNAMIC, run, today, 2)
     parted = (
@@ -156,7 +161,7 @@ def _dynamic(today: Result) -> Table:
     return Table(
         "One reservoir by the dynamic algorithm, Table III.1",
         "The storages are eliminated. The rerun is `grad_proj` with `preset=ferreira_dynamic`, "
-        "`eps1=0.1` and `eps2=0.01`.",
+        "`direction_tol=0.1` and `dual_tol=0.01`.",
         _STEP_HEADERS,
         [row if row.agrees else row._replace(notes=notes) for row in rows],
         "both counts, and the energy to 0.01",

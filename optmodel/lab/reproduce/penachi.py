@@ -11,7 +11,7 @@ import numpy as np
 
 from ...output.svg import COLOURS, Series, chart
 from ...problems import gomes, penachi
-from ..compare import Comparison, Trial, compare
+from .. import Comparison, Trial, compare
 from .tables import Chapter, Row, Table, fixed, near, when
 
 VARIANTS = [name.upper() for name in penachi.VARIANTS]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from .. import ModelError, OptionError, Problem, read_model, read_nl, solve_many, to_pyomo
+from ... import ModelError, OptionError, Problem, read_model, read_nl, solve_many, to_pyomo
 
 _NL = re.compile(r"\.nl(\.gz)?$", re.IGNORECASE)
 #: A name, then its settings. "asl:" belongs to the name, as Pyomo has it.

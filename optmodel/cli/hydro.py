@@ -1,4 +1,4 @@
-"""The commands of `optmodel hydro`. What they need is imported when they run."""
+"""`optmodel hydro`. What its commands need is imported when they run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from optmodel import OptmodelError
+from ..ampl.executable import pairs
+from ..errors import OptmodelError
+from ..plugin.registry import register_all
+from .common import EXIT_CODES, ShowLog, SolverOptions, group, make_folder, plain_errors
 
-app = typer.Typer(help="Schedule hydro plants on river cascades.", no_args_is_help=True)
-
-#: Exit codes: the run ended without an optimum, or a scenario failed; the input was refused.
-NOT_OPTIMAL, REFUSED = 1, 2
+app = group("Schedule hydro plants on river cascades.")
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of CSV tables.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
@@ -29,21 +29,24 @@ Settings = Annotated[
 
 @contextmanager
 def _reporting() -> Iterator[None]:
-    """An error that the user can mend is a sentence, not a traceback."""
-    from .conflict import InfeasibleCaseError
+    """A sound case that has no plan ends with the code of that status."""
+    register_all()
+    from ..hydro.conflict import InfeasibleCaseError
 
-    try:
-        yield
-    except (OptmodelError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        malformed = isinstance(error, ValueError | OSError)
-        infeasible = isinstance(error, InfeasibleCaseError)
-        raise typer.Exit(REFUSED if malformed and not infeasible else NOT_OPTIMAL) from None
+    with plain_errors():
+        try:
+            yield
+        except OptmodelError as error:
+            infeasible = isinstance(error, InfeasibleCaseError)
+            if isinstance(error, ValueError) and not infeasible:
+                raise
+            typer.echo(f"error: {error}", err=True)
+            raise typer.Exit(EXIT_CODES["infeasible" if infeasible else "unknown"]) from None
 
 
-def _settings(objective: str | None, pairs: list[str] | None) -> dict[str, Any]:
-    from .names import CaseError
-    from .settings import OF_CASE, setting_name, setting_value
+def _settings(objective: str | None, given: list[str] | None) -> dict[str, Any]:
+    from ..hydro.names import CaseError
+    from ..hydro.settings import OF_CASE, setting_name, setting_value
 
     def number(text: str) -> float:
         try:
@@ -52,18 +55,13 @@ def _settings(objective: str | None, pairs: list[str] | None) -> dict[str, Any]:
             raise CaseError(f"'{text}' is not a number, with a decimal point.") from None
 
     settings = {}
-    for pair in [*(pairs or ()), *([f"objective={objective}"] if objective else ())]:
+    for pair in [*(given or ()), *([f"objective={objective}"] if objective else ())]:
         name, equals, text = pair.partition("=")
         if not equals:
             raise CaseError(f"--set takes SETTING=VALUE, not '{pair}'.")
         name = setting_name(name, (*OF_CASE, "decimal", "head_degree"))
         settings[name] = setting_value(name, text.strip(), number)
     return settings
-
-
-def _prepare(out: Path) -> None:
-    """A folder that cannot be made should fail before the solve, not after it."""
-    out.mkdir(parents=True, exist_ok=True)
 
 
 def _wrote(paths: list[Path]) -> None:
@@ -77,18 +75,20 @@ def solve(
     objective: Objective = None,
     settings: Settings = None,
     solver: SolverName = None,
+    option: SolverOptions = None,
     time_limit: TimeLimit = None,
-    log: Annotated[bool, typer.Option("--log", help="Show the solver's iterations.")] = False,
+    log: ShowLog = False,
 ) -> None:
     """Solve a case, and write its schedule, a summary and a report page."""
-    from . import schedule
-    from .reader import read_case
+    from ..hydro import schedule
+    from ..hydro.reader import read_case
 
     with _reporting():
         study = read_case(case, **_settings(objective, settings))
-        _prepare(out)
-        limit = {} if time_limit is None else {"timelimit": time_limit}
-        plan = schedule.solve(study, solver, tee=log, **limit)
+        make_folder(out)
+        given = {"timelimit": time_limit, "options": pairs(option or []) or None}
+        keywords: dict[str, Any] = {key: v for key, v in given.items() if v is not None}
+        plan = schedule.solve(study, solver, tee=log, **keywords)
         paths = plan.write(out)
     typer.echo(
         f"{plan.status.title()}: objective {plan.objective:.10g} {study.units['objective']}."
@@ -96,8 +96,7 @@ def solve(
     for remark in plan.remarks:
         typer.echo(remark)
     _wrote(paths)
-    if plan.status != "optimal":
-        raise typer.Exit(NOT_OPTIMAL)
+    raise typer.Exit(EXIT_CODES[plan.status])
 
 
 @app.command()
@@ -118,6 +117,7 @@ def simulate(
     objective: Objective = None,
     settings: Settings = None,
     solver: SolverName = None,
+    option: SolverOptions = None,
     time_limit: TimeLimit = None,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes; by default, one for each core.")
@@ -127,9 +127,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Operate a case through historical or synthetic inflows, and report the spread."""
-    from . import inflows, simulation
-    from .reader import read_case
-    from .report import POLICIES, amount
+    from ..hydro import inflows, simulation
+    from ..hydro.reader import read_case
+    from ..hydro.report import POLICIES, amount
 
     if synthetic and years:
         raise typer.BadParameter("--years chooses historical windows: leave out --synthetic.")
@@ -139,8 +139,10 @@ def simulate(
             scenarios = inflows.synthetic_inflows(study, synthetic, seed, order)
         else:
             scenarios = _chosen(inflows.historical_windows(study), years)
-        _prepare(out)
-        options = None if time_limit is None else {"time_limit": time_limit}
+        make_folder(out)
+        options: dict[str, Any] = dict(pairs(option or []))
+        if time_limit is not None:
+            options["time_limit"] = time_limit
         done = simulation.simulate(
             study, scenarios, rolling, solver, options, workers=workers, resume=resume
         )
@@ -161,7 +163,7 @@ def simulate(
             typer.echo(f"Scenario {name} failed. {message}", err=True)
     _wrote(paths)
     if any(figures["failures"] for figures in policies.values()):
-        raise typer.Exit(NOT_OPTIMAL)
+        raise typer.Exit(EXIT_CODES["unknown"])
 
 
 def _chosen(windows: dict[str, Any], years: str | None) -> dict[str, Any]:
@@ -194,8 +196,8 @@ def import_newave(
     ] = False,
 ) -> None:
     """Turn a NEWAVE deck into a case."""
-    from . import newave
-    from .writer import write_case
+    from ..hydro import newave
+    from ..hydro.writer import write_case
 
     with _reporting():
         given: dict[str, Any] = {"months": months} | _settings(objective, settings)

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from . import style
+from .. import style
 
 #: What a profile can be taken by, and the word for the best of it.
 MEASURES = {"time": "fastest", "evaluations": "fewest"}
@@ -67,6 +67,6 @@ class Profile:
         )
         axes.grid(alpha=0.3)
         # A leading space keeps a name that starts with "_", and a backslash keeps "$" as text.
-        names = [" " + name.replace("$", r"\$") for name in finite]
+        names = [" " + style.plain(name) for name in finite]
         axes.legend(lines, names, loc="best", handlelength=3)
         return axes

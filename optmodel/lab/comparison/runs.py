@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -17,10 +18,10 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from .. import Failure, Result, run_many
-from .compare import Trial
-from .compare_inputs import Column, built, register
-from .compare_judge import Examination
+from ... import Failure, OptionError, Result, run_many
+from .inputs import Column, built, columns_of, models_of, register
+from .judge import Examination
+from .table import Comparison, Trial
 
 #: The lines of Ipopt's log, which POUNCE shares, that count its work.
 _LOGGED = {
@@ -41,7 +42,37 @@ class _InTurn(Executor):
         return future
 
 
-def run_all(
+def compare(
+    models: Any,
+    solvers: Any,
+    *,
+    time_limit: float | None = 60.0,
+    gap: float = 1e-4,
+    workers: int = 1,
+    resume: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Run each solver on a copy of each model.
+
+    Args:
+        models: Pyomo models, functions that build one, `Problem`s, `.nl` files or folders of them:
+            one, a list, or a mapping from names.
+        solvers: Names such as "auglag", "auglag:gomes" or "ipopt:tol=1e-6", pairs of a name and
+            its options, or functions that solve a model: one, a list, or a mapping from labels.
+        time_limit: The seconds for each run.
+        gap: How far, relatively, the objective may be from the best for a run to count as solved.
+        workers: The number of processes. With 1, the runs take turns in this one.
+        resume, progress: As in `run_many`.
+    """
+    for name, number in ("gap", gap), ("time_limit", 1 if time_limit is None else time_limit):
+        if isinstance(number, bool) or not isinstance(number, int | float) or not number >= 0:
+            raise OptionError(f"'{name}' takes a number, 0 or more, not {number!r}.")
+    limit = None if time_limit == math.inf else time_limit
+    trials = _run_all(models_of(models), columns_of(solvers), limit, workers, resume, progress)
+    return Comparison(trials, gap)
+
+
+def _run_all(
     models: Mapping[str, Any],
     columns: Mapping[str, Column],
     time_limit: float | None,

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from optmodel import Outcome, Preparation, Problem, Run, Solver
 
-from ..classical.options import COLUMNS, MultiplierOptions
-from .recovery import Recovery
+from .classical.options import COLUMNS, MultiplierOptions
+from .lagrangian.recovery import Recovery
 
 
 class AugLag(Solver):
@@ -27,6 +27,6 @@ class AugLag(Solver):
     def solve(self, problem: Problem, run: Run) -> Outcome:
         if run.options.preset == "default":
             return Recovery(problem, run).solve()
-        from ..classical.multipliers import solve_preset  # the default need not load these
+        from .classical.attempts import solve_classically  # the default need not load these
 
-        return solve_preset(problem, run)
+        return solve_classically(problem, run, multipliers=True)

@@ -1,4 +1,4 @@
-"""Run several solvers over several models, and tabulate what the verifier makes of each run."""
+"""The trials of a comparison: which count as solved, and their table, file and profiles."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import OptionError
+from ...errors import OptionError
+from ...output.files import csv_text, write_files
 from .profiles import MEASURES, Profile
-
-__all__ = ["Comparison", "compare"]
 
 #: The version of the CSV file's format.
 CSV_FORMAT = 1
@@ -123,8 +122,6 @@ class Comparison:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a line for each trial. The file is replaced only once the new one is whole."""
-        from ..output.files import csv_text, write_files
-
         path, header = Path(path), [*(field.name for field in fields(Trial)), "format"]
         text = csv_text(header, ((*astuple(trial), CSV_FORMAT) for trial in self.trials))
         write_files(path.parent, {path.name: text})
@@ -163,36 +160,3 @@ def _aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [f"{'<' if k < words else '>'}{width}" for k, width in enumerate(widths)]
     return ["  ".join(map(format, row, forms)) for row in rows]
-
-
-def compare(
-    models: Any,
-    solvers: Any,
-    *,
-    time_limit: float | None = 60.0,
-    gap: float = 1e-4,
-    workers: int = 1,
-    resume: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
-) -> Comparison:
-    """Run each solver on a copy of each model.
-
-    Args:
-        models: Pyomo models, functions that build one, `Problem`s, `.nl` files or folders of them:
-            one, a list, or a mapping from names.
-        solvers: Names such as "auglag", "auglag:gomes" or "ipopt:tol=1e-6", pairs of a name and
-            its options, or functions that solve a model: one, a list, or a mapping from labels.
-        time_limit: The seconds for each run.
-        gap: How far, relatively, the objective may be from the best for a run to count as solved.
-        workers: The number of processes. With 1, the runs take turns in this one.
-        resume, progress: As in `run_many`.
-    """
-    from .compare_inputs import columns_of, models_of
-    from .compare_runs import run_all
-
-    for name, number in ("gap", gap), ("time_limit", 1 if time_limit is None else time_limit):
-        if isinstance(number, bool) or not isinstance(number, int | float) or not number >= 0:
-            raise OptionError(f"'{name}' takes a number, 0 or more, not {number!r}.")
-    limit = None if time_limit == math.inf else time_limit
-    trials = run_all(models_of(models), columns_of(solvers), limit, workers, resume, progress)
-    return Comparison(trials, gap)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from .. import Options, OptmodelError, Problem, classify_point, read_model
-from ..verify.mixed import respects_discrete
-from .compare import Trial
+from ... import Options, OptmodelError, Problem, classify_point, read_model
+from ...verify.mixed import respects_discrete
+from .table import Trial
 
 #: How far a row, a bound or a whole number may be missed. Our own solvers get no more.
 TOLERANCE = Options.feas_tol

@@ -1,0 +1,1 @@
+"""Several solvers on several models, as the verifier judges them."""
