@@ -153,16 +153,25 @@ class Problem:
         rows = (self.row_upper < np.inf) * POSITIVE + (self.row_lower > -np.inf) * NEGATIVE
         return np.concatenate(([POSITIVE if self.sense > 0 else NEGATIVE], rows))
 
+    @property
+    def unproved(self) -> Bools:
+        """The objective and the rows that composition rules do not prove to curve the right way."""
+        return times(self.pressure, self.curvature) & NEGATIVE > 0
+
+    @property
+    def has_curved_equality(self) -> bool:
+        """Whether some equality is plainly nonlinear. This needs no analysis of the ranges."""
+        view = self.functions
+        evaluator, free = view.evaluator, view.inputs(self.lower) < view.inputs(self.upper)
+        bent = evaluator.remembered(
+            "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
+        )
+        return bool((bent[view.outputs[1:]] & (self.row_lower == self.row_upper)).any())
+
     @cached_property
     def convex(self) -> bool:
-        """Whether the graph proves the problem convex, with discrete variables relaxed."""
-        view = self.functions
-        bent = plainly_nonlinear(
-            view.evaluator.graph, view.inputs(self.lower) < view.inputs(self.upper)
-        )
-        if (bent[view.outputs[1:]] & (self.row_lower == self.row_upper)).any():
-            return False  # which spares the analysis
-        return not (times(self.pressure, self.curvature) & NEGATIVE).any()
+        """Whether composition rules prove the problem convex, with discrete variables relaxed."""
+        return not (self.has_curved_equality or self.unproved.any())
 
     @cached_property
     def _row_units(self) -> tuple[Floats, Floats]:

@@ -5,11 +5,15 @@ import json
 import sys
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
+from models import build, hs71, rosenbrock
 from programs import run
 from typer.testing import CliRunner
 
+from optmodel import UnsupportedModelError, read_model
 from optmodel.cli.app import app
+from optmodel.cli.inspection import inspect
 from optmodel.plugin import registry
 
 BLEND = Path(__file__).parent / "files" / "blend.nl"
@@ -157,3 +161,17 @@ def test_the_solvers_are_listed_even_if_one_is_broken(command, monkeypatch):
 def test_hydro_is_a_command(command):
     done = command("hydro --help")
     assert done.exit_code == 0 and "hydro [OPTIONS] COMMAND" in done.stdout
+
+
+def test_a_solver_is_said_to_fit_just_if_it_takes_the_model():
+    def disc():
+        return build([0, 0], lambda x, y: x + y, lambda x, y: [x**2 + y**2 <= 1])
+
+    for model in hs71, rosenbrock, disc:
+        for name, objection in inspect(read_model(model()))["solvers"].items():
+            try:
+                pyo.SolverFactory(name).solve(model(), max_iter=1)
+            except UnsupportedModelError as refusal:
+                assert objection == str(refusal)
+            else:
+                assert objection is None

@@ -1,5 +1,6 @@
 import operator
 import pickle
+import weakref
 
 import numpy as np
 import pyomo.environ as pyo
@@ -7,7 +8,7 @@ import pytest
 from expressions import CLASSIC, SMOOTH, cook, recipes
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from models import build, dense_hessian, dense_jacobian
+from models import build, dense_hessian, dense_jacobian, rosenbrock
 from numpy.testing import assert_allclose
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
@@ -133,3 +134,15 @@ def test_a_hessian_past_the_limit_is_refused(monkeypatch):
     problem = read_model(build([1.0] * 100, lambda *x: sum(x) ** 2))
     with pytest.raises(ProblemTooLargeError, match="Hessian is too dense"):
         _ = problem.functions.hessian_pattern
+
+
+def test_a_sweep_is_shared_only_at_its_own_point_and_while_it_is_held():
+    functions = read_model(rosenbrock()).functions
+    x = np.array([1.0, 2.0])
+    first = functions.at(x)
+    assert functions.again(x.copy()).sweep is first.sweep
+    x[0] = 3.0  # as a solver may update its iterate in place
+    assert functions.again(x).objective == functions.at(x).objective != first.objective
+    held = weakref.ref(functions.at(x).sweep)
+    assert held() is None
+    assert pickle.loads(pickle.dumps(functions)).again(x).objective == functions.at(x).objective

@@ -3,9 +3,9 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from models import build
+from models import build, optimum
 
-from optmodel import Outcome, Point, Stop, read_model
+from optmodel import Outcome, PersistentSolver, Point, Stop, read_model
 from optmodel.reductions import Chain
 from optmodel.verify.verifier import Verifier
 
@@ -130,3 +130,32 @@ def test_curved_rows_that_meet_only_to_rounding_prove_no_divergence():
     m = build([1e20] * 2, lambda x, y: -x, lambda x, y: [(x - y) * (x + y) >= x, x <= y])
     far = [[0.0, 0.0], [1e18] * 2, [1e19] * 2]  # only x <= 0 is feasible
     assert status(m, [0, 0], Stop.DIVERGED, far) == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "sense", "is_global"),
+    [
+        (lambda x, y: x**2 + x * y + y**2 - x, None, 1, True),
+        (lambda x, y: x**2 + 2 * x * y + y**2, None, 1, True),  # singular
+        (lambda x, y: x**2 + 2.001 * x * y + y**2, None, 1, False),
+        (lambda x, y: x * y - x**2 - y**2, None, -1, True),
+        (lambda x, y: x**2 + x * y + y**2, None, -1, False),
+        (lambda x, y: x * y, None, 1, False),
+        (lambda x, y: x + y, lambda x, y: [x**2 + x * y + y**2 <= 1], 1, True),
+        (lambda x, y: x + y, lambda x, y: [x**2 + x * y + y**2 >= 1], 1, False),
+        (lambda x, y: x + y, lambda x, y: [(0.5, x**2 + x * y + y**2, 1)], 1, False),
+        (lambda x, y: x**2 + x * y + y**2 + x**3 / 100, None, 1, False),
+    ],
+)
+def test_a_quadratic_form_is_global_just_if_it_is_semidefinite(objective, rows, sense, is_global):
+    details = optimum(build([0.3, 0.9], objective, rows, [(-2, 2)] * 2, sense))
+    assert (details.proved_convex, "global" in details.message) == (is_global, is_global)
+    assert details.bound == (details.objective if is_global else None)
+
+
+def test_a_fixed_factor_decides_whether_a_form_is_convex():
+    m = build([1, 1, 1], lambda x, y, k: x**2 + k * x * y + y**2, bounds=[(-1, 1)] * 2)
+    solver = PersistentSolver(m)
+    for k, convex in (1.9, True), (2.1, False), (-1, True):
+        m.x[2].fix(k)
+        assert solver.solve().details.proved_convex == convex

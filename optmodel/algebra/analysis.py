@@ -24,15 +24,21 @@ def _union(index: Ints, signs: Ints, size: int) -> Ints:
 
 
 def plainly_nonlinear(graph: Graph, free: Bools) -> Bools:
-    """The outputs that hold a nonlinear node all of whose operands vary. It needs no ranges."""
+    """The outputs that hold a node that is nonlinear whatever the fixed inputs are."""
     varies, bent = np.zeros((2, graph.sources), bool)
     varies[1 : graph.base] = free
     moving, curved = np.zeros((2, graph.forms), bool)
+    # A form whose one term is a constant, which is then not zero.
+    literal = np.diff(graph.term_start) == 1
+    literal[literal] = graph.terms.source[graph.term_start[:-1][literal]] == 0
     for level in (*graph.levels, graph.top):
         form, source, _ = graph.terms.take(level.terms)
         moving[form[varies[source]]] = curved[form[bent[source]]] = True
         for operator, _, nodes, operands, _ in level.groups:
-            varies[nodes] = reduce(np.logical_and, [moving[span] for span in operands])
+            moves = [moving[span] for span in operands]
+            if operator is QUOTIENT:
+                moves[0] = moves[0] | literal[operands[0]]
+            varies[nodes] = reduce(np.logical_and, moves)
             bent[nodes] = curved[operands[0]] if operator is IDENTITY else varies[nodes]
     return curved[graph.top.forms]
 

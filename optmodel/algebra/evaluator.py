@@ -8,14 +8,18 @@ silence NumPy's warnings about it with `numpy.errstate`.
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Floats, Ints, LinearMap, scatter, total
 from .graph import Graph, Level
 from .sparsity import HessianPlan, JacobianPlan, curved_operands
+
+T = TypeVar("T")
 
 
 class Evaluator:
@@ -26,7 +30,19 @@ class Evaluator:
         self.forward = [(level, self._forms_of(level)) for level in (*graph.levels, graph.top)]
         #: The sparsity patterns of the latest views of these functions.
         self.patterns: dict[Hashable, object] = {}
-        self._rewritten: dict[str, tuple[Hashable, Evaluator]] = {}
+        self._remembered: dict[str, tuple[Hashable, Any]] = {}
+        self._latest: weakref.ref[Sweep] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_latest": None}
+
+    def sweep(self, x: Floats, again: bool = False) -> Sweep:
+        """With `again`, the latest sweep serves if it is at x and somebody still holds it."""
+        known = self._latest() if again and self._latest else None
+        if known is None or not np.array_equal(known.sources[1 : self.graph.base], x):
+            known = Sweep(self, x)
+            self._latest = weakref.ref(known)
+        return known
 
     def _forms_of(self, level: Level) -> LinearMap:
         form, source, weight = self.graph.terms.take(level.terms)
@@ -65,11 +81,11 @@ class Evaluator:
     def curved(self) -> tuple[Ints, Ints]:
         return curved_operands(self.graph)
 
-    def rewritten(self, purpose: str, key: Hashable, rewrite: Callable[[], Graph]) -> Evaluator:
-        """The evaluator of a graph derived from this one, kept for as long as `key` stays."""
-        known = self._rewritten.get(purpose)
+    def remembered(self, purpose: str, key: Hashable, compute: Callable[[], T]) -> T:
+        """What follows from this graph and a `key`. Re-solves share it while the key stays."""
+        known = self._remembered.get(purpose)
         if known is None or known[0] != key:
-            known = self._rewritten[purpose] = key, Evaluator(rewrite())
+            known = self._remembered[purpose] = key, compute()
         return known[1]
 
 
@@ -81,7 +97,7 @@ def _weighted(weight: Floats, values: Floats) -> Floats:
 class Sweep:
     """A graph at one point: the value of every source and form, and derivatives on demand."""
 
-    __slots__ = ("_first", "_local", "evaluator", "forms", "outputs", "sources", "x")
+    __slots__ = ("__weakref__", "_first", "_local", "evaluator", "forms", "outputs", "sources", "x")
 
     def __init__(self, evaluator: Evaluator, x: Floats) -> None:
         graph = evaluator.graph

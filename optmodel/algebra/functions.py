@@ -61,7 +61,11 @@ class Functions:
 
     def at(self, x: Floats) -> Evaluation:
         """The values at a point. Derivatives follow on demand."""
-        return Evaluation(self, x, Sweep(self.evaluator, self.inputs(x)))
+        return Evaluation(self, x, self.evaluator.sweep(self.inputs(x)))
+
+    def again(self, x: Floats) -> Evaluation:
+        """The same, at a point that some view may just have evaluated. They then share the work."""
+        return Evaluation(self, x, self.evaluator.sweep(self.inputs(x), again=True))
 
     def inputs(self, x: Floats) -> Floats:
         """The evaluator's inputs at a point."""

@@ -11,11 +11,12 @@ import scipy.sparse as sp
 
 from ..algebra.analysis import HIGHER, polynomial_degrees
 from ..algebra.graph import Graph
-from ..algebra.ranges import NEGATIVE, times
 from ..arrays import Bools, Floats, Ints
 from ..errors import OptmodelError
 from ..plugin import choice, registry
 from ..problem import Problem
+from ..reductions import reformulate
+from ..verify.convexity import proved_convex
 
 #: The most names shown for one finding.
 SHOWN = 8
@@ -32,8 +33,8 @@ def inspect(problem: Problem) -> dict[str, Any]:
         gradient, jacobian = at.gradient(), at.jacobian_matrix()
         values = np.concatenate(([at.objective], at.rows))
         findings = list(_findings(problem, degrees, values, gradient, jacobian))
-        convex = problem.convex
-        unproved = (times(problem.pressure, problem.curvature) & NEGATIVE > 0) & (not convex)
+        convex = proved_convex(reformulate(problem))
+        unproved = problem.unproved & (not convex)
     sense = "minimise" if problem.sense > 0 else "maximise"
     return {
         "kind": _kind(problem, degrees),

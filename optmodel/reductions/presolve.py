@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..algebra.analysis import polynomial_degrees
+from ..algebra.graph import Terms
+from ..arrays import Bools, Floats, Ints, scatter
 from ..problem import INFINITE, Names, Point, Problem
 from .base import Reduction
 
@@ -50,9 +52,34 @@ class FixedVariables(Reduction):
     def backward(self, point: Point) -> Point:
         x = self.original.lower.copy()
         x[self.free] = point.x
-        z = self.original.functions.at(x).weighted_gradient(np.concatenate(([1.0], -point.y)))
+        z = self.original.functions.again(x).weighted_gradient(np.concatenate(([1.0], -point.y)))
         z[self.free] = point.z
         return Point(x, point.y, z)
+
+
+def _plain_terms(problem: Problem, rows: Bools) -> Terms | None:
+    """The terms of some rows, unless they hold a node."""
+    view = problem.functions
+    graph = view.evaluator.graph
+    terms = graph.terms_of(graph.outputs[view.outputs[1:][rows]])
+    return terms if (terms.source < graph.base).all() else None
+
+
+def _linearised(problem: Problem, x: Floats, rows: Bools, entries: Ints) -> tuple[Floats, Floats]:
+    """The values of some rows of at most one variable, and those `entries` of the Jacobian."""
+    view, terms = problem.functions, _plain_terms(problem, rows)
+    if terms is None:
+        at = view.at(x)
+        return at.rows, at.jacobian()[entries]
+    # A few plain rows need no sweep of the whole graph.
+    sources, units = np.append(1.0, view.inputs(x)), np.zeros(len(view.anchor) + 1)
+    units[view.columns + 1] = view.column_unit
+    row = rows.nonzero()[0][terms.form]
+    values, slopes = (
+        scatter(row, terms.weight * part[terms.source], problem.m) * view.output_scale[1:]
+        for part in (sources, units)
+    )
+    return values, slopes[view.jacobian_pattern.rows[entries]]
 
 
 class RowsToBounds(Reduction):
@@ -65,22 +92,20 @@ class RowsToBounds(Reduction):
     def __init__(self, problem: Problem, single: Bools, idle: Bools) -> None:
         self.original = problem
         pattern = problem.functions.jacobian_pattern
-        near_zero = problem.functions.at(problem.clip(np.zeros(problem.n)))
-        entry = single[pattern.rows].nonzero()[0]
-        slope = near_zero.jacobian()[entry]
+        near_zero, entry = problem.clip(np.zeros(problem.n)), single[pattern.rows].nonzero()[0]
+        values, slope = _linearised(problem, near_zero, single | idle, entry)
         # A fixed factor of 0 makes a row linear, but may leave its slope undefined here.
         known = np.isfinite(slope)
         single[pattern.rows[entry[~known]]] = False
         entry, slope = entry[known], slope[known]
         idle[pattern.rows[entry[slope == 0]]] = True
         if not (
-            problem.violations(near_zero.rows)[idle & (problem.pressure[1:] > 0)]
-            <= CONSTANT_ROW_TOLERANCE
+            problem.violations(values)[idle & (problem.pressure[1:] > 0)] <= CONSTANT_ROW_TOLERANCE
         ).all():
             raise ClashError
         entry, self.slope = entry[slope != 0], slope[slope != 0]
         self.row, self.variable = pattern.rows[entry], pattern.columns[entry]
-        offset = near_zero.rows[self.row] - self.slope * near_zero.x[self.variable]
+        offset = values[self.row] - self.slope * near_zero[self.variable]
         ends = [
             (bound[self.row] - offset) / self.slope
             for bound in (problem.row_lower, problem.row_upper)
@@ -116,10 +141,12 @@ class RowsToBounds(Reduction):
         count = np.bincount(problem.functions.jacobian_pattern.rows, minlength=problem.m)
         idle = (count == 0) | (problem.pressure[1:] == 0)
         single = (count == 1) & ~idle
-        view = problem.functions
-        graph = view.evaluator.graph
-        if (graph.terms_of(graph.outputs[view.outputs[1:][single]]).source >= graph.base).any():
-            single &= problem.linear_rows
+        if _plain_terms(problem, single) is None:
+            view = problem.functions
+            graph = view.evaluator.graph
+            degrees = polynomial_degrees(graph, view.columns)[1][graph.outputs[view.outputs[1:]]]
+            if (degrees[single] > 1).any():  # the bounds may yet make it linear
+                single &= problem.linear_rows
         return cls(problem, single, idle) if (single | idle).any() else None
 
     def _tightest(self, own: Floats, implied: Floats) -> tuple[Floats, Ints]:

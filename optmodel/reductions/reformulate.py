@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
 from ..algebra.graph import Graph, Terms
 from ..algebra.operators import ABS, IDENTITY
@@ -44,9 +45,10 @@ class _Extension(Reduction):
         def longer(values: Floats, fill: float, times: int = 1) -> Floats:
             return np.concatenate((values, np.full(count * times, fill)))
 
+        rewritten = evaluator.remembered(label, forms.tobytes(), lambda: Evaluator(rewrite()))
         self.reduced = replace(
             problem,
-            functions=Functions.of(evaluator.rewritten(label, forms.tobytes(), rewrite)),
+            functions=Functions.of(rewritten),
             start=self.forward(problem.start),
             lower=longer(problem.lower, -np.inf),
             upper=longer(problem.upper, np.inf),
@@ -148,7 +150,10 @@ class LiftedSums(_Extension):
         free = problem.lower < problem.upper
         if np.count_nonzero(free) ** 2 < 2 * DENSE_ENTRIES:
             return None
-        forms = _long_operands(problem.functions.evaluator.graph, free.nonzero()[0])
+        evaluator = problem.functions.evaluator
+        forms = evaluator.remembered(
+            "long", free.tobytes(), lambda: _long_operands(evaluator.graph, free.nonzero()[0])
+        )
         return cls(problem, forms) if len(forms) else None
 
     def _rewrite(self) -> Graph:

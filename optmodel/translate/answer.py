@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class Answer:
             self._free[j] = not getattr(reading.inputs[j], "fixed", True)
         self.variables = reading.inputs
         if not self._free.all():
-            self.variables = [reading.inputs[j] for j in self._free.nonzero()[0].tolist()]
+            self.variables = [*compress(reading.inputs, self._free.tolist())]
         self._imports: dict[str, list[Any]] = {}
         for suffix in reading.survey.suffixes:
             if suffix.import_enabled():

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra.domain import evaluable
+from ..algebra.evaluator import Sweep
+from ..algebra.functions import Evaluation
 from ..algebra.operators import ABS
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from ..arrays import EPSILON, Bools, Floats, Ints, largest, total
@@ -28,6 +30,16 @@ EXCUSED = 1e3
 KINK = 1e-8
 
 
+def _evaluate(problem: Problem, point: Point) -> Evaluation:
+    """The functions at a point, with the slopes that it gives to the kinks of `abs`."""
+    if point.kinks is None:
+        return problem.functions.again(point.x)
+    view = problem.functions
+    sweep = Sweep(view.evaluator, view.inputs(point.x))  # one that nobody shares
+    sweep.local()[0][point.kinks[0]] = point.kinks[1].clip(-1.0, 1.0)
+    return Evaluation(view, point.x, sweep)
+
+
 class FirstOrder:
     """How well `grad f = J' y + z` holds, with each multiplier on a bound that is reached.
 
@@ -44,10 +56,8 @@ class FirstOrder:
     ) -> None:
         self.problem, self.tolerance, self.x = problem, tolerance, point.x
         x, sense = point.x, problem.sense
-        self.evaluation = at = problem.functions.at(x)
+        self.evaluation = at = _evaluate(problem, point)
         self.sweep = sweep = at.sweep
-        if point.kinks is not None:
-            sweep.local()[0][point.kinks[0]] = point.kinks[1].clip(-1.0, 1.0)
         # Multipliers as for a minimisation: positive on a lower bound.
         push = sense * point.y
         slack = np.where(push > 0, at.rows - problem.row_lower, problem.row_upper - at.rows)

@@ -24,7 +24,9 @@ def _after(iterations: int) -> str:
     return f"after {iterations} iteration{'s' * (iterations != 1)}"
 
 
-def continuous(problem: Problem, stop: Stop, conclusion: Conclusion, iterations: int) -> str:
+def continuous(
+    problem: Problem, stop: Stop, conclusion: Conclusion, iterations: int, convex: bool
+) -> str:
     (status, verdict, _), explanation = conclusion, _explanation(conclusion)
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return explanation
@@ -46,7 +48,7 @@ def continuous(problem: Problem, stop: Stop, conclusion: Conclusion, iterations:
         return f"{opening}. The best point is {quality}: {facts}. {explanation}"
     if not problem.objective_name:
         return f"Optimal: a feasible point (there is no objective), {after}; {facts}."
-    kind = "a global optimum (the model is proved convex)" if problem.convex else "a local optimum"
+    kind = "a global optimum (the model is proved convex)" if convex else "a local optimum"
     return f"Optimal: {kind}, {after}; {facts}. {explanation}".strip()
 
 

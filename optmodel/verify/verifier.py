@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from time import perf_counter
 from typing import Any
@@ -15,6 +16,7 @@ from ..problem import INFINITE, Point
 from ..reductions import Reduction
 from ..result import Certificate, Outcome, Status, Stop
 from . import conflict, diagnosis, messages
+from .convexity import proved_convex
 from .first_order import FirstOrder
 from .second_order import ActiveSystem
 from .verdict import Claim, Conclusion, Verdict
@@ -48,6 +50,10 @@ class Verifier:
         self._proof: conflict.Conflict | None = None
         self._linear_rows_tried = False
 
+    @cached_property
+    def convex(self) -> bool:
+        return proved_convex(self.smooth)
+
     def admits(self, at: Evaluation) -> bool:
         """Whether an iterate may be kept as the best point, for all but its rows and objective."""
         return True
@@ -62,7 +68,7 @@ class Verifier:
         verdict = Verdict(check, feasible, feasible and check.stationary and check.slopes_suffice)
         if feasible and check.beyond_pole():
             verdict = Verdict(check, False, False, beyond_pole=True)
-        if verdict.optimal and not self.problem.convex:
+        if verdict.optimal and not self.convex:
             system = self._active_system(point, check)
             saddle = system.negative_curvature()
             verdict = Verdict(check, True, saddle is None, saddle, system)
@@ -142,8 +148,8 @@ class Verifier:
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
 
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
-        convex = conclusion.status is Status.OPTIMAL and self.problem.convex
-        message = messages.continuous(self.problem, stop, conclusion, iterations)
+        convex = conclusion.status is Status.OPTIMAL and self.convex
+        message = messages.continuous(self.problem, stop, conclusion, iterations, convex)
         return Claim(message, convex, conclusion.objective if convex else None)
 
     def _balance(self, point: Point) -> FirstOrder | None:

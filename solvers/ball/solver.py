@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.linalg.blas import dnrm2
 from optmodel import Outcome, Point, Preparation, Problem, Run, Solver, Stop
 from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats
+from optmodel.reductions import ClashError, presolve
 from optmodel.result import Tables, by_name
 
 from .objective import Objective
@@ -38,6 +40,13 @@ class BallTR(Solver):
         "rejected": "d",
         "case": ">12s",
     }
+
+    def check(self, problem: Problem, name: str) -> None:
+        super().check(problem, name)
+        with np.errstate(all="ignore"), suppress(ClashError):  # the verifier explains a clash
+            reduced = presolve(problem, user_scaling=False, rows_to_bounds=False).reduced
+            if reduced.n:
+                recognise(reduced)
 
     def preparation(self, options: Any) -> Preparation:
         return Preparation(reformulate=False, rows_to_bounds=False)  # they would hide the set
