@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -7,8 +8,10 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, optimum, rosenbrock, solve, values
+from optmodel_solvers.lagrangian.units import balanced_units
 from pytest import approx
 
+from optmodel import read_model
 from optmodel.algebra import evaluator
 
 seeds = st.integers(0, 10**6)
@@ -278,3 +281,36 @@ def test_nothing_left_to_solve():
     assert optimum(m).iterations == 0
     assert [m.dual[row] for row in m.c.values()] == approx([-0.5, 3])
     assert solve(pyo.ConcreteModel()).details.status == "optimal"
+
+
+def in_odd_units(n, start, objective=None, rows=None):
+    """The model in x, where the functions see units[j] * x[j], and those units."""
+    units = 10.0 ** (6 * np.sin(3 * np.arange(n) + 1))
+
+    def seen(function):
+        return function and (
+            lambda *x: function([float(u) * v for u, v in zip(units, x, strict=True)])
+        )
+
+    return build((start / units).tolist(), seen(objective), seen(rows)), units
+
+
+def test_balanced_units_undo_the_users_units():
+    def rows(x):
+        return [10.0**k * (a + b) == 2 * 10.0**k for k, (a, b) in enumerate(pairwise(x))]
+
+    m, units = in_odd_units(8, 1, sum, rows)
+    problem = read_model(m)
+    variables, outputs = balanced_units(problem, problem.functions.at(problem.start.x))
+    order = [int(name[2:-1]) for name in problem.variable_names]
+    assert abs(np.log10(variables * units[order])).max() < 0.5
+    assert np.log10(outputs[1:]) == pytest.approx(np.arange(7), abs=0.5)
+
+
+def test_units_that_span_twelve_orders_are_no_obstacle():
+    def rows(x):
+        return [x[0] == 1, *(b == a * a for a, b in pairwise(x))]
+
+    m, units = in_odd_units(20, -1, rows=rows)
+    assert optimum(m).residuals.violation <= 1e-6
+    assert (values(m) * units)[:4] == pytest.approx([1] * 4, abs=1e-4)

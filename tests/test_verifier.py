@@ -159,3 +159,20 @@ def test_a_fixed_factor_decides_whether_a_form_is_convex():
     for k, convex in (1.9, True), (2.1, False), (-1, True):
         m.x[2].fix(k)
         assert solver.solve().details.proved_convex == convex
+
+
+def test_terms_that_cancel_in_the_objective_excuse_only_so_much():
+    def valley(x, y):
+        return 1e5 * (x + y) ** 2 + 0.01 * x - 2e5 * (x + y)
+
+    # The slope 0.01 is far under 1e-6 of the terms, 4e5, but f falls for ever along x + y = 1.
+    assert status(build([0, 1], lambda x, y: valley(x, y) + 1e5)) == "feasible"
+
+
+def test_rounding_excuses_no_slope_that_dwarfs_the_objective():
+    def fit(a, b):
+        return sum((a * (1 - pyo.exp(-b * t)) - t - t * t / 1e4) ** 2 for t in (100, 400, 700))
+
+    # So far out that the curve is a line, whose best slope is a b. No minimum is near.
+    slope = 1 + sum(t**3 for t in (100, 400, 700)) / 1e4 / sum(t**2 for t in (100, 400, 700))
+    assert status(build([3e10, slope / 3e10], fit)) == "feasible"

@@ -24,7 +24,9 @@ ROUNDING = 50 * EPSILON
 #: Otherwise -log(x) would pass for minimised at x = 1e6.
 FAR = 100.0
 #: Terms count up to this multiple of the objective's steepest slope, or of 1. Multipliers that
-#: cancel each other can be as large as one likes, and would otherwise excuse any residual.
+#: cancel each other can be as large as one likes, and would otherwise excuse any residual. So
+#: can the objective's own terms, along a valley that never ends: beyond that limit, they must
+#: cancel this many times more exactly.
 EXCUSED = 1e3
 #: An `abs` whose argument is smaller than this is at its kink.
 KINK = 1e-8
@@ -72,10 +74,8 @@ class FirstOrder:
         #: For each variable, the size of the terms that cancel in its equation.
         self.terms = sweep.gradient(self.weights, absolute=True)
         self.scale = np.fmax(self.terms, floor)
-        if objective_weight and problem.m and not largest(self.terms) <= EXCUSED:
-            own = sweep.gradient(np.append(1.0, 0 * push), absolute=True)
-            most = EXCUSED * np.max(own, initial=1.0, where=np.isfinite(own))
-            self.scale = np.fmin(self.scale, most)
+        if objective_weight and not largest(self.terms) <= EXCUSED:
+            self.scale = np.fmin(self.scale, self._most_excused(size))
         held = (room <= NEAR * size) | (problem.lower == problem.upper)
         self.z = np.where(held, residual, 0.0)
         #: For each variable, the share of its gradient that nothing accounts for.
@@ -85,6 +85,7 @@ class FirstOrder:
             # Beside a pole, though, even a change in the last digits would gain much.
             harmless = ROUNDING * abs(residual * x) <= tolerance * self.value_scale
             harmless &= ROUNDING * abs(x) <= NEAR  # and far enough out, all is rounding
+            harmless &= abs(residual) <= self.value_scale  # as it is at the end of a valley
             self.errors = np.where((abs(residual) <= noise) & harmless, 0.0, self.errors)
         pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
         gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.where(
@@ -102,6 +103,13 @@ class FirstOrder:
         ):
             violation = math.inf
         self.residuals = Residuals(violation, largest(self.errors), float(gap / self.value_scale))
+
+    def _most_excused(self, size: Floats) -> Floats:
+        """How much of its terms each variable's residual may be measured against."""
+        alone = np.append(1.0, np.zeros(self.problem.m))
+        net, own = abs(self.sweep.gradient(alone)), self.sweep.gradient(alone, absolute=True)
+        steepest = np.max(net, initial=1.0, where=np.isfinite(net))
+        return np.fmax(np.fmax(EXCUSED * steepest, own / EXCUSED), self.value_scale / size)
 
     @cached_property
     def row_sizes(self) -> Floats:

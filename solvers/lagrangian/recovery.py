@@ -23,6 +23,7 @@ from .finish import finish
 from .form import Iterate, SlackForm
 from .primal_dual import Attempt, End, Reason, Settings
 from .start import COLD_PUSH, MAX_SLOPE, first_iterate, given_multipliers, gradient_scaling, inside
+from .units import balanced_units
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Strategy:
         slope: The largest slope that the functions are scaled to.
         relative: Whether each variable is measured in units of its start.
         noise: The relative size of a seeded random change of the start.
+        balanced: Whether all variables and rows are measured in units that the slopes suggest.
     """
 
     name: str
@@ -40,11 +42,13 @@ class Strategy:
     slope: float = MAX_SLOPE
     relative: bool = False
     noise: float = 0.0
+    balanced: bool = False
 
 
 _CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
 STRATEGIES = (
     Strategy("the default", Settings()),
+    Strategy("balanced units", Settings(), balanced=True),
     Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
     Strategy(
         "the classical line search, in relative units",
@@ -67,6 +71,8 @@ SHARE, LEAST_ALLOWANCE = 0.3, 3000
 WARM_STEPS = 8
 #: A variable whose range is narrower than this is measured in units of that range.
 NARROW = 1e-2
+#: Other units are tried if they differ from each other, or from 1, by this factor.
+UNBALANCED = 1e3
 #: Above this size, two strategies that end at the same least violation settle the matter.
 LARGE = 500
 
@@ -85,6 +91,7 @@ class Recovery:
         #: A feasible point, once one is known; and the stationary points of the violation.
         self.anchor: Floats | None = None
         self.dead_ends: list[tuple[float, Point]] = []
+        self._may_scale = run.options.scaling in ("auto", "gradient-based")
         self._last_iteration = self._allowance = max(
             LEAST_ALLOWANCE, int(SHARE * run.options.max_iter)
         )
@@ -98,16 +105,14 @@ class Recovery:
         if start is None:
             return Outcome(Stop.UNDEFINED)
         for rank, strategy in enumerate(strategies):
-            at: Evaluation | None = start
             self._last_iteration = run.iterations + self._allowance
-            if rank:
-                run.note(f"Trying {strategy.name}.")
-            if strategy.noise:
-                change = np.random.default_rng(run.options.seed).uniform(-0.5, 0.5, problem.n)
-                change += np.copysign(0.5, change)
-                moved = start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0)
-                at = enter(problem, run, moved, COLD_PUSH)
-            outcome = None if at is None else self._pursue(strategy, at)
+            if strategy.balanced:
+                outcome = self._in_balanced_units(strategy, start)
+            else:
+                if rank:
+                    run.note(f"Trying {strategy.name}.")
+                at = self._moved(start, strategy.noise)
+                outcome = None if at is None else self._pursue(strategy, at)
             if outcome is not None:
                 return outcome
             least = sorted(violation for violation, _ in self.dead_ends)
@@ -117,6 +122,32 @@ class Recovery:
         if self.anchor is None and self.dead_ends:
             return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
         return Outcome(Stop.STALLED)
+
+    def _moved(self, start: Evaluation, noise: float) -> Evaluation | None:
+        if not noise:
+            return start
+        change = np.random.default_rng(self.run.options.seed).uniform(-0.5, 0.5, self.problem.n)
+        change += np.copysign(0.5, change)
+        moved = start.x + noise * change * np.maximum(abs(start.x), 1.0)
+        return enter(self.problem, self.run, moved, COLD_PUSH)
+
+    def _in_balanced_units(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
+        """Begin again in other units, unless they are much the same as the user's."""
+        if not self._may_scale:
+            return None
+        units = balanced_units(self.problem, start)
+        if max(np.ptp(np.log(np.append(part, 1.0))) for part in units) < np.log(UNBALANCED):
+            return None
+        self.run.note(f"Trying {strategy.name}.")
+        scaling = Scaling(self.problem, *(power_of_two(1 / part) for part in units))
+        other = Recovery(replace(scaling.reduced, warm=False), self.run.through(scaling))
+        stop, point, path = other.solve([replace(strategy, balanced=False)])
+        if point is not None and stop in (Stop.CONVERGED, Stop.DIVERGED):
+            return Outcome(stop, scaling.backward(point), [x / scaling.variables for x in path])
+        if self.anchor is None and other.anchor is not None:
+            self.anchor = other.anchor / scaling.variables
+        self.dead_ends += [(size, scaling.backward(end)) for size, end in other.dead_ends]
+        return self._refuted()
 
     def _from_multipliers(self) -> Outcome | None:
         """A warm start: Newton on the given active set, then a barrier that starts small."""
@@ -191,7 +222,7 @@ class Recovery:
         self, at: Evaluation, strategy: Strategy, push: float, objective_weight: float = 1.0
     ) -> _Scaled:
         problem = self.problem
-        if self.run.options.scaling in ("auto", "gradient-based"):
+        if self._may_scale:
             width = problem.upper - problem.lower
             unit = (
                 np.minimum(np.maximum(abs(at.x), 1.0), width)
