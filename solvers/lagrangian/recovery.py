@@ -135,7 +135,7 @@ class Recovery:
         """Begin again in other units, unless they are much the same as the user's."""
         if not self._may_scale:
             return None
-        units = balanced_units(self.problem, start)
+        units = balanced_units(self.problem, start, abs(self.problem.clip(self.problem.start.x)))
         if max(np.ptp(np.log(np.append(part, 1.0))) for part in units) < np.log(UNBALANCED):
             return None
         self.run.note(f"Trying {strategy.name}.")

@@ -31,12 +31,15 @@ def relax(search: Search) -> Trial | None:
     if search.formulation.pieces:
         box = Interval(problem.lower, problem.upper)
         trial = search.subproblems.solve(box, problem.start.x, patient=False)
+        if trial.optimal and search.convex:
+            search.check_units(trial.value)
         pool.cutter.trust(trial.x)
         pool.cut_at(trial.x)
         pool.lay_ahead()
         if search.master.rows > LARGE:
             _round_early(search, trial)
     root = pool.rounds(ROOT_ROUNDS)
+    search.check_units(root.bound)
     search.raise_bound(root.bound)
     # A start that is feasible as it stands is an incumbent.
     assignment = search.choices.nearest(problem.start.x)
@@ -105,4 +108,4 @@ def certify(search: Search) -> None:
 
 
 def measures(search: Search, answer: Answer) -> dict[str, float]:
-    return {"master": search.problem.sense * answer.value} if math.isfinite(answer.value) else {}
+    return {"master": search.shown(answer.value)} if math.isfinite(answer.value) else {}

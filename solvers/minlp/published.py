@@ -229,7 +229,7 @@ def begin_certificate(search: Search) -> None:
     if search.phase == "local":
         search.run.figures["local masters"] = search.run.counts["masters"]
         if search.best:
-            search.run.figures["local objective"] = search.problem.sense * search.upper
+            search.run.figures["local objective"] = search.shown(search.upper)
     search.phase = "certify"
 
 

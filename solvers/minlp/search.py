@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optmodel import Outcome, Problem, Run, Stop
+from optmodel import Outcome, Run, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.arrays import Floats, largest
+from optmodel.reductions import Scaling
 from optmodel.result import Certificate
 
 from .extended import Extended
@@ -19,6 +20,7 @@ from .formulation import Formulation
 from .master import Answer, Effort, Master, Tag
 from .pool import Pool
 from .subproblem import Subproblems, Trial
+from .units import check_size
 
 #: The box for a master that is unbounded: its first radius, growth and last radius.
 FIRST_BOX, BOX_GROWTH, LAST_BOX = 1e2, 10.0, 1e9
@@ -54,7 +56,7 @@ class NotConvexError(Exception):
 
 
 class Search:
-    """Objective values here are those of a minimisation.
+    """All is in the masters' units, and objective values are those of a minimisation.
 
     Attributes:
         upper: The incumbent's value.
@@ -62,15 +64,18 @@ class Search:
         remark: Why the search gave up, if it did.
     """
 
-    def __init__(self, problem: Problem, run: Run, box: Interval, assume_convex: bool) -> None:
-        self.problem, self.run, self.options = problem, run, run.options
+    def __init__(self, units: Scaling, run: Run, box: Interval, assume_convex: bool) -> None:
+        self.problem = problem = units.reduced
+        self.run, self.options, self._worth = run, run.options, units.objective
+        #: Whether a huge or tiny objective may end this search, for one in other units.
+        self.may_rescale = False
         self.published = self.options.formulation == "published"
         form = Formulation if self.published else Extended
         self.formulation = formulation = form(problem, box, assume_convex)
         self.choices, self.model = formulation.choices, formulation.model
         self.master = Master(self.model, run)
         self.pool = Pool(formulation, self.master)
-        self.subproblems = Subproblems(problem, run)
+        self.subproblems = Subproblems(units, run)
         self.visits: dict[bytes, Visit] = {}
         self.best: Visit | None = None
         self.upper, self.phase, self.remark = math.inf, "start", ""
@@ -90,7 +95,7 @@ class Search:
     @property
     def tolerance(self) -> float:
         size = abs(self.upper) if self.best else 0.0
-        return max(self.options.rel_gap * size, self.options.abs_gap)
+        return max(self.options.rel_gap * size, self.options.abs_gap * self._worth)
 
     @property
     def lower(self) -> float:
@@ -102,6 +107,15 @@ class Search:
         if self.problem.objective_name is None and self.best:
             return True
         return self.lower == math.inf or self.upper - self.lower <= self.tolerance
+
+    def shown(self, value: float) -> float:
+        """An objective value as the user has it."""
+        return self.problem.sense * value / self._worth
+
+    def check_units(self, lower: float) -> None:
+        """With a new bound or incumbent: end this search if another should take over."""
+        if self.may_rescale:
+            check_size(lower, self.upper, self.options.rel_gap, self.options.abs_gap * self._worth)
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound on the assignments that are not excluded."""
@@ -125,21 +139,23 @@ class Search:
         else:
             basis = "convexity proved"
         gaps = self.options.rel_gap, self.options.abs_gap
-        self.run.certify(Certificate(self.lower, basis, gaps, unproved, remark=remark))
+        self.run.certify(
+            Certificate(self.lower / self._worth, basis, gaps, unproved, remark=remark)
+        )
 
     def report(self, visit: Visit | None, **measures: float | str) -> None:
         """Count an iteration, which shows a visit or else the incumbent."""
         self.certify()
         visit = visit or self.best
         trial = visit.trial if visit else self._any_trial()
-        sense, point = self.problem.sense, self.problem.point(trial.x)
+        point = self.problem.point(trial.at.x)
         shown: dict[str, float | str] = {"phase": self.phase, "cuts": self.pool.size}
         if self.best:
-            shown["incumbent"] = sense * self.upper
+            shown["incumbent"] = self.shown(self.upper)
         if self.run.certificate.basis and math.isfinite(self.lower):
-            shown["bound"] = sense * self.lower
+            shown["bound"] = self.shown(self.lower)
             if self.best:
-                shown["gap"] = (self.upper - self.lower) / max(abs(self.upper), 1.0)
+                shown["gap"] = (self.upper - self.lower) / max(abs(self.upper), self._worth)
         self.run.report(trial.at, lambda: point, **shown, **measures)
 
     def _any_trial(self) -> Trial:
@@ -230,16 +246,17 @@ class Search:
         if trial.path:
             self._claim_unbounded(list(trial.path))
         if trial.feasible and trial.value < self.upper:
-            previous = self.best.trial.x if self.best else None
+            previous = self.best.trial.at.x if self.best else None
             self.best, self.upper = visit, trial.value
-            self.run.keep(trial.at, lambda: self.problem.point(trial.x))
+            self.run.keep(trial.at, lambda: self.problem.point(trial.at.x))
+            self.check_units(self._lower)
             if self._lower > self.upper + CONTRADICTION * max(
                 self.tolerance, 1e-6 * abs(self.upper)
             ):
                 self._contradicted = True
             self.certify()
             if previous is not None and self._box > FIRST_BOX:
-                move = trial.x - previous
+                move = trial.at.x - previous
                 self._claim_unbounded([previous + k * move for k in (0, *10.0 ** np.arange(22))])
 
     def _claim_unbounded(self, path: list[Floats]) -> None:
@@ -259,7 +276,7 @@ class Search:
     def exact(self) -> Effort:
         """The effort that can close the gap."""
         options = self.options
-        return Effort(MASTER_SHARE * options.rel_gap, MASTER_SHARE * options.abs_gap)
+        return Effort(MASTER_SHARE * options.rel_gap, MASTER_SHARE * options.abs_gap * self._worth)
 
     def flawed(self, u: Floats, value: float) -> bool:
         """Whether a solution of the master beats the incumbent only by missing its pieces."""

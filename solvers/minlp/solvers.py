@@ -6,9 +6,12 @@ import math
 import warnings
 from typing import Any, ClassVar
 
+import numpy as np
+
 from optmodel import Options, OptmodelWarning, Outcome, Problem, Run, Solver, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
+from optmodel.reductions.scaling import Scaling, power_of_two
 from optmodel.result import Certificate
 
 from ..auglag import AugLag
@@ -18,6 +21,7 @@ from .conflict import conflicting_rows
 from .options import MixedOptions, PolyOptions, SeqLinearOptions
 from .search import Concluded, NotConvexError, Search
 from .subproblem import Trial, output_ranges
+from .units import RescaleError, guessed_factors, in_units
 
 #: How many components a warning names.
 NAMED = 5
@@ -49,21 +53,38 @@ class OuterApprox(Solver):
         return outcome
 
     def search(self, problem: Problem, run: Run) -> Outcome:
+        options = run.options
+        # A published method, and a region on all variables, are defined in the user's units.
+        own = options.formulation == "published" or getattr(options, "region", "") == "all"
+        if own or options.scaling not in ("auto", "gradient-based"):
+            return self._search_in(
+                in_units(problem, np.ones(problem.n), np.ones(problem.m + 1)), run
+            )
+        variables, outputs = guessed_factors(problem)
+        try:
+            return self._search_in(in_units(problem, variables, outputs), run, may_rescale=True)
+        except RescaleError as error:
+            outputs[0] *= power_of_two(error.args[0])
+        return self._search_in(in_units(problem, variables, outputs), run)
+
+    def _search_in(self, units: Scaling, run: Run, may_rescale: bool = False) -> Outcome:
+        problem, options = units.reduced, run.options
         given = Interval(problem.lower, problem.upper)
-        rounds = {"published": 0, "extended": 10}[run.options.formulation]
+        rounds = {"published": 0, "extended": 10}[options.formulation]
         graph = problem.functions.evaluator.graph
         box = tightened(graph, output_ranges(problem), given, problem.whole, rounds)
         if box is None or (problem.row_lower > problem.row_upper).any():
             run.certify(Certificate(math.inf, "proved by bounds"))
             return Outcome(Stop.INFEASIBLE)
-        search = Search(problem, run, box, run.options.assume_convex)
+        search = Search(units, run, box, options.assume_convex)
+        search.may_rescale = may_rescale
         try:
             return self._conclude(search)
         except NotConvexError as error:
             names = " or ".join(repr(problem.output_name(k)) for k in error.args[0][:NAMED])
             message = f"assume_convex is ignored: a tangent of {names} lies above its function."
             warnings.warn(message, OptmodelWarning, stacklevel=2)
-        again = Search(problem, run, box, assume_convex=False)
+        again = Search(units, run, box, assume_convex=False)
         if search.best:
             again.offer(search.best.assignment, search.best.trial)
         return self._conclude(again)

@@ -20,6 +20,7 @@ from optmodel.arrays import Floats
 from optmodel.plugin.pipeline import solve_with
 from optmodel.plugin.run import Halt
 from optmodel.problem import Names
+from optmodel.reductions import Scaling
 
 from ..lagrangian.recovery import STRATEGIES, Recovery
 
@@ -34,6 +35,8 @@ class Trial:
     """What is known of one subproblem.
 
     Attributes:
+        at: The user's functions, at the point in the user's units.
+        x: The point in the masters' units, which are those of `value` and `multipliers` too.
         value: The objective, as one to minimise.
         excess: The sum of the rows' violations.
         multipliers: Of the rows, as for a minimisation. 0 unless the point is an optimum.
@@ -43,6 +46,7 @@ class Trial:
     """
 
     at: Evaluation
+    x: Floats
     value: float
     feasible: bool
     excess: float
@@ -50,10 +54,6 @@ class Trial:
     optimal: bool = False
     settled: bool = False
     path: tuple[Floats, ...] = ()
-
-    @property
-    def x(self) -> Floats:
-        return self.at.x
 
 
 class _Flagship(Solver):
@@ -67,8 +67,10 @@ class _Flagship(Solver):
 
 
 class Subproblems:
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.run = run
+    """They take points and boxes in the masters' units, and are solved in the user's."""
+
+    def __init__(self, units: Scaling, run: Run) -> None:
+        self.run, self._units, problem = run, units, units.original
         self.problem = replace(
             problem,
             discrete=np.zeros(problem.n, bool),
@@ -83,21 +85,30 @@ class Subproblems:
         self.seconds = 0.0
 
     def evaluate(self, x: Floats) -> Trial:
-        problem = self.problem
+        return self._trial(x / self._units.variables)
+
+    def _for_user(self, box: Interval, start: Floats) -> tuple[Interval, Floats]:
+        factors = self._units.variables
+        return Interval(box.low / factors, box.high / factors), start[: len(factors)].clip(
+            *box
+        ) / factors
+
+    def _trial(self, x: Floats) -> Trial:
+        problem, scaled = self.problem, x * self._units.variables
         at = problem.functions.at(x)
         excess = abs(problem.excess(at.rows))
         if not (math.isfinite(at.objective + excess.sum()) and evaluable(at.sweep)):
-            return Trial(at, math.inf, False, math.inf, np.zeros(problem.m))
+            return Trial(at, scaled, math.inf, False, math.inf, np.zeros(problem.m))
         feasible = problem.violation(at.rows) <= self.run.options.feas_tol
         feasible = feasible and bool((problem.clip(x) == x).all())
-        value = problem.sense * at.objective
-        return Trial(at, value, feasible, float(excess.sum()), np.zeros(problem.m))
+        value = problem.sense * at.objective * self._units.objective
+        return Trial(at, scaled, value, feasible, float(excess.sum()), np.zeros(problem.m))
 
     def solve(self, box: Interval, start: Floats, patient: bool, reduce: bool = True) -> Trial:
         """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first."""
-        problem, start = self.problem, start[: self.problem.n].clip(*box)
+        problem, (box, start) = self.problem, self._for_user(box, start)
         if (box.low >= box.high).all() or (box.low > box.high).any():
-            trial = self.evaluate(start)
+            trial = self._trial(start)
             return replace(trial, optimal=trial.feasible, settled=True)
         fixed = replace(
             problem, lower=box.low, upper=box.high, start=problem.start._replace(x=start)
@@ -105,15 +116,15 @@ class Subproblems:
         if reduce:
             reduced = self._reduced(fixed)
             if reduced is None:
-                trial = self.evaluate(start)
+                trial = self._trial(start)
                 return replace(trial, settled=not trial.feasible)
             fixed = reduced
         result, path = self._call(fixed, patient)
         if result.stop is Stop.UNDEFINED:
             result, path = self._call(_folded(fixed), patient)
-        trial = self.evaluate(start if result.point is None else result.point.x)
+        trial = self._trial(start if result.point is None else result.point.x)
         if result.status is Status.OPTIMAL and trial.feasible and result.point is not None:
-            y = problem.sense * result.point.y
+            y = problem.sense * result.point.y * self._units.objective / self._units.rows
             return replace(trial, multipliers=y, optimal=True, settled=result.proved_convex)
         refuted = result.diagnosis is not None and result.diagnosis.proved
         return replace(trial, settled=refuted and not trial.feasible, path=path)
@@ -163,6 +174,7 @@ class Subproblems:
         Each row gains p - q, with p, q >= 0, and the sum of those is the objective.
         """
         problem, (n, m) = self.problem, (self.problem.n, self.problem.m)
+        box, start = self._for_user(box, start)
         if self._elastic is None:
             graph = problem.functions.evaluator.graph
             slacks, total = graph.sources + np.arange(2 * m), np.full(2 * m, graph.forms)
@@ -174,7 +186,7 @@ class Subproblems:
             outputs = np.concatenate(([graph.forms], graph.outputs[1:]))
             self._elastic = Functions.of(Evaluator(graph.rebuilt(terms, outputs, 2 * m)))
         needed = np.isfinite(np.concatenate((problem.row_lower, problem.row_upper)))
-        x = np.concatenate((start[:n].clip(*box), needed))
+        x = np.concatenate((start, needed))
         elastic = replace(
             problem,
             functions=self._elastic,
@@ -188,7 +200,7 @@ class Subproblems:
             scaling=None,
         )
         result, _ = self._call(elastic, patient=True)
-        trial = self.evaluate(x[:n] if result.point is None else result.point.x[:n])
+        trial = self._trial(x[:n] if result.point is None else result.point.x[:n])
         return replace(trial, optimal=result.status is Status.OPTIMAL and not trial.feasible)
 
 
