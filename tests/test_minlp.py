@@ -471,3 +471,12 @@ def test_a_large_model_gets_an_incumbent_before_any_lp(monkeypatch):
     monkeypatch.setattr(Pool, "rounds", lambda *arguments: signal.raise_signal(signal.SIGINT))
     details = run(hsing.problem_1((1, 1, 1))).details
     assert (details.status, details.stop) == ("feasible", "interrupted")
+
+
+@pytest.mark.parametrize("size", [1, 1e3, 1e7])
+def test_unbounded_along_a_row_that_is_linear_once_the_integers_are_chosen(size):
+    def rows(p, q, below, above):
+        return [above - below == size * (p / q - 0.3)]
+
+    m = mixed(2, [0] * 4, lambda p, q, below, above: below + above, rows, [(5, 40)] * 2)
+    assert run(m).details.status == "unbounded"

@@ -11,6 +11,7 @@ from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
 from ..arrays import Floats
 from ..problem import Point, Problem
+from ..reductions import Chain
 from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop
 from . import diagnosis, messages
 from .first_order import FirstOrder
@@ -78,7 +79,14 @@ class MixedVerifier(Verifier):
         )
 
     def diverges(self, path: list[Floats]) -> bool:
-        return all(respects_discrete(self.problem, x) for x in path) and super().diverges(path)
+        """A row counts as linear if it is so at the discrete values that the path keeps."""
+        problem = self.problem
+        if not all(respects_discrete(problem, x) and (problem.clip(x) == x).all() for x in path):
+            return False
+        kept = problem.discrete & (np.ptp(path, axis=0) == 0)
+        lower, upper = np.where(kept, path[0], (problem.lower, problem.upper))
+        held = Chain(replace(problem, lower=lower, upper=upper))
+        return Verifier(held, self.tolerance, self.feasibility, {}).diverges(path)
 
     def _conflict(self) -> Diagnosis:
         problem, certificate = self.problem, self.certificate

@@ -21,6 +21,8 @@ from .formulation import LARGEST
 
 #: The user's units stay if no variable or row is further than this from a size of 1.
 BALANCED = 1e3
+#: Even then each stays that is this near, so that a variable that is whole in effect remains so.
+NEAR = 30.0
 #: Slopes are taken one unit from the origin, so each guess at the units improves the next.
 PASSES = 3
 #: An objective whose usual term is below this is scaled up, until that is 1 or another ample.
@@ -61,6 +63,8 @@ def guessed_factors(problem: Problem) -> tuple[Floats, Floats]:
         if largest(np.log(np.concatenate((units, sizes[1:])))) <= np.log(BALANCED):
             units[:] = sizes[:] = 1.0
             break
+    for part in units, sizes:
+        part[abs(np.log(part)) <= np.log(NEAR)] = 1.0
     terms = abs(_anywhere(problem, units).gradient() * units)[problem.lower < problem.upper]
     terms = terms[(terms > 0) & (terms < np.inf)]
     usual = max(np.median(terms), terms.max() / AMPLE) if len(terms) else 1.0
