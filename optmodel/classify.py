@@ -15,7 +15,7 @@ from ._current import check_size, current_point, read_small, tolerance
 from .algebra.functions import Evaluation
 from .arrays import Bools, Floats, Ints, largest
 from .errors import UnsupportedModelError
-from .linear_program import optimal_vertex
+from .linear_program import solve_linear
 from .problem import Problem
 from .result import by_name
 
@@ -126,7 +126,7 @@ class _Point:
             for sign in self.problem.sense, -self.problem.sense:
                 side = sign * self.side
                 box = np.where(side > 0, 0.0, -np.inf), np.where(side < 0, 0.0, np.inf)
-                found = optimal_vertex(side, self.normals.T, (target, target), box, math.inf)
+                found = solve_linear(side, self.normals.T, (target, target), box, math.inf).x
                 if found is not None:
                     self.pulls = found
                     break

@@ -11,22 +11,14 @@ from .arrays import Floats
 
 
 class LinearAnswer(NamedTuple):
-    """An optimal vertex and its rows' multipliers, or None for both. `infeasible` is proved."""
+    """An optimal vertex and its rows' multipliers; None if there is none, or no time to find it.
+
+    `infeasible` is proved.
+    """
 
     x: Floats | None = None
     y: Floats | None = None
     infeasible: bool = False
-
-
-def optimal_vertex(
-    cost: Floats,
-    matrix: sp.spmatrix,
-    rows: tuple[Floats, Floats],
-    bounds: tuple[Floats, Floats],
-    seconds: float,
-) -> Floats | None:
-    """The x of `solve_linear`: None if there is no optimum, or no time to find it."""
-    return solve_linear(cost, matrix, rows, bounds, seconds).x
 
 
 def solve_linear(

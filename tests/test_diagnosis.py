@@ -208,3 +208,18 @@ def test_an_unbounded_linear_program_with_many_facets():
     )
     details = solve(m, max_iter=150).details
     assert details.status == "unbounded"
+
+
+def test_a_small_conflict_is_found_among_many_rows():
+    m = pyo.ConcreteModel()
+    m.stock, m.use = (pyo.Var(range(3000), bounds=(0, top)) for top in (10, None))
+    dry = range(1500, 1504)
+    m.balance = pyo.Constraint(
+        range(1, 3000),
+        rule=lambda m, t: m.stock[t] == m.stock[t - 1] + (0 if t in dry else 5) - m.use[t],
+    )
+    m.need = pyo.Constraint(range(1, 3000), rule=lambda m, t: m.use[t] >= 3)
+    diagnosis = solve(m).details.diagnosis
+    assert diagnosis.proved and diagnosis.rows[0].amount == approx(2, abs=1e-5)
+    expected = {f"{name}[{t}]" for name in ("balance", "need") for t in dry}
+    assert set(dict(diagnosis.rows)) == expected

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..algebra.ranges import NEGATIVE, POSITIVE
-from ..arrays import Floats, Ints, largest
-from ..linear_program import optimal_vertex
+from ..arrays import Floats, Ints, largest, scatter
+from ..linear_program import solve_linear
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
@@ -17,6 +18,8 @@ CANCELLATION = 1e-9
 #: A proof must hold with each row relaxed by this much, relatively, so that rounding is no part
 #: of it. Ranges are not rounded outwards, and need more.
 MARGIN, RANGE_MARGIN = 1e-9, 1e-6
+#: Among more rows than this, the simplex method is slow to find a certificate directly.
+FEW_ROWS = 200
 
 
 class Conflict(NamedTuple):
@@ -86,7 +89,7 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     limit = np.concatenate((problem.row_upper[capped], problem.row_lower[floored]))
     matrix = sp.diags(side) @ jacobian[rows]
     rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), 1.0)
-    weights = _farkas_vertex(problem, matrix.tocsr(), rhs, seconds)
+    weights = _farkas_weights(problem, matrix.tocsr(), rhs, seconds)
     if weights is None:
         return None
     # The weighted rows say `slope @ x <= weights @ rhs`; the bounds must make that impossible.
@@ -115,22 +118,48 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     )
 
 
+def _farkas_weights(
+    problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float
+) -> Floats | None:
+    """The rows' weights in a light certificate, if there is one."""
+    deadline = perf_counter() + seconds
+    size = abs(matrix).max(axis=1).toarray().ravel() if problem.n else np.zeros(len(rhs))
+    scale = 1 / np.where(size > 0, size, 1.0)
+    matrix, rhs = sp.diags(scale) @ matrix, scale * rhs
+    rows = _suspects(problem, matrix, rhs, seconds) if len(rhs) > FEW_ROWS else np.arange(len(rhs))
+    found = (
+        _farkas_vertex(problem, matrix[rows], rhs[rows], deadline - perf_counter())
+        if len(rows)
+        else None
+    )
+    if found is None:
+        return None
+    return scale * scatter(rows, found * (found > 1e-12 * largest(found)), len(rhs))
+
+
+def _suspects(problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float) -> Ints:
+    """The rows that hold up the least total violation. Any clash shows in them alone."""
+    ones = np.ones(len(rhs))
+    cost = np.concatenate((np.zeros(problem.n), ones))
+    free = problem.lower < problem.upper
+    lower, upper = (np.where(free, bound, 0.0) for bound in (problem.lower, problem.upper))
+    box = np.concatenate((lower, 0 * ones)), np.concatenate((upper, np.inf * ones))
+    elastic = sp.hstack((matrix, -sp.identity(len(rhs))))
+    x, y, _ = solve_linear(cost, elastic, (-np.inf * ones, rhs), box, seconds)
+    return np.zeros(0, np.intp) if x is None or y is None or not cost @ x > 0 else y.nonzero()[0]
+
+
 def _farkas_vertex(
     problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float
 ) -> Floats | None:
-    """The rows' weights in a light certificate: min sum w, with the bounds as further rows."""
+    """min sum w, with the bounds as further rows."""
     free = problem.lower < problem.upper
     has_upper, has_lower = (free & (problem.upper < np.inf)), (free & (problem.lower > -np.inf))
-    size = abs(matrix).max(axis=1).toarray().ravel() if problem.n else np.zeros(len(rhs))
-    scale = 1 / np.where(size > 0, size, 1.0)
     identity = sp.identity(problem.n, format="csr")
-    left = sp.vstack((sp.diags(scale) @ matrix, identity[has_upper], -identity[has_lower]))
-    right = np.concatenate((scale * rhs, problem.upper[has_upper], -problem.lower[has_lower]))
+    left = sp.vstack((matrix, identity[has_upper], -identity[has_lower]))
+    right = np.concatenate((rhs, problem.upper[has_upper], -problem.lower[has_lower]))
     target = np.concatenate((np.zeros(problem.n), [-1.0]))
     ones = np.ones(len(right))
     system = sp.vstack((left.T, sp.csr_matrix(right[None, :])))
-    vertex = optimal_vertex(ones, system, (target, target), (0 * ones, np.inf * ones), seconds)
-    if vertex is None:
-        return None
-    weights = vertex[: len(rhs)]
-    return np.where(weights > 1e-12 * largest(weights), weights * scale, 0.0)
+    vertex = solve_linear(ones, system, (target, target), (0 * ones, np.inf * ones), seconds).x
+    return None if vertex is None else vertex[: len(rhs)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats, largest, scatter
-from optmodel.linear_program import optimal_vertex
+from optmodel.linear_program import solve_linear
 from optmodel.problem import INFINITE
 
 from .form import Iterate, SlackForm
@@ -78,9 +78,9 @@ class Divergence:
         )
         matrix = at.jacobian_matrix()
         box = lower[: form.n].clip(min=-1.0), upper[: form.n].clip(max=1.0)
-        ray = optimal_vertex(
+        ray = solve_linear(
             at.gradient(), matrix, (lower[form.n :], upper[form.n :]), box, form.run.spare_time
-        )
+        ).x
         return None if ray is None else _run_ahead(form, at, ray)
 
 
