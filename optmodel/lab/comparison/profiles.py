@@ -68,5 +68,5 @@ class Profile:
         axes.grid(alpha=0.3)
         # A leading space keeps a name that starts with "_", and a backslash keeps "$" as text.
         names = [" " + style.plain(name) for name in finite]
-        axes.legend(lines, names, loc="best", handlelength=3)
+        axes.legend(lines, names, loc="lower right", handlelength=3)
         return axes
