@@ -207,6 +207,21 @@ def test_least_absolute_values_pass_exactly_through_data(seed):
     assert values(m) == approx(best, abs=1e-9)
 
 
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.NonNegativeReals])
+def test_a_chain_of_definitions_over_absolute_values_finds_the_median(domain):
+    data = np.random.default_rng(0).normal(size=201)
+    m = pyo.ConcreteModel()
+    m.k = pyo.RangeSet(0, 200)
+    m.x, m.error, m.total = pyo.Var(), pyo.Var(m.k, domain=domain), pyo.Var(m.k, domain=domain)
+    m.miss = pyo.Constraint(m.k, rule=lambda m, k: m.error[k] == abs(m.x - data[k]))
+    m.add = pyo.Constraint(
+        m.k, rule=lambda m, k: m.total[k] == m.error[k] + (m.total[k - 1] if k else 0)
+    )
+    m.goal = pyo.Objective(expr=m.total[200])
+    assert optimum(m).objective == approx(abs(data - np.median(data)).sum())
+    assert m.x.value == approx(np.median(data), abs=1e-8)
+
+
 def test_functions_of_long_sums_need_no_dense_hessian():
     n = 15_000  # written out, the Hessian would pass the size limit
     m = build([0] * n, lambda *x: sum((v - 1) ** 2 for v in x) + sum(x) ** 2)

@@ -158,6 +158,19 @@ def test_the_covariance_of_a_linear_fit():
         solver.reduced_hessian([m.x[0], m.x[1], m.x[2]])
 
 
+@pytest.mark.parametrize(("budget", "slopes"), [(9, [1, -2]), (1, [0, 0])])
+def test_the_sensitivity_of_a_variable_that_an_abs_defines(budget, slopes):
+    m = pyo.ConcreteModel()
+    m.aim = pyo.Param(mutable=True, initialize=-2)
+    m.x, m.fuel = pyo.Var(), pyo.Var(bounds=(0, budget))
+    m.burn = pyo.Constraint(expr=m.fuel == 2 * abs(m.x))
+    m.goal = pyo.Objective(expr=(m.x - m.aim) ** 2)
+    solver = PersistentSolver(m)
+    solver.solve()
+    found = solver.sensitivity(m.aim).values
+    assert [found[m.x], found[m.fuel]] == approx(slopes, abs=1e-8)
+
+
 def test_the_sensitivity_of_a_median():
     m = pyo.ConcreteModel()
     m.d = pyo.Param(range(3), mutable=True, initialize={0: 1, 1: 2, 2: 7})

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from models import build, dense_jacobian, optimum
+from models import build, dense_jacobian, optimum, values
 from numpy.testing import assert_allclose
 
 from optmodel import Point, read_model
@@ -131,10 +131,38 @@ def test_abs_epigraph(sense):
         (lambda x, y: (abs(x) - 1) ** 2 - abs(y), None, 0),
         (lambda x, y: x, lambda x, y: [abs(x) <= 1, -abs(y) >= -1], 2),
         (lambda x, y: x, lambda x, y: [abs(x) >= 1, abs(y) == 1], 0),
+        (lambda x, y: y, lambda x, y: [y == abs(x)], 1),
+        (lambda x, y: -y, lambda x, y: [abs(x) + 2 * y == 1], 1),
+        (lambda x, y: x, lambda x, y: [y == abs(x), y <= 1], 1),
+        (lambda x, y: -y, lambda x, y: [y == abs(x)], 0),
+        (lambda x, y: x**2, lambda x, y: [y == abs(x)], 0),
+        (lambda x, y: (y - 1) ** 2, lambda x, y: [y == abs(x)], 0),
+        (lambda x, y: y, lambda x, y: [y == abs(x), y >= 1], 0),
+        (lambda x, y: y, lambda x, y: [y == abs(x), y == x + 2], 0),
+        (lambda x, y: y, lambda x, y: [y - y**3 == abs(x)], 0),
     ],
 )
 def test_only_an_abs_in_a_convex_position_is_replaced(objective, rows, replaced):
     assert reformulate(read_model(build([1, 1], objective, rows))).reduced.n == 2 + replaced
+
+
+@pytest.mark.parametrize(("least", "replaced"), [(-1, 1), (0, 1), (0.5, 0)])
+def test_a_definition_must_imply_the_bound_that_its_variable_is_pressed_on(least, replaced):
+    m = build([1, 1], lambda x, y: y + x / 2, lambda x, y: [y == abs(x)], [(-5, 5), (least, 9)])
+    assert reformulate(read_model(m)).reduced.n == 2 + replaced
+    optimum(m)
+    assert m.x[1].value == pytest.approx(max(least, 0), abs=1e-8)
+
+
+def test_defined_variables_are_mended_where_nothing_presses_them():
+    m = build(
+        [0] * 4,
+        lambda x, a, b, shown: (x + 2) ** 2,
+        lambda x, a, b, shown: [a == abs(x), 2 * b == a + abs(x - 1), b <= 50, shown == a - b],
+    )
+    assert reformulate(read_model(m)).reduced.n == 6
+    optimum(m)
+    assert values(m) == pytest.approx([-2, 2, 2.5, -0.5], abs=1e-7)
 
 
 def test_lifted_sums():

@@ -12,10 +12,11 @@ from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
 from ..algebra.graph import Graph, Terms
 from ..algebra.operators import ABS, IDENTITY
-from ..algebra.ranges import ANY, NEGATIVE
-from ..arrays import Floats, Ints, renumber, scatter
+from ..algebra.ranges import ANY, NEGATIVE, POSITIVE
+from ..arrays import Bools, Floats, Ints, renumber, scatter
 from ..problem import Names, Point, Problem
 from .base import Reduction
+from .definitions import Definitions
 
 #: An operand is long if it holds this many variables...
 LONG = 32
@@ -83,10 +84,13 @@ class AbsEpigraph(_Extension):
 
     With multipliers a and b on those rows, (a - b) / (a + b) is the slope of |u| that makes the
     original problem stationary. The verifier checks it.
+
+    An `abs` may lie in one of the `definitions`. Where nothing presses t down on |u|, the
+    variables that these define come out too large, so `backward` mends them.
     """
 
-    def __init__(self, problem: Problem, forms: Ints) -> None:
-        self.original, self.forms = problem, forms
+    def __init__(self, problem: Problem, forms: Ints, definitions: Definitions | None) -> None:
+        self.original, self.forms, self.definitions = problem, forms, definitions
         self._extend(self._rewrite, np.inf, 2, "abs")
 
     @classmethod
@@ -96,9 +100,15 @@ class AbsEpigraph(_Extension):
         if not len(forms):
             return None
         opened = problem.functions.analyse(problem.lower, problem.upper, open_abs=True)
-        helps = opened.influence(problem.pressure)[graph.feeds[forms]] & NEGATIVE
-        forms = forms[(helps == 0) & (problem.box.forms.signs[forms] == ANY)]
-        return cls(problem, forms) if len(forms) else None
+        forms = forms[problem.box.forms.signs[forms] == ANY]
+        chosen = opened.influence(problem.pressure)[graph.feeds[forms]] & NEGATIVE == 0
+        if not chosen.all() and (problem.row_lower == problem.row_upper).any():
+            with np.errstate(all="ignore"):
+                definitions = Definitions(problem, opened)
+            defining = opened.influence(definitions.pressure)[graph.feeds[forms]] == POSITIVE
+            if (defining & ~chosen).any():
+                return cls(problem, forms[chosen | defining], definitions)
+        return cls(problem, forms[chosen], None) if chosen.any() else None
 
     def _rewrite(self) -> Graph:
         graph, count = self.original.functions.evaluator.graph, len(self.forms)
@@ -126,7 +136,17 @@ class AbsEpigraph(_Extension):
             2, -1
         )
         slope = (above - below) / np.maximum(above + below, np.finfo(float).tiny)
-        return super().backward(point)._replace(kinks=(self.forms, slope))
+        x, y, z, _ = super().backward(point)
+        if self.definitions is not None:
+            lifted = self.reduced.functions.at(self.reduced.clip(point.x)).rows[: len(y)]
+            exact = self.original.functions.at(self.original.clip(x)).rows
+            x = self.definitions.mended(x, lifted - exact)
+        return Point(x, y, z, (self.forms, slope))
+
+    def binding(self, point: Point) -> Bools:
+        """For each `abs`, which of its two rows says t = |u|, at a point of the original."""
+        rises = self._local(point)[0] >= 0
+        return np.concatenate((rises, ~rises))
 
 
 class LiftedSums(_Extension):

@@ -13,7 +13,8 @@ import numpy as np
 from ..algebra.functions import Evaluation
 from ..arrays import Floats, largest
 from ..problem import INFINITE, Point
-from ..reductions import Reduction
+from ..reductions import Chain
+from ..reductions.reformulate import AbsEpigraph
 from ..result import Certificate, Outcome, Status, Stop
 from . import conflict, diagnosis, messages
 from .convexity import proved_convex
@@ -41,7 +42,7 @@ class Verifier:
     """
 
     def __init__(
-        self, smooth: Reduction, tol: float, feasibility: float, workspace: dict[str, Any]
+        self, smooth: Chain, tol: float, feasibility: float, workspace: dict[str, Any]
     ) -> None:
         self.smooth, self.problem, self.workspace = smooth, smooth.original, workspace
         self.tolerance, self.feasibility = max(tol, KKT_TOLERANCE), feasibility
@@ -83,12 +84,25 @@ class Verifier:
     def final_system(self, point: Point) -> ActiveSystem:
         """The matrix at an optimum, with the factors of its curvature test if that needed any."""
         verdict = self.judge(point)
+        for step in self.smooth.steps:
+            if isinstance(step, AbsEpigraph) and step.definitions is not None:
+                with np.errstate(all="ignore"):
+                    return self._tight_system(self.smooth.backward(point), step)
         if verdict.system is None:
             with np.errstate(all="ignore"):
                 verdict = replace(verdict, system=self._active_system(point, verdict.check))
             self._last = point, verdict
         assert verdict.system is not None
         return verdict.system
+
+    def _tight_system(self, point: Point, epigraph: AbsEpigraph) -> ActiveSystem:
+        """With t = |u| held even where it has no multiplier: a user's variable follows t."""
+        check = FirstOrder(self.smooth.reduced, self.smooth.forward(point), self.tolerance)
+        system = ActiveSystem(check, self.workspace)
+        rows = system.active.copy()
+        rows[self.problem.m : epigraph.reduced.m] |= epigraph.binding(point)
+        system.hold(system.held, rows)
+        return system
 
     def refute(self, point: Point | None, seconds: float) -> bool:
         """Try to prove infeasibility: from bounds, linear rows, and tangents at a point."""
@@ -115,16 +129,11 @@ class Verifier:
         verdict = None if point is None else self.judge(point)
         if verdict is not None and verdict.optimal:
             return Conclusion(Status.OPTIMAL, verdict, diagnosis.fragility(verdict.check))
-        if (
-            stop is Stop.DIVERGED
-            and verdict is not None
-            and self.diverges([*outcome.path, verdict.check.x])
-        ):
-            return Conclusion(
-                Status.UNBOUNDED,
-                verdict,
-                diagnosis.runaway(problem, outcome.path[0][: problem.n], verdict.check.evaluation),
-            )
+        if stop is Stop.DIVERGED and verdict is not None:
+            path = [self.smooth.backward(self.smooth.reduced.point(x)).x for x in outcome.path]
+            if self.diverges([*path, verdict.check.x]):
+                runaway = diagnosis.runaway(problem, path[0], verdict.check.evaluation)
+                return Conclusion(Status.UNBOUNDED, verdict, runaway)
         if verdict is None or not verdict.feasible:
             if not stop.limited:
                 self.refute(point, seconds)
