@@ -222,6 +222,15 @@ def test_a_chain_of_definitions_over_absolute_values_finds_the_median(domain):
     assert m.x.value == approx(np.median(data), abs=1e-8)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_feasible_set_at_the_far_end_of_the_bounds_is_found(side):
+    """Near the start the violation is least on the bound 0, and a hill lies beyond."""
+    box = sorted((0, side * 800))
+    m = build([0], lambda x: x**2, lambda x: [(side * x / 100 - 1) ** 2 >= 25], [box])
+    optimum(m)
+    assert values(m) == approx([side * 600])
+
+
 def test_functions_of_long_sums_need_no_dense_hessian():
     n = 15_000  # written out, the Hessian would pass the size limit
     m = build([0] * n, lambda *x: sum((v - 1) ** 2 for v in x) + sum(x) ** 2)

@@ -34,6 +34,8 @@ class Strategy:
         slope: The largest slope that the functions are scaled to.
         relative: Whether each variable is measured in units of its start.
         noise: The relative size of a seeded random change of the start.
+        across: If not 0, a variable with two bounds starts in the lower or upper half of its
+            range, by this sign times a seeded random one. It is tried only to get feasible.
         balanced: Whether all variables and rows are measured in units that the slopes suggest.
     """
 
@@ -42,10 +44,12 @@ class Strategy:
     slope: float = MAX_SLOPE
     relative: bool = False
     noise: float = 0.0
+    across: int = 0
     balanced: bool = False
 
 
 _CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
+_DISTANT = Settings(delta=1e-3, guess=False)
 STRATEGIES = (
     Strategy("the default", Settings()),
     Strategy("balanced units", Settings(), balanced=True),
@@ -57,8 +61,10 @@ STRATEGIES = (
         relative=True,
     ),
     Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
-    Strategy("a distant start", Settings(delta=1e-3, guess=False), noise=2.0),
-    Strategy("the opposite distant start", Settings(delta=1e-3, guess=False), noise=-2.0),
+    Strategy("a distant start", _DISTANT, noise=2.0),
+    Strategy("the opposite distant start", _DISTANT, noise=-2.0),
+    Strategy("a start across the bounds", _DISTANT, across=1),
+    Strategy("the opposite start across the bounds", _DISTANT, across=-1),
 )
 #: For a point that is already good: after a stall, or with the user's multipliers.
 RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
@@ -92,6 +98,7 @@ class Recovery:
         self.anchor: Floats | None = None
         self.dead_ends: list[tuple[float, Point]] = []
         self._may_scale = run.options.scaling in ("auto", "gradient-based")
+        self._boxed = np.isfinite(problem.upper - problem.lower)
         self._last_iteration = self._allowance = max(
             LEAST_ALLOWANCE, int(SHARE * run.options.max_iter)
         )
@@ -108,10 +115,12 @@ class Recovery:
             self._last_iteration = run.iterations + self._allowance
             if strategy.balanced:
                 outcome = self._in_balanced_units(strategy, start)
+            elif strategy.across and (self.anchor is not None or not self._boxed.any()):
+                continue
             else:
                 if rank:
                     run.note(f"Trying {strategy.name}.")
-                at = self._moved(start, strategy.noise)
+                at = self._moved(start, strategy)
                 outcome = None if at is None else self._pursue(strategy, at)
             if outcome is not None:
                 return outcome
@@ -123,12 +132,16 @@ class Recovery:
             return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
         return Outcome(Stop.STALLED)
 
-    def _moved(self, start: Evaluation, noise: float) -> Evaluation | None:
-        if not noise:
+    def _moved(self, start: Evaluation, strategy: Strategy) -> Evaluation | None:
+        if not (strategy.noise or strategy.across):
             return start
         change = np.random.default_rng(self.run.options.seed).uniform(-0.5, 0.5, self.problem.n)
         change += np.copysign(0.5, change)
-        moved = start.x + noise * change * np.maximum(abs(start.x), 1.0)
+        moved = start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0)
+        if strategy.across:
+            lower, upper = self.problem.lower, self.problem.upper
+            inner = lower + (upper - lower) * (1 + strategy.across * change) / 2
+            moved = np.where(self._boxed, inner, moved)
         return enter(self.problem, self.run, moved, COLD_PUSH)
 
     def _in_balanced_units(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
