@@ -52,7 +52,7 @@ class Outcome(NamedTuple):
 
     With no point, the best one reported is taken. With `Stop.INFEASIBLE`, y holds the weights
     that make the violations stationary. With `Stop.DIVERGED`, `path` holds feasible points
-    that lead to the final one.
+    that lead to the final one; if the verifier refuses them, the best point is taken.
     """
 
     stop: Stop

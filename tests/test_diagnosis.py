@@ -141,6 +141,25 @@ def test_unbounded_models_end_quickly(objective, rows, away):
     assert values(m) == [1, 1, 1]
 
 
+def test_unbounded_through_a_curved_row_that_defines_the_objective():
+    """The first step goes so far that rounding alone violates the row."""
+    m = build(
+        [None] * 4,
+        lambda t, x, y, z: -t,
+        lambda t, x, y, z: [t == -(0.2 * (0.3 * x) ** 4 + y - 0.5 * z + 0.3 * x - 1.5)],
+        [(None, None), (1, 2), (0, None)],
+    )
+    assert names(solve(m).details.diagnosis.variables) == {"x[0]", "x[3]"}
+
+
+def test_a_feasible_point_is_found_although_every_attempt_overflows():
+    def cost(x, y):
+        return 3 * pyo.log(pyo.exp(0.2 * x - 0.4 * y) + pyo.exp(0.05 * x + 0.3 * y)) + x + y
+
+    m = build([0, 0, 0], lambda t, x, y: t, lambda t, x, y: [y >= 4, t == cost(x, y)])
+    assert solve(m).details.status == "feasible"
+
+
 def test_an_empty_domain_names_the_row_and_the_operator():
     m = build([0, 0], lambda x, y: x + y**2, lambda x, y: [y <= 3, pyo.log(x - 5) <= y], [(0, 4)])
     diagnosis = infeasible(m, proved=True)

@@ -350,6 +350,12 @@ def test_an_infeasible_model_names_its_rows(solver):
     assert [row.name for row in results.details.diagnosis.rows] == ["c[1]", "c[3]"]
 
 
+def test_a_model_that_is_unbounded_ever_more_slowly_gets_no_bound():
+    m = mixed(1, [0, 1], lambda n, x: (n - 0.4) ** 2 - x**0.3, lambda n, x: [x >= 1])
+    details = run(m).details
+    assert (details.status, details.bound) == ("unbounded", None)
+
+
 @pytest.mark.parametrize("objective", [lambda n, x: x**2 - n, lambda n, x: n**2 - x])
 def test_an_unbounded_model(objective):
     results = run(mixed(1, [0, 0], objective, lambda n, x: [n + x >= 1.5]))

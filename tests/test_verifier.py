@@ -5,7 +5,8 @@ import pyomo.environ as pyo
 import pytest
 from models import build, optimum
 
-from optmodel import Outcome, PersistentSolver, Point, Stop, read_model
+from optmodel import Options, Outcome, PersistentSolver, Point, Solver, Stop, read_model
+from optmodel.plugin.pipeline import solve_with
 from optmodel.reductions import Chain
 from optmodel.verify.verifier import Verifier
 
@@ -80,6 +81,18 @@ def test_claims_of_infeasibility_and_unboundedness_are_checked():
     assert status(m, stop=Stop.DIVERGED, path=far) == "feasible"
     m = build([1e20], lambda x: -x, lambda x: [x**2 <= 4])
     assert status(m, [0], Stop.DIVERGED, far) == "unknown"
+
+
+def test_a_refused_divergence_leaves_the_best_point():
+    class Rash(Solver):
+        def solve(self, problem, run):
+            run.report(problem.functions.at(problem.start.x), lambda: problem.start)
+            path = [np.array([10.0**k]) for k in (0, 18, 19)]
+            return Outcome(Stop.DIVERGED, problem.point(np.array([1e20])), path)
+
+    problem = read_model(build([1], lambda x: -x, lambda x: [x**2 <= 4]))
+    result = solve_with(Rash(), "rash", problem, Options()).result
+    assert (result.status, result.objective) == ("feasible", -1)
 
 
 def test_rounding_is_no_excuse_beside_a_pole():

@@ -152,10 +152,13 @@ class Run:
         return violation
 
     def close(self, outcome: Outcome) -> Outcome:
-        """The outcome, with the best point if it has none of its own."""
+        """The outcome, with the best point if it has none, or only the end of a refused path."""
         # `best` refers back to the run, and would keep every array alive.
         best, self.progress.best = self.progress.best, None
-        return outcome if outcome.point or best is None else outcome._replace(point=best())
+        refused = outcome.stop is Stop.DIVERGED and not self._verifier.unbounded(outcome)
+        if best is None or (outcome.point and not refused):
+            return outcome
+        return outcome._replace(point=best(), path=())
 
     @property
     def certificate(self) -> Certificate:

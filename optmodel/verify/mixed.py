@@ -51,11 +51,8 @@ class MixedVerifier(Verifier):
         verdict = None if outcome.point is None else self.judge(outcome.point)
         if verdict is not None and verdict.optimal:
             return Conclusion(Status.OPTIMAL, verdict, None)
-        if verdict is not None and outcome.stop is Stop.DIVERGED:
-            path = [*outcome.path, verdict.check.x]
-            if self.diverges(path):
-                runaway = diagnosis.runaway(problem, path[0], verdict.check.evaluation)
-                return Conclusion(Status.UNBOUNDED, verdict, runaway)
+        if unbounded := self.unbounded(outcome):
+            return unbounded
         if verdict is not None and verdict.feasible:
             return Conclusion(Status.FEASIBLE, verdict, self._no_proof(verdict))
         if outcome.stop in (Stop.INFEASIBLE, Stop.STALLED) and self.refute(None, seconds):
@@ -72,6 +69,7 @@ class MixedVerifier(Verifier):
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
         problem, certificate = self.problem, self.certificate
         known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
+        known = known and conclusion.status is not Status.UNBOUNDED  # HiGHS drops tiny slopes
         return Claim(
             messages.mixed(problem, stop, conclusion, iterations, certificate),
             conclusion.status is Status.OPTIMAL and not certificate.unproved,

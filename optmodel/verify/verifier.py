@@ -129,11 +129,8 @@ class Verifier:
         verdict = None if point is None else self.judge(point)
         if verdict is not None and verdict.optimal:
             return Conclusion(Status.OPTIMAL, verdict, diagnosis.fragility(verdict.check))
-        if stop is Stop.DIVERGED and verdict is not None:
-            path = [self.smooth.backward(self.smooth.reduced.point(x)).x for x in outcome.path]
-            if self.diverges([*path, verdict.check.x]):
-                runaway = diagnosis.runaway(problem, path[0], verdict.check.evaluation)
-                return Conclusion(Status.UNBOUNDED, verdict, runaway)
+        if unbounded := self.unbounded(outcome):
+            return unbounded
         if verdict is None or not verdict.feasible:
             if not stop.limited:
                 self.refute(point, seconds)
@@ -169,6 +166,17 @@ class Verifier:
             return None
         check = FirstOrder(problem, point._replace(y=point.y / total), INFEASIBILITY_TOLERANCE, 0.0)
         return check if check.stationary else None
+
+    def unbounded(self, outcome: Outcome) -> Conclusion | None:
+        """That conclusion, if the outcome claims a divergence and its path shows one."""
+        if outcome.stop is not Stop.DIVERGED or outcome.point is None:
+            return None
+        verdict, smooth = self.judge(outcome.point), self.smooth
+        path = [smooth.backward(smooth.reduced.point(x)).x for x in outcome.path]
+        if not self.diverges([*path, verdict.check.x]):
+            return None
+        runaway = diagnosis.runaway(self.problem, path[0], verdict.check.evaluation)
+        return Conclusion(Status.UNBOUNDED, verdict, runaway)
 
     def diverges(self, path: list[Floats]) -> bool:
         """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""

@@ -17,6 +17,7 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.arrays import Floats, largest
 from optmodel.reductions.scaling import Scaling, power_of_two
 
+from .divergence import diverging_path
 from .domain import defined, enter
 from .feasibility import Ending, reduce_violation
 from .finish import finish
@@ -89,6 +90,13 @@ class _Scaled(NamedTuple):
     point: Iterate
 
 
+def _from_anchor(scaled: _Scaled, anchor: Floats, path: list[Floats]) -> list[Floats] | None:
+    """The same divergence, begun so near that rounding hides no violation of the rows."""
+    factors, form = scaled.scaling.variables, scaled.form
+    found = diverging_path(form, form.evaluate(anchor * factors), (path[-1] - path[0]) * factors)
+    return found and [x / factors for x in found]
+
+
 class Recovery:
     """Runs attempts until one ends in a verdict, and keeps what they learn about feasibility."""
 
@@ -128,6 +136,9 @@ class Recovery:
             agreed = len(least) > 1 and least[1] < 1.1 * least[0]
             if self.anchor is None and agreed and problem.n + problem.m > LARGE:
                 break
+        if self.anchor is None and not self.dead_ends and len(strategies) > 1:
+            # Every attempt may have run to where the functions overflow, before it was feasible.
+            self._restore(start.x, strategies[0])
         if self.anchor is None and self.dead_ends:
             return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
         return Outcome(Stop.STALLED)
@@ -191,7 +202,8 @@ class Recovery:
         """One strategy, resumed after each stall. None if it ends with no verdict."""
         run, at, settings = self.run, start, strategy.settings
         for resumes_left in range(RESUMES, -1, -1):
-            end = self._attempt(self._scaled(at, strategy, settings.push), settings)
+            scaled = self._scaled(at, strategy, settings.push)
+            end = self._attempt(scaled, settings)
             x = end.point.x
             if end.reason is Reason.SOLVED:
                 return Outcome(Stop.CONVERGED, end.point)
@@ -201,7 +213,7 @@ class Recovery:
                 if self.anchor is None:
                     self._restore(start.x, strategy)
                 if self.anchor is not None and end.path:
-                    *path, last = end.path
+                    *path, last = _from_anchor(scaled, self.anchor, end.path) or end.path
                     return Outcome(Stop.DIVERGED, end.point._replace(x=last), [self.anchor, *path])
                 return self._refuted()
             if not resumes_left or end.reason is Reason.SLOW:

@@ -166,7 +166,9 @@ class Subproblems:
         self.seconds = max(self.seconds, perf_counter() - began)
         if result.status is not Status.UNBOUNDED or result.point is None:
             return result, ()
-        return result, (*(x[: problem.n] for x in solved.outcome.path), result.point.x)
+        smooth = solved.verifier.smooth
+        path = (smooth.backward(smooth.reduced.point(x)).x for x in solved.outcome.path)
+        return result, (*path, result.point.x)
 
     def least_violated(self, box: Interval, start: Floats) -> Trial:
         """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
