@@ -40,6 +40,14 @@ def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:
     return np.bincount(index, values, size)  # type: ignore[return-value]
 
 
+def sum_of_others(group: Ints, values: Floats, size: int, infinity: float) -> Floats:
+    """For each value, the sum of the others in its group; `infinity` if one is not finite."""
+    unbounded = ~np.isfinite(values)
+    finite = np.where(unbounded, 0.0, values)
+    more = scatter(group, unbounded, size)[group] > unbounded
+    return np.where(more, infinity, scatter(group, finite, size)[group] - finite)
+
+
 def starts_of(counts: Ints) -> Ints:
     """Where each of some consecutive runs starts, followed by their total length."""
     starts = np.zeros(len(counts) + 1, np.intp)

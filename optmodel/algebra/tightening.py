@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Floats, scatter
+from ..arrays import Bools, Floats, sum_of_others
 from . import operators as op
 from .analysis import BoxAnalysis
 from .graph import Graph, Level
@@ -114,12 +114,9 @@ def _share(graph: Graph, level: Level, sources: Interval, forms: Interval, out: 
     a, b = weight * sources.low[source], weight * sources.high[source]
 
     def others(ends: Floats, infinity: float) -> Floats:
-        unbounded = ~np.isfinite(ends)
-        finite = np.where(unbounded, 0.0, ends)
-        more = scatter(form, unbounded, graph.forms)[form] > unbounded
-        rest = scatter(form, finite, graph.forms)[form] - finite
         # After a huge term is taken out again, what is left of the sum is only rounding.
-        return np.where(more | (abs(finite) > 1e9), infinity, rest)
+        huge = np.isfinite(ends) & (abs(ends) > 1e9)
+        return np.where(huge, infinity, sum_of_others(form, ends, graph.forms, infinity))
 
     least = (forms.low[form] - others(np.maximum(a, b), np.inf)) / weight
     most = (forms.high[form] - others(np.minimum(a, b), -np.inf)) / weight

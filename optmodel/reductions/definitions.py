@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..algebra.analysis import BoxAnalysis
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, times
-from ..arrays import Bools, Floats, Ints, scatter
+from ..arrays import Bools, Floats, Ints, scatter, sum_of_others
 from ..problem import Problem
 
 #: A bound that the row implies to this relative accuracy counts as implied.
@@ -54,12 +54,15 @@ class Definitions:
         plain[source[reached[graph.feeds[form]] != ZERO]] = False
         return plain
 
-    def _own_bounds(self) -> Ints:
+    def _own_bounds(self, output: Ints) -> Ints:
         """For each term, how its source is pressed by those bounds that the row does not imply."""
-        output, source, weight = (part := self.terms.tocoo()).row, part.col, part.data
+        source, weight, size = self.terms.indices, self.terms.data, self.terms.shape[0]
         own = Interval(self.box.sources.low[source], self.box.sources.high[source])
         right = np.append(0.0, self.problem.row_lower)[output]
-        rest = Interval(*(_sum_of_others(output, end) for end in own.image(lambda v: weight * v)))
+        least, most = own.image(lambda v: weight * v)
+        rest = Interval(
+            sum_of_others(output, least, size, -np.inf), sum_of_others(output, most, size, np.inf)
+        )
         low, high = rest.image(lambda value: (right - value) / weight)
         room = ROUNDING * np.maximum(abs(right / weight), 1.0)
         return ~(high <= own.high + room) * POSITIVE | ~(low >= own.low - room) * NEGATIVE
@@ -69,7 +72,7 @@ class Definitions:
         terms, plain = self.terms, self._plain()
         pressed = self.box.influence(np.where(self.equal, ZERO, self.pressure))
         output = np.repeat(np.arange(terms.shape[0]), np.diff(terms.indptr))
-        signs, bounds = np.where(terms.data > 0, POSITIVE, NEGATIVE), self._own_bounds()
+        signs, bounds = np.where(terms.data > 0, POSITIVE, NEGATIVE), self._own_bounds(output)
         # Of a source's terms in equalities: how many are left, and the sum of their places.
         left = np.bincount(terms.indices, minlength=len(plain))
         places = scatter(terms.indices, np.arange(terms.nnz, dtype=float), len(plain))
@@ -106,14 +109,3 @@ class Definitions:
         x = x.copy()
         x[self.variables] += self._factors.solve(change)
         return self.problem.clip(x)
-
-
-def _sum_of_others(group: Ints, values: Floats) -> Floats:
-    """For each value, the sum of the others in its group. All infinite values have one sign."""
-    infinite = np.isinf(values)
-    finite = np.where(infinite, 0.0, values)
-    size = int(group.max(initial=0)) + 1
-    unbounded = scatter(group, infinite * 1.0, size)[group] > infinite
-    return np.where(
-        unbounded, values[infinite][:1].sum(), scatter(group, finite, size)[group] - finite
-    )
