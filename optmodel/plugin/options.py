@@ -48,6 +48,10 @@ class Options:
         "Scale by the gradients, the `scaling_factor` suffix, both or neither.",
     )
 
+    @property
+    def scales_by_gradients(self) -> bool:
+        return self.scaling in ("auto", "gradient-based")
+
     def _require_preset(self, solver: str, names: Iterable[str]) -> None:
         """Refuse these options without a preset, where they would silently do nothing."""
         for name in names if self.preset == "default" else ():

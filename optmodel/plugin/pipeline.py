@@ -133,5 +133,4 @@ def _iterate_reduced(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
         return Outcome(Stop.INFEASIBLE)
     if point is None:
         return Outcome(stop)
-    path = [chain.backward(point._replace(x=x)).x for x in path]
-    return Outcome(stop, chain.backward(point), path)
+    return Outcome(stop, chain.backward(point), chain.backward_path(path))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from ..arrays import Floats
 from ..problem import Point, Problem
 
 
@@ -21,6 +22,10 @@ class Reduction(ABC):
     @abstractmethod
     def backward(self, point: Point) -> Point:
         """A point of the reduced problem, as one of the original. A KKT point stays one."""
+
+    def backward_path(self, path: Iterable[Floats]) -> list[Floats]:
+        """The same for values that have no multipliers."""
+        return [self.backward(self.reduced.point(x)).x for x in path]
 
 
 class Inverse(Reduction):

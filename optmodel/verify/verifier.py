@@ -171,8 +171,7 @@ class Verifier:
         """That conclusion, if the outcome claims a divergence and its path shows one."""
         if outcome.stop is not Stop.DIVERGED or outcome.point is None:
             return None
-        verdict, smooth = self.judge(outcome.point), self.smooth
-        path = [smooth.backward(smooth.reduced.point(x)).x for x in outcome.path]
+        verdict, path = self.judge(outcome.point), self.smooth.backward_path(outcome.path)
         if not self.diverges([*path, verdict.check.x]):
             return None
         runaway = diagnosis.runaway(self.problem, path[0], verdict.check.evaluation)
@@ -181,8 +180,7 @@ class Verifier:
     def diverges(self, path: list[Floats]) -> bool:
         """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
         problem = self.problem
-        points = [problem.point(x[: problem.n]) for x in path]
-        checks = [FirstOrder(problem, point, self.tolerance) for point in points]
+        checks = [FirstOrder(problem, problem.point(x), self.tolerance) for x in path]
         if len(checks) < 4 or checks[0].residuals.violation > self.feasibility:
             return False
         # Far out, rounding can hide that curved rows never meet. So the way there must be exact.
@@ -200,5 +198,5 @@ class Verifier:
                 return False
         values = [problem.sense * check.evaluation.objective for check in checks]
         *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
-        far = largest(points[-1].x) >= INFINITE or values[-1] <= -INFINITE
+        far = largest(path[-1]) >= INFINITE or values[-1] <= -INFINITE
         return far and min(gains) > 0 and last >= 0.99 * earlier

@@ -61,7 +61,7 @@ def solve_classically(problem: Problem, run: Run, multipliers: bool) -> Outcome:
 def _scalings(problem: Problem, run: Run, at: Evaluation, rule: type[Rule]) -> list[Scaling]:
     """The distinct scalings to try. None changes the variables."""
     ones = np.ones(problem.n)
-    if run.options.scaling not in ("auto", "gradient-based"):
+    if not run.options.scales_by_gradients:
         return [Scaling(problem, ones, np.ones(problem.m + 1))]
     one, other = (gradient_scaling(problem, at, slope, ones) for slope in rule.slopes)
     same = one.objective == other.objective and np.array_equal(one.rows, other.rows)

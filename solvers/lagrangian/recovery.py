@@ -94,7 +94,7 @@ def _from_anchor(scaled: _Scaled, anchor: Floats, path: list[Floats]) -> list[Fl
     """The same divergence, begun so near that rounding hides no violation of the rows."""
     factors, form = scaled.scaling.variables, scaled.form
     found = diverging_path(form, form.evaluate(anchor * factors), (path[-1] - path[0]) * factors)
-    return found and [x / factors for x in found]
+    return found and scaled.scaling.backward_path(found)
 
 
 class Recovery:
@@ -105,7 +105,6 @@ class Recovery:
         #: A feasible point, once one is known; and the stationary points of the violation.
         self.anchor: Floats | None = None
         self.dead_ends: list[tuple[float, Point]] = []
-        self._may_scale = run.options.scaling in ("auto", "gradient-based")
         self._boxed = np.isfinite(problem.upper - problem.lower)
         self._last_iteration = self._allowance = max(
             LEAST_ALLOWANCE, int(SHARE * run.options.max_iter)
@@ -157,7 +156,7 @@ class Recovery:
 
     def _in_balanced_units(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
         """Begin again in other units, unless they are much the same as the user's."""
-        if not self._may_scale:
+        if not self.run.options.scales_by_gradients:
             return None
         units = balanced_units(self.problem, start, abs(self.problem.clip(self.problem.start.x)))
         if max(np.ptp(np.log(np.append(part, 1.0))) for part in units) < np.log(UNBALANCED):
@@ -167,7 +166,7 @@ class Recovery:
         other = Recovery(replace(scaling.reduced, warm=False), self.run.through(scaling))
         stop, point, path = other.solve([replace(strategy, balanced=False)])
         if point is not None and stop in (Stop.CONVERGED, Stop.DIVERGED):
-            return Outcome(stop, scaling.backward(point), [x / scaling.variables for x in path])
+            return Outcome(stop, scaling.backward(point), scaling.backward_path(path))
         if self.anchor is None and other.anchor is not None:
             self.anchor = other.anchor / scaling.variables
         self.dead_ends += [(size, scaling.backward(end)) for size, end in other.dead_ends]
@@ -247,7 +246,7 @@ class Recovery:
         self, at: Evaluation, strategy: Strategy, push: float, objective_weight: float = 1.0
     ) -> _Scaled:
         problem = self.problem
-        if self._may_scale:
+        if self.run.options.scales_by_gradients:
             width = problem.upper - problem.lower
             unit = (
                 np.minimum(np.maximum(abs(at.x), 1.0), width)
@@ -269,7 +268,7 @@ class Recovery:
             self.run.note(f"Stalled: {end.reason.value}.")
         if self.anchor is None and attempt.divergence.anchor is not None:
             self.anchor = attempt.divergence.anchor / scaling.variables
-        path = end.path and [x / scaling.variables for x in end.path]
+        path = end.path and scaling.backward_path(end.path)
         return end._replace(point=scaling.backward(end.point), path=path)
 
     def _restore(self, x: Floats, strategy: Strategy) -> Floats | None:

@@ -56,7 +56,7 @@ class OuterApprox(Solver):
         options = run.options
         # A published method, and a region on all variables, are defined in the user's units.
         own = options.formulation == "published" or getattr(options, "region", "") == "all"
-        if own or options.scaling not in ("auto", "gradient-based"):
+        if own or not options.scales_by_gradients:
             return self._search_in(
                 in_units(problem, np.ones(problem.n), np.ones(problem.m + 1)), run
             )

@@ -88,10 +88,8 @@ class Subproblems:
         return self._trial(x / self._units.variables)
 
     def _for_user(self, box: Interval, start: Floats) -> tuple[Interval, Floats]:
-        factors = self._units.variables
-        return Interval(box.low / factors, box.high / factors), start[: len(factors)].clip(
-            *box
-        ) / factors
+        factors, inside = self._units.variables, start[: self.problem.n].clip(*box)
+        return Interval(box.low / factors, box.high / factors), inside / factors
 
     def _trial(self, x: Floats) -> Trial:
         problem, scaled = self.problem, x * self._units.variables
@@ -166,9 +164,7 @@ class Subproblems:
         self.seconds = max(self.seconds, perf_counter() - began)
         if result.status is not Status.UNBOUNDED or result.point is None:
             return result, ()
-        smooth = solved.verifier.smooth
-        path = (smooth.backward(smooth.reduced.point(x)).x for x in solved.outcome.path)
-        return result, (*path, result.point.x)
+        return result, (*solved.verifier.smooth.backward_path(solved.outcome.path), result.point.x)
 
     def least_violated(self, box: Interval, start: Floats) -> Trial:
         """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
