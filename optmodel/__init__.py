@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from .ampl.reader import read_nl
     from .batch.runner import Failure, run_many
     from .batch.solves import Batch, solve_many
-    from .classify import Classification, classify_point
-    from .derivative_check import DerivativeCheck, check_derivatives
+    from .examine.classify import Classification, classify_point
+    from .examine.derivatives import DerivativeCheck, check_derivatives
+    from .interface.persistent import PersistentSolver
+    from .interface.stand_in import stand_in_for
     from .plugin.options import Options, option
-    from .plugin.persistent import PersistentSolver
     from .plugin.run import Run
     from .plugin.solver import Solver
-    from .plugin.stand_in import stand_in_for
     from .problem import Point, Problem
     from .reductions import Preparation
     from .result import Diagnosis, Outcome, Result, Status, Step, Stop
@@ -77,13 +77,13 @@ _HOMES = {
     "ampl.reader": ("read_nl",),
     "batch.runner": ("Failure", "run_many"),
     "batch.solves": ("Batch", "solve_many"),
-    "classify": ("Classification", "classify_point"),
-    "derivative_check": ("DerivativeCheck", "check_derivatives"),
+    "examine.classify": ("Classification", "classify_point"),
+    "examine.derivatives": ("DerivativeCheck", "check_derivatives"),
     "plugin.options": ("Options", "option"),
-    "plugin.persistent": ("PersistentSolver",),
+    "interface.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),
     "plugin.solver": ("Solver",),
-    "plugin.stand_in": ("stand_in_for",),
+    "interface.stand_in": ("stand_in_for",),
     "problem": ("Point", "Problem"),
     "reductions": ("Preparation",),
     "result": ("Diagnosis", "Outcome", "Result", "Status", "Step", "Stop"),
@@ -94,4 +94,4 @@ __getattr__, __dir__ = exports(__name__, _HOMES)
 
 # Executables and workers import Pyomo only if they need it.
 if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):
-    import_module(".plugin.registry", __name__).register_all()
+    import_module(".interface.factories", __name__).register_all()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Floats
+from .numerics.arrays import Floats
 
 
 class LinearAnswer(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from .algebra.analysis import BoxAnalysis, plainly_nonlinear
 from .algebra.functions import Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, times
-from .arrays import Bools, Floats, Ints
+from .numerics.arrays import Bools, Floats, Ints
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20

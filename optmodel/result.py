@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
-from .arrays import Floats
+from .numerics.arrays import Floats
 from .problem import Point
 
 Tables = dict[str, dict[str, float]]

@@ -48,7 +48,6 @@ def test_directions(folder, forbidden):
 
 def test_a_family_of_solvers_builds_only_on_those_before_it():
     order = [
-        "linalg",
         "ball",
         "lagrangian",
         "projection",

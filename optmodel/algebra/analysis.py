@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, scatter
+from ..numerics.arrays import Bools, Floats, Ints, scatter
 from .graph import Graph, Level
 from .operators import ABS, IDENTITY, PRODUCT, QUOTIENT, SQUARE
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, total
+from ..numerics.arrays import Bools, Floats, Ints, total
 from .analysis import BoxAnalysis
 from .evaluator import Sweep
 from .operators import EXP, GENERAL_POWER, TABLE

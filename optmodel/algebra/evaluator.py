@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints, LinearMap, scatter, total
+from ..numerics.arrays import Floats, Ints, LinearMap, scatter, total
 from .graph import Graph, Level
 from .sparsity import HessianPlan, JacobianPlan, curved_operands
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .operators import Operator
 
 #: Relative steps of the second-order difference formulas, for a function that is exact to

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Ints, renumber
+from ..numerics.arrays import Floats, Ints, renumber
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
 from .graph import Graph

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Bools, Floats, Ints, renumber, spread, starts_of
+from ..numerics.arrays import Bools, Floats, Ints, renumber, spread, starts_of
 from .operators import Operator
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, Signs, everything, times
 
 INF = math.inf

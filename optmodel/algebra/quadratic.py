@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .symbolic import Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
 
 #: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..numerics.arrays import Bools, Floats, Ints
 
 ZERO, POSITIVE, NEGATIVE, ANY = 0, 1, 2, 3
 Signs = Any  # a mask, or an array of masks

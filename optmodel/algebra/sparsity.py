@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, LinearMap, distinct, scatter, spread, starts_of, total
 from ..errors import ProblemTooLargeError
+from ..numerics.arrays import Floats, Ints, LinearMap, distinct, scatter, spread, starts_of, total
 from .graph import Graph
 
 #: The most products that one Jacobian or Hessian may take. Each needs about 80 bytes at set-up.

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from . import operators as op
 from .graph import Draft, Graph, Terms
 from .ranges import Interval

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Floats, sum_of_others
+from ..numerics.arrays import Bools, Floats, sum_of_others
 from . import operators as op
 from .analysis import BoxAnalysis
 from .graph import Graph, Level

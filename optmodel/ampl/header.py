@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools
 from ..errors import ProblemTooLargeError, UnsupportedModelError
+from ..numerics.arrays import Bools
 from .source import MalformedError, TextSource, shown
 
 #: The most variables, rows, objectives or defined variables.

@@ -15,9 +15,9 @@ import numpy as np
 from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
 from ..algebra.graph import Terms
-from ..arrays import Floats
 from ..collector import collector_paused
 from ..errors import ModelError, OptionError, OptmodelWarning, UnsupportedModelError
+from ..numerics.arrays import Floats
 from ..problem import INFINITE, Names, Point, Problem, SpecialSet
 from .expressions import Builder, Value, added, shared
 from .header import COMPLEMENTARITY, Header, read_header

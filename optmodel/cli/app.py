@@ -76,7 +76,7 @@ def inspect(
     file: File, model: ModelName = None, data: Data = None, as_json: AsJson = False
 ) -> None:
     """Say what kind of problem a model is, what looks wrong in it, and which solvers fit."""
-    from . import inspection
+    from ..examine import inspection
     from .files import read_problem
 
     with plain_errors(as_json):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import OptionError, OptmodelError
-from ..plugin.registry import AUTOMATIC, register_all
-from .common import INTERRUPTED, make_folder, plain_errors
+from ..plugin.registry import AUTOMATIC
+from .common import INTERRUPTED, make_folder, plain_errors, register_all
 
 if TYPE_CHECKING:
     from ..lab import Comparison

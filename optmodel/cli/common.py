@@ -72,3 +72,10 @@ def _finite(data: Any) -> Any:
         return [*map(_finite, data)]
     data = data.item() if hasattr(data, "item") else data  # NumPy's scalars
     return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def register_all() -> None:
+    """Offer the solvers to Pyomo, which only the commands that build a model import."""
+    from ..interface import factories
+
+    factories.register_all()

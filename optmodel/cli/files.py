@@ -24,7 +24,7 @@ def read_problem(path: Path, name: str | None = None, data: Path | None = None) 
         if name is not None or data is not None:
             raise OptionError("--model and --data go with a Python file.")
         return read_nl(path)
-    from ..plugin.registry import register_all
+    from ..interface.factories import register_all
     from ..translate.reader import read_model
 
     for file in filter(None, (path, data)):

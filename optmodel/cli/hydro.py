@@ -9,8 +9,15 @@ import typer
 
 from ..ampl.executable import pairs
 from ..errors import OptmodelError
-from ..plugin.registry import register_all
-from .common import EXIT_CODES, ShowLog, SolverOptions, group, make_folder, plain_errors
+from .common import (
+    EXIT_CODES,
+    ShowLog,
+    SolverOptions,
+    group,
+    make_folder,
+    plain_errors,
+    register_all,
+)
 
 app = group("Schedule hydro plants on river cascades.")
 

@@ -9,8 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ..plugin.registry import register_all
-from .common import group, plain_errors
+from .common import group, plain_errors, register_all
 
 app = group("Hand out exercises, or rebuild the dissertations' tables.")
 

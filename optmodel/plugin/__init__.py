@@ -1,1 +1,1 @@
-"""What every solver shares: its base class, options, the run, and its two faces in Pyomo."""
+"""What a solver's author sees (the base class, options, the run), and the pipeline. No Pyomo."""

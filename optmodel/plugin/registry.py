@@ -1,4 +1,4 @@
-"""Find solvers by their entry points, and offer each through both of Pyomo's factories."""
+"""Find solvers by their entry points."""
 
 from __future__ import annotations
 
@@ -34,20 +34,3 @@ def load(name: str) -> type[Solver]:
 def names() -> list[str]:
     """The installed solvers."""
     return list(_entries())
-
-
-def interfaces(name: str, method: str) -> tuple[type, type]:
-    """The classes that Pyomo's new and legacy factories hand out for a solver."""
-    from .legacy import LegacyInterface
-    from .modern import ModernInterface
-
-    facts = {"method": method, "name": name}
-    return type(name, (ModernInterface,), facts), type(name, (LegacyInterface,), facts)
-
-
-def register_all() -> None:
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
-    docs = {name: f"optmodel's {name} solver" for name in _entries()}
-    for name, doc in (docs | {AUTOMATIC: "the solver of optmodel's that fits the model"}).items():
-        SolverFactory.register(name, doc=doc)(*interfaces(name, name))

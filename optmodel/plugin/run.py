@@ -11,7 +11,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from ..algebra.functions import Evaluation
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
 from ..result import Certificate, Outcome, Step, Stop, Tables, by_name

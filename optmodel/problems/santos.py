@@ -15,8 +15,8 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 
-from ..arrays import Floats
 from ..errors import ModelError
+from ..numerics.arrays import Floats
 from . import _squares as squares
 from ._small import start_at
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 
 

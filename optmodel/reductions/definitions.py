@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..algebra.analysis import BoxAnalysis
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, times
-from ..arrays import Bools, Floats, Ints, scatter, sum_of_others
+from ..numerics.arrays import Bools, Floats, Ints, scatter, sum_of_others
 from ..problem import Problem
 
 #: A bound that the row implies to this relative accuracy counts as implied.

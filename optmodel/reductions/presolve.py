@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.analysis import polynomial_degrees
 from ..algebra.graph import Terms
-from ..arrays import Bools, Floats, Ints, scatter
+from ..numerics.arrays import Bools, Floats, Ints, scatter
 from ..problem import INFINITE, Names, Point, Problem
 from .base import Reduction
 

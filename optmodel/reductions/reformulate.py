@@ -13,7 +13,7 @@ from ..algebra.functions import Functions
 from ..algebra.graph import Graph, Terms
 from ..algebra.operators import ABS, IDENTITY
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE
-from ..arrays import Bools, Floats, Ints, renumber, scatter
+from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
 from ..problem import Names, Point, Problem
 from .base import Reduction
 from .definitions import Definitions

@@ -10,8 +10,8 @@ import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
-from ..arrays import Floats
 from ..collector import collector_paused
+from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from .reader import Reading
 

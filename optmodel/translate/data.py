@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
-from ..arrays import Bools, Floats
 from ..errors import ModelError, UnsupportedModelError
+from ..numerics.arrays import Bools, Floats
 from ..problem import INFINITE
 from .kernel import domain_of
 from .walk import BadExpressionError, number

@@ -21,9 +21,9 @@ from ..algebra.evaluator import Evaluator
 from ..algebra.external import External
 from ..algebra.functions import Functions
 from ..algebra.graph import Graph
-from ..arrays import Bools, Floats
 from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
+from ..numerics.arrays import Bools, Floats
 from ..problem import Names, Point, Problem, SpecialSet
 from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey

@@ -21,8 +21,8 @@ from pyomo.core.kernel.parameter import IParameter
 
 from ..algebra.evaluator import Evaluator, Sweep
 from ..algebra.graph import Graph
-from ..arrays import Floats
 from ..errors import OptmodelWarning, SensitivityError
+from ..numerics.arrays import Floats
 from ..problem import Problem
 from ..verify.second_order import ActiveSystem
 from .reader import Reading

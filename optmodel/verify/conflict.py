@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..algebra.ranges import NEGATIVE, POSITIVE
-from ..arrays import Floats, Ints, largest, scatter
 from ..linear_program import solve_linear
+from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..algebra import domain
 from ..algebra.functions import Evaluation
-from ..arrays import Floats, Ints, largest, scatter
+from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..problem import Problem
 from ..result import Diagnosis, Finding, Stop
 from .conflict import Conflict

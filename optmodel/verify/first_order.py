@@ -12,7 +12,7 @@ from ..algebra.evaluator import Sweep
 from ..algebra.functions import Evaluation
 from ..algebra.operators import ABS
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
-from ..arrays import EPSILON, Bools, Floats, Ints, largest, total
+from ..numerics.arrays import EPSILON, Bools, Floats, Ints, largest, total
 from ..problem import Point, Problem
 from ..result import Residuals
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain
 from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop

@@ -8,7 +8,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from ..arrays import Bools, Floats, distinct, largest, scatter
+from ..numerics.arrays import Bools, Floats, distinct, largest, scatter
 from .first_order import NEAR, FirstOrder
 
 #: Curvature below minus this counts as negative, with the Hessian scaled to a norm of 1 at most.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..result import Diagnosis, Status
 from .first_order import FirstOrder
 from .second_order import ActiveSystem

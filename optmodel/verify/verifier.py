@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.functions import Evaluation
-from ..arrays import Floats, largest
+from ..numerics.arrays import Floats, largest
 from ..problem import INFINITE, Point
 from ..reductions import Chain
 from ..reductions.reformulate import AbsEpigraph

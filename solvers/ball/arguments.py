@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import ddot, dnrm2
 
-from optmodel.arrays import Floats, total
 from optmodel.errors import ModelError
+from optmodel.numerics.arrays import Floats, total
 
 from .matrices import Dense, Sparse, Symmetric
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmodel import ModelError, Stop
-from optmodel.arrays import Floats, total
+from optmodel.numerics.arrays import Floats, total
 from optmodel.plugin.options import resolve
 from optmodel.plugin.run import Halt
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.linalg.blas import daxpy, ddot, dscal
 
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 from .matrices import Map, Symmetric, band_solver
 from .spectrum import Solution

@@ -11,10 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from optmodel.arrays import Floats
 from optmodel.errors import ProblemTooLargeError
-
-from ..linalg.ldl import Factorisation, choose
+from optmodel.numerics.arrays import Floats
+from optmodel.numerics.ldl import Factorisation, choose
 
 Map = Callable[[Floats], Floats]
 

@@ -10,9 +10,9 @@ import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from optmodel.arrays import EPSILON, Floats, Ints
+from optmodel.numerics.arrays import EPSILON, Floats, Ints
+from optmodel.numerics.fill import check_fill
 
-from ..linalg.fill import check_fill
 from .matrices import Dense, Map, Sparse, Symmetric
 from .quadratic import SMALL
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from optmodel import Problem, ProblemTooLargeError, Run
 from optmodel.algebra.functions import Evaluation, Functions
 from optmodel.algebra.sparsity import curved_operands
-from optmodel.arrays import Floats, total
+from optmodel.numerics.arrays import Floats, total
 
 from .matrices import Dense, Sparse, Symmetric, differenced
 from .quadratic import SMALL

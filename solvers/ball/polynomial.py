@@ -12,7 +12,7 @@ from optmodel.algebra.analysis import HIGHER, polynomial_degrees
 from optmodel.algebra.graph import Terms
 from optmodel.algebra.operators import IDENTITY, PRODUCT, QUOTIENT, SQRT
 from optmodel.algebra.sparsity import MAX_PRODUCTS
-from optmodel.arrays import Floats, Ints, distinct, scatter
+from optmodel.numerics.arrays import Floats, Ints, distinct, scatter
 
 #: The factors of a quadratic are dense matrices if they have no more entries than this.
 FEW_ENTRIES = 40_000

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 from .lanczos import krylov_step, probe
 from .matrices import Symmetric

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from optmodel import Problem, UnsupportedModelError
-from optmodel.arrays import EPSILON, Floats, Ints, total
+from optmodel.numerics.arrays import EPSILON, Floats, Ints, total
 
 from .metric import BATCH, Metric, metric_of
 from .polynomial import Polynomials, Row

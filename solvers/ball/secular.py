@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 #: Newton's method ends when |z| exceeds R by this share.
 ACCURACY = 1e-14

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from optmodel.arrays import EPSILON, Floats
+from optmodel.numerics.arrays import EPSILON, Floats
 
 from .arguments import length, vector
 from .quadratic import Quadratic

@@ -12,7 +12,7 @@ from scipy.linalg.blas import dnrm2
 
 from optmodel import Outcome, Point, Preparation, Problem, Run, Solver, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 from optmodel.reductions import ClashError, presolve
 from optmodel.result import Tables, by_name
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.linalg.blas import dnrm2
 
-from optmodel.arrays import EPSILON, Floats
+from optmodel.numerics.arrays import EPSILON, Floats
 
 from .secular import Root, global_root, local_root
 

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from optmodel.arrays import EPSILON, Floats
+from optmodel.numerics.arrays import EPSILON, Floats
+from optmodel.numerics.lanczos import largest_eigenpair
 
-from ..linalg.lanczos import largest_eigenpair
 from .lanczos import probe
 from .matrices import Map, Symmetric
 from .spectrum import Solution, Spectrum

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 
 from optmodel import Stop
-from optmodel.arrays import EPSILON, Floats, largest
+from optmodel.numerics.arrays import EPSILON, Floats, largest
 from optmodel.problem import INFINITE
 
 from .matrices import Symmetric

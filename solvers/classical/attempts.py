@@ -8,7 +8,7 @@ import numpy as np
 
 from optmodel import Outcome, Problem, Run, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 from optmodel.reductions import Scaling
 
 from ..descent.merit import Merit

@@ -7,7 +7,7 @@ import numpy as np
 
 from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 
 from ..descent.merit import Merit, Trial
 from ..lagrangian.divergence import diverging_path, onto_rows

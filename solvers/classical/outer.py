@@ -9,7 +9,7 @@ import numpy as np
 
 from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.plugin.run import Halt
 from optmodel.result import Tables
 

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats, largest
+from optmodel.numerics.arrays import Bools, Floats, largest
 
 from ..descent.merit import Merit, Trial
 from ..descent.method import relative_residual

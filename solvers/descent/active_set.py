@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import EPSILON, Floats, largest
+from optmodel.numerics.arrays import EPSILON, Floats, largest
 
 from .merit import Merit, Trial
 from .method import Method, spectral_length

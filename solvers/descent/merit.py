@@ -18,7 +18,7 @@ import numpy as np
 
 from optmodel import Point, Problem, Run
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Bools, Floats, largest, scatter, total
+from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
 from optmodel.problem import INFINITE
 
 from ..lagrangian.domain import enter

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from optmodel.arrays import largest
+from optmodel.numerics.arrays import largest
 
 from .merit import Merit, Trial
 from .searches import Move, noise

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats, largest
+from optmodel.numerics.arrays import Bools, Floats, largest
 
 from ..lagrangian.curvature import NEGATIVE, lowest_curvature
 from ..lagrangian.step import MAX_SHIFT, primal_padding

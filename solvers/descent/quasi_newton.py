@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from optmodel.arrays import EPSILON, Floats
+from optmodel.numerics.arrays import EPSILON, Floats
 
 from .merit import Merit, Trial
 from .method import Method

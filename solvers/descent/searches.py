@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import EPSILON, Floats, largest
+from optmodel.numerics.arrays import EPSILON, Floats, largest
 
 from .merit import Merit, Trial
 

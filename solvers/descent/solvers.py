@@ -17,7 +17,7 @@ from optmodel import (
     Stop,
     UnsupportedModelError,
 )
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 from optmodel.plugin.parsers import not_negative
 
 from ..lagrangian.divergence import diverging_path

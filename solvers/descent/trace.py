@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from optmodel import Problem
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 from optmodel.result import Tables, by_name
 
 

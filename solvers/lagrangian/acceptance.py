@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from optmodel.arrays import EPSILON, total
+from optmodel.numerics.arrays import EPSILON, total
 
 from .form import Iterate, SlackForm
 from .step import Subproblem

@@ -7,7 +7,7 @@ keeps falling; otherwise mu is held until the subproblem is solved (Nocedal, Wä
 
 from __future__ import annotations
 
-from optmodel.arrays import Floats, total
+from optmodel.numerics.arrays import Floats, total
 
 from .form import Errors
 from .step import Direction, NewtonSystem, Subproblem, longest_step

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats, largest
+from optmodel.numerics.arrays import Bools, Floats, largest
+from optmodel.numerics.lanczos import largest_eigenpair
 
-from ..linalg.lanczos import largest_eigenpair
 from .acceptance import measure
 from .form import Iterate, SlackForm
 from .step import BOUNDARY_FRACTION, NewtonSystem, Subproblem, longest_step

@@ -10,7 +10,7 @@ import numpy as np
 
 from optmodel.algebra import domain
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest, total
+from optmodel.numerics.arrays import Floats, largest, total
 from optmodel.plugin.run import Run
 from optmodel.problem import Names, Point, Problem
 

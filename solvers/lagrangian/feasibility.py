@@ -12,7 +12,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from optmodel.arrays import largest
+from optmodel.numerics.arrays import largest
 
 from .acceptance import Armijo
 from .curvature import escape

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Bools, Floats, largest, scatter, total
+from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
 from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 

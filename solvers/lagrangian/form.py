@@ -15,11 +15,10 @@ from time import perf_counter
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest, scatter, total
+from optmodel.numerics.arrays import Floats, largest, scatter, total
+from optmodel.numerics.saddle import SaddleSystem
 from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
-
-from ..linalg.saddle import SaddleSystem
 
 #: A variable with one bound pays this times mu for each multiple of its start, or the barrier
 #: alone would drive it to infinity (Wächter and Biegler 2006, section 3.7).

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from optmodel.arrays import Floats, largest, scatter
+from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE, Point
 
 from .acceptance import Armijo, Filter

@@ -14,7 +14,7 @@ import numpy as np
 
 from optmodel import Outcome, Point, Problem, Run, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.reductions.scaling import Scaling, power_of_two
 
 from .divergence import diverging_path

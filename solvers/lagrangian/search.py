@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import EPSILON, Floats, largest, total
+from optmodel.numerics.arrays import EPSILON, Floats, largest, total
 
 from .acceptance import Armijo, Filter, Progress, measure
 from .form import Iterate, SlackForm

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import EPSILON, Floats, largest
+from optmodel.numerics.arrays import EPSILON, Floats, largest
 from optmodel.problem import Point, Problem
 from optmodel.reductions import Scaling
 

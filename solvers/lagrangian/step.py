@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 from .form import Errors, Iterate, SlackForm
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from optmodel.arrays import total
+from optmodel.numerics.arrays import total
 
 from .form import Errors, Iterate, SlackForm
 from .updates import MultiplierUpdates

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from optmodel import Problem
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import Floats, Ints
+from optmodel.numerics.arrays import Floats, Ints
 
 #: A slope below this share of its function's largest has underflowed, and says nothing of units.
 NEGLIGIBLE = 1e-12

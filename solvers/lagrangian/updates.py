@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from optmodel.arrays import largest, total
+from optmodel.numerics.arrays import largest, total
 
 from .form import Errors, Iterate, SlackForm
 from .step import Subproblem

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from optmodel.algebra.evaluator import Evaluator, Sweep
 from optmodel.algebra.symbolic import variables_of, write_graph
-from optmodel.arrays import Bools, Floats, Ints, scatter, starts_of
+from optmodel.numerics.arrays import Bools, Floats, Ints, scatter, starts_of
 
 from .formulation import Formulation
 

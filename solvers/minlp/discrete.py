@@ -15,7 +15,7 @@ import numpy as np
 
 from optmodel import Problem
 from optmodel.algebra.ranges import Interval
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 from .linear import ONE, Linear, LinearModel
 

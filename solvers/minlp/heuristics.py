@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from optmodel.algebra.ranges import Interval
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 from . import outer
 from .search import Search, Visit

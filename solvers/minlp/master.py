@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 
 from optmodel import OptmodelError, Run
-from optmodel.arrays import Floats, Ints
+from optmodel.numerics.arrays import Floats, Ints
 
 from .cuts import Batch
 from .linear import Implication, LinearModel

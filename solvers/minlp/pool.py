@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats
+from optmodel.numerics.arrays import Bools, Floats
 
 from .cuts import Cutter, Tangents
 from .formulation import Formulation

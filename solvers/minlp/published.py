@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import largest
+from optmodel.numerics.arrays import largest
 
 from . import outer
 from .master import Answer

@@ -11,7 +11,7 @@ import numpy as np
 
 from optmodel import Outcome, Run, Stop
 from optmodel.algebra.ranges import Interval
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.reductions import Scaling
 from optmodel.result import Certificate
 

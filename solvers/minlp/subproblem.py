@@ -16,7 +16,7 @@ from optmodel.algebra.graph import Terms
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Algebra, write_graph
 from optmodel.algebra.tightening import tightened
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 from optmodel.plugin.pipeline import solve_with
 from optmodel.plugin.run import Halt
 from optmodel.problem import Names

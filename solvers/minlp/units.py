@@ -13,7 +13,7 @@ import numpy as np
 from optmodel import Problem
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Evaluation, Functions
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.reductions.scaling import Scaling, power_of_two
 
 from ..lagrangian.units import balanced_units

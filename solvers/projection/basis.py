@@ -9,8 +9,8 @@ from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from optmodel.arrays import Bools, Floats, Ints
 from optmodel.errors import OptionError, ProblemTooLargeError, UnsupportedModelError
+from optmodel.numerics.arrays import Bools, Floats, Ints
 
 from .form import StandardForm
 

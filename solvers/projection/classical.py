@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from .directions import Decomposition, Method, Rosen, Static

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from optmodel.arrays import EPSILON, Bools, Floats, largest, scatter
+from optmodel.numerics.arrays import EPSILON, Bools, Floats, largest, scatter
+from optmodel.numerics.gram import GramSystem
 from optmodel.result import Tables
 
-from ..linalg.gram import GramSystem
 from . import dual
 from .form import Box, Iterate, StandardForm
 from .projector import dual_search

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.linalg import norm
 
-from optmodel.arrays import Floats
+from optmodel.numerics.arrays import Floats
 
 #: The source has no limit, and with a tight tolerance its ascent can go on for millions of steps.
 MOST_ITERATIONS = 5_000

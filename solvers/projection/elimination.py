@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Tables, by_name
 
 from .basis import Basis, freest_basis, state_basis

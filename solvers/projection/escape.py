@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 
 from .form import Box, Iterate, StandardForm
 from .projector import Projector

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Bools, Floats, largest
+from optmodel.numerics.arrays import Bools, Floats, largest
 
 from .form import REACHED, SUFFICIENT, Iterate, StandardForm
 from .model import Model

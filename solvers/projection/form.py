@@ -19,8 +19,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.arrays import EPSILON, Bools, Floats, Ints, LinearMap, largest, scatter, total
 from optmodel.linear_program import LinearAnswer, solve_linear
+from optmodel.numerics.arrays import (
+    EPSILON,
+    Bools,
+    Floats,
+    Ints,
+    LinearMap,
+    largest,
+    scatter,
+    total,
+)
 from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
 from optmodel.result import Tables

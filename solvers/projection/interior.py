@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest, scatter
+from optmodel.numerics.arrays import Floats, largest, scatter
 
 from .form import Box, StandardForm
 

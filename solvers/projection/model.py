@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation, Functions, Pattern
-from optmodel.arrays import Bools, Floats, largest, scatter
+from optmodel.numerics.arrays import Bools, Floats, largest, scatter
+from optmodel.numerics.saddle import SaddleSystem
 from optmodel.problem import Point, Problem
 from optmodel.reductions.reformulate import LiftedSums
 
-from ..linalg.saddle import SaddleSystem
 from .form import Iterate, StandardForm
 
 #: Added to the diagonal of the scaled matrix, so that it has factors on a degenerate face.

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest, scatter
+from optmodel.numerics.arrays import Floats, largest, scatter
+from optmodel.numerics.gram import GramSystem
 
-from ..linalg.gram import GramSystem
 from .form import ROUNDING, Box, StandardForm
 from .interior import interior_multipliers
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from ..lagrangian.divergence import NOISE, STRIDE, STRIDES, is_far

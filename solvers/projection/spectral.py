@@ -15,8 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
 from optmodel.errors import ProblemTooLargeError
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from .escape import follow_curvature, probe

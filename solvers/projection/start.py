@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optmodel.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from ..lagrangian.domain import enter_domain

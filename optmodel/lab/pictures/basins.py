@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import OptionError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import BLACK, GREY, MARKERS, PALETTE, axes_or_new, matplotlib, plain
 from .kkt import kkt_points, move_to
 from .plane import Backdrop, Plane, Window, grid_of, legend

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import Result, Step, UnsupportedModelError
-from ...arrays import Bools, Floats
+from ...numerics.arrays import Bools, Floats
 from ..style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, matplotlib
 from .plane import Backdrop, Plane, Window, chosen_iterations, legend, panels
 from .runs import insisting, trace, with_history

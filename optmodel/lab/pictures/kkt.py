@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ... import ModelError, classify_point
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .plane import Plane, Window, grid_of
 
 #: The starts along each side of the window, and the most steps from each.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import OptionError, Result, UnsupportedModelError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import BLACK, axes_or_new, line_style, matplotlib, plain
 from .plane import Backdrop, Plane, Window, legend
 from .runs import labelled

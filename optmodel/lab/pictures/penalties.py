@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import OptionError, Problem, Step
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import BLACK, BLUE, GREY, SKY, VERMILION, matplotlib, plain
 from .plane import GRID, Backdrop, Plane, Window, chosen_iterations, grid_of, legend, panels
 from .runs import insisting, trace, with_history

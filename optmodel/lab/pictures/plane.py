@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import OptionError, Problem, Result, UnsupportedModelError, read_model
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import BLACK, SKY, matplotlib, plain
 
 #: The low and the high end of each axis.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import Result, UnsupportedModelError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import axes_or_new, line_style, matplotlib, plain
 from .plane import legend, panels
 from .runs import results

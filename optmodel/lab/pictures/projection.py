@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import UnsupportedModelError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..style import GREEN, VERMILION, axes_or_new, matplotlib, plain
 from .paths import draw_track
 from .plane import Backdrop, Plane, Window, legend

@@ -1,0 +1,1 @@
+"""Tools that look at a model without solving it."""

@@ -1,0 +1,217 @@
+"""What kind of problem a model is, and what in it may give a solver trouble. Nothing is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..algebra.analysis import HIGHER, polynomial_degrees
+from ..algebra.graph import Graph
+from ..errors import OptmodelError
+from ..numerics.arrays import Bools, Floats, Ints
+from ..plugin import choice, registry
+from ..problem import Problem
+from ..reductions import reformulate
+from ..verify.convexity import proved_convex
+
+#: The most names shown for one finding.
+SHOWN = 8
+#: A derivative beyond these is badly scaled.
+TINY, HUGE = 1e-6, 1e8
+
+
+def inspect(problem: Problem) -> dict[str, Any]:
+    """The report, as plain data."""
+    graph = problem.functions.evaluator.graph
+    with np.errstate(all="ignore"):
+        degrees = polynomial_degrees(graph, problem.lower < problem.upper)[1][graph.top.forms]
+        at = problem.functions.at(problem.clip(problem.start.x))
+        gradient, jacobian = at.gradient(), at.jacobian_matrix()
+        values = np.concatenate(([at.objective], at.rows))
+        findings = list(_findings(problem, degrees, values, gradient, jacobian))
+        convex = proved_convex(reformulate(problem))
+        unproved = problem.unproved & (not convex)
+    sense = "minimise" if problem.sense > 0 else "maximise"
+    return {
+        "kind": _kind(problem, degrees),
+        "objective": problem.objective_name and {"name": problem.objective_name, "sense": sense},
+        "variables": {
+            "all": problem.n,
+            "discrete": int(problem.discrete.sum()),
+            "fixed": int((problem.lower == problem.upper).sum()),
+        },
+        "rows": {
+            "all": problem.m,
+            "equalities": int((problem.row_lower == problem.row_upper).sum()),
+            "nonlinear": int((degrees[1:] > 1).sum()),
+        },
+        "special_sets": len(problem.special_sets),
+        "nonzeros": int(jacobian.nnz),
+        "convex": convex,
+        "not_proved_convex": _listed(unproved, problem.output_name),
+        "scaling": {
+            "gradient": _span(gradient),
+            "jacobian": _span(jacobian.data),
+            "bounds": _span(np.concatenate((problem.lower, problem.upper))),
+            "row_bounds": _span(np.concatenate((problem.row_lower, problem.row_upper))),
+        },
+        "suspicious": [finding for finding in findings if finding["count"]],
+        "solvers": {name: _objection(name, problem) for name in registry.names()},
+        "choice": choice.chosen(choice.AUTOMATIC, problem),
+    }
+
+
+def _kind(problem: Problem, degrees: Ints) -> str:
+    goal, rows = degrees[0], degrees[1:].max(initial=0)
+    if max(goal, rows) >= HIGHER:
+        kind = "nonlinear"
+    elif rows == 2:
+        kind = "quadratically constrained"
+    else:
+        kind = "quadratic" if goal == 2 else "linear"
+    kind = ("" if problem.continuous else "mixed-integer ") + kind
+    kind += " program" if problem.objective_name else " feasibility problem"
+    if not problem.m:
+        bounded = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
+        return kind + (", with bounds only" if bounded else ", unconstrained")
+    return kind + (", with linear rows" if goal >= HIGHER and rows <= 1 else "")
+
+
+def _listed(marked: Bools, name_of: Any) -> dict[str, Any]:
+    found = marked.nonzero()[0]
+    return {"count": len(found), "names": [name_of(k) for k in found[:SHOWN].tolist()]}
+
+
+def _span(values: Floats) -> list[float] | None:
+    """The least and the greatest size of the numbers that are finite and not zero."""
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    return [float(sizes.min()), float(sizes.max())] if len(sizes) else None
+
+
+def _findings(
+    problem: Problem, degrees: Ints, values: Floats, gradient: Floats, jacobian: sp.csr_matrix
+) -> Iterator[dict[str, Any]]:
+    def outputs(cause: str, marked: Bools) -> dict[str, Any]:
+        return {"cause": cause, **_listed(marked, problem.output_name)}
+
+    def rows(cause: str, marked: Bools) -> dict[str, Any]:
+        return {"cause": cause, **_listed(marked, problem.row_names.__getitem__)}
+
+    def variables(cause: str, marked: Bools) -> dict[str, Any]:
+        return {"cause": cause, **_listed(marked, problem.variable_names.__getitem__)}
+
+    low, high = problem.row_lower, problem.row_upper
+    free, equal = problem.lower < problem.upper, low == high
+    slopes = sp.vstack((sp.csr_matrix(gradient[None]), jacobian), "csr")[:, free.nonzero()[0]]
+    slopes.eliminate_zeros()
+    owner, sizes = np.arange(problem.m + 1).repeat(np.diff(slopes.indptr)), abs(slopes.data)
+    least, most = np.full(problem.m + 1, np.inf), np.zeros(problem.m + 1)
+    np.minimum.at(least, owner, sizes)
+    np.maximum.at(most, owner, sizes)
+    defined = np.isfinite(values) & np.isfinite(most)
+    reach = problem.box.outputs
+    nearest = np.minimum(
+        np.maximum(np.maximum(low, np.minimum(high, 0)), reach.low[1:]), reach.high[1:]
+    )
+
+    yield variables("has a lower bound above its upper bound", problem.lower > problem.upper)
+    yield rows("cannot hold within the bounds", (low > high) | (problem.violations(nearest) > 1e-6))
+    yield outputs("is undefined, or has no derivative, at the start", ~defined)
+    yield rows("holds no free variable", degrees[1:] == 0)
+    yield rows(
+        "is an equality with no slope at the start", equal & (degrees[1:] > 0) & (most[1:] == 0)
+    )
+    yield rows(
+        "repeats an earlier linear row, up to a factor", _repeats(slopes[1:], degrees[1:] == 1)
+    )
+    if equal.sum() > free.sum():
+        yield rows(f"is one of more equalities than the {free.sum()} free variables", equal)
+    yield outputs("has a kink or a jump", _rough(problem.functions.evaluator.graph))
+    yield outputs(f"has a derivative above {HUGE:.0e} at the start", defined & (most > HUGE))
+    yield outputs(f"has all derivatives under {TINY:.0e} at the start", (most > 0) & (most < TINY))
+    linear = defined & (degrees == 1)
+    yield outputs(f"has coefficients over {HUGE:.0e} apart", linear & (most > HUGE * least))
+    graph = problem.functions.evaluator.graph
+    used = np.bincount(graph.terms.source, minlength=graph.sources)[1 : graph.base] > 0
+    yield variables("appears in no row and not in the objective", free & ~used)
+    unbounded = ~(np.isfinite(problem.lower) & np.isfinite(problem.upper))
+    listed = np.isin(np.arange(problem.n), list(problem.catalogues))
+    yield variables("is an integer with an infinite range", problem.discrete & unbounded & ~listed)
+
+
+def _repeats(matrix: sp.csr_matrix, linear: Bools) -> Bools:
+    """The linear rows of two or more terms that are parallel to an earlier one."""
+    matrix.sort_indices()
+    seen, repeats = set(), np.zeros(len(linear), bool)
+    for i in (linear & (np.diff(matrix.indptr) > 1)).nonzero()[0].tolist():
+        span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        direction = (matrix.data[span] / matrix.data[span.start]).astype(np.float32)
+        key = matrix.indices[span].tobytes(), direction.tobytes()
+        repeats[i] = key in seen
+        seen.add(key)
+    return repeats
+
+
+def _rough(graph: Graph) -> Bools:
+    """The outputs that hold an operation which is not smooth."""
+    sources, forms = np.zeros(graph.sources, bool), np.zeros(graph.forms, bool)
+    for level in (*graph.levels, graph.top):
+        form, source, _ = graph.terms.take(level.terms)
+        forms[form[sources[source]]] = True
+        for operator, _, nodes, operands, _ in level.groups:
+            below = reduce(np.logical_or, [forms[span] for span in operands])
+            sources[nodes] = below | (not operator.smooth)
+    return forms[graph.top.forms]
+
+
+def _objection(name: str, problem: Problem) -> str | None:
+    """Why a solver does not fit, or None if it does."""
+    try:
+        solver = registry.load(name)()
+    except Exception as error:
+        return f"Cannot be loaded: {error}"
+    try:
+        solver.check(problem, name)
+    except OptmodelError as refusal:
+        return str(refusal)
+    return None
+
+
+def lines(report: dict[str, Any]) -> Iterator[str]:
+    """The report, for a person."""
+
+    def names(found: dict[str, Any]) -> str:
+        more = found["count"] - len(found["names"])
+        return ", ".join(found["names"]) + (f" and {more:,} more" if more else "")
+
+    def counts(part: dict[str, int]) -> str:
+        kinds = ", ".join(f"{n:,} {kind}" for kind, n in part.items() if n and kind != "all")
+        return f"{part['all']:,}" + (f" ({kinds})" if kinds else "")
+
+    goal, unproved = report["objective"], report["not_proved_convex"]
+    relaxed = ", once its variables are relaxed" * ("mixed" in report["kind"])
+    yield f"kind       {report['kind']}"
+    yield f"objective  {goal['sense']} {goal['name']}" if goal else "objective  none"
+    yield f"variables  {counts(report['variables'])}"
+    yield f"rows       {counts(report['rows'])}, with {report['nonzeros']:,} nonzeros"
+    if report["special_sets"]:
+        yield f"SOS        {report['special_sets']:,}"
+    doubt = f"not proved, because of {names(unproved)}" if unproved["count"] else "not proved"
+    yield f"convex     {f'proved{relaxed}' if report['convex'] else doubt}"
+    yield "\nSizes, with derivatives at the start"
+    for part, span in report["scaling"].items():
+        yield f"  {part.replace('_', ' '):11}" + (
+            "{:.0e} to {:.0e}".format(*span) if span else "none"
+        )
+    yield "\nSuspicious" if report["suspicious"] else "\nNothing looks suspicious."
+    for finding in report["suspicious"]:
+        yield f"  {names(finding)}: {'each ' * (finding['count'] > 1)}{finding['cause']}"
+    fitting = [name for name, objection in report["solvers"].items() if objection is None]
+    yield f"\nSolvers that fit: {', '.join(fitting)}. The automatic choice is {report['choice']}."
+    for name, objection in report["solvers"].items():
+        if objection is not None:
+            yield f"  not {name}: {objection.split('. ')[0].rstrip('.')}."

@@ -1,0 +1,1 @@
+"""Pyomo's side of a solver: its factories, standing in for Ipopt, the persistent solver."""

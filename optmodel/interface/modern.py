@@ -1,0 +1,137 @@
+"""A solver as the factory of `pyomo.contrib.solver` hands it out."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common import util
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.core.staleflag import StaleFlagManager
+
+from ..version import VERSION
+
+if TYPE_CHECKING:
+    from ..result import Result
+    from ..translate.answer import Answer, Pairs
+
+_STOPS = {
+    "iteration_limit": TerminationCondition.iterationLimit,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.interrupted,
+    "undefined": TerminationCondition.error,
+}
+
+
+class _Loader(SolutionLoader):
+    def __init__(self, model: Any, answer: Answer | None) -> None:
+        self._pyomo_model, self._answer = model, answer
+
+    def _present(self, absent: Callable[[], Exception]) -> Answer:
+        if self._answer is None:
+            raise absent()
+        return self._answer
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._answer is not None)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        return _chosen(self._present(util.NoSolutionError).values(), vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return dict(_chosen(self._present(util.NoDualsError).duals(), cons_to_load).items())
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        return _chosen(self._present(util.NoReducedCostsError).reduced_costs(), vars_to_load)
+
+    def load_import_suffixes(self) -> None:
+        self._present(util.NoSolutionError).load_suffixes()
+
+
+def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Any:
+    found = ComponentMap(pairs)
+    return found if wanted is None else ComponentMap((c, found[c]) for c in wanted if c in found)
+
+
+def _condition(result: Result) -> Any:
+    if result.status == "optimal":
+        return TerminationCondition.convergenceCriteriaSatisfied
+    if result.status == "unbounded":
+        return TerminationCondition.unbounded
+    if result.status == "infeasible":
+        proved = result.diagnosis is not None and result.diagnosis.proved
+        return (
+            TerminationCondition.provenInfeasible
+            if proved
+            else TerminationCondition.locallyInfeasible
+        )
+    return _STOPS.get(result.stop.value, TerminationCondition.minStepLength)
+
+
+class ModernInterface(SolverBase):
+    """Options go in `solver_options`. Our `Result` comes back as `results.details`."""
+
+    CONFIG = SolverConfig()
+    method: ClassVar[str]
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return VERSION
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        from .session import solve_model
+
+        began = datetime.datetime.now(datetime.timezone.utc)
+        config = self.config(value=keywords, preserve_implicit=True)
+        layers = [config.solver_options.value(), {"time_limit": config.time_limit}]
+        solved, answer = solve_model(self.method, model, layers, config.tee)
+        StaleFlagManager.mark_all_as_stale()
+        result, results = solved.result, Results()
+        results.termination_condition = condition = _condition(result)
+        usable = result.point is not None and condition not in (
+            TerminationCondition.provenInfeasible,
+            TerminationCondition.unbounded,
+        )
+        feasible = result.status in ("optimal", "feasible")
+        results.solution_status = (
+            SolutionStatus[result.status.value]
+            if feasible
+            else SolutionStatus.infeasible
+            if usable
+            else SolutionStatus.noSolution
+        )
+        results.solution_loader = _Loader(model, answer if usable else None)
+        if solved.problem.objective_name is not None:
+            results.incumbent_objective = result.objective if feasible else None
+            results.objective_bound = (
+                -solved.problem.sense * math.inf if result.bound is None else result.bound
+            )
+        results.solver_name, results.solver_version = self.name, VERSION
+        results.solver_config, results.solver_log = config, solved.log
+        results.timing_info.start_timestamp = began
+        results.timing_info.wall_time = result.seconds["total"]
+        results.extra_info.message, results.extra_info.iteration_count = (
+            result.message,
+            result.iterations,
+        )
+        object.__setattr__(results, "details", result)
+        if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
+            raise util.NoOptimalSolutionError(
+                f"{result.message} {util.NoOptimalSolutionError.default_message}"
+            )
+        if config.load_solutions:
+            if not usable:
+                raise util.NoFeasibleSolutionError(
+                    f"{result.message} {util.NoFeasibleSolutionError.default_message}"
+                )
+            answer.load_values()
+            answer.load_suffixes()
+        return results

@@ -1,0 +1,124 @@
+"""Solve one model again and again as its data change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..errors import SensitivityError
+from ..numerics.arrays import Floats
+from ..plugin import registry
+from ..plugin.choice import AUTOMATIC
+from ..plugin.pipeline import Solved, solve_problem
+from ..problem import Point, Problem
+from ..result import Status
+from ..translate.answer import Answer
+from ..translate.reader import Reading
+from ..translate.sensitivity import Differentiator, Sensitivity
+from .legacy import LegacyInterface
+
+
+class PersistentSolver:
+    """A solver bound to one model, for sweeps and predictive control.
+
+    It keeps the expression graph and the symbolic factorisation. Before each solve it reads the
+    mutable parameters, bounds, fixed values and start values anew, and checks the structure: if
+    a constraint, an objective or a named expression has changed, it reads the model again. Each
+    solve starts from the multipliers of the last optimum. Use it from one thread at a time.
+
+    Attributes:
+        readings: How many times the model's structure has been read.
+    """
+
+    def __init__(
+        self, model: Any, solver: str = "auglag", options: Mapping[str, Any] | None = None
+    ) -> None:
+        if solver != AUTOMATIC:
+            registry.load(solver)
+        self.model, self.readings = model, 0
+        self._name, self._interface = solver, _Interface(self, solver, options)
+        self._reading: Reading | None = None
+        self._workspace: dict[str, Any] = {}
+        self._last: Solved | None = None
+        self._optimum: Point | None = None
+
+    @property
+    def options(self) -> Any:
+        """The options of every solve."""
+        return self._interface.options
+
+    def solve(self, **keywords: Any) -> Any:
+        """Solve the model as it is now. Keywords and results are those of `SolverFactory`."""
+        return self._interface.solve(self.model, **keywords)
+
+    def _solve(
+        self, layers: Sequence[Mapping[str, Any]], streams: list[Any]
+    ) -> tuple[Solved, Answer]:
+        started = perf_counter()
+        self._last = None
+        if self._reading is None or not self._reading.is_current():
+            self._reading, self._workspace, self._optimum = None, {}, None
+            self._reading = Reading(self.model, parametric=True)
+            self.readings += 1
+        problem = self._reading.problem()
+        if self._optimum is not None and not problem.warm:
+            problem = replace(problem, start=self._optimum._replace(x=problem.start.x), warm=True)
+        self._last = solved = solve_problem(
+            self._name, problem, layers, streams, started, self._workspace
+        )
+        self._optimum = solved.result.point if solved.result.status is Status.OPTIMAL else None
+        return solved, Answer(self._reading, problem, solved.result.point)
+
+    def sensitivity(self, parameter: Any) -> Sensitivity:
+        """The derivatives of the last optimum in one mutable parameter or fixed variable."""
+        return self._differentiator().sensitivity(parameter)
+
+    def inverse_reduced_hessian(self, variables: Iterable[Any]) -> Floats:
+        """The inverse of `reduced_hessian`. For a least-squares fit, 2 sigma^2 times this is the
+        covariance of the variables. One that its bound holds has a row and a column of zeros."""
+        return self._differentiator().inverse_reduced_hessian(variables)
+
+    def reduced_hessian(self, variables: Iterable[Any]) -> Floats:
+        """The Hessian of the optimal objective in some variables, as the others follow."""
+        inverse = self.inverse_reduced_hessian(variables)
+        size = np.sqrt(abs(inverse.diagonal()))
+        if not size.all() or np.linalg.cond(inverse / np.outer(size, size)) > 1e10:
+            raise SensitivityError(
+                "These variables cannot move independently: the active rows and bounds tie them."
+            )
+        return np.linalg.inv(inverse).astype(float)
+
+    def _differentiator(self) -> Differentiator:
+        solved, reading = self._last, self._reading
+        if solved is None or reading is None or solved.result.status is not Status.OPTIMAL:
+            raise SensitivityError("There is no optimum to differentiate: solve the model first.")
+        if not (reading.is_current() and _same_data(reading.problem(), solved.problem)):
+            raise SensitivityError("The model has changed since it was solved: solve it again.")
+        assert solved.outcome.point is not None
+        return Differentiator(
+            reading, solved.problem, solved.verifier.final_system(solved.outcome.point)
+        )
+
+
+def _same_data(a: Problem, b: Problem) -> bool:
+    fields = ("lower", "upper", "row_lower", "row_upper", "sense")
+    return all(np.array_equal(getattr(a, name), getattr(b, name)) for name in fields)
+
+
+class _Interface(LegacyInterface):
+    method = ""
+
+    def __init__(
+        self, owner: PersistentSolver, name: str, options: Mapping[str, Any] | None
+    ) -> None:
+        super().__init__(options, name=name)
+        self._owner = owner
+
+    def _solve(
+        self, model: Any, layers: list[dict[str, Any]], streams: list[Any]
+    ) -> tuple[Solved, Answer]:
+        return self._owner._solve(layers, streams)

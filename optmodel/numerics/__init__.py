@@ -1,0 +1,1 @@
+"""One way to each engine (LDL, Lanczos, HiGHS), and helpers for arrays."""

@@ -1,1 +1,0 @@
-"""Factorisation behind one seam, and Lanczos."""

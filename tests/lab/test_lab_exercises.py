@@ -1,0 +1,162 @@
+"""Each exercise fails unfilled and passes solved, and handing them out loses no one's work."""
+
+import json
+import re
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from locations import ROOT
+from typer.testing import CliRunner
+
+from optmodel import lab
+from optmodel.cli.app import app
+from optmodel.lab.handout import exercises, notebook
+
+EXERCISES = {exercise.name[:2]: exercise for exercise in exercises()}
+each = pytest.mark.parametrize("exercise", EXERCISES.values(), ids=lambda exercise: exercise.name)
+
+
+@pytest.fixture(autouse=True)
+def headless(monkeypatch):
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: None)
+    yield
+    plt.close("all")
+
+
+def run(script, pictures=False):
+    """Cell by cell, as the notebook has it."""
+    scope = {}
+    for cell in json.loads(notebook(script))["cells"]:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "code" and (pictures or not source.startswith("# Picture")):
+            exec(source, scope)
+
+
+def command(*words):
+    return CliRunner().invoke(app, ["lab", *map(str, words)])
+
+
+@each
+def test_the_solution_passes_and_draws(exercise, capsys):
+    run(exercise.solved(), pictures=True)
+    assert "Right: " in capsys.readouterr().out
+    assert plt.get_fignums()
+
+
+@each
+def test_the_unfilled_task_fails(exercise):
+    with pytest.raises(lab.WrongAnswerError, match="no answer yet"):
+        run(exercise.script)
+
+
+@pytest.mark.parametrize(
+    ("number", "right", "wrong", "advice"),
+    [
+        ("01", "(g @ g) / (g @ hessian @ g)", "(g @ hessian @ g) / (g @ g)", "upside down"),
+        ("02", "np.linalg.eigvalsh(hessian)", "hessian.diagonal()", "diagonal is not enough"),
+        ("02", "shift * np.eye(len(g))", "shift", "diagonal only"),
+        ("03", "(g_new @ y) / (d @ y)", "(g_new @ g_new) / (g @ g)", "exact search"),
+        ("04", " + 2 * multiplier(x) * np.eye(2)", "", "f alone"),
+        ("05", "1 - 1 / (2 * rho)", "1 - 1 / (4 * rho)", "rho / 2 times"),
+        ("06", "return h + shift", "return h", "add up"),
+        ("07", "return max(0, mu + rho * g)", "return mu + rho * g", "cannot be negative"),
+        ("08", "= (3, 0)", "= (3, 1)", "off the mirror"),
+        ("08", "np.maximum(1, abs(x))", "abs(x)", "must move too"),
+        ("09", ", -normals @ g)", ", normals @ g)", "sign"),
+        ("10", "return value + ", "return ", "still there"),
+        ("11", "max(0.0, ", "max(-9.0, ", "plays no part"),
+        ("12", " if feasible(c.step)", "", "outside a ball"),
+        ("13", "for point in visited", "for point in visited[-1:]", "newest tangent"),
+        ("14", "np.floor(radius)", "radius", "must be whole"),
+        ("15", "for _ in range(30)", "for _ in range(2)", "Update lam"),
+    ],
+)
+def test_a_typical_mistake_is_explained(number, right, wrong, advice):
+    solved = EXERCISES[number].solved()
+    assert solved.count(right) == 1
+    with pytest.raises(lab.WrongAnswerError, match=advice):
+        run(solved.replace(right, wrong))
+
+
+def test_the_course_is_complete():
+    page = (ROOT / "docs" / "lab.md").read_text("utf-8")
+    assert len(EXERCISES) >= 12
+    sources = {exercise.source for exercise in EXERCISES.values()}
+    assert sources == {"Ferreira", "Gomes", "Hsing", "Penachi", "Santos"}
+    for exercise in EXERCISES.values():
+        assert re.findall(r"\*\*(\w+)\.\*\*", exercise.script) == [
+            "Source",
+            "Goal",
+            "Theory",
+            "Task",
+        ]
+        assert f"`{exercise.name}`" in page
+    solver = (ROOT / "examples" / "lab" / "solutions" / "15_own_solver.py").read_text("utf-8")
+    assert len(solver.splitlines()) <= 30
+
+
+@pytest.mark.parametrize(
+    ("answer", "right", "words"),
+    [
+        (None, 1, "no answer yet"),
+        ("one", 1, "must be one number"),
+        ([1, 1], 1, "must be one number"),
+        (1, [1, 1], r"shape \(2,\)"),
+        (np.nan, 1, "nan is not right. Think"),
+        (1.00001, 1, "1.00001 is not right. Think"),
+        (3, "saddle", "3 is not right"),
+        (False, True, "not so. Think"),
+    ],
+)
+def test_a_wrong_answer_of_any_type(answer, right, words):
+    with pytest.raises(lab.WrongAnswerError, match=words):
+        lab.expect("it", answer, right, "Think.")
+
+
+def test_list():
+    lines = command("list").output.splitlines()
+    assert len(lines) == len(EXERCISES)
+    assert lines[0].split()[:4] == ["01_line_search", "Penachi", "The", "zigzag"]
+
+
+@pytest.mark.parametrize("flags", [(), ("--notebooks",), ("--solutions",)])
+def test_copy_keeps_a_students_work(tmp_path, flags):
+    folder = tmp_path / "new" / "course"
+    assert command("copy", folder, *flags).exit_code == 0
+    first, second, *rest = sorted(path for path in folder.rglob("*") if path.is_file())
+    assert len(rest) + 2 == len(EXERCISES)
+    fresh = second.read_text("utf-8")
+    assert ("return ..." in fresh) == ("--solutions" not in flags)
+    first.write_text("mine")
+    second.unlink()
+    output = command("copy", folder, *flags).output
+    assert (first.read_text(), second.read_text("utf-8")) == ("mine", fresh)
+    assert f"kept  {first}" in output and output.count("wrote") == 1
+
+
+def test_copy_into_a_file_is_refused(tmp_path):
+    (file := tmp_path / "notes").write_text("mine")
+    done = command("copy", file)
+    assert (done.exit_code, file.read_text()) == (2, "mine")
+    assert "it is a file" in done.output
+
+
+def test_the_other_commands_load_no_part_of_the_lab():
+    code = "import sys, optmodel.cli.app; print([m for m in sys.modules if 'optmodel.lab' in m])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_copy_without_matplotlib_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    done = command("copy", tmp_path)
+    assert done.exit_code == 0 and "pip install matplotlib" in done.output
+
+
+@pytest.mark.parametrize(("words", "option"), [("bench", "--solver"), ("lab reproduce", "--out")])
+def test_the_comparisons_are_commands(words, option):
+    done = CliRunner().invoke(app, [*words.split(), "--help"])
+    assert done.exit_code == 0 and option in re.sub(r"\x1b\[[\d;]*m", "", done.output)
