@@ -11,11 +11,15 @@ import numpy as np
 
 from .algebra.analysis import BoxAnalysis, plainly_nonlinear
 from .algebra.functions import Functions
-from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, times
-from .numerics.arrays import Bools, Floats, Ints
+from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
+from .algebra.units import Dimensions, Hint, Sizes
+from .numerics.arrays import Bools, Floats, Ints, scatter
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
+#: The weights, beside that of a sum's term, of what a model says about its sizes. A bound is often
+#: only a generous limit, and so is the side of an inequality.
+START, BOUND, LIMIT, USER_FACTOR = 1.0, 0.04, 0.25, 4.0
 
 
 class Names(Sequence[str]):
@@ -172,6 +176,62 @@ class Problem:
     def convex(self) -> bool:
         """Whether composition rules prove the problem convex, with discrete variables relaxed."""
         return not (self.has_curved_equality or self.unproved.any())
+
+    def natural_sizes(self, x: Floats | None = None) -> Sizes:
+        """The sizes that the expressions, the bounds and the start, or else x, suggest."""
+        view = self.functions
+        graph = view.evaluator.graph
+        given = self.start.x if x is None else x
+        inside = self.clip(given)
+        free = (self.lower < self.upper) & ~self.discrete
+        equal = self.row_lower == self.row_upper
+
+        def of_inputs(values: Floats) -> Floats:
+            return scatter(view.columns, abs(values * view.column_unit), graph.inputs)
+
+        def of_outputs(values: Floats) -> Floats:
+            return scatter(view.outputs, abs(values / view.output_scale), len(graph.outputs))
+
+        def of_rows(values: Floats) -> Floats:
+            return of_outputs(np.concatenate(([0.0], values)))
+
+        with np.errstate(all="ignore"):
+            balanced = of_rows(equal) > 0
+            inputs = [
+                Hint(of_inputs(given * (given == inside)), START),
+                Hint(of_inputs(self.lower), BOUND),
+                Hint(of_inputs(self.upper), BOUND),
+            ]
+            outputs = [
+                Hint(of_rows(self.row_lower), np.where(balanced, 1.0, LIMIT)),
+                Hint(of_rows(self.row_upper * ~equal), LIMIT),
+            ]
+            if self.scaling is not None:  # a factor of 1 is what stands for none
+                columns, rows = ((factors != 1) / factors for factors in self.scaling)
+                inputs.append(Hint(of_inputs(columns), USER_FACTOR))
+                outputs.append(Hint(of_outputs(rows), USER_FACTOR))
+            any_fixed = np.count_nonzero(self.lower < self.upper) < graph.inputs
+            dimensions = Dimensions(
+                view.evaluator,
+                view.inputs(inside),
+                of_inputs(1.0 * free) > 0,
+                self.box if any_fixed else None,
+            )
+            variables, largest, typical = dimensions.fit(inputs, outputs, balanced)
+        # No size lies beyond what the bounds allow.
+        least, most = Interval(self.lower, self.upper).magnitude()
+        variables = np.minimum(np.maximum(variables[view.columns] / view.column_unit, least), most)
+        scale = abs(view.output_scale)
+        return Sizes(
+            np.where(free, variables, 1.0),
+            largest[view.outputs[1:]] * scale[1:],
+            float(typical[view.outputs[0]] * scale[0]),
+        )
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        """The natural sizes at the start."""
+        return self.natural_sizes()
 
     @cached_property
     def _row_units(self) -> tuple[Floats, Floats]:

@@ -46,6 +46,7 @@ class Operator:
         pole: The operand that must not be zero, if any.
         smooth: False if it has kinks or jumps.
         selects: A zero partial means that the operand is unused, and may be undefined.
+        degrees: `(p) ->` the power of each operand's unit in the unit of z. None if z has none.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Operator:
     pole: int | None = None
     smooth: bool = True
     selects: bool = False
+    degrees: Callable[[Floats], tuple[Any, ...]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_table, (self.name,)  # the rules are lambdas, which pickle refuses
@@ -80,6 +82,7 @@ def _monotone(
     bend: Callable[[Interval], Signs],
     slope: int = POSITIVE,
     domain: tuple[float, float] = (-INF, INF),
+    **facts: Any,
 ) -> Operator:
     return _define(
         name,
@@ -88,7 +91,12 @@ def _monotone(
         lambda p, u: u.clip(*domain).image(function),
         lambda p, u: (slope, bend(u)),
         domain=domain,
+        **facts,
     )
+
+
+def _degrees(*powers: float) -> Callable[[Floats], tuple[float, ...]]:
+    return lambda p: powers
 
 
 def _concave(u: Interval) -> Signs:
@@ -128,7 +136,7 @@ def _power_shape(p: Any, u: Interval) -> tuple[Signs, Signs]:
 
 def _define_power(name: str, **facts: Any) -> Operator:
     rules = (lambda p, u: u**p), _power_derivatives, _power_interval, _power_shape
-    return _define(name, *rules, **facts)
+    return _define(name, *rules, degrees=lambda p: (p,), **facts)
 
 
 IDENTITY = _define(
@@ -138,6 +146,7 @@ IDENTITY = _define(
     lambda p, u: u,
     lambda p, u: (POSITIVE, ZERO),
     curved=(),
+    degrees=_degrees(1),
 )
 SQUARE = _define(
     "square",
@@ -145,20 +154,29 @@ SQUARE = _define(
     lambda p, z, u: (u + u, 2.0),
     lambda p, u: u.magnitude().image(np.square),
     lambda p, u: (u.signs, POSITIVE),
+    degrees=_degrees(2),
 )
-CUBE = _monotone("cube", lambda u: u * u * u, lambda p, z, u: (3 * u * u, 6 * u), _like)
+CUBE = _monotone(
+    "cube", lambda u: u * u * u, lambda p, z, u: (3 * u * u, 6 * u), _like, degrees=_degrees(3)
+)
 FOURTH = _define(
     "fourth power",
     lambda p, u: np.square(u * u),
     lambda p, z, u: (4 * u * u * u, 12 * u * u),
     lambda p, u: u.magnitude().image(lambda end: end**4),
     lambda p, u: (u.signs, POSITIVE),
+    degrees=_degrees(4),
 )
 WHOLE_POWER = _define_power("whole power")
 NEGATIVE_POWER = _define_power("negative power", pole=0)
 FRACTIONAL_POWER = _define_power("fractional power", domain=(0.0, INF))
 SQRT = _monotone(
-    "sqrt", np.sqrt, lambda p, z, u: (0.5 / z, -0.25 / (z * u)), _concave, domain=(0.0, INF)
+    "sqrt",
+    np.sqrt,
+    lambda p, z, u: (0.5 / z, -0.25 / (z * u)),
+    _concave,
+    domain=(0.0, INF),
+    degrees=_degrees(0.5),
 )
 
 
@@ -272,13 +290,16 @@ ABS = _define(
     lambda p, u: (u.signs, POSITIVE),
     curved=(),
     smooth=False,
+    degrees=_degrees(1),
 )
 
 
 # Steps and branches.
 
 
-def _step(name: str, function: Callable[[Floats], Floats], interval: Any = None) -> Operator:
+def _step(
+    name: str, function: Callable[[Floats], Floats], interval: Any = None, degree: int = 0
+) -> Operator:
     return _define(
         name,
         lambda p, u: function(u),
@@ -287,11 +308,12 @@ def _step(name: str, function: Callable[[Floats], Floats], interval: Any = None)
         curved=(),
         smooth=False,
         selects=True,
+        degrees=_degrees(degree),
     )
 
 
-_step("floor", np.floor)
-_step("ceil", np.ceil)
+_step("floor", np.floor, degree=1)
+_step("ceil", np.ceil, degree=1)
 # Conditions are 1 or 0, and undefined where their operand is.
 NEGATIVE_TEST = _step("<", lambda u: np.heaviside(-u, 0.0))
 NONPOSITIVE_TEST = _step("<=", lambda u: np.heaviside(-u, 1.0))
@@ -372,6 +394,7 @@ PRODUCT = _define(
     lambda p, a, b: (b.signs, a.signs, ~(a.constant | b.constant) * ANY),
     arity=2,
     curved=((0, 1),),
+    degrees=_degrees(1, 1),
 )
 QUOTIENT = _define(
     "division",
@@ -382,6 +405,7 @@ QUOTIENT = _define(
     arity=2,
     curved=((0, 1), (1, 1)),
     pole=1,
+    degrees=_degrees(1, -1),
 )
 GENERAL_POWER = _define(
     "power",
