@@ -13,8 +13,8 @@ from scipy.linalg import null_space
 
 from ..algebra.functions import Evaluation
 from ..errors import UnsupportedModelError
-from ..linear_program import solve_linear
 from ..numerics.arrays import Bools, Floats, Ints, largest
+from ..numerics.highs import solve_linear
 from ..problem import Problem
 from ..result import by_name
 from .current import check_size, current_point, read_small, tolerance

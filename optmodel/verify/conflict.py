@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..algebra.ranges import NEGATIVE, POSITIVE
-from ..linear_program import solve_linear
-from ..numerics.arrays import Floats, Ints, largest, scatter
+from ..numerics.arrays import Bools, Floats, Ints, largest, scatter
+from ..numerics.highs import solve_linear
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
@@ -89,7 +89,7 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     limit = np.concatenate((problem.row_upper[capped], problem.row_lower[floored]))
     matrix = sp.diags(side) @ jacobian[rows]
     rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), 1.0)
-    weights = _farkas_weights(problem, matrix.tocsr(), rhs, seconds)
+    weights = _farkas_weights(problem, _cleaned(matrix, ~problem.linear_rows[rows]), rhs, seconds)
     if weights is None:
         return None
     # The weighted rows say `slope @ x <= weights @ rhs`; the bounds must make that impossible.
@@ -116,6 +116,15 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
         float(gap / weights.max()),
         "linear rows" if linear else "convexity",
     )
+
+
+def _cleaned(matrix: sp.spmatrix, tangents: Bools) -> sp.csr_matrix:
+    """Without those slopes of the tangents that are only the error of their point."""
+    entries = sp.coo_matrix(matrix, copy=True)
+    sizes = np.zeros(len(tangents))
+    np.maximum.at(sizes, entries.row, abs(entries.data))
+    entries.data[abs(entries.data) <= (CANCELLATION * sizes * tangents)[entries.row]] = 0.0
+    return entries.tocsr()
 
 
 def _farkas_weights(

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.linear_program import solve_linear
 from optmodel.numerics.arrays import Floats, largest, scatter
+from optmodel.numerics.highs import solve_linear
 from optmodel.problem import INFINITE
 
 from .form import Iterate, SlackForm

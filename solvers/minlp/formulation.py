@@ -17,12 +17,10 @@ from optmodel import Problem, UnsupportedModelError
 from optmodel.algebra.convexity import Prover
 from optmodel.algebra.ranges import NEGATIVE, Interval
 from optmodel.algebra.symbolic import Algebra, Monomial, Sum, add, opened, scaled
+from optmodel.numerics.highs import LARGEST
 
 from .discrete import Choices
 from .linear import ONE, Linear, LinearModel
-
-#: HiGHS refuses a coefficient of this size.
-LARGEST = 1e15
 
 
 @dataclass(frozen=True)

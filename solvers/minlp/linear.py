@@ -5,6 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from optmodel.numerics.arrays import Floats
+from optmodel.numerics.highs import Entries
+
 #: Coefficients by column. The key `ONE` holds the constant.
 Linear = dict[int, float]
 ONE = -1
@@ -53,6 +58,16 @@ class LinearModel:
         constant = terms.get(ONE, 0.0)
         terms = {j: weight for j, weight in terms.items() if j != ONE}
         self.rows.append(Row(terms, lower - constant, upper - constant))
+
+    def packed(self, first: int = 0) -> tuple[Entries, Floats, Floats]:
+        """The entries and the bounds of the rows from `first` on."""
+        rows = self.rows[first:]
+        entries = Entries(
+            np.arange(len(rows)).repeat([len(row.terms) for row in rows]),
+            np.array([j for row in rows for j in row.terms], np.intp),
+            np.array([weight for row in rows for weight in row.terms.values()], float),
+        )
+        return entries, np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
 
     def imply(
         self, switch: int, column: int, lower: float = -math.inf, upper: float = math.inf

@@ -290,9 +290,9 @@ class Search:
         """Solve the master. Unless it is `restricted` or holds doubtful cuts, it gives a bound."""
         answer = self.master.solve(effort)
         if answer.bound == math.inf and not restricted:  # the strongest claim gets a second look
-            self.master.set(presolve="off")
+            self.master.program.presolve = False
             second = self.master.solve(effort._replace(nodes=SECOND_LOOK))
-            self.master.set(presolve="choose")
+            self.master.program.presolve = True
             answer = second if second.points else answer
         if answer.unbounded:
             answer = self._within_box(effort)

@@ -95,8 +95,6 @@ class OuterApprox(Solver):
             search.certify()
         except Concluded as end:
             return end.outcome
-        finally:
-            search.master.close()
         if search.closed:
             return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE)
         return Outcome(Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED)

@@ -14,10 +14,10 @@ from optmodel import Problem
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Evaluation, Functions
 from optmodel.numerics.arrays import Floats, largest
+from optmodel.numerics.highs import LARGEST
 from optmodel.reductions.scaling import Scaling, power_of_two
 
 from ..lagrangian.units import balanced_units
-from .formulation import LARGEST
 
 #: The user's units stay if no variable or row is further than this from a size of 1.
 BALANCED = 1e3

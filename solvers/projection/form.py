@@ -19,7 +19,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.linear_program import LinearAnswer, solve_linear
 from optmodel.numerics.arrays import (
     EPSILON,
     Bools,
@@ -30,6 +29,7 @@ from optmodel.numerics.arrays import (
     scatter,
     total,
 )
+from optmodel.numerics.highs import LinearAnswer, solve_linear
 from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
 from optmodel.result import Tables

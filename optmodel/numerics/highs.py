@@ -1,0 +1,584 @@
+"""The one way to HiGHS: linear and mixed-integer programs, once or as a live model.
+
+What is known of HiGHS, and provided for here:
+
+- It drops a small entry with only a warning, refuses a large one, and takes a bound from 1e20 for
+  none. So each row is first multiplied by a power of two that brings it within those limits.
+- Its tolerances are absolute, so `kOptimal` holds however far a faint column could still move.
+  `LinearProgram.proved_bound` gives a bound that rests on no tolerance.
+- A thread's first run fixes that thread's scheduler, and a later run that asks for another number
+  of threads is refused. So no scheduler of ours outlives its run.
+- Python hears no Ctrl-C during a run. So a run that may be long has a thread of its own.
+- An LP's time limit counts all the runs of its model, and a MILP's only the present one.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from enum import Enum
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import OptmodelError
+from .arrays import Bools, Floats, Ints, largest, scatter, starts_of
+
+#: HiGHS keeps the entries strictly between these. The first is the least `small_matrix_value`.
+SMALLEST, LARGEST = 1e-12, 1e15
+#: It takes a bound or a cost of this size for infinite.
+INFINITE = 1e20
+#: Its tolerances on a row, on a reduced cost, and on a whole number.
+PRIMAL_TOLERANCE, DUAL_TOLERANCE, WHOLE_TOLERANCE = 1e-7, 1e-7, 1e-6
+#: The largest count that it takes, as a limit on nodes or as a seed.
+NO_LIMIT = 2**31 - 1
+#: An LP with up to this many entries runs in the caller's thread, for at most this many seconds.
+#: Starting a thread takes several times as long as solving a small LP again.
+FEW_ENTRIES, BRIEF = 30_000, 1.0
+#: After Ctrl-C, a run that does not end within this many seconds is left behind.
+GRACE = 1.0
+#: A reduced cost is rounding if it is this small beside its terms, or beside every multiplier.
+CANCELLED, ROUNDED = 1e-9, 1e-15
+#: What the costs are multiplied by, to bring faint reduced costs above the tolerance.
+MAGNIFIED = 2.0**24
+#: `solve_linear` changes the unit of a row or column whose largest entry is further from 1.
+UNBALANCED = 1e6
+
+_SETTINGS = {
+    "output_flag": False,
+    "threads": 1,  # the same input then gives the same iterates
+    "small_matrix_value": SMALLEST,
+    # Our MILPs are many and alike, and most only prove. HiGHS's defaults suit one hard search.
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 3,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class Ending(Enum):
+    """How a run ended. `UNBOUNDED` may also be infeasible, and `CUT_OFF` may be too."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    CUT_OFF = "no solution below the cutoff"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time limit"
+    STOPPED = "stopped at another limit"
+    FAILED = "failed"
+
+
+_ENDINGS = {
+    "kOptimal": Ending.OPTIMAL,
+    "kInfeasible": Ending.INFEASIBLE,
+    "kObjectiveBound": Ending.CUT_OFF,
+    "kUnbounded": Ending.UNBOUNDED,
+    "kUnboundedOrInfeasible": Ending.UNBOUNDED,
+    "kTimeLimit": Ending.TIME_LIMIT,
+    "kIterationLimit": Ending.STOPPED,
+    "kSolutionLimit": Ending.STOPPED,
+    "kInterrupt": Ending.STOPPED,
+    "kHighsInterrupt": Ending.STOPPED,
+}
+_NONE = np.zeros(0)
+
+
+class Entries(NamedTuple):
+    """A sparse matrix, sorted by row, with no position twice."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> Entries:
+        """From a SciPy matrix or a dense array."""
+        matrix = sp.csr_matrix(matrix, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return cls(rows, matrix.indices.astype(np.intp), matrix.data)
+
+    @classmethod
+    def joined(cls, *parts: Entries) -> Entries:
+        return cls._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
+    def take(self, index: Bools | Ints) -> Entries:
+        return Entries(self.rows[index], self.columns[index], self.values[index])
+
+
+class Vertex(NamedTuple):
+    """The end of an LP. If it is optimal, `cost = matrix' y + z`; if not, the arrays are empty."""
+
+    ending: Ending
+    value: float = math.nan
+    x: Floats = _NONE
+    y: Floats = _NONE
+    z: Floats = _NONE
+
+    @property
+    def optimal(self) -> bool:
+        return self.ending is Ending.OPTIMAL
+
+
+class Limits(NamedTuple):
+    """When a MILP may stop, what it need not beat, and the values of some columns to start from."""
+
+    relative_gap: float = 0.0
+    absolute_gap: float = 0.0
+    cutoff: float = math.inf
+    start: tuple[Ints, Floats] | None = None
+    nodes: int = NO_LIMIT
+
+
+class Searched(NamedTuple):
+    """The end of a MILP: its improving solutions with their values, best first, and its bound."""
+
+    ending: Ending
+    solutions: list[tuple[float, Floats]]
+    bound: float
+    nodes: int = 0
+
+
+#: Given an improving solution, its value and its node, the node at which the search is to stop.
+Watcher = Callable[[Floats, float, int], float]
+
+
+class LinearProgram:
+    """Minimise `cost @ x + offset`, with x and `matrix @ x` within bounds. It keeps its basis.
+
+    Change it only through its methods. It needs no closing, and serves one thread at a time.
+
+    Attributes:
+        relaxed: Whether a row was left out, as no factor brings its entries within the limits.
+            Bounds and infeasibility still hold then, but a solution may miss that row.
+    """
+
+    def __init__(self, seed: int = 0, presolve: bool = True) -> None:
+        import highspy  # most solves never need it
+
+        self._library = highspy
+        self._highs: Any = highspy.Highs()
+        self._options: dict[str, Any] = {}
+        self._set(**_SETTINGS, random_seed=seed % NO_LIMIT)
+        self.presolve = presolve
+        self.offset = 0.0
+        self._clear()
+
+    def _clear(self) -> None:
+        self.cost, self.lower, self.upper = np.zeros((3, 0))
+        self.row_lower, self.row_upper, self._factor = np.zeros((3, 0))
+        self.integer = np.zeros(0, bool)
+        self.entries = Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), _NONE)
+
+    @property
+    def relaxed(self) -> bool:
+        return not self._factor.all()
+
+    def _set(self, **options: Any) -> None:
+        """An option that an older HiGHS lacks is passed over."""
+        for name, value in options.items():
+            if self._options.get(name) != value:
+                self._options[name] = value
+                self._highs.setOptionValue(name, value)
+
+    # Changes.
+
+    def add_columns(
+        self, lower: Floats, upper: Floats, cost: Floats | None = None, integer: Bools | None = None
+    ) -> Ints:
+        """Returns their indices."""
+        count = len(lower)
+        columns = len(self.lower) + np.arange(count)
+        _accepted(self._highs.addVars(count, *_finite(lower, upper)))
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.cost = np.append(self.cost, np.zeros(count))
+        self.integer = np.append(self.integer, np.zeros(count, bool))
+        if cost is not None:
+            self.set_costs(columns, cost)
+        if integer is not None and len(whole := columns[integer].astype(np.int32)):
+            self.integer[whole] = True
+            self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        return columns
+
+    def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> Ints:
+        """`matrix` is `Entries`, a SciPy matrix or a dense array. Returns the rows' indices."""
+        old, count = len(self.row_lower), len(lower)
+        if count:
+            entries, factor, ends, packed = _fitted(matrix, lower, upper)
+            _accepted(self._highs.addRows(count, *ends, len(entries.rows), *packed))
+            self.entries = Entries.joined(self.entries, entries._replace(rows=entries.rows + old))
+            self.row_lower = np.append(self.row_lower, lower)
+            self.row_upper = np.append(self.row_upper, upper)
+            self._factor = np.append(self._factor, factor)
+        return old + np.arange(count)
+
+    def load(
+        self,
+        cost: Floats,
+        matrix: Any,
+        rows: tuple[Floats, Floats],
+        bounds: tuple[Floats, Floats],
+        basis: Any = None,
+    ) -> None:
+        """Put another LP in the place of this one, perhaps with the `basis` of one like it."""
+        self.entries, self._factor, ends, packed = _fitted(matrix, *rows)
+        self.cost, self.lower, self.upper = np.array((cost, *bounds), float)
+        self.row_lower, self.row_upper = np.array(rows, float)
+        self.integer = np.zeros(len(cost), bool)
+        sizes = len(cost), len(self.row_lower), len(self.entries.rows)
+        rowwise, minimise, continuous = 2, 1, np.zeros(len(cost), np.int32)
+        arrays = _usable(self.cost), *_finite(*bounds), *ends, *packed, continuous
+        _accepted(self._highs.passModel(*sizes, rowwise, minimise, 0.0, *arrays))
+        if basis is not None:
+            self.set_basis(basis)
+
+    def delete_rows(self, rows: Ints) -> None:
+        """The later rows move up."""
+        kept = np.ones(len(self.row_lower), bool)
+        kept[rows] = False
+        if not kept.all():
+            self._highs.deleteRows(int((~kept).sum()), (~kept).nonzero()[0].astype(np.int32))
+            entries = self.entries.take(kept[self.entries.rows])
+            self.entries = entries._replace(rows=(kept.cumsum() - 1)[entries.rows])
+            self.row_lower, self.row_upper = self.row_lower[kept], self.row_upper[kept]
+            self._factor = self._factor[kept]
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self.cost[columns] = cost
+        index = np.asarray(columns, np.int32)
+        _accepted(self._highs.changeColsCost(len(index), index, _usable(self.cost[index])))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        index = np.asarray(columns, np.int32)
+        ends = _finite(self.lower[index], self.upper[index])
+        _accepted(self._highs.changeColsBounds(len(index), index, *ends))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self.row_lower[rows], self.row_upper[rows] = lower, upper
+        index = np.asarray(rows, np.int32)
+        ends = _scaled_ends(self.row_lower[index], self.row_upper[index], self._factor[index])
+        if hasattr(self._highs, "changeRowsBounds"):
+            _accepted(self._highs.changeRowsBounds(len(index), index, *ends))
+        else:  # an older highspy
+            for change in zip(index.tolist(), *ends, strict=True):
+                _accepted(self._highs.changeRowBounds(*change))
+
+    def basis(self) -> Any:
+        """The last basis, for `set_basis`. It is opaque."""
+        return self._highs.getBasis(), len(self.row_lower)
+
+    def set_basis(self, basis: Any) -> None:
+        """Start the next LP from a basis. Rows that were added since are basic."""
+        known, rows = basis
+        if known.valid and rows < len(self.row_lower):
+            longer = self._library.HighsBasis()
+            added = [self._library.HighsBasisStatus.kBasic] * (len(self.row_lower) - rows)
+            longer.col_status, longer.row_status = known.col_status, known.row_status + added
+            longer.valid, longer.alien = True, False
+            known = longer
+        if known.valid and rows <= len(self.row_lower):
+            self._highs.setBasis(known)
+
+    def forget(self) -> None:
+        """Drop the basis, so that the next solution does not depend on the earlier ones."""
+        self._highs.clearSolver()
+
+    # Linear programs.
+
+    def solve(self, seconds: float = math.inf, primal: bool = False) -> Vertex:
+        """Solve the LP, with the integers relaxed, by the simplex method from the last basis.
+
+        The `primal` method is the quicker one when only the costs have changed.
+        """
+        deadline = perf_counter() + seconds
+        if not len(self.lower):  # HiGHS would call it empty, and look at no row
+            feasible = (self.row_lower <= 0).all() and (self.row_upper >= 0).all()
+            empty = Vertex(Ending.OPTIMAL, self.offset, y=np.zeros(len(self.row_lower)))
+            return empty if feasible else Vertex(Ending.INFEASIBLE)
+        self._set(solver="simplex", solve_relaxation=True, objective_bound=math.inf)
+        self._set(simplex_strategy=4 if primal else 1, presolve=_switch(self.presolve))
+        ending = self._run_simplex(deadline)
+        if ending is Ending.FAILED:  # most often from a basis that has become nearly singular
+            self.forget()
+            self._set(simplex_strategy=1, presolve=_switch(not self.presolve))
+            ending = self._run_simplex(deadline)
+        if ending is not Ending.OPTIMAL:
+            return Vertex(ending)
+        found = self._highs.getSolution()
+        x, y, z = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+        return Vertex(ending, self._highs.getObjectiveValue() + self.offset, x, y * self._factor, z)
+
+    def sharpened(self, seconds: float = math.inf) -> Vertex:
+        """Solve the LP again, with a tolerance on the reduced costs that is near to rounding."""
+        columns, cost, offset = np.arange(len(self.cost)), self.cost.copy(), self.offset
+        gain = MAGNIFIED / 2.0 ** math.ceil(math.log2(max(largest(cost), 1.0)))
+        self.set_costs(columns, cost * gain)
+        self._set(dual_feasibility_tolerance=DUAL_TOLERANCE / 100)
+        try:
+            ending, value, x, y, z = self.solve(seconds, primal=True)
+        finally:
+            self.set_costs(columns, cost)
+            self._set(dual_feasibility_tolerance=DUAL_TOLERANCE)
+        return Vertex(ending, (value - offset) / gain + offset, x, y / gain, z / gain)
+
+    def proved_bound(self, vertex: Vertex) -> tuple[float, Floats]:
+        """A bound on the LP that holds whatever the multipliers' errors, and its reduced costs.
+
+        For any y, `cost @ x >= min y @ rows + min (cost - matrix' y) @ x`, each within its bounds
+        (Neumaier and Shcherbina, 2004).
+        """
+        bound, _, reduced = self._dual_value(self.cost, vertex.y, vertex.x)
+        return bound + self.offset, reduced
+
+    def proved_infeasible(self) -> bool:
+        """After `INFEASIBLE`: whether HiGHS's ray proves it in the same way, with a cost of 0."""
+        if (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any():
+            return True
+        _, found, ray = self._highs.getDualRay()
+        self._library.Highs.resetGlobalScheduler(True)  # it may have run, to find the ray
+        if not found:
+            return False
+        zeros = np.zeros(len(self.cost))
+        bound, size, _ = self._dual_value(zeros, np.asarray(ray) * self._factor, zeros)
+        return bound > CANCELLED * size
+
+    def _dual_value(self, cost: Floats, y: Floats, x: Floats) -> tuple[float, float, Floats]:
+        """The bound, the size of its terms, and the reduced costs."""
+        rows, columns, values = self.entries
+        sides = np.where(y > 0, self.row_lower, self.row_upper)
+        y = np.where(np.isfinite(sides), y, 0.0)
+        pulls = values * y[rows]
+        reduced = cost - scatter(columns, pulls, len(cost))
+        ends = np.where(reduced > 0, self.lower, self.upper)
+        noise = CANCELLED * scatter(columns, abs(pulls), len(cost)) + ROUNDED * largest(y)
+        ends = np.where(np.isinf(ends) & (abs(reduced) <= noise), x, ends)
+        terms = np.concatenate((y * np.where(y != 0, sides, 0.0), reduced * ends))
+        return float(terms.sum()), float(abs(terms).sum()), reduced
+
+    # Mixed-integer programs.
+
+    def search(
+        self, limits: Limits, seconds: float = math.inf, watch: Watcher | None = None
+    ) -> Searched:
+        """Solve the MILP, which has an integer column. `watch` is called in another thread."""
+        highs, offset = self._highs, self.offset
+        solutions: list[tuple[float, Floats]] = []
+        last_node = math.inf
+
+        def improved(event: Any) -> None:
+            nonlocal last_node
+            out = event.data_out
+            value, x = out.objective_function_value, np.array(out.mip_solution)
+            solutions.append((value, x))
+            last_node = watch(x, value, out.mip_node_count) if watch else math.inf
+
+        highs.changeObjectiveOffset(offset)  # the relative gap is of the whole objective
+        self.forget()  # or it would try to complete the last solution
+        if limits.start is not None:
+            columns, values = limits.start
+            highs.setSolution(len(columns), columns.astype(np.int32), values)
+        self._set(solver="choose", solve_relaxation=False, presolve=_switch(self.presolve))
+        self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap)
+        self._set(objective_bound=limits.cutoff, mip_max_nodes=min(limits.nodes, NO_LIMIT))
+        self._set(simplex_strategy=1, time_limit=max(float(seconds), 0.0))
+        highs.cbMipImprovingSolution.subscribe(improved)
+        ending = self._run_apart("cbMipInterrupt", lambda out: out.mip_node_count >= last_node)
+        info = highs.getInfo()
+        if info.primal_solution_status == self._library.kSolutionStatusFeasible:
+            best = info.objective_function_value
+            solutions = [pair for pair in solutions if pair[0] > best + CANCELLED * abs(best)]
+            solutions.append((best, np.array(highs.getSolution().col_value)))
+        bound, nodes = info.mip_dual_bound, info.mip_node_count
+        highs.changeObjectiveOffset(0.0)
+        if ending in (Ending.INFEASIBLE, Ending.CUT_OFF):
+            return Searched(ending, [], limits.cutoff, nodes)
+        if ending in (Ending.UNBOUNDED, Ending.FAILED):
+            return Searched(ending, [], -math.inf, nodes)
+        # It reports solutions that it found before the cutoff pruned all.
+        better = [pair for pair in solutions[::-1] if pair[0] < limits.cutoff]
+        return Searched(ending, better, min(bound, limits.cutoff), nodes)
+
+    # Runs.
+
+    def _run_simplex(self, deadline: float) -> Ending:
+        def allow(seconds: float) -> None:
+            self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
+
+        if len(self.entries.rows) <= FEW_ENTRIES:
+            allow(min(deadline - perf_counter(), BRIEF))
+            ending = self._run_here()
+            if ending is not Ending.TIME_LIMIT or perf_counter() >= deadline:
+                return ending
+        allow(deadline - perf_counter())
+        return self._run_apart("cbSimplexInterrupt", lambda out: False)
+
+    def _ending(self) -> Ending:
+        return _ENDINGS.get(self._highs.getModelStatus().name, Ending.FAILED)
+
+    def _run_here(self) -> Ending:
+        highs, library = self._highs, self._library
+        shared = False
+        try:
+            failed = highs.run() == library.HighsStatus.kError
+            shared = failed and highs.getModelStatus() == library.HighsModelStatus.kNotset
+            if shared:  # the user's own HiGHS has a scheduler here, with more threads
+                self._set(threads=0)
+                highs.run()
+        finally:
+            self._set(threads=1)
+            if not shared:
+                library.Highs.resetGlobalScheduler(True)
+        return self._ending()
+
+    def _run_apart(self, poll: str, enough: Callable[[Any], bool]) -> Ending:
+        """Run in another thread, until HiGHS ends, or has done `enough`, or Ctrl-C is pressed."""
+        highs, cancelled, done = self._highs, threading.Event(), threading.Event()
+        errors: list[BaseException] = []
+
+        def work() -> None:
+            try:
+                highs.run()
+            except BaseException as error:  # from a callback: the caller raises it
+                errors.append(error)
+            finally:
+                highs.clearCallbacks()
+                self._library.Highs.resetGlobalScheduler(True)
+                done.set()
+
+        getattr(highs, poll).subscribe(
+            lambda event: event.interrupt(cancelled.is_set() or enough(event.data_out))
+        )
+        try:
+            threading.Thread(target=work, name="HiGHS", daemon=True).start()
+            while not done.wait(BRIEF / 10):  # Windows cannot interrupt an endless wait
+                pass
+        except BaseException:
+            cancelled.set()
+            if not done.wait(GRACE):  # the LPs within a MILP call nobody back
+                self._start_afresh()
+            raise
+        if errors:
+            raise errors[0]
+        return self._ending()
+
+    def _start_afresh(self) -> None:
+        """Leave a running HiGHS to its thread, and go on with a copy of the model."""
+        options, integer = self._options, self.integer
+        self._highs, self._options = self._library.Highs(), {}
+        self._set(**options)
+        rows = self.row_lower, self.row_upper
+        self.load(self.cost, self.entries, rows, (self.lower, self.upper))
+        self.integer, columns = integer, np.arange(len(integer), dtype=np.int32)
+        self._highs.changeColsIntegrality(len(columns), columns, integer.astype(np.uint8))
+
+
+def _switch(on: bool) -> str:
+    return "choose" if on else "off"
+
+
+def _accepted(status: Any) -> None:
+    if status.name == "kError":
+        raise OptmodelError("HiGHS refused a linear program. This is a fault of optmodel's.")
+
+
+def _usable(cost: Floats) -> Floats:
+    if not largest(cost) < INFINITE:
+        raise OptmodelError(f"HiGHS takes no cost of {largest(cost):.3g}: change the units.")
+    return cost
+
+
+def _finite(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds that HiGHS takes. It refuses a lower one of +infinity, so that is relaxed."""
+    return np.minimum(lower, INFINITE / 2), np.maximum(upper, -INFINITE / 2)
+
+
+def _scaled_ends(lower: Floats, upper: Floats, factor: Floats) -> tuple[Floats, Floats]:
+    if not factor.all():
+        lower, upper = np.where(factor == 0, -np.inf, lower), np.where(factor == 0, np.inf, upper)
+        factor = np.where(factor == 0, 1.0, factor)
+    return _finite(lower * factor, upper * factor)
+
+
+def _fitted(
+    matrix: Any, lower: Floats, upper: Floats
+) -> tuple[Entries, Floats, tuple[Floats, Floats], tuple[Any, ...]]:
+    """Rows without zeros, their factors, and their bounds and entries as HiGHS gets them."""
+    entries = matrix if isinstance(matrix, Entries) else Entries.of(matrix)
+    lower, upper = np.asarray(lower, float), np.asarray(upper, float)
+    entries = entries.take(entries.values != 0)
+    factor = _row_factors(entries, lower, upper)
+    if not factor.all():
+        entries = entries.take(factor[entries.rows] != 0)
+    starts = starts_of(np.bincount(entries.rows, minlength=len(lower)))[:-1].astype(np.int32)
+    packed = starts, entries.columns.astype(np.int32), entries.values * factor[entries.rows]
+    return entries, factor, _scaled_ends(lower, upper, factor), packed
+
+
+def _row_factors(entries: Entries, lower: Floats, upper: Floats) -> Floats:
+    """The power of two nearest to 1 that brings each row within the limits, or 0 if none does."""
+    sizes, ends = abs(entries.values), abs(np.array((lower, upper)))
+    ends[np.isinf(ends)] = 0.0
+    fits = sizes.min(initial=1.0) > SMALLEST and sizes.max(initial=1.0) < LARGEST
+    if fits and ends.max(initial=0.0) < INFINITE / 2:
+        return np.ones(len(lower))
+    least, most = np.full(len(lower), np.inf), ends.max(axis=0) * (2 * LARGEST / INFINITE)
+    with np.errstate(all="ignore"):
+        np.minimum.at(least, entries.rows, sizes)
+        np.maximum.at(most, entries.rows, sizes)
+        lowest = np.floor(np.log2(SMALLEST / least)) + 1
+        highest = np.ceil(np.log2(LARGEST / most)) - 1
+        factor = 2.0 ** np.minimum(np.maximum(lowest, 0.0), highest)
+    return np.where((lowest <= highest) & np.isfinite(factor), factor, 0.0)
+
+
+class LinearAnswer(NamedTuple):
+    """An optimal vertex and its rows' multipliers; None if there is none, or no time to find it.
+
+    `infeasible` is proved.
+    """
+
+    x: Floats | None = None
+    y: Floats | None = None
+    infeasible: bool = False
+
+
+def solve_linear(
+    cost: Floats,
+    matrix: Any,
+    rows: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+    seconds: float,
+) -> LinearAnswer:
+    """Minimise `cost @ x` with `matrix @ x` and x within their bounds, once."""
+    row, column, values = Entries.of(matrix)
+    factor = _balancing(row, values, len(rows[0]))
+    unit = _balancing(column, values * factor[row], len(cost))
+    entries = Entries(row, column, values * factor[row] * unit[column])
+    gain = _balancing(np.zeros(len(cost), np.intp), cost * unit, 1)
+    if not np.isfinite(cost).all():
+        return LinearAnswer()
+    program = LinearProgram()
+    program.load(
+        cost * unit * gain,
+        entries,
+        (rows[0] * factor, rows[1] * factor),
+        (bounds[0] / unit, bounds[1] / unit),
+    )
+    vertex = program.solve(seconds)
+    if not vertex.optimal or program.relaxed:
+        return LinearAnswer(infeasible=vertex.ending is Ending.INFEASIBLE)
+    return LinearAnswer(vertex.x * unit, vertex.y * factor / gain)
+
+
+def _balancing(group: Ints, values: Floats, count: int) -> Floats:
+    """For each group whose largest value is far from 1, the power of two that brings it near."""
+    size = np.zeros(count)
+    np.fmax.at(size, group, abs(values))
+    far = (size > 0) & (size < np.inf) & ((size < 1 / UNBALANCED) | (size > UNBALANCED))
+    return np.ldexp(1.0, -np.where(far, np.frexp(size)[1], 0).clip(-1000, 1000))
