@@ -121,6 +121,19 @@ class Problem:
     def m(self) -> int:
         return len(self.row_lower)
 
+    @property
+    def bounds(self) -> Interval:
+        return Interval(self.lower, self.upper)
+
+    @property
+    def row_bounds(self) -> Interval:
+        return Interval(self.row_lower, self.row_upper)
+
+    @property
+    def output_bounds(self) -> Interval:
+        """Where the objective and the rows may lie."""
+        return Interval(np.append(-np.inf, self.row_lower), np.append(np.inf, self.row_upper))
+
     def clip(self, x: Floats) -> Floats:
         """The nearest point within the variables' bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)

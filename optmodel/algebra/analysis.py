@@ -64,6 +64,29 @@ def polynomial_degrees(graph: Graph, free: Bools | Ints) -> tuple[Ints, Ints]:
     return sources, forms
 
 
+def pressed_rows(
+    graph: Graph, sense: float, box: Interval, rows: Interval, continuous: Bools
+) -> Interval:
+    """The rows' bounds, less each side that the objective keeps a row away from.
+
+    A variable that only the objective and one row hold, both linearly, and that no bound stops,
+    presses that row against one side. So an equality that defines a cost is an inequality.
+    """
+    uses = np.bincount(graph.terms.source, minlength=graph.sources)[1 : graph.base]
+    form, source, weight = graph.terms.take(graph.top.terms)
+    plain = (source > 0) & (source < graph.base)
+    row, column, weight = form[plain] - graph.top.forms.start - 1, source[plain] - 1, weight[plain]
+    way = -sense * scatter(column[row < 0], weight[row < 0], graph.inputs)
+    loose = continuous & (uses == 2) & (way != 0) & np.isinf(np.where(way > 0, box.high, box.low))
+    pressing = (row >= 0) & loose[column]
+    pressed = np.zeros(len(rows.low))
+    pressed[row[pressing]] = (weight * way[column])[pressing]
+    return Interval(
+        np.where((pressed > 0) & (rows.high < np.inf), -np.inf, rows.low),
+        np.where((pressed < 0) & (rows.low > -np.inf), np.inf, rows.high),
+    )
+
+
 class BoxAnalysis:
     """Facts about a graph while its inputs stay in a box.
 

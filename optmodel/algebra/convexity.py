@@ -57,6 +57,10 @@ def signed(curvature: int, weight: float) -> int:
     return curvature if weight > 0 else _FLIPPED[curvature]
 
 
+def is_convex(parts: list[Part]) -> bool:
+    return not any(part.curvature & NEGATIVE for part in parts)
+
+
 class Prover:
     """The shapes of the expressions of one `Algebra`, on its box."""
 
@@ -94,6 +98,13 @@ class Prover:
                 concave = not convex and quadratic.semidefinite(-matrix)
                 parts.append(Part(form, POSITIVE if convex else NEGATIVE if concave else ANY))
         return parts
+
+    def row_parts(self, terms: Sum) -> list[Part]:
+        """The parts of a row `terms <= 0`, rewritten if that makes it convex or separable."""
+        parts = self.parts(terms)
+        one_product = len(terms) == 2 and () in terms and any(len(m) > 1 for m in terms)
+        other = convex_form(self, terms) if one_product or not is_convex(parts) else None
+        return parts if other is None else self.parts(other)
 
     def curvature(self, terms: Sum) -> int:
         signs = ZERO

@@ -1,20 +1,36 @@
-"""Whether a continuous optimum is global: composition rules, and then quadratic forms."""
+"""Whether a continuous optimum is global, by the rules that a mixed-integer solve uses too.
+
+Those of `algebra.convexity` take one term at a time. So two screens on whole arrays come first,
+which decide most models: the signs of compositions, and the Hessians of quadratic functions.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra.analysis import polynomial_degrees
+from ..algebra.analysis import plainly_nonlinear, polynomial_degrees, pressed_rows
+from ..algebra.convexity import Prover, is_convex
 from ..algebra.functions import Evaluation
+from ..algebra.graph import Graph
 from ..algebra.quadratic import semidefinite
-from ..algebra.ranges import ANY, POSITIVE
+from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, times
+from ..algebra.symbolic import Algebra, add, scaled
+from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
+from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..problem import Problem
 from ..reductions import Reduction
 
 #: The most functions whose Hessians are factorised.
 MOST_FORMS = 20
+#: The most terms that are read one at a time, each in some microseconds.
+MOST_TERMS = 20_000
+#: The rounds of tightening, whose bounds may give a factor its sign.
+ROUNDS = 2
+#: An objective, or a row of more terms than this, is first sampled at this many points. A Hessian
+#: there shows that no proof need be sought, if it curves down by this share of its largest entry.
+FEW_TERMS, SAMPLES, PLAINLY = 40, 3, 1e-8
 
 
 def proved_convex(smooth: Reduction) -> bool:
@@ -22,31 +38,95 @@ def proved_convex(smooth: Reduction) -> bool:
     problem = smooth.original
     if problem.convex:
         return True
-    if problem.has_curved_equality or smooth.reduced is not problem:
-        return False
-    doubtful, pressure = problem.unproved.nonzero()[0], problem.pressure
-    if len(doubtful) > MOST_FORMS or (pressure[doubtful] == ANY).any():
-        return False
     graph, free = problem.functions.evaluator.graph, problem.lower < problem.upper
-    if (polynomial_degrees(graph, free)[1][graph.outputs[doubtful]] > 2).any():
+    rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
+    held = (rows.high < np.inf) * POSITIVE + (rows.low > -np.inf) * NEGATIVE
+    pressure = np.concatenate((problem.pressure[:1], held))
+    if problem.has_curved_equality and (plainly_nonlinear(graph, free) & (pressure == ANY)).any():
         return False
-    at = problem.functions.again(problem.clip(problem.start.x))
-    try:
-        return all(_curves_up(problem, at, k, pressure[k] == POSITIVE) for k in doubtful.tolist())
-    except ProblemTooLargeError:
+    doubtful = (times(pressure, problem.curvature) & NEGATIVE).nonzero()[0]
+    if (pressure[doubtful] == ANY).any():
         return False
+    quadratic = polynomial_degrees(graph, free)[1][graph.outputs] <= 2
+    with_hessian = smooth.reduced is problem
+    if with_hessian and len(doubtful) <= MOST_FORMS and quadratic[doubtful].any():
+        at = problem.functions.again(problem.clip(problem.start.x))
+        forms = doubtful[quadratic[doubtful]].tolist()
+        doubtful = np.setdiff1d(doubtful, [k for k in forms if _curves_up(problem, at, k, pressure)])
+        if 0 in doubtful and quadratic[0]:  # a row may still be a cone
+            return False
+    return not len(doubtful) or _proved_by_terms(problem, doubtful, pressure, with_hessian)
 
 
-def _curves_up(problem: Problem, at: Evaluation, output: int, held_down: bool) -> bool:
-    """Whether a quadratic that is held down, or minus one that is held up, is convex."""
+def _hessian(problem: Problem, at: Evaluation, output: int, pressure: Ints) -> tuple[Ints, Ints, Floats] | None:
+    """The upper triangle of that of an output that is held down, or of minus one held up."""
     weights = np.zeros(problem.m + 1)
-    weights[output] = 1.0 if held_down else -1.0
-    (i, j), values = problem.functions.hessian_pattern, at.hessian(weights)
+    weights[output] = 1.0 if pressure[output] == POSITIVE else -1.0
+    try:
+        (i, j), values = problem.functions.hessian_pattern, at.hessian(weights)
+    except ProblemTooLargeError:
+        return None
     free = problem.lower < problem.upper
     kept = free[i] & free[j] & (values != 0)
-    used, place = np.unique(np.concatenate((i[kept], j[kept])), return_inverse=True)
-    if np.count_nonzero(kept & (i == j) & (values > 0)) < len(used):
+    return i[kept], j[kept], values[kept]
+
+
+def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) -> bool:
+    """Whether a quadratic curves the way that it is held."""
+    if (hessian := _hessian(problem, at, output, pressure)) is None:
         return False
-    halves = (values * np.where(i == j, 0.5, 1.0))[kept]
+    i, j, values = hessian
+    used, place = np.unique(np.concatenate((i, j)), return_inverse=True)
+    if np.count_nonzero((i == j) & (values > 0)) < len(used):
+        return False
+    halves = values * np.where(i == j, 0.5, 1.0)
     upper = sp.csr_matrix((halves, tuple(place.reshape(2, -1))), (len(used),) * 2)
     return not len(used) or semidefinite(upper + upper.T)
+
+
+def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: Ints) -> bool:
+    """Whether a Hessian at some points of the box has a negative minor of order 1 or 2."""
+    random, start = np.random.default_rng(0), problem.start.x.clip(*box)
+    reach = np.where(start != 0, 2 * abs(start), 1.0)
+    ends = np.maximum(box.low, start - reach), np.minimum(box.high, start + reach)
+    for _ in range(SAMPLES):
+        at = problem.functions.at(random.uniform(*ends))
+        if (hessian := _hessian(problem, at, output, pressure)) is not None:
+            i, j, values = hessian
+            diagonal = scatter(i[i == j], values[i == j], problem.n) + PLAINLY * largest(values)
+            if (diagonal < 0).any() or (values**2 > diagonal[i] * diagonal[j]).any():
+                return True
+    return False
+
+
+def _is_quadratic(graph: Graph) -> bool:
+    return bool(polynomial_degrees(graph, np.arange(graph.inputs))[1][graph.outputs[0]] <= 2)
+
+
+def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessian: bool) -> bool:
+    """Whether these outputs, each held on one side, are convex within the implied bounds."""
+    graph, ranges = problem.functions.evaluator.graph, problem.output_bounds
+    if len(graph.terms.form) - np.diff(graph.term_start)[graph.outputs].sum() > MOST_TERMS:
+        return False
+    box: Interval | None = problem.bounds
+    if problem.m:
+        box = tightened(graph, ranges, problem.bounds, problem.whole, ROUNDS)
+    if box is None:
+        return False
+    for batch in filter(len, (outputs[:1], outputs[1:])):  # the first most often settles it
+        part = graph.rebuilt([graph.terms], graph.outputs[batch]) if problem.m else graph
+        if len(part.terms.form) > MOST_TERMS:
+            return False
+        # A short or a quadratic row may bound a convex set, though it is not convex itself.
+        first, short = int(batch[0]), len(part.terms.form) <= FEW_TERMS * len(batch)
+        sampled = with_hessian and not (first and (short or _is_quadratic(part)))
+        if sampled and _seen_to_curve_down(problem, box, first, pressure):
+            return False
+        algebra = Algebra()
+        sums, prover = algebra.read(part, box), Prover(algebra)
+        for output, terms in zip(batch.tolist(), sums, strict=True):
+            side, end = (1, ranges.high) if pressure[output] == POSITIVE else (-1, ranges.low)
+            held = add(scaled(terms, side), {(): -side * float(end[output])} if output else {})
+            if not is_convex(prover.row_parts(held) if output else prover.parts(held)):
+                return False
+    return True

@@ -14,7 +14,7 @@ import numpy as np
 
 from optmodel import Problem
 from optmodel.algebra import quadratic
-from optmodel.algebra.convexity import Part, convex_form, distributed, signed
+from optmodel.algebra.convexity import Part, distributed, is_convex, signed
 from optmodel.algebra.operators import ABS, EXP
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.algebra.symbolic import (
@@ -105,8 +105,8 @@ class Extended(Formulation):
     def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
         total: Linear = {}
         doubtful: list[tuple[Sum, Linear]] = []
-        parts = self._parts(terms, output)
-        if self.assume_convex and alone and any(part.curvature & NEGATIVE for part in parts):
+        parts = self.prover.row_parts(terms) if output else self.prover.parts(terms)
+        if self.assume_convex and alone and not is_convex(parts):
             return self.whole(terms, output, side, proved=False, assumed=True)
         for part in self._peeled(parts):
             if len(part.terms) > 1 and part.curvature == POSITIVE:
@@ -127,16 +127,6 @@ class Extended(Formulation):
             self.unproved.add(output)
             total[column] = 1.0
         return total
-
-    def _parts(self, terms: Sum, output: int) -> list[Part]:
-        """The parts of one side of a row, rewritten if that makes it convex or separable."""
-        parts = self.prover.parts(terms)
-        one_product = len(terms) == 2 and () in terms and any(len(m) > 1 for m in terms)
-        if output and (one_product or any(part.curvature & NEGATIVE for part in parts)):
-            other = convex_form(self.prover, terms)
-            if other is not None:
-                return self.prover.parts(other)
-        return parts
 
     def _column(self, terms: Sum) -> int:
         """A new column, within the range of a sum."""

@@ -11,11 +11,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from optmodel import Problem, UnsupportedModelError
-from optmodel.algebra.convexity import Prover
-from optmodel.algebra.ranges import NEGATIVE, Interval
+from optmodel.algebra.analysis import pressed_rows
+from optmodel.algebra.convexity import Prover, is_convex
+from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Algebra, Monomial, Sum, add, opened, scaled
 from optmodel.numerics.highs import LARGEST
 
@@ -79,54 +78,34 @@ class Formulation:
         problem, model = self.problem, self.model
         bounds = [*zip(problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)]
         nonlinear = []
-        for output, (terms, (low, high)) in enumerate(
-            zip(self.outputs[1:], bounds, strict=True), 1
-        ):
+        for output, (terms, limits) in enumerate(zip(self.outputs[1:], bounds, strict=True), 1):
             if not all(map(math.isfinite, terms.values())):
                 model.row({}, lower=1.0)  # undefined everywhere
             elif all(map(is_plain, terms)):
-                model.row(self.linear(terms), low, high)
+                model.row(self.linear(terms), *limits)
             else:
-                nonlinear.append((output, terms, low, high))
+                nonlinear.append((output, terms))
         if not all(map(math.isfinite, self.outputs[0].values())):
             model.row({}, lower=1.0)
             return
         self._study_linear_rows()
         model.cost = self.side(scaled(self.outputs[0], problem.sense), 0, 1)
-        pushed = self._pushed_variables()
-        for output, terms, low, high in nonlinear:
-            sides = [(side, end) for side, end in ((1, high), (-1, low)) if math.isfinite(end)]
-            if len(sides) == 2:
-                # A variable that only this row and the objective hold is pressed to one side.
-                for monomial in terms.keys() & pushed.keys():
-                    sides = [
-                        pair for pair in sides if pair[0] * terms[monomial] * pushed[monomial] > 0
-                    ]
-                    break
+        continuous = ~problem.discrete
+        for sos in problem.special_sets:
+            continuous[sos.variables] = False
+        graph = problem.functions.evaluator.graph
+        low, high = pressed_rows(
+            graph, problem.sense, problem.bounds, problem.row_bounds, continuous
+        )
+        for output, terms in nonlinear:
+            ends = (1, float(high[output - 1])), (-1, float(low[output - 1]))
+            sides = [(side, end) for side, end in ends if math.isfinite(end)]
             for side, end in sides:
                 held = add(scaled(terms, side), {(): -side * end})
                 model.row(self.side(held, output, side, alone=len(sides) == 1), upper=0.0)
 
     def _study_linear_rows(self) -> None:
         """A hook, for a formulation that learns from them."""
-
-    def _pushed_variables(self) -> dict[Monomial, float]:
-        """The way that the objective pushes each variable that just one row holds back."""
-        problem = self.problem
-        graph = problem.functions.evaluator.graph
-        form, source, _ = graph.terms
-        uses = np.bincount(source, minlength=graph.sources)[1 : graph.base]
-        inner = np.bincount(source[form < graph.top.forms.start], minlength=graph.sources)
-        loose = (uses == 2) & (inner[1 : graph.base] == 0) & ~problem.discrete
-        for sos in problem.special_sets:
-            loose[sos.variables] = False
-        pushed = {}
-        for monomial, weight in self.outputs[0].items():
-            if monomial and is_plain(monomial) and loose[j := monomial[0][0].column]:
-                way = -problem.sense * weight
-                if math.isinf(problem.upper[j] if way > 0 else problem.lower[j]):
-                    pushed[monomial] = way
-        return pushed
 
     def linear(self, terms: Sum) -> Linear:
         return {m[0][0].column if m else ONE: weight for m, weight in opened(terms).items()}
@@ -136,7 +115,7 @@ class Formulation:
 
         Unless the side is `alone`, convexity is never assumed: it cannot hold for both.
         """
-        proved = not any(part.curvature & NEGATIVE for part in self.prover.parts(terms))
+        proved = is_convex(self.prover.parts(terms))
         return self.whole(terms, output, side, proved, self.assume_convex and alone)
 
     def whole(self, terms: Sum, output: int, side: int, proved: bool, assumed: bool) -> Linear:

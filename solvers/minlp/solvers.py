@@ -20,7 +20,7 @@ from . import heuristics, outer, published
 from .conflict import conflicting_rows
 from .options import MixedOptions, PolyOptions, SeqLinearOptions
 from .search import Concluded, NotConvexError, Search
-from .subproblem import Trial, output_ranges
+from .subproblem import Trial
 from .units import RescaleError, guessed_factors, in_units
 
 #: How many components a warning names.
@@ -72,7 +72,7 @@ class OuterApprox(Solver):
         given = Interval(problem.lower, problem.upper)
         rounds = {"published": 0, "extended": 10}[options.formulation]
         graph = problem.functions.evaluator.graph
-        box = tightened(graph, output_ranges(problem), given, problem.whole, rounds)
+        box = tightened(graph, problem.output_bounds, given, problem.whole, rounds)
         if box is None or (problem.row_lower > problem.row_upper).any():
             run.certify(Certificate(math.inf, "proved by bounds"))
             return Outcome(Stop.INFEASIBLE)

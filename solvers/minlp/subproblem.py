@@ -79,7 +79,7 @@ class Subproblems:
             warm=False,
             start=problem.point(problem.start.x),
         )
-        self._outputs = output_ranges(problem)
+        self._outputs = problem.output_bounds
         self._elastic: Functions | None = None
         #: The longest that one has taken.
         self.seconds = 0.0
@@ -208,8 +208,3 @@ def _folded(problem: Problem) -> Problem:
     outputs = Algebra().read(graph, Interval(problem.lower, problem.upper))
     graph = write_graph(outputs, [None] * len(outputs), problem.n)
     return replace(problem, functions=Functions.of(Evaluator(graph)))
-
-
-def output_ranges(problem: Problem) -> Interval:
-    """Where the objective and the rows may lie."""
-    return Interval(np.append(-np.inf, problem.row_lower), np.append(np.inf, problem.row_upper))

@@ -191,3 +191,25 @@ def test_a_deep_expression_needs_no_recursion():
     with np.errstate(all="ignore"):
         _, terms, prover = read(nested, [PLUS])
         assert prover.curvature(terms) == NEGATIVE
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "convex"),
+    [
+        (lambda x, y: sqrt((x - 3) ** 2 + (y + 1) ** 2) + x / 2, lambda x, y: [y >= 1], True),
+        (lambda x, y: log(exp(x - y) + exp(y) + exp(-2 * x)), lambda x, y: [], True),
+        (lambda x, y: (x - 1) ** 2 / y + y, lambda x, y: [y >= 0.5, x >= 2], True),
+        (lambda x, y: x + y, lambda x, y: [x * y >= 1, x >= 0, y >= 0], True),
+        (lambda x, y: y, lambda x, y: [y == exp(x) - 2 * x], True),
+        (lambda x, y: y, lambda x, y: [y == pyo.sin(3 * x) + x**2], False),
+        (lambda x, y: (x - 1) ** 2 + (y - 1) ** 2, lambda x, y: [pyo.sin(x * y) >= 0.9], False),
+    ],
+)
+def test_an_idle_binary_changes_no_proof(objective, rows, convex):
+    m = build([2, 2], objective, rows)
+    alone = pyo.SolverFactory("auglag").solve(m).details
+    m.idle = pyo.Var(domain=pyo.Binary)
+    m.holds = pyo.Constraint(expr=m.idle <= 1)
+    mixed = pyo.SolverFactory("outer_approx").solve(m, restarts=1).details
+    assert alone.status == "optimal"
+    assert alone.proved_convex == mixed.proved_convex == convex
