@@ -24,8 +24,8 @@ from ..reductions import Reduction
 
 #: The most functions whose Hessians are factorised.
 MOST_FORMS = 20
-#: The most terms that are read one at a time, each in some microseconds.
-MOST_TERMS = 20_000
+#: The most terms that are read one at a time, each in about 20 microseconds.
+MOST_TERMS = 5000
 #: The rounds of tightening, whose bounds may give a factor its sign.
 ROUNDS = 2
 #: An objective, or a row of more terms than this, is first sampled at this many points. A Hessian
@@ -52,13 +52,17 @@ def proved_convex(smooth: Reduction) -> bool:
     if with_hessian and len(doubtful) <= MOST_FORMS and quadratic[doubtful].any():
         at = problem.functions.again(problem.clip(problem.start.x))
         forms = doubtful[quadratic[doubtful]].tolist()
-        doubtful = np.setdiff1d(doubtful, [k for k in forms if _curves_up(problem, at, k, pressure)])
+        doubtful = np.setdiff1d(
+            doubtful, [k for k in forms if _curves_up(problem, at, k, pressure)]
+        )
         if 0 in doubtful and quadratic[0]:  # a row may still be a cone
             return False
     return not len(doubtful) or _proved_by_terms(problem, doubtful, pressure, with_hessian)
 
 
-def _hessian(problem: Problem, at: Evaluation, output: int, pressure: Ints) -> tuple[Ints, Ints, Floats] | None:
+def _hessian(
+    problem: Problem, at: Evaluation, output: int, pressure: Ints
+) -> tuple[Ints, Ints, Floats] | None:
     """The upper triangle of that of an output that is held down, or of minus one held up."""
     weights = np.zeros(problem.m + 1)
     weights[output] = 1.0 if pressure[output] == POSITIVE else -1.0
