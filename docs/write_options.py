@@ -6,8 +6,8 @@ from math import inf
 from pathlib import Path
 
 from optmodel import Options
-from optmodel.cli.catalogue import describe, meaning
 from optmodel.plugin import registry
+from optmodel.plugin.catalogue import describe, meaning
 
 PAGE = Path(__file__).with_name("options.md")
 FAMILIES = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -92,6 +92,6 @@ _HOMES = {
 }
 __getattr__, __dir__ = exports(__name__, _HOMES)
 
-# Executables and workers import Pyomo only if they need it.
-if not getattr(sys.modules.get("optmodel_launcher"), "launching", False):
+# Executables and workers import Pyomo only if they need it. Their children must not inherit that.
+if not os.environ.pop("OPTMODEL_WITHOUT_PYOMO", ""):
     import_module(".interface.factories", __name__).register_all()

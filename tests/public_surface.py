@@ -13,7 +13,7 @@ from typer.main import get_command
 
 from optmodel import Options
 from optmodel.cli.app import app
-from optmodel.cli.catalogue import describe
+from optmodel.plugin.catalogue import describe
 
 RECORD = Path(__file__).with_suffix(".txt")
 AUTHORS = ("gomes", "ferreira", "santos", "hsing", "penachi")

@@ -38,7 +38,7 @@ def run(name: str, arguments: Sequence[str]) -> int:
 
     solver = name if name in registry.names() else choice.AUTOMATIC  # a link may have any name
     if "-=" in flags:
-        from ..cli.catalogue import describe, solver_lines
+        from ..plugin.catalogue import describe, solver_lines
 
         for candidate in choice.candidates(solver):
             print(*solver_lines(describe(candidate)), sep="\n")

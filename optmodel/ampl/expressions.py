@@ -196,6 +196,16 @@ class Builder:
         radius = self.node(op.SQRT, added(self.power(x, 2.0), self.power(y, 2.0)))
         return scaled(2.0, self.node(op.TABLE["atan"], self.quotient(y, added(radius, x))))
 
+    def logistic(self, x: Value) -> Value:
+        """By tanh, since the exponential of 1 / (1 + exp(-x)) overflows in a steep switch."""
+        return added(0.5, scaled(0.5, self.node(op.TABLE["tanh"], scaled(0.5, x))))
+
+    def signed_power(self, x: Value, exponent: Value) -> Value:
+        """sign(x) |x|^exponent."""
+        x = shared(x)
+        size = shared(self.power(self.node(op.ABS, x), exponent))
+        return self.branch(self.less(x, 0.0), scaled(-1.0, size), size)
+
     def whole_quotient(self, a: Value, b: Value) -> Value:
         """Rounded towards zero."""
         ratio = shared(self.quotient(a, b))
@@ -319,6 +329,8 @@ def _rules(b: Builder) -> dict[int, tuple[int, Callable[..., Value]]]:
         71: (COUNTED, lambda *tests: b.true(count(*tests))),  # exists
         73: (2, lambda p, q: b.equal(b.false(p), b.false(q))),  # if and only if
         77: (1, lambda x: b.power(x, 2.0)),
+        79: (1, b.logistic),
+        80: (2, b.signed_power),
         **{code: (1, partial(b.node, op.TABLE[name])) for code, name in _FUNCTIONS.items()},
     }
 

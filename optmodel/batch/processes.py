@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
+from multiprocessing import Pipe
 from queue import SimpleQueue
 from typing import Any
 
 import loky
-
-from optmodel_launcher import prepare_worker
 
 from ..errors import OptionError
 
@@ -32,12 +34,15 @@ class LocalProcesses(Executor):
         if workers is not None and (type(workers) is not int or workers < 1):
             raise OptionError(f"'workers' takes a whole number, 1 or more, not {workers!r}.")
         self.workers = workers = workers or loky.cpu_count()
+        # Nothing is sent. The workers see the pipe close when this process ends, however it does.
+        lifeline, self._held_end = Pipe(duplex=False)
+        threads = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
         self._new_pool = partial(
             loky.ProcessPoolExecutor,
             1,
-            initializer=prepare_worker,
-            initargs=(register,),
-            env={name: os.environ.get(name, "1") for name in _THREAD_LIMITS},
+            initializer=_prepare_worker,
+            initargs=(register, lifeline),
+            env=threads | {"OPTMODEL_WITHOUT_PYOMO": "1"},
         )
         self._pools = [self._new_pool() for _ in range(workers)]  # each starts at its first task
         self._idle: SimpleQueue[int] = SimpleQueue()
@@ -68,3 +73,19 @@ class LocalProcesses(Executor):
         for pool in self._pools:
             pool.shutdown(kill_workers=busy)  # a killed process leaves its semaphores behind
         self._waiters.shutdown()
+
+
+def _prepare_worker(register: bool, lifeline: Any) -> None:
+    # Ctrl-C reaches every process of a terminal, and the parent alone decides what it means.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+    if register:
+        from ..interface.factories import register_all
+
+        register_all()
+
+
+def _end_with_parent(lifeline: Any) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    os._exit(1)

@@ -90,7 +90,7 @@ def solvers(
     as_json: AsJson = False,
 ) -> None:
     """List the solvers, with their presets and options."""
-    from . import catalogue
+    from ..plugin import catalogue
 
     with plain_errors(as_json):
         found = catalogue.describe_all() if name is None else [catalogue.describe(name)]

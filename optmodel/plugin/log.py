@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import TextIO
 
@@ -39,3 +39,7 @@ class Log:
             for name, spec in self.formats.items()
         )
         self.write("  ".join(cells))
+
+
+#: Makes the log of a solve, from its streams and the solver's columns.
+OpenLog = Callable[[Sequence[TextIO], Mapping[str, str]], Log]

@@ -6,12 +6,12 @@ import difflib
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 from ..errors import OptionError, OptmodelWarning
-from .ipopt import ALIASES, is_ignored
-from .parsers import Parser, choice, count, flag, function, positive, seconds
+from . import ipopt
+from .parsers import Parser, choice, count, flag, function, not_zero, positive, seconds
 
 #: For each `preset`, the defaults that it changes. What the user gives overrides them.
 Presets = Mapping[str, Mapping[str, Any]]
@@ -47,6 +47,13 @@ class Options:
         choice("auto", "gradient-based", "user-scaling", "none"),
         "Scale by the gradients, the `scaling_factor` suffix, both or neither.",
     )
+    _: KW_ONLY
+    acceptable_tol: float = option(
+        1e-8, positive, "If the method falls short of `tol`, a KKT residual that will do."
+    )
+    obj_scaling_factor: float = option(
+        1.0, not_zero, "If negative, the objective's sense is reversed. Its size has no effect."
+    )
 
     @property
     def scales_by_gradients(self) -> bool:
@@ -69,19 +76,23 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
     """Check some layers of given options; a later layer overrides an earlier one."""
     parsers = {item.name: item.metadata["parse"] for item in fields(declared)}
     parsers["preset"] = choice(*dict.fromkeys(("default", *declared.presets)))
+    parsers |= dict.fromkeys(ipopt.PART_TOLERANCES, positive)
     values: dict[str, Any] = {}
     ignored: dict[str, None] = {}
-    for layer in layers:
+    for layer in ipopt.with_option_file(layers):
         found: dict[str, Any] = {}
         for key, given in layer.items():
             spelt = str(key).removeprefix("OF_")  # Pyomo's prefix for Ipopt's option file
-            name = spelt if spelt in parsers else ALIASES.get(spelt, spelt)
+            name = spelt if spelt in parsers else ipopt.ALIASES.get(spelt, spelt)
             if name not in parsers:
-                if not is_ignored(name):
-                    near = difflib.get_close_matches(name.lower(), [*parsers, *ALIASES], 1, 0.0)[0]
+                if not ipopt.is_ignored(name):
+                    known = [*parsers, *ipopt.ALIASES]
+                    near = difflib.get_close_matches(name.lower(), known, 1, 0.0)[0]
                     raise OptionError(f"'{solver}' has no option '{key}'. The nearest is '{near}'.")
                 ignored[name] = None
             elif given is not None:
+                if (spelt, str(given)) == ("nlp_scaling_method", "equilibration-based"):
+                    given = "gradient-based"
                 try:
                     value = parsers[name](given)
                 except (TypeError, ValueError) as error:
@@ -98,4 +109,6 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
         warnings.warn(message, OptmodelWarning, stacklevel=4)
     if "feas_tol" in values:
         values["feas_tol"] = min(values["feas_tol"], Options.feas_tol)
-    return declared(**{**declared.presets.get(values.get("preset", "default"), {}), **values})
+    limits = [values.pop(name) for name in ipopt.PART_TOLERANCES if name in values]
+    options = declared(**{**declared.presets.get(values.get("preset", "default"), {}), **values})
+    return replace(options, tol=min(limits)) if limits and min(limits) < options.tol else options

@@ -9,10 +9,15 @@ from typing import Any
 Parser = Callable[[Any], Any]
 
 
+def _with_e(given: Any) -> Any:
+    """Fortran writes 1d-8 for 1e-8, and Ipopt's users have kept the habit."""
+    return given.lower().replace("d", "e") if isinstance(given, str) else given
+
+
 def number(kind: str, valid: Callable[[float], bool]) -> Parser:
     def parse(given: Any) -> float:
         try:
-            value = math.nan if isinstance(given, bool) else float(given)
+            value = math.nan if isinstance(given, bool) else float(_with_e(given))
         except (TypeError, ValueError):
             value = math.nan
         if not valid(value):
@@ -24,6 +29,7 @@ def number(kind: str, valid: Callable[[float], bool]) -> Parser:
 
 positive = number("a positive number", lambda value: 0 < value < math.inf)
 not_negative = number("a number, 0 or more", lambda value: 0 <= value < math.inf)
+not_zero = number("a number other than 0", lambda value: 0 < abs(value) < math.inf)
 fraction = number("a number between 0 and 1", lambda value: 0 < value < 1)
 above_one = number("a number above 1", lambda value: 1 < value < math.inf)
 seconds = number("a number of seconds, 0 or more", lambda value: value >= 0)

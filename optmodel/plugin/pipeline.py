@@ -16,7 +16,7 @@ from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, registry
-from .log import Log
+from .log import Log, OpenLog
 from .options import Options
 from .run import PROOF_SECONDS, Halt, Run
 from .solver import Solver
@@ -40,12 +40,13 @@ def solve_problem(
     streams: Sequence[TextIO] = (),
     started: float | None = None,
     workspace: dict[str, Any] | None = None,
+    open_log: OpenLog = Log,
 ) -> Solved:
     """Run the solver that a name stands for. Later layers of options override earlier ones."""
     solver = choice.chosen(name, problem)
     options = choice.options_of(name, solver, layers)
     method = registry.load(solver)()
-    return solve_with(method, solver, problem, options, streams, started, workspace)
+    return solve_with(method, solver, problem, options, streams, started, workspace, open_log)
 
 
 def solve_with(
@@ -56,6 +57,7 @@ def solve_with(
     streams: Sequence[TextIO] = (),
     started: float | None = None,
     workspace: dict[str, Any] | None = None,
+    open_log: OpenLog = Log,
 ) -> Solved:
     """Run a solver with checked options. `started` is when the clock began, if before reading."""
     read = perf_counter()
@@ -63,7 +65,10 @@ def solve_with(
     solver.check(problem, name)
     if not options.warm_start:
         problem = replace(problem, warm=False)
-    log = Log(streams if options.print_level else (), solver.log_columns(problem, options))
+    if options.obj_scaling_factor < 0:
+        problem = replace(problem, sense=-problem.sense)
+        options = replace(options, obj_scaling_factor=1.0)
+    log = open_log(streams if options.print_level else (), solver.log_columns(problem, options))
     log.write(f"{name} (optmodel {__version__}): {problem.n} variables, {problem.m} rows")
     # A mixed-integer problem takes no reduction: its subproblems do.
     judge, prepare, iterate = (
@@ -73,7 +78,8 @@ def solve_with(
     )
     with np.errstate(all="ignore"):
         kept = {} if workspace is None else workspace
-        verifier = judge(prepare(problem), options.tol, options.feas_tol, kept)
+        tolerance = max(options.tol, options.acceptable_tol)
+        verifier = judge(prepare(problem), tolerance, options.feas_tol, kept)
         run = Run(verifier, options, log, started)
         try:
             outcome = iterate(solver, verifier.smooth, run)

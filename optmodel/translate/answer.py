@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from itertools import compress
 from typing import Any
 
@@ -16,6 +16,8 @@ from ..problem import Point, Problem
 from .reader import Reading
 
 Pairs = Iterable[tuple[Any, float]]
+#: The import suffixes that a solve fills.
+SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 
 class Answer:
@@ -25,8 +27,8 @@ class Answer:
         self.constraints, self.objective = reading.constraints, reading.survey.objective
         self.problem, self.point = problem, point
         self._free = np.ones(problem.n, bool)
-        for j in (problem.lower == problem.upper).nonzero()[0].tolist():
-            self._free[j] = not getattr(reading.inputs[j], "fixed", True)
+        for j in (problem.lower >= problem.upper).nonzero()[0].tolist():
+            self._free[j] = not reading.inputs[j].is_fixed()
         self.variables = reading.inputs
         if not self._free.all():
             self.variables = [*compress(reading.inputs, self._free.tolist())]
@@ -62,8 +64,8 @@ class Answer:
         pairs = self._by_variable(np.where(side * self.problem.sense * z > 0, z, 0.0))
         return (pair for pair, wanted in zip(pairs, bounded.tolist(), strict=True) if wanted)
 
-    def suffixes(self) -> dict[str, Pairs]:
-        """The contents of those import suffixes of the model that we fill."""
+    def suffixes(self, also: Container[str] = ()) -> dict[str, Pairs]:
+        """The contents of those import suffixes of the model that we fill, and of any asked for."""
         known: dict[str, Callable[[], Pairs]] = {
             "dual": self.duals,
             "rc": self.reduced_costs,
@@ -72,7 +74,7 @@ class Answer:
         }
         if not self.problem.continuous:  # multipliers would be those of one subproblem only
             return {}
-        return {name: pairs() for name, pairs in known.items() if name in self._imports}
+        return {name: known[name]() for name in SUFFIXES if name in self._imports or name in also}
 
     def load_values(self) -> None:
         StaleFlagManager.mark_all_as_stale()
@@ -85,11 +87,12 @@ class Answer:
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_suffixes(self) -> None:
-        """Fill the outermost suffix of each name, and empty the others of that name."""
+        """Empty every suffix that an earlier solve may have filled, and fill the outermost."""
         with collector_paused():
+            for name in SUFFIXES:
+                for suffix in self._imports.get(name, ()):
+                    suffix.clear()
             for name, pairs in self.suffixes().items():
                 outermost = self._imports[name][0]
-                for suffix in self._imports[name]:
-                    suffix.clear()
                 for component, value in pairs:
                     outermost[component] = value

@@ -44,8 +44,7 @@ class Assignment:
         slots = [
             (part, slot, getattr(part, slot))
             for part, _ in self._pairs
-            for slot in ("_value", "_stale")
-            if hasattr(part, slot)
+            for slot in (("_value", "_stale") if part.is_variable_type() else ("_value",))
         ]
         try:
             self.apply()

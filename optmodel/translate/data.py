@@ -15,7 +15,7 @@ from ..errors import ModelError, UnsupportedModelError
 from ..numerics.arrays import Bools, Floats
 from ..problem import INFINITE
 from .kernel import domain_of
-from .walk import BadExpressionError, number
+from .walk import BadExpressionError, number, outside_bounds
 
 _PLAIN = frozenset((float, int, type(None)))
 #: The most values in a domain that is not a range of integers. Each costs a binary variable.
@@ -81,7 +81,7 @@ def variable_data(
 
     It reads Pyomo's slots: `bounds` asks the domain each time, and is ten times as slow.
     """
-    loose = ~np.fromiter(map(getattr, inputs, repeat("_fixed"), repeat(True)), bool, len(inputs))
+    loose = ~np.array([v.is_fixed() for v in inputs], bool)
     x, lower, upper = np.empty((3, len(inputs)))
     for k in (~loose).nonzero()[0].tolist():
         try:
@@ -90,6 +90,10 @@ def variable_data(
             x[k] = math.nan
         if not math.isfinite(x[k]):
             raise ModelError(f"The model cannot be evaluated: {_describe(inputs[k])}.")
+        if inputs[k].is_variable_type() and outside_bounds(inputs[k]):
+            low, high = inputs[k].bounds  # the bounds will cross, which proves infeasibility
+            lower[k] = x[k] if low is None else max(low, x[k])
+            upper[k] = x[k] if high is None else min(high, x[k])
     variables = list(compress(inputs, loose.tolist()))
     x[loose] = start = numbers([v._value for v in variables], variables, "value", 0.0)
     for k in np.isinf(start).nonzero()[0].tolist():

@@ -63,6 +63,7 @@ class Reading:
         #: The variables, and in a parametric reading the parameters, in the problem's order.
         self.inputs = walk.inputs
         self._named = walk.named
+        self._strings = walk.strings
         self._bounds = [Bounds(side * math.inf) for side in (-1, 1, -1, 1)]  # variables, then rows
 
     def _graph(self, walk: Walk) -> Graph:
@@ -96,6 +97,7 @@ class Reading:
             and all(map(is_, now.constraints, self.constraints))
             and all(map(is_, _relations(self.model, now.constraints)[0], self._relations))
             and all(named.args[0] is held for named, held in self._named)
+            and all(value(holder) == held for holder, held in self._strings)
             and [(sos.level, [*map(id, _members(sos))]) for sos in now.special_sets]
             == [
                 (sos.level, [*map(id, members)])
@@ -106,8 +108,11 @@ class Reading:
             self.survey = now
         return same
 
-    def problem(self) -> Problem:
-        """The problem with the model's present values, bounds and suffixes."""
+    def problem(self, quiet: bool = False) -> Problem:
+        """The problem with the model's present values, bounds and suffixes.
+
+        `quiet` leaves out the warning about a constant objective.
+        """
         inputs, constraints, objective = self.inputs, self.constraints, self.survey.objective
         with collector_paused():
             x, lower, upper, discrete = variable_data(inputs, *self._bounds[:2])
@@ -137,7 +142,7 @@ class Reading:
                 operator.box = np.array(
                     [[end[span][0] for span in operands] for end in problem.box.forms]
                 )
-        if objective is not None and self._goal_is_constant(lower < upper):
+        if objective is not None and not quiet and self._goal_is_constant(lower < upper):
             warnings.warn(
                 f"The objective '{objective.name}' holds no free variable, "
                 "so any feasible point is optimal.",

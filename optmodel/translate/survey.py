@@ -59,12 +59,18 @@ def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
     constraints: list[Any] = []
     special_sets: list[Any] = []
     suffixes = []
+    referenced = False
     blocks = _active(model) if model.is_indexed() else [model]
+    seen = set()
     for block in blocks:  # grows
+        if id(block) in seen:  # a Reference holds it too
+            continue
+        seen.add(id(block))
         for component in block.component_map(active=True).values():
             kind = component.ctype
             if kind is Constraint:
                 constraints += _active(component)
+                referenced |= component.is_reference()
             elif kind is Objective:
                 objectives += _active(component)
             elif kind is Block:
@@ -75,13 +81,18 @@ def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
                 suffixes.append(component)
             elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
                 _refuse(component)
-    return objectives, constraints, suffixes, special_sets
+    constraints = _distinct(constraints) if referenced else constraints
+    return _distinct(objectives), constraints, suffixes, _distinct(special_sets)
+
+
+def _distinct(components: list[Any]) -> list[Any]:
+    return list({id(component): component for component in components}.values())
 
 
 def _active(component: Any) -> list[Any]:
     # `values()` checks every index against the index set, which takes several times as long.
     plain = component.is_indexed() and not component.is_reference()
-    data = getattr(component, "_data", None)
+    data = getattr(component, "_data", None)  # without it, only speed is lost
     members = data.values() if plain and type(data) is dict else component.values()
     if component.ctype is Constraint:  # there are many, and the property only reads this slot
         return [member for member in members if member._active]
@@ -90,6 +101,8 @@ def _active(component: Any) -> list[Any]:
 
 def _refuse(component: Any) -> None:
     kind = component.ctype.__name__
+    if kind == "Integral" and "scheme" in component.get_continuousset().get_discretization_info():
+        return  # a finished sum
     if _active(component) or kind == "DerivativeVar":
         advice = _ADVICE.get(kind, "deactivate it, or transform it into constraints")
         raise UnsupportedModelError(

@@ -20,10 +20,12 @@ from pyomo.core.kernel.parameter import IParameter
 from ..algebra import operators as op
 from ..algebra.external import External
 from ..algebra.graph import Draft, Terms
-from .callbacks import PyomoCallback
+from .callbacks import callback_of
 
 #: A linear expression of up to this many terms is copied at each use instead of being shared.
 SHORT_SUM = 8
+#: How far a variable may be fixed outside its bounds, as in Pyomo's own NL writer.
+FIXING_TOLERANCE = 1e-8
 
 # Kinds of expression. Those up to VARIABLE may be constants; those from LINEAR on are sums.
 NUMBER, DATA, VARIABLE, PRODUCT, NEGATION, POWER, DIVISION, FUNCTION = range(8)
@@ -39,6 +41,7 @@ _BASES = (
     (numeric_expr.UnaryFunctionExpression, FUNCTION),
 )
 _PLAIN = frozenset((float, int))
+_VARYING = object()
 _CODES = {name: code for code, name in enumerate(op.TABLE)}
 _SQUARE, _PRODUCT = _CODES[op.SQUARE.name], _CODES[op.PRODUCT.name]
 _SPECIAL_POWERS = {exponent: _CODES[rule.name] for exponent, rule in op.SPECIAL_POWERS.items()}
@@ -115,6 +118,9 @@ class Walk:
         self.inputs: list[Any] = []
         #: Each named expression met, with what it held.
         self.named: list[tuple[Any, Any]] = []
+        #: Each expression that gave an external function a string, with that string.
+        self.strings: list[tuple[Any, str | bytes]] = []
+        self._fixed: dict[int, float] = {}
         self._queue = list(roots)
         self._kinds = _KINDS[parametric]
         self._operators = list(op.TABLE.values())
@@ -127,7 +133,7 @@ class Walk:
         self._ends: list[int] = []
 
     def include(self, variable: Any) -> int:
-        """Make a variable an input, fixed or not, and return its position. Call it before `run`."""
+        """Make a variable an input, fixed or not, and return its position."""
         if id(variable) not in self._known:
             self.inputs.append(variable)
             self._known[id(variable)] = len(self.inputs)
@@ -137,8 +143,16 @@ class Walk:
         """The value of an operand that is plainly constant, or None."""
         kind = self._kinds[type(e)]
         if kind == VARIABLE:
-            return number(e) if not self.parametric and e.fixed else None
+            return self._fixed_value(e) if not self.parametric and e.fixed else None
         return e if kind == NUMBER else number(e) if kind == DATA else None
+
+    def _fixed_value(self, variable: Any) -> float:
+        """One that is fixed outside its bounds also becomes an input, so that they are judged."""
+        if id(variable) not in self._fixed:
+            self._fixed[id(variable)] = number(variable)
+            if outside_bounds(variable):
+                self.include(variable)
+        return self._fixed[id(variable)]
 
     def _node(self, operator: op.Operator, operands: Sequence[Any]) -> int:
         if isinstance(operator, External):
@@ -165,7 +179,7 @@ class Walk:
                     source = known.get(id(e))
                     if source is None:
                         if fold and e.fixed:
-                            source, k = 0, k * number(e)
+                            source, k = 0, k * self._fixed_value(e)
                         else:
                             inputs.append(e)
                             source = known[id(e)] = len(inputs)
@@ -296,17 +310,29 @@ class Walk:
         raise BadExpressionError(e, unsupported=True)
 
     def _external(self, e: Any) -> int:
-        def varies(argument: Any) -> bool:
-            if argument.__class__ in native_types or not argument.is_numeric_type():
-                return False
-            return not argument.is_constant() and self._constant(argument) is None
+        arguments = [*map(self._argument, e.args)]
+        places = [i for i, argument in enumerate(arguments) if argument is _VARYING]
+        constants = [None if argument is _VARYING else argument for argument in arguments]
+        callback = callback_of(e._fcn, constants, places)
+        if places:
+            operator = External(e.getname(), callback, len(places))
+            return self._node(operator, [e.args[i] for i in places])
+        try:
+            constant = callback.value(np.zeros(0))
+        except (ArithmeticError, ValueError):
+            constant = math.nan
+        if math.isnan(constant):
+            raise BadExpressionError(e)
+        return self._node(op.IDENTITY, (constant,))
 
-        places = [i for i, argument in enumerate(e.args) if varies(argument)]
-        if not places:
-            return self._node(op.IDENTITY, (number(e),))
-        constants = [None if i in places else value(argument) for i, argument in enumerate(e.args)]
-        operator = External(e.getname(), PyomoCallback(e._fcn, constants, places), len(places))
-        return self._node(operator, [e.args[i] for i in places])
+    def _argument(self, e: Any) -> Any:
+        """What an external function always gets in this place, or `_VARYING`."""
+        if e.__class__ in native_types or not e.is_numeric_type() or e.is_constant():
+            return value(e)
+        if not e.is_potentially_variable() and isinstance(held := e(exception=False), str | bytes):
+            self.strings.append((e, held))
+            return held
+        return _VARYING if self._constant(e) is None else value(e)
 
     def _draft(self) -> Draft:
         source = np.array(self._sources, np.intp)
@@ -344,6 +370,17 @@ def root_of(draft: Draft, form: int) -> int:
 
 def _less(a: Any, b: Any, strict: bool) -> _Call:
     return _Call(op.NEGATIVE_TEST if strict else op.NONPOSITIVE_TEST, (difference(a, b),))
+
+
+def outside_bounds(variable: Any) -> bool:
+    """Whether the value of a fixed variable breaks its own bounds, or those of its domain."""
+    lower, upper = variable.bounds
+    held = variable.value
+    margin = FIXING_TOLERANCE * max(abs(held), 1.0)
+    return bool(
+        (lower is not None and held < lower - margin)
+        or (upper is not None and held > upper + margin)
+    )
 
 
 def number(e: Any) -> float:

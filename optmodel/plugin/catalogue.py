@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from ..plugin import registry
-from ..plugin.options import Options
-from ..plugin.parsers import OneOf
+from . import registry
+from .options import Options
+from .parsers import OneOf
 
 
 def describe(name: str) -> dict[str, Any]:
