@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common import util
@@ -16,10 +16,12 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..version import VERSION
+from .named import Named
 
 if TYPE_CHECKING:
     from ..result import Result
     from ..translate.answer import Answer, Pairs
+    from .session import Session
 
 _STOPS = {
     "iteration_limit": TerminationCondition.iterationLimit,
@@ -42,19 +44,20 @@ class _Loader(SolutionLoader):
         return int(self._answer is not None)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _chosen(self._present(util.NoSolutionError).values(), vars_to_load)
+        return chosen(self._present(util.NoSolutionError).values(), vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(_chosen(self._present(util.NoDualsError).duals(), cons_to_load).items())
+        return dict(chosen(self._present(util.NoDualsError).duals(), cons_to_load).items())
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _chosen(self._present(util.NoReducedCostsError).reduced_costs(), vars_to_load)
+        return chosen(self._present(util.NoReducedCostsError).reduced_costs(), vars_to_load)
 
     def load_import_suffixes(self) -> None:
         self._present(util.NoSolutionError).load_suffixes()
 
 
-def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Any:
+def chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Any:
+    """The numbers of the wanted components, or of all."""
     found = ComponentMap(pairs)
     return found if wanted is None else ComponentMap((c, found[c]) for c in wanted if c in found)
 
@@ -74,11 +77,10 @@ def _condition(result: Result) -> Any:
     return _STOPS.get(result.stop.value, TerminationCondition.minStepLength)
 
 
-class ModernInterface(SolverBase):
+class ModernInterface(Named, SolverBase):
     """Options go in `solver_options`. Our `Result` comes back as `results.details`."""
 
     CONFIG = SolverConfig()
-    method: ClassVar[str]
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -87,18 +89,22 @@ class ModernInterface(SolverBase):
         return VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        from .session import solve_model
-
         began = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
         layers = [config.solver_options.value(), {"time_limit": config.time_limit}]
-        solved, answer = solve_model(self.method, model, layers, config.tee)
+        session = self._configured(config, layers)
+        solved, answer = session.solve(model)
         StaleFlagManager.mark_all_as_stale()
         result, results = solved.result, Results()
         results.termination_condition = condition = _condition(result)
-        usable = result.point is not None and condition not in (
-            TerminationCondition.provenInfeasible,
-            TerminationCondition.unbounded,
+        usable = (
+            answer is not None
+            and result.point is not None
+            and condition
+            not in (
+                TerminationCondition.provenInfeasible,
+                TerminationCondition.unbounded,
+            )
         )
         feasible = result.status in ("optimal", "feasible")
         results.solution_status = (
@@ -118,20 +124,25 @@ class ModernInterface(SolverBase):
         results.solver_config, results.solver_log = config, solved.log
         results.timing_info.start_timestamp = began
         results.timing_info.wall_time = result.seconds["total"]
-        results.extra_info.message, results.extra_info.iteration_count = (
-            result.message,
-            result.iterations,
-        )
+        results.extra_info.message = result.message
+        results.extra_info.iteration_count = result.iterations
+        self._add_figures(results, session)
         object.__setattr__(results, "details", result)
         if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
             raise util.NoOptimalSolutionError(
                 f"{result.message} {util.NoOptimalSolutionError.default_message}"
             )
         if config.load_solutions:
-            if not usable:
+            if answer is None or not usable:
                 raise util.NoFeasibleSolutionError(
                     f"{result.message} {util.NoFeasibleSolutionError.default_message}"
                 )
             answer.load_values()
             answer.load_suffixes()
         return results
+
+    def _configured(self, config: Any, layers: list[dict[str, Any]]) -> Session:
+        return self._session(layers, config.tee)
+
+    def _add_figures(self, results: Any, session: Any) -> None:
+        """A place for what one interface reports beyond the common fields."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from time import perf_counter
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from ..errors import SensitivityError
 from ..numerics.arrays import Floats
 from ..plugin import registry
 from ..plugin.choice import AUTOMATIC
-from ..plugin.pipeline import Solved, solve_problem
+from ..plugin.pipeline import Solved
 from ..problem import Point, Problem
 from ..result import Status
 from ..translate.answer import Answer
 from ..translate.reader import Reading
 from ..translate.sensitivity import Differentiator, Sensitivity
 from .legacy import LegacyInterface
+from .session import Session
 
 
 class PersistentSolver:
@@ -39,8 +39,9 @@ class PersistentSolver:
     ) -> None:
         if solver != AUTOMATIC:
             registry.load(solver)
-        self.model, self.readings = model, 0
-        self._name, self._interface = solver, _Interface(self, solver, options)
+        self.model = model
+        self.readings = 0
+        self._interface = _Interface(self, solver, options)
         self._reading: Reading | None = None
         self._workspace: dict[str, Any] = {}
         self._last: Solved | None = None
@@ -55,23 +56,21 @@ class PersistentSolver:
         """Solve the model as it is now. Keywords and results are those of `SolverFactory`."""
         return self._interface.solve(self.model, **keywords)
 
-    def _solve(
-        self, layers: Sequence[Mapping[str, Any]], streams: list[Any]
-    ) -> tuple[Solved, Answer]:
-        started = perf_counter()
+    def _read(self) -> tuple[Reading, Problem]:
         self._last = None
         if self._reading is None or not self._reading.is_current():
-            self._reading, self._workspace, self._optimum = None, {}, None
+            self._reading = self._optimum = None
+            self._workspace.clear()
             self._reading = Reading(self.model, parametric=True)
             self.readings += 1
         problem = self._reading.problem()
         if self._optimum is not None and not problem.warm:
             problem = replace(problem, start=self._optimum._replace(x=problem.start.x), warm=True)
-        self._last = solved = solve_problem(
-            self._name, problem, layers, streams, started, self._workspace
-        )
+        return self._reading, problem
+
+    def _keep(self, solved: Solved) -> None:
+        self._last = solved
         self._optimum = solved.result.point if solved.result.status is Status.OPTIMAL else None
-        return solved, Answer(self._reading, problem, solved.result.point)
 
     def sensitivity(self, parameter: Any) -> Sensitivity:
         """The derivatives of the last optimum in one mutable parameter or fixed variable."""
@@ -110,15 +109,25 @@ def _same_data(a: Problem, b: Problem) -> bool:
 
 
 class _Interface(LegacyInterface):
-    method = ""
-
     def __init__(
         self, owner: PersistentSolver, name: str, options: Mapping[str, Any] | None
     ) -> None:
-        super().__init__(options, name=name)
+        self.name = name
+        super().__init__(options)
         self._owner = owner
 
-    def _solve(
-        self, model: Any, layers: list[dict[str, Any]], streams: list[Any]
-    ) -> tuple[Solved, Answer]:
-        return self._owner._solve(layers, streams)
+    def _session(self, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]) -> Session:
+        return _Session(self._owner, self.name, layers, streams)
+
+    def _keep(self, solved: Solved, answer: Answer | None) -> None:
+        self._owner._keep(solved)
+
+
+class _Session(Session):
+    def __init__(self, owner: PersistentSolver, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._owner = owner
+        self.workspace = owner._workspace
+
+    def read(self, model: Any, quiet: bool = False) -> tuple[Reading, Problem]:
+        return self._owner._read()

@@ -1,21 +1,73 @@
-"""A solve of a Pyomo model, as both of Pyomo's interfaces need it."""
+"""One solve of a Pyomo model or an `.nl` file, as each of Pyomo's interfaces needs it."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 from typing import Any, TextIO
 
+from ..plugin.log import Log
 from ..plugin.pipeline import Solved, solve_problem
+from ..problem import Problem
 from ..translate.answer import Answer
 from ..translate.reader import Reading
 
 
-def solve_model(
-    name: str, model: Any, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]
-) -> tuple[Solved, Answer]:
-    """Solve without changing the model. Later layers of options override earlier ones."""
-    started = perf_counter()
-    reading = Reading(model)
-    solved = solve_problem(name, reading.problem(), layers, streams, started)
-    return solved, Answer(reading, solved.problem, solved.result.point)
+class Session:
+    """Later layers of options override earlier ones. The model is not changed.
+
+    Attributes:
+        remarks: Sentences about how the model was read, which join the message.
+    """
+
+    def __init__(
+        self, method: str, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]
+    ) -> None:
+        self.method = method
+        self.layers = layers
+        self.streams = streams
+        self.workspace: dict[str, Any] | None = None
+        self.remarks: list[str] = []
+
+    def solve(self, model: Any) -> tuple[Solved, Answer | None]:
+        """A file has no components, and so no `Answer`."""
+        started = perf_counter()
+        reading, problem = self.read(model)
+        if reading is not None:
+            self.remarks += _fixed_outside_bounds(reading, problem)
+        solved = solve_problem(
+            self.method, problem, self.layers, self.streams, started, self.workspace, self.open_log
+        )
+        for remark in self.remarks:
+            self.log.write(remark)
+            result = replace(solved.result, message=f"{solved.result.message} {remark}")
+            solved = solved._replace(result=result, log=f"{solved.log}{remark}\n")
+        if reading is None:
+            return solved, None
+        return solved, Answer(reading, solved.problem, solved.result.point)
+
+    def read(self, model: Any, quiet: bool = False) -> tuple[Reading | None, Problem]:
+        if isinstance(model, str | os.PathLike):
+            from ..ampl.reader import read_nl
+
+            return None, read_nl(Path(model))
+        reading = Reading(model)
+        return reading, reading.problem(quiet)
+
+    def open_log(self, streams: Sequence[TextIO], columns: Mapping[str, str]) -> Log:
+        self.log = Log(streams, columns)
+        return self.log
+
+
+def _fixed_outside_bounds(reading: Reading, problem: Problem) -> list[str]:
+    """The problem shows such a variable only as bounds that cross."""
+    crossed = (reading.inputs[j] for j in (problem.lower > problem.upper).nonzero()[0].tolist())
+    fixed = [variable for variable in crossed if variable.fixed]
+    if not fixed:
+        return []
+    first = fixed[0]
+    others = f", and {len(fixed) - 1} more are fixed outside theirs" if fixed[1:] else ""
+    return [f"'{first.name}' is fixed at {first.value}, outside its bounds {first.bounds}{others}."]

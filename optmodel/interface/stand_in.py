@@ -2,108 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from importlib import import_module
 from typing import Any
 
 from ..errors import OptionError
 from ..plugin import registry
-from .factories import interfaces
 from .legacy import LegacyInterface
+from .modern import ModernInterface
+from .named import named
 
 _REDUCED_HESSIAN = "pyomo.contrib.interior_point.inverse_reduced_hessian"
+_WATERTAP = "ipopt-watertap"
 
 
 def stand_in_for(name: str, solver: str | None = None) -> AbstractContextManager[Any]:
     """Make `SolverFactory(name)` give one of our solvers, in this process and in both factories.
 
-    It takes effect at once. Used in a `with` statement, it is undone at the end.
+    It takes effect at once. Used in a `with` statement, it is undone at the end. "ipopt" also
+    covers `ipopt_v2`, `appsi_ipopt` and `ipopt-watertap`.
 
     Args:
         solver: By default `auglag` for Ipopt, and for any other name the one that fits the model.
     """
     import_module("pyomo.environ")  # which would otherwise register the real one later
-    from pyomo.contrib.solver.common.factory import SolverFactory
+    from pyomo.contrib.appsi.base import SolverFactory as AppsiFactory
+    from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
     from pyomo.opt import SolverFactory as LegacyFactory
+
+    from .ipopt import appsi, covariance, solvers
 
     if not isinstance(name, str) or not name or ":" in name:
         raise OptionError(f"Expected the name of a solver, such as 'ipopt', not {name!r}.")
-    solver = solver or ("auglag" if "ipopt" in name else registry.AUTOMATIC)
-    if solver != registry.AUTOMATIC:
-        registry.load(solver)
-    modern, legacy = interfaces(name, solver)
+    method = solver or ("auglag" if "ipopt" in name else registry.AUTOMATIC)
+    if method != registry.AUTOMATIC:
+        registry.load(method)
+    ipopts: dict[str, type] = {
+        "ipopt": solvers.Ipopt,
+        "ipopt_v2": solvers.IpoptV2,
+        "appsi_ipopt": appsi.LegacyAppsiIpopt,
+        _WATERTAP: solvers.WaterTapIpopt,
+    }
     undo = ExitStack()
-    for factory in SolverFactory, LegacyFactory:
-        undo.callback(_restorer(factory, name))
-    if "ipopt" in name:
-        legacy = type(name, (_AsIpopt, legacy), {})
-    SolverFactory.register(name, doc=f"optmodel's {solver}, standing in")(modern, legacy)
+
+    def answer(factory: Any, alias: str, interface: type) -> None:
+        _replace(factory._cls, alias, named(interface, alias, method), undo)
+        _replace(factory._doc, alias, f"optmodel's {method}, standing in", undo)
+
+    if "ipopt" not in name:
+        answer(NewFactory, name, ModernInterface)
+        answer(LegacyFactory, name, LegacyInterface)
+        return undo
+    answer(NewFactory, name, solvers.NewIpopt)
+    for alias in ipopts if name == "ipopt" else [name]:
+        answer(LegacyFactory, alias, ipopts.get(alias, solvers.Ipopt))
+        if alias == _WATERTAP:
+            _hold(LegacyFactory, alias, undo)
     if name == "ipopt":
-        module = import_module(_REDUCED_HESSIAN)
-        undo.callback(
-            setattr, module, "inv_reduced_hessian_barrier", module.inv_reduced_hessian_barrier
-        )
-        module.inv_reduced_hessian_barrier = _inverse_reduced_hessian  # type: ignore[attr-defined]
+        answer(AppsiFactory, name, appsi.AppsiIpopt)
+        module = vars(import_module(_REDUCED_HESSIAN))
+        _replace(module, "inv_reduced_hessian_barrier", covariance.inverse_reduced_hessian, undo)
     return undo
 
 
-def _restorer(factory: Any, name: str) -> Callable[[], None]:
-    tables = [(table, table.get(name)) for table in (factory._cls, factory._doc)]
-    known = name in factory
-
-    def restore() -> None:
-        factory.unregister(name)
-        for table, entry in tables if known else ():
-            table[name] = entry
-
-    return restore
+def _replace(table: dict[str, Any], key: str, value: Any, undo: ExitStack) -> None:
+    if key in table:
+        undo.callback(table.__setitem__, key, table[key])
+    else:
+        undo.callback(table.pop, key, None)
+    table[key] = value
 
 
-class _AsIpopt(LegacyInterface):
-    """Also writes Ipopt's `output_file`, from which `parmest` reads the number of iterations."""
+def _hold(factory: Any, name: str, undo: ExitStack) -> None:
+    """Keep a name that a package registers when it is imported, which may be later.
 
-    def _solve(self, model: Any, layers: list[dict[str, Any]], streams: list[Any]) -> Any:
-        paths = [
-            layer.pop(key, None) for layer in layers for key in ("output_file", "OF_output_file")
-        ]
-        path = next(filter(None, reversed(paths)), None)
-        if path is None:
-            return super()._solve(model, layers, streams)
-        with open(path, "w", encoding="utf-8") as file:
-            solved, answer = super()._solve(model, layers, [*streams, file])
-            result = solved.result
-            # Readers take the seventh column of the row two lines up as the regularisation.
-            file.write(f"{result.iterations} {result.objective} - - - - -\n\n")
-            file.write(f"Number of Iterations....: {result.iterations}\n")
-        return solved, answer
+    The package's class waits, and is registered when we stop standing in. What is not a class
+    passes: IDAES registers objects that wrap the present class with its default options.
+    """
+    register = factory.register
+    later = ExitStack()
 
+    def guarded(key: str, doc: str | None = None) -> Any:
+        def decorate(made: Any) -> Any:
+            if not isinstance(made, type):
+                return register(key, doc)(made)
+            later.callback(register(key, doc), made)
+            return made
 
-def _inverse_reduced_hessian(
-    model: Any,
-    independent_variables: Iterable[Any],
-    bound_tolerance: float = 1e-6,
-    solver_options: Mapping[str, Any] | None = None,
-    tee: bool = False,
-) -> tuple[Any, Any]:
-    """In the place of Pyomo's function, which needs a compiled library and an interior point."""
-    from .persistent import PersistentSolver
+        return decorate if key == name else register(key, doc)
 
-    solver = PersistentSolver(model, options=solver_options)
-    results = solver.solve(tee=tee)
-    if results.details.status != "optimal":
-        return results, None
-    variables = [
-        variable
-        for part in independent_variables
-        for variable in (part.values() if part.is_indexed() else [part])
-    ]
-    for variable in variables:
-        if any(
-            b is not None and abs(variable.value - b) <= bound_tolerance for b in variable.bounds
-        ):
-            raise ValueError(
-                f"The independent variable '{variable.name}' ends on its bound, "
-                "so the reduced Hessian says nothing about it."
-            )
-    return results, solver.inverse_reduced_hessian(variables)
+    # The stack unwinds backwards, and `later` must come after all that it already holds.
+    earlier = undo.pop_all()
+    undo.enter_context(later)
+    undo.enter_context(earlier)
+    _replace(vars(factory), "register", guarded, undo)

@@ -34,3 +34,7 @@ def load(name: str) -> type[Solver]:
 def names() -> list[str]:
     """The installed solvers."""
     return list(_entries())
+
+
+def takes_integers(name: str) -> bool:
+    return name == AUTOMATIC or load(name).discrete

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 from locations import FILES
 from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, optimum, rosenbrock, values
-from programs import output
+from programs import output, run
 
 from optmodel import (
     Failure,
@@ -234,3 +234,18 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
         assert client.status == "running"
     assert (tmp_path / "killed").exists()
     assert [r.values["x[1]"] for r in batch] == pytest.approx([k / 2 for k in range(1, 21)])
+
+
+def test_the_workers_end_with_a_parent_that_is_killed(tmp_path):
+    """The output of the script ends only when every process that holds it has gone."""
+    (tmp_path / "killed.py").write_text(
+        "import os, time, optmodel\n"
+        "def job(k, parent=os.getpid()):\n"
+        "    os.kill(parent, 9)\n"
+        "    time.sleep(20)\n"
+        "    print('still here', flush=True)\n"
+        "    os._exit(0)\n"
+        "optmodel.run_many(job, [0], workers=1)\n"
+    )
+    done = run("python", "killed.py", folder=tmp_path)
+    assert done.returncode != 0 and "still here" not in done.stdout

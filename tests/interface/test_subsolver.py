@@ -18,7 +18,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.gdp.tests import models as gdp
 from pyomo.mpec import Complementarity, complements
 
-from optmodel import OptionError, UnsupportedModelError, stand_in_for
+from optmodel import OptionError, stand_in_for
 
 #: The modules of MindtPy's test models, and whether each is convex.
 MINDTPY = {
@@ -67,8 +67,6 @@ def test_standing_in_is_opt_in_and_can_be_undone():
         )
         _, solved, iterations, *_ = ipopt_solve_with_stats(hs71(), solver)
         assert solved and iterations == optimum(hs71()).iterations
-        with pytest.raises(UnsupportedModelError, match="discrete"):  # Ipopt would relax it
-            solver.solve(shipped("minlp_simple"))
         assert pyo.SolverFactory("old_name").solve(shipped("minlp_simple")).details.objective == (
             pytest.approx(3.5)
         )

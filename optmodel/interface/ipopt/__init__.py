@@ -1,0 +1,1 @@
+"""What code that was written for Ipopt expects of each of its interfaces."""
