@@ -18,6 +18,8 @@ from optmodel import Stop
 from optmodel.numerics.arrays import EPSILON, Floats, largest
 from optmodel.problem import INFINITE
 
+from ..parts.runaway import is_steady
+from ..parts.stall import StallWatch
 from .matrices import Symmetric
 from .options import BallOptions
 from .quadratic import ROUNDS, SMALL, TINY, Quadratic
@@ -102,7 +104,8 @@ class TrustRegion:
         self.first_radius = self.radius = self._first_radius()
         self.stop: Stop | None = None
         self.recent: deque[Iterate] = deque(maxlen=4)
-        self.evaluations, self._idle, self._least_residual = 0, 0, math.inf
+        self.evaluations = 0
+        self._watch = StallWatch(IDLE_STEPS)
 
     def _first_radius(self) -> float:
         options, diameter = self.options, self.region.diameter
@@ -247,15 +250,15 @@ class TrustRegion:
         """Whether the iterates run away, or only stir the rounding."""
         *_, before, here = self.recent
         gain = before.value - here.value
-        idle = gain <= noise and here.residual >= 0.9 * self._least_residual
-        self._least_residual = min(
-            here.residual, self._least_residual if gain <= noise else math.inf
-        )
-        self._idle = self._idle + 1 if idle else 0
-        if self._idle >= IDLE_STEPS:
+        watch = self._watch
+        watch.count()
+        if gain > noise:
+            watch.forget()  # the residual may rise as the value falls
+        watch.note("residual", here.residual, share=0.9)
+        if watch.stalled:
             return Stop.STALLED
         far = max(largest(here.x), -here.value)
         if far < INFINITE or len(self.recent) < 4:
             return None
-        steady = gain >= 0.995 * (self.recent[-3].value - before.value) > 0  # as a proof needs
+        steady = is_steady(gain, self.recent[-3].value - before.value)
         return Stop.DIVERGED if steady or far >= OVERFLOW else None

@@ -11,8 +11,8 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats
 from optmodel.reductions import Scaling
 
-from ..descent.merit import Merit
-from ..lagrangian.start import gradient_scaling
+from ..parts.interior.start import gradient_scaling
+from ..parts.merit.function import Merit
 from .outer import OuterLoop
 from .rules import Rule, rule_of
 

@@ -9,13 +9,13 @@ from optmodel import Outcome, Point, Stop
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, largest
 
-from ..descent.merit import Merit, Trial
-from ..lagrangian.divergence import diverging_path, onto_rows
-from ..lagrangian.domain import enter
-from ..lagrangian.feasibility import Ending, reduce_violation
-from ..lagrangian.finish import Finished, active_set_newton
-from ..lagrangian.form import Iterate, SlackForm
-from ..lagrangian.start import first_iterate
+from ..parts.domain import enter
+from ..parts.interior.divergence import diverging_path, onto_rows
+from ..parts.interior.feasibility import Ending, reduce_violation
+from ..parts.interior.finish import Finished, active_set_newton
+from ..parts.interior.form import Iterate, SlackForm
+from ..parts.interior.start import first_iterate
+from ..parts.merit.function import Merit, Trial
 from .subproblem import leave_saddle
 
 #: The most Newton steps on the KKT equations.

@@ -18,7 +18,7 @@ from optmodel.plugin.parsers import (
     positive,
 )
 
-from ..descent.options import DescentOptions
+from ..parts.merit.options import DescentOptions
 
 #: The columns of the log.
 COLUMNS = {

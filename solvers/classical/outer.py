@@ -13,9 +13,9 @@ from optmodel.numerics.arrays import Floats, largest
 from optmodel.plugin.run import Halt
 from optmodel.result import Tables
 
-from ..descent.merit import Merit, Trial
-from ..descent.searches import follow_curvature
-from ..descent.trace import row_tables, variable_tables
+from ..parts.merit.function import Merit, Trial
+from ..parts.merit.searches import follow_curvature
+from ..parts.merit.trace import row_tables, variable_tables
 from . import evidence
 from .rules import Rule, State
 from .subproblem import descend

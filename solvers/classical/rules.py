@@ -10,8 +10,8 @@ import numpy as np
 
 from optmodel.numerics.arrays import Bools, Floats, largest
 
-from ..descent.merit import Merit, Trial
-from ..descent.method import relative_residual
+from ..parts.merit.function import Merit, Trial
+from ..parts.merit.method import relative_residual
 
 #: The limits of an automatic penalty.
 LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e8

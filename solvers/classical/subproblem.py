@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..descent.active_set import ActiveSet
-from ..descent.merit import Merit, Trial
-from ..descent.method import Method
-from ..descent.newton import ShiftedNewton, TruncatedNewton
-from ..descent.quasi_newton import LimitedMemory, MemorylessBFGS
-from ..descent.searches import Move, follow_curvature
+from ..parts.merit.active_set import ActiveSet
+from ..parts.merit.function import Merit, Trial
+from ..parts.merit.method import Method
+from ..parts.merit.newton import ShiftedNewton, TruncatedNewton
+from ..parts.merit.quasi_newton import LimitedMemory, MemorylessBFGS
+from ..parts.merit.searches import Move, follow_curvature
 from .rules import Rule
 
 

@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from optmodel import Options, option
+from optmodel import option
 from optmodel.plugin.parsers import (
     above_one,
     choice,
-    flag,
     fraction,
     not_negative,
     or_auto,
     positive,
 )
+
+from ..parts.merit.options import DescentOptions
+
+_SEARCHES = ("fixed", "decrease", "exact", "armijo", "wolfe")
 
 
 def _shifts(given: Any) -> float | tuple[float, ...] | Callable[[int], float]:
@@ -27,19 +30,6 @@ def _shifts(given: Any) -> float | tuple[float, ...] | Callable[[int], float]:
         return not_negative(given)
     except ValueError:
         raise ValueError("a number that is 0 or more, a list of such, or a function") from None
-
-
-@dataclass(frozen=True)
-class DescentOptions(Options):
-    stop: str = option(
-        "verified",
-        choice("verified", "published"),
-        "Go on until the verifier agrees, or end by the source's own rule.",
-    )
-    second_order: bool = option(True, flag, "Leave a saddle along negative curvature.")
-
-
-_SEARCHES = ("fixed", "decrease", "exact", "armijo", "wolfe")
 
 
 @dataclass(frozen=True)

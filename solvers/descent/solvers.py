@@ -20,15 +20,15 @@ from optmodel import (
 from optmodel.numerics.arrays import Floats
 from optmodel.plugin.parsers import not_negative
 
-from ..lagrangian.divergence import diverging_path
-from . import searches
-from .merit import Merit, Trial
-from .method import Method, relative_residual, spectral_length
-from .newton import ShiftedNewton
+from ..parts.interior.divergence import diverging_path
+from ..parts.merit import searches
+from ..parts.merit.function import Merit, Trial
+from ..parts.merit.method import Method, relative_residual, spectral_length
+from ..parts.merit.newton import ShiftedNewton
+from ..parts.merit.quasi_newton import MemorylessBFGS
+from ..parts.merit.searches import Move
+from ..parts.merit.trace import variable_tables
 from .options import ConjugateOptions, NewtonOptions, SteepestOptions
-from .quasi_newton import MemorylessBFGS
-from .searches import Move
-from .trace import variable_tables
 
 #: The simple-decrease rule divides the step by this.
 DECREASE = 10.0

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from optmodel.numerics.arrays import Floats, total
 
-from .form import Errors
-from .step import Direction, NewtonSystem, Subproblem, longest_step
+from ..parts.interior.form import Errors
+from ..parts.interior.step import Direction, NewtonSystem, Subproblem, longest_step
 
 #: The error must fall below the largest of this many earlier values.
 MEMORY = 5

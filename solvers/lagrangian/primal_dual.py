@@ -10,15 +10,15 @@ from typing import NamedTuple
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE, Point
 
-from .acceptance import Armijo, Filter
+from ..parts.interior.acceptance import Armijo, Filter
+from ..parts.interior.curvature import escape
+from ..parts.interior.divergence import Divergence
+from ..parts.interior.finish import finish
+from ..parts.interior.form import Errors, Iterate, SlackForm
+from ..parts.interior.search import LineSearch
+from ..parts.interior.start import COLD_PUSH, guess_multipliers
+from ..parts.interior.step import BOUNDARY_FRACTION, NewtonSystem, Subproblem
 from .barrier import AdaptiveBarrier
-from .curvature import escape
-from .divergence import Divergence
-from .finish import finish
-from .form import Errors, Iterate, SlackForm
-from .search import LineSearch
-from .start import COLD_PUSH, guess_multipliers
-from .step import BOUNDARY_FRACTION, NewtonSystem, Subproblem
 from .stopping import NEARLY_FEASIBLE, Convergence, ProgressWatch
 from .updates import MultiplierUpdates
 
@@ -118,7 +118,7 @@ class Attempt:
                 step=self.step,
             )
             self.feasible = violation <= self.run.options.feas_tol
-            self.watch.note(errors, point.f, self.feasible)
+            self.watch.note_iterate(errors, point.f, self.feasible)
             end = self._converged(errors)
             if end is None and self.point is point:
                 end = self._given_up(errors) or self._advance(errors)
@@ -180,7 +180,7 @@ class Attempt:
             return self._end(Reason.DIVERGED, path)
         if not self.step and not self.feasible and self._violation_is_stationary(errors):
             return self._end(Reason.VIOLATED)
-        if self.run.iterations >= self.last_iteration and not self.watch.thriving:
+        if self.run.iterations >= self.last_iteration and not self.watch.gaining_fast:
             return self._end(Reason.SLOW)
         if self.failures >= FAILURES or not math.isfinite(errors.total):
             return self._end(Reason.NO_STEP)

@@ -17,13 +17,20 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.reductions.scaling import Scaling, power_of_two
 
-from .divergence import diverging_path
-from .domain import defined, enter
-from .feasibility import Ending, reduce_violation
-from .finish import finish
-from .form import Iterate, SlackForm
+from ..parts.domain import defined, enter
+from ..parts.interior.divergence import diverging_path
+from ..parts.interior.feasibility import Ending, reduce_violation
+from ..parts.interior.finish import finish
+from ..parts.interior.form import Iterate, SlackForm
+from ..parts.interior.start import (
+    COLD_PUSH,
+    MAX_SLOPE,
+    first_iterate,
+    given_multipliers,
+    gradient_scaling,
+    inside,
+)
 from .primal_dual import Attempt, End, Reason, Settings
-from .start import COLD_PUSH, MAX_SLOPE, first_iterate, given_multipliers, gradient_scaling, inside
 from .units import balanced_units
 
 

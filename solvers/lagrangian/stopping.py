@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 from optmodel.numerics.arrays import total
 
-from .form import Errors, Iterate, SlackForm
+from ..parts.interior.form import Errors, Iterate, SlackForm
+from ..parts.stall import StallWatch
 from .updates import MultiplierUpdates
 
 #: An error this many times `tol` will do, once this many iterations have not reached `tol`.
@@ -21,8 +21,8 @@ MIN_MU = 1e-20
 PATIENCE = 60
 #: Progress is halving an error, or lowering a nearly feasible objective by this share.
 NEARLY_FEASIBLE, GAIN = 1e-4, 1e-4
-#: An attempt thrives if this many iterations have lowered the objective by this share.
-SPAN, THRIVING = 500, 0.1
+#: An attempt gains fast if this many iterations have lowered the objective by this share.
+SPAN, FAST_GAIN = 500, 0.1
 
 
 class Convergence:
@@ -52,9 +52,9 @@ class Convergence:
             (closed and error <= tol) or stuck or self._acceptable >= ACCEPTABLE_ITERATIONS
         )
         early = error <= self._finish_at and (form.system.pivots or self._finish_at == FINISH_ERROR)
-        # Where factorisations are dear, only a linear program is worth a few more of them.
-        dear = form.system.costly and len(form.hessian_pattern.rows) > 0
-        self.finish = form.bounds > 0 and (self.due or early) and not dear
+        # Where factorisations are costly, only a linear program is worth a few more of them.
+        costly = form.system.costly and len(form.hessian_pattern.rows) > 0
+        self.finish = form.bounds > 0 and (self.due or early) and not costly
         if self.finish:
             self._finish_at = min(error, self._finish_at) / 100
 
@@ -64,29 +64,22 @@ class Convergence:
         self.updates.least_mu = max(MIN_MU, min(self.updates.least_mu, mu) / 10)
 
 
-class ProgressWatch:
-    """Counts the iterations since the last progress."""
+class ProgressWatch(StallWatch):
+    """Progress is in the KKT error, the violation or a nearly feasible objective."""
 
     def __init__(self) -> None:
-        self.waited = 0
-        self._error = self._primal = self._objective = math.inf
+        super().__init__(PATIENCE)
         self._recent: deque[float] = deque(maxlen=SPAN)
 
     @property
-    def thriving(self) -> bool:
-        return self._objective < self._recent[0] - THRIVING * abs(self._recent[0])
+    def gaining_fast(self) -> bool:
+        return self.record("objective") < self._recent[0] - FAST_GAIN * abs(self._recent[0])
 
-    @property
-    def stalled(self) -> bool:
-        return self.waited >= PATIENCE
-
-    def note(self, errors: Errors, objective: float, feasible: bool) -> None:
-        self.waited += 1
-        if errors.total < self._error / 2:
-            self._error, self.waited = errors.total, 0
-        if errors.primal < self._primal / 2 and not feasible:
-            self._primal, self.waited = errors.primal, 0
-        lower = objective < self._objective - GAIN * abs(objective) - 1e-14
-        if lower and errors.primal <= NEARLY_FEASIBLE:
-            self._objective, self.waited = objective, 0
-        self._recent.append(self._objective)
+    def note_iterate(self, errors: Errors, objective: float, feasible: bool) -> None:
+        self.count()
+        self.note("error", errors.total, share=0.5)
+        if not feasible:
+            self.note("violation", errors.primal, share=0.5)
+        if errors.primal <= NEARLY_FEASIBLE:
+            self.note("objective", objective, margin=GAIN * abs(objective) + 1e-14)
+        self._recent.append(self.record("objective"))

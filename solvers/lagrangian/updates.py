@@ -10,11 +10,9 @@ import math
 
 from optmodel.numerics.arrays import largest, total
 
-from .form import Errors, Iterate, SlackForm
-from .step import Subproblem
+from ..parts.interior.form import Errors, Iterate, SlackForm
+from ..parts.interior.step import SOLVED, Subproblem, lowered
 
-#: A subproblem is solved when its residuals are within this many times mu.
-SOLVED = 10.0
 #: The estimate moves when the error is under this share of the worst of its last few values.
 PROGRESS, MEMORY = 0.9, 4
 #: A full step should cut the violation to this share. If the penalty is what prevents that,
@@ -22,16 +20,10 @@ PROGRESS, MEMORY = 0.9, 4
 EXPECTED_RATE, RATE_CUT = 0.3, 0.01
 PENALTY_CUT = 0.1
 MIN_DELTA, MAX_DELTA = 1e-14, 100.0
-#: mu becomes the smaller of this share of itself and this power (Wächter and Biegler, eq. 7).
-MU_SHARE, MU_POWER = 0.2, 1.5
 #: mu waits for |y|'|h|, which is the objective's error from the violation, times this weight.
 GAP_WEIGHT = 100.0
 #: The estimate is frozen after this many slow steps at feasible points.
 SLOW_STEPS = 10
-
-
-def lowered(mu: float, least: float) -> float:
-    return max(least, min(MU_SHARE * mu, mu**MU_POWER))
 
 
 class MultiplierUpdates:

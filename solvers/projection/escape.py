@@ -6,11 +6,10 @@ import numpy as np
 
 from optmodel.numerics.arrays import Floats, largest
 
+from ..parts.saddle import Bend, halve_until_lower
 from .form import Box, Iterate, StandardForm
 from .projector import Projector
 
-#: A direction of negative curvature is tried at this many lengths, each half of the last.
-HALVINGS = 30
 #: The lengths of the random probes, as shares of the variables' sizes.
 PROBES = (0.3, 0.3, 0.03, 0.03, 1e-3, 1e-3)
 #: Beyond this many entries, only a start that was stationary as given is probed.
@@ -23,10 +22,12 @@ def follow_curvature(
     """A lower point along a feasible direction in x on which the objective curves down."""
     direction = form.with_slacks(direction) - form.with_slacks(0 * direction)
     direction /= largest(direction / form.size)
-    for share in 0.5 ** np.arange(HALVINGS):
-        if better := _lower(form, projector, point, share * direction, form.box, 0.0):
-            return better
-    return None
+
+    def attempt(step: float) -> tuple[Iterate, float] | None:
+        return _moved(form, projector, point, step * direction, form.box)
+
+    # The verifier gives the direction, and not its curvature: any gain beyond rounding will do.
+    return halve_until_lower(Bend(0.0, 0.0, form.noise(point)), 1.0, attempt, form.differentiate)
 
 
 def probe(
@@ -48,17 +49,18 @@ def probe(
     for share in PROBES:
         move = random.uniform(-1.0, 1.0, len(point.w))
         move = share * form.size * np.where(on_bound, inwards * abs(move), move)
-        if better := _lower(form, projector, point, move, box, gain):
-            return better
+        found = _moved(form, projector, point, move, box)
+        if found and found[1] < -gain - form.noise(point) and form.differentiate(found[0]):
+            return found[0]
     return None
 
 
-def _lower(
-    form: StandardForm, projector: Projector, point: Iterate, move: Floats, box: Box, gain: float
-) -> Iterate | None:
+def _moved(
+    form: StandardForm, projector: Projector, point: Iterate, move: Floats, box: Box
+) -> tuple[Iterate, float] | None:
+    """The feasible point nearest to the end of a move, and the change of the objective there."""
     projection = projector(point.w + move, box, hard=False)
     if projection is None:
         return None
     trial = form.evaluate(projection.z, point.y)
-    falls = form.change(point, trial) < -gain - form.noise(point)
-    return trial if falls and form.differentiate(trial) else None
+    return trial, form.change(point, trial)

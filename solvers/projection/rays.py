@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
-from ..lagrangian.divergence import NOISE, STRIDE, STRIDES, is_far
+from ..parts.runaway import GrowthAlarm, is_far, run_ahead, stride_length, without_noise
 from .form import Box, Iterate, StandardForm
 from .projector import Projector
 
@@ -22,20 +20,17 @@ class Rays:
 
     def __init__(self, form: StandardForm, projector: Projector, start: Iterate) -> None:
         self.form, self.projector, self._start = form, projector, start
-        self._threshold = SUSPECT * max(1.0, largest(start.w))
-        self._depth = -SUSPECT * SUSPECT * max(1.0, abs(start.f))
+        self._alarm = GrowthAlarm(start.w, start.f, SUSPECT)
         self._milestones = [start]
 
     def watch(self, point: Iterate) -> Outcome | None:
         """The outcome of an unbounded problem, if the iterates lead to one."""
-        if largest(point.w) < self._threshold and point.f > self._depth:
+        if not self._alarm.rings(largest(point.w), point.f):
             return None
-        self._threshold = max(self._threshold, STRIDE * largest(point.w))
-        self._depth = min(self._depth, STRIDE * point.f)
         found = self.follow(point, point.w - self._milestones[-1].w)
         self._milestones.append(point)
         if found is None and is_far(point.at) and len(self._milestones) > 3:
-            return self._outcome(self._milestones[-3:])
+            return self._outcome([milestone.at.x for milestone in self._milestones[-3:]])
         return found
 
     def follow(self, point: Iterate, step: Floats) -> Outcome | None:
@@ -45,9 +40,9 @@ class Rays:
             np.where(form.lower > -np.inf, 0.0, -np.inf), np.where(form.upper < np.inf, 0.0, np.inf)
         )
         step = cone.clip(step)
-        for noise in NOISE if largest(step) else ():
+        for part in without_noise(step) if largest(step) else ():
             # So long that the projection is exact to rounding.
-            clean = np.where(abs(step) > noise * largest(step), step, 0.0) * (1e6 / largest(step))
+            clean = part * (1e6 / largest(step))
             ray = self.projector(clean, cone, np.zeros(form.m))
             if ray is None or largest(ray.z) < 1:
                 continue
@@ -57,20 +52,13 @@ class Rays:
                     return found
         return None
 
-    def _run_ahead(self, point: Iterate, direction: Floats) -> Outcome | None:
-        """Go ever further, for as long as the objective's gains do not shrink."""
-        path, gain = [point], 0.0
-        for _ in range(STRIDES):
-            last = path[-1]
-            w = last.w + (STRIDE - 1) * max(largest(last.w), 1.0) * direction
-            path.append(self.form.evaluate(w, last.y))
-            if not math.inf > last.f - path[-1].f > 0.99 * gain:
-                break
-            gain = last.f - path[-1].f
-            if len(path) > 3 and is_far(path[-1].at):
-                return self._outcome(path[1:])
-        return None
+    def _run_ahead(self, origin: Iterate, direction: Floats) -> Outcome | None:
+        def stride(point: Iterate) -> Iterate:
+            return self.form.evaluate(point.w + stride_length(point.w) * direction, point.y)
 
-    def _outcome(self, path: list[Iterate]) -> Outcome:
-        *before, last = (point.at.x for point in (self._start, *path))
-        return Outcome(Stop.DIVERGED, self.form.problem.start._replace(x=last), before)
+        path = run_ahead(origin, stride, lambda point: point.at)
+        return None if path is None else self._outcome(path)
+
+    def _outcome(self, path: list[Floats]) -> Outcome:
+        last = self.form.problem.start._replace(x=path[-1])
+        return Outcome(Stop.DIVERGED, last, [self._start.at.x, *path[:-1]])

@@ -19,6 +19,7 @@ from optmodel.errors import ProblemTooLargeError
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
+from ..parts.stall import StallWatch
 from .escape import follow_curvature, probe
 from .face import FaceNewton
 from .form import HUGE, SUFFICIENT, Iterate, StandardForm
@@ -47,8 +48,9 @@ class SpectralProjection:
         self.rays = Rays(form, projector, start)
         self.length = self._natural_length(start)
         self.values = deque([start.f], maxlen=MEMORY)
-        self._start, self._record, self._least_error = start, start, math.inf
-        self._waited = self._acceptable = 0
+        self._start = self._record = start
+        self._watch = StallWatch(PATIENCE)
+        self._acceptable = 0
         self._needed = 0.0  # the weight of multipliers that a vertex could not lower
 
     def solve(self) -> Outcome:
@@ -122,7 +124,7 @@ class SpectralProjection:
             reduced = form.reduced_gradient(self.point) * np.sqrt(self.projector.metric)
             free, pulled = form.free(self.point.w), form.room(self.point.w, reduced) > 0
             inside, outside = (np.linalg.norm(reduced[part]) for part in (free, pulled & ~free))
-            if outcome or self._waited or inside <= outside:
+            if outcome or self._watch.waited or inside <= outside:
                 return outcome
         return None
 
@@ -133,18 +135,19 @@ class SpectralProjection:
         self.values.append(point.f)
         active = len(point.w) - int(np.count_nonzero(self.form.free(self.point.w)))
         form.report(point, dual=error, active=active, direction=kind, step=share)
-        self._waited += 1
+        watch = self._watch
+        watch.count()
         if form.change(self._record, point) < -form.noise(point):
-            self._record, self._waited = point, 0
-        if error < self._least_error / 2:
-            self._least_error, self._waited = error, 0
+            self._record = point
+            watch.progressed()
+        watch.note("error", error, share=0.5)
         self._acceptable += error <= ACCEPTABLE * tol
-        due = error <= tol or self._acceptable >= ACCEPTABLE_ITERATIONS or self._waited > 1
+        due = error <= tol or self._acceptable >= ACCEPTABLE_ITERATIONS or watch.waited > 1
         if due and kind != "escape":
             self._acceptable = 0
             if outcome := self._finish():
                 return outcome
-        if self._waited >= PATIENCE:
+        if watch.stalled:
             return self._rescue()
         return self.rays.watch(self.point)
 
@@ -164,7 +167,8 @@ class SpectralProjection:
         if better is None:
             return None
         self.values.clear()
-        self._least_error, self.length = math.inf, self._natural_length(better)
+        self._watch.forget()
+        self.length = self._natural_length(better)
         return self._accept(better, "escape", 1.0)
 
     def _deflate(self) -> None:

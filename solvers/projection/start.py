@@ -9,7 +9,7 @@ import numpy as np
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
-from ..lagrangian.domain import enter_domain
+from ..parts.domain import enter_domain
 from .form import HUGE, Box, Iterate, StandardForm
 from .projector import Projector
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import build, rosenbrock, values
-from optmodel_solvers.descent.quasi_newton import Pair, inverse_hessian_product
+from optmodel_solvers.parts.merit.quasi_newton import Pair, inverse_hessian_product
 from pytest import approx
 from traces import column, objectives, path, run, table
 

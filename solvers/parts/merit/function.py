@@ -21,9 +21,9 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
 from optmodel.problem import INFINITE
 
-from ..lagrangian.domain import enter
-from ..lagrangian.form import SlackForm
-from ..lagrangian.start import COLD_PUSH
+from ..domain import enter
+from ..interior.form import SlackForm
+from ..interior.start import COLD_PUSH
 
 
 @dataclass(slots=True)

@@ -1,8 +1,4 @@
-"""Leave a saddle or a maximiser along negative curvature.
-
-After Andreani, Birgin, Martínez and Schuverdt (2010), "Second-order negative-curvature methods
-for box-constrained and general constrained optimization".
-"""
+"""Find negative curvature from the factors of a Newton matrix, and follow it."""
 
 from __future__ import annotations
 
@@ -13,6 +9,7 @@ import numpy as np
 from optmodel.numerics.arrays import Bools, Floats, largest
 from optmodel.numerics.lanczos import largest_eigenpair
 
+from ..saddle import Bend, halve_until_lower
 from .acceptance import measure
 from .form import Iterate, SlackForm
 from .step import BOUNDARY_FRACTION, NewtonSystem, Subproblem, longest_step
@@ -20,11 +17,6 @@ from .step import BOUNDARY_FRACTION, NewtonSystem, Subproblem, longest_step
 #: Curvature below minus this counts as negative, on the scaled problem.
 NEGATIVE = 1e-6
 LANCZOS_STEPS = 30
-#: The step must gain this share of what the quadratic model promises.
-SUFFICIENT = 1e-4
-SHORTEST = 1e-6
-#: A slope this small beside the curvature favours neither side.
-TIE = 1e-6
 #: Newton corrections that bring a trial back to the rows.
 PROJECTIONS = 3
 
@@ -89,28 +81,23 @@ def _follow(
         return measure(form, trial, sub).objective + float(point.y @ trial.h)
 
     now = value(point)
-    # Where both sides look alike, as on an axis of symmetry, the objective breaks the tie.
-    lean = slope if abs(slope) > TIE * -curvature else float(point.at.gradient() @ vector)
-    for side in (-1.0, 1.0) if lean > 0 else (1.0, -1.0):
-        size = max(1.0, largest(point.w[:n] * vector) / largest(vector))
-        step = size * longest_step(point.d, side * size * dd, BOUNDARY_FRACTION)
-        shortest = SHORTEST * step
-        while step > shortest:
-            trial: Iterate | None = form.iterate(
-                point.w + side * step * dw, point.y, point.z, point.d + side * step * dd
-            )
-            if on_rows and form.m:
-                trial = _project(newton, point, trial, step)
-            promise = min(side * step * slope, 0.0) + step * step * curvature / 2
-            if (
-                trial is not None
-                and value(trial) - now <= SUFFICIENT * promise - 1e-14 * abs(now)
-                and form.differentiate(trial)
-            ):
-                form.resolve_distances(trial)
-                trial.z = point.z * point.d / trial.d
-                return trial
-            step /= 2
+
+    def attempt(step: float) -> tuple[Iterate, float] | None:
+        trial: Iterate | None = form.iterate(
+            point.w + step * dw, point.y, point.z, point.d + step * dd
+        )
+        if on_rows and form.m:
+            trial = _project(newton, point, trial, abs(step))
+        return None if trial is None else (trial, value(trial) - now)
+
+    bend = Bend(slope, curvature, 1e-14 * abs(now))
+    size = max(1.0, largest(point.w[:n] * vector) / largest(vector))
+    for side in bend.sides(lambda: float(point.at.gradient() @ vector)):
+        step = side * size * longest_step(point.d, side * size * dd, BOUNDARY_FRACTION)
+        if lower := halve_until_lower(bend, step, attempt, form.differentiate):
+            form.resolve_distances(lower)
+            lower.z = point.z * point.d / lower.d
+            return lower
     return None
 
 

@@ -14,9 +14,9 @@ from optmodel.numerics.arrays import Floats, largest, total
 from optmodel.plugin.run import Run
 from optmodel.problem import Names, Point, Problem
 
-from .feasibility import reduce_violation
-from .form import Iterate, SlackForm
-from .start import first_iterate, inside
+from .interior.feasibility import reduce_violation
+from .interior.form import Iterate, SlackForm
+from .interior.start import first_iterate, inside
 
 #: How far inside its domain each operand is sent, in turn, and the side of zero for a denominator.
 TARGETS = ((1.0, 1.0), (1e-2, 1.0), (1.0, -1.0), (1e-5, 1.0), (1e-9, 1.0))

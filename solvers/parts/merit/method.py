@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from optmodel.numerics.arrays import largest
 
-from .merit import Merit, Trial
+from ..stall import StallWatch
+from .function import Merit, Trial
 from .searches import Move, noise
 
 
@@ -31,25 +31,24 @@ class Method(ABC):
 
     def forget(self) -> None:
         """Judge progress afresh, as after a step off a saddle."""
-        self._value = self._residual = math.inf
-        self._waited, self._mark = 0, self.merit.problem.start.x
+        self._watch = StallWatch(self.patience)
+        self._mark = self.merit.problem.start.x
 
     @abstractmethod
     def step(self, trial: Trial) -> Move | None:
         """The next move from the end of the last one, or None if there is none."""
 
     def advance(self, trial: Trial, residual: float) -> Move | None:
-        """A step, unless the last ones were in vain."""
-        self._waited += 1
-        if trial.value < self._value - noise(trial.value):
-            self._value, self._waited = trial.value, 0
-        if residual < 0.9 * self._residual:
-            self._residual, self._waited = residual, 0
-        if self._waited >= self.patience:
+        """A step, unless the method has stalled."""
+        watch = self._watch
+        watch.count()
+        watch.note("value", trial.value, margin=noise(trial.value))
+        watch.note("residual", residual, share=0.9)
+        if watch.stalled:
             if largest(trial.x - self._mark) <= self.least_move * max(1.0, largest(trial.x)):
                 return None
-            self._waited = 0
-        if not self._waited:
+            watch.progressed()
+        if not watch.waited:
             self._mark = trial.x
         return self.step(trial)
 

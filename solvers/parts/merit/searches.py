@@ -12,7 +12,8 @@ import numpy as np
 
 from optmodel.numerics.arrays import EPSILON, Floats, largest
 
-from .merit import Merit, Trial
+from ..saddle import Bend, halve_until_lower
+from .function import Merit, Trial
 
 #: Armijo's share of the decrease that the slope promises, and Wolfe's share of the slope.
 SUFFICIENT, CURVATURE = 1e-4, 0.9
@@ -172,19 +173,22 @@ def exact(merit: Merit, start: Trial, direction: Floats) -> Move | None:
 
 
 def follow_curvature(merit: Merit, start: Trial, vector: Floats) -> Move | None:
-    """Halve a step along negative curvature until F <= F0 + 1e-4 (t g'd + t^2 d'Hd / 2)."""
+    """A move to a lower point along a vector of negative curvature, either way."""
     direction = vector * (max(1.0, largest(start.x)) / largest(vector))
-    bend = float(direction @ merit.hessian_product(start, direction))
-    lean = float(start.gradient @ direction)
-    if abs(lean) <= EXACT * abs(bend):  # on an axis of symmetry, the objective breaks the tie
-        lean = float(start.at.gradient() @ direction)
-    for side in (-1.0, 1.0) if lean > 0 else (1.0, -1.0):
-        length = 1.0
-        while length * length * bend < -noise(start.value):
-            trial = merit.evaluate(start.x + side * length * direction)
-            promise = min(float(start.gradient @ (trial.x - start.x)), 0.0) + length**2 * bend / 2
-            gain = start.value - trial.value
-            if gain > max(-SUFFICIENT * promise, noise(start.value)) and merit.differentiate(trial):
-                return Move(trial, side * direction, length)
-            length /= 2
+    curvature = float(direction @ merit.hessian_product(start, direction))
+    if not -math.inf < curvature < 0:
+        return None
+    bend = Bend(float(start.gradient @ direction), curvature, noise(start.value))
+
+    def attempt(step: float) -> tuple[Move, float]:
+        trial = merit.evaluate(start.x + step * direction)
+        return Move(trial, np.sign(step) * direction, abs(step)), trial.value - start.value
+
+    def usable(move: Move) -> bool:
+        return merit.differentiate(move.trial)
+
+    shortest = math.sqrt(bend.noise / -curvature)  # below which rounding hides the gain
+    for side in bend.sides(lambda: float(start.at.gradient() @ direction)):
+        if move := halve_until_lower(bend, side, attempt, usable, shortest):
+            return move
     return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from optmodel.numerics.arrays import EPSILON, Floats, largest
 
-from .merit import Merit, Trial
+from .function import Merit, Trial
 from .method import Method, spectral_length
 from .newton import ShiftedNewton, TruncatedNewton
 from .searches import Move, backtrack, extrapolate

@@ -9,20 +9,16 @@ import numpy as np
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.numerics.highs import solve_linear
-from optmodel.problem import INFINITE
 
+from ..runaway import GrowthAlarm, is_far, run_ahead, stride_length, without_noise
 from .form import Iterate, SlackForm
 
-#: Each point of a path is this many times further out than the one before.
-STRIDE = 10.0
 #: Iterates this many times larger than the start are suspected of running away.
 SUSPECT = 1e4
-#: Entries of a step this small beside its largest are taken for noise, in turn.
-NOISE = (0.1, 1e-4, 0.0)
 #: Rounding alone violates a row by this share of the size of its terms.
-ROUNDING = 1e-13
-#: The most points in a path, and the most Gauss-Newton steps that bring one back to the rows.
-STRIDES, PROJECTIONS = 100, 8
+ROW_NOISE = 1e-13
+#: The most Gauss-Newton steps that bring a point of a path back to the rows.
+PROJECTIONS = 8
 #: A linear program that takes this many iterations may be creeping along the facets of a cone.
 SLOW_LINEAR = 50
 
@@ -43,8 +39,7 @@ class Divergence:
         self._ray_due = (
             math.inf if len(form.hessian_pattern.rows) else form.run.iterations + SLOW_LINEAR
         )
-        self._threshold = SUSPECT * max(1.0, largest(start.at.x))
-        self._depth = -SUSPECT * SUSPECT * max(1.0, abs(start.f))
+        self._alarm = GrowthAlarm(start.at.x, start.f, SUSPECT)
 
     def path(self, point: Iterate, feasible: bool) -> list[Floats] | None:
         """Points along which the objective diverges, if the iterates lead to some."""
@@ -57,10 +52,8 @@ class Divergence:
             found = self._linear_ray(self.form.evaluate(self.anchor))
             if found:
                 return found
-        if self.size < self._threshold and point.f > self._depth:
+        if not self._alarm.rings(self.size, point.f):
             return None
-        self._threshold = max(self._threshold, STRIDE * self.size)
-        self._depth = min(self._depth, STRIDE * point.f)
         if feasible:
             self._milestones.append(x)
             if len(self._milestones) >= 3 and point.f < 0 and is_far(point.at):
@@ -86,33 +79,23 @@ class Divergence:
 
 def diverging_path(form: SlackForm, at: Evaluation, step: Floats) -> list[Floats] | None:
     """Points along which the objective diverges, if this step, less its noise, leads to some."""
-    for noise in NOISE:
-        found = _run_ahead(form, at, np.where(abs(step) > noise * largest(step), step, 0.0))
-        if found:
-            return found
-    return None
+    return next(filter(None, (_run_ahead(form, at, part) for part in without_noise(step))), None)
 
 
-def _run_ahead(form: SlackForm, at: Evaluation, step: Floats) -> list[Floats] | None:
-    """Extend the last step ever further, for as long as the objective's gains do not shrink."""
+def _run_ahead(form: SlackForm, start: Evaluation, first_step: Floats) -> list[Floats] | None:
+    """Each stride extends the last one, but for its bounded entries, and returns to the rows."""
     problem = form.problem
-    path: list[Floats] = []
-    gain = 0.0
-    for _ in range(STRIDES):
+
+    def stride(place: tuple[Evaluation, Floats]) -> tuple[Evaluation, Floats] | None:
+        at, step = place
         step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
         if not largest(step):
-            break
-        ahead = form.evaluate(
-            at.x + step * ((STRIDE - 1) * max(largest(at.x), 1.0) / largest(step))
-        )
+            return None
+        ahead = form.evaluate(at.x + step * (stride_length(at.x) / largest(step)))
         found = onto_rows(form, ahead) if ahead.objective < at.objective else None
-        if found is None or not math.inf > at.objective - found.objective > 0.99 * gain:
-            break
-        step, gain, at = found.x - at.x, at.objective - found.objective, found
-        path.append(at.x)
-        if len(path) >= 3 and is_far(at):
-            return path
-    return None
+        return None if found is None else (found, found.x - at.x)
+
+    return run_ahead((start, first_step), stride, lambda place: place[0])
 
 
 def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
@@ -124,7 +107,7 @@ def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
         excess = problem.excess(at.rows)
         size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
         error = largest(excess / size)
-        if error <= ROUNDING:
+        if error <= ROW_NOISE:
             return at
         if not error < previous:
             break
@@ -138,8 +121,3 @@ def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
             break
         at, previous = form.evaluate(problem.clip(at.x + unit * move)), error
     return None
-
-
-def is_far(at: Evaluation) -> bool:
-    """Whether a variable or the objective is infinite, in the user's units."""
-    return max(largest(at.sweep.x), abs(at.sweep.outputs[0])) >= INFINITE

@@ -12,9 +12,9 @@ import numpy as np
 
 from optmodel.numerics.arrays import Bools, Floats, largest
 
-from ..lagrangian.curvature import NEGATIVE, lowest_curvature
-from ..lagrangian.step import MAX_SHIFT, primal_padding
-from .merit import Merit, Trial
+from ..interior.curvature import NEGATIVE, lowest_curvature
+from ..interior.step import MAX_SHIFT, primal_padding
+from .function import Merit, Trial
 
 #: The first shift, as a share of the largest diagonal entry, and the least.
 FIRST_SHIFT = 1e-8

@@ -14,12 +14,12 @@ import numpy as np
 
 from optmodel.numerics.arrays import largest
 
+from ..stall import StallWatch
 from .acceptance import Armijo
 from .curvature import escape
 from .form import Iterate, SlackForm
 from .search import LineSearch
-from .step import NewtonSystem, Subproblem
-from .updates import SOLVED, lowered
+from .step import SOLVED, NewtonSystem, Subproblem, lowered
 
 #: The violation is stationary when the dual residuals are this share of it.
 STATIONARY = 1e-10
@@ -46,7 +46,8 @@ def reduce_violation(
     point.z = sub.mu / point.d
     newton = NewtonSystem(form)
     search = LineSearch(form, newton, sub, Armijo())
-    mark, waited, failures, step, negligible = np.inf, 0, 0, 0.0, False
+    watch = StallWatch(PATIENCE)
+    failures, step, negligible = 0, 0.0, False
     while True:
         size = largest(point.h)
         if 0 < size < 0.1 * sub.delta:
@@ -67,15 +68,15 @@ def reduce_violation(
         least_mu = STATIONARY * min(size, 1.0) / max(1, form.bounds) ** 0.5
         while sub.mu > least_mu and (errors.centring(sub.mu) <= SOLVED * sub.mu or negligible):
             sub.mu, negligible = lowered(sub.mu, least_mu), False
-        total = float(point.h @ point.h)
-        mark, waited = (total, 0) if total < (1 - GAIN) ** 2 * mark else (mark, waited + 1)
+        watch.count()
+        watch.note("violation", float(point.h @ point.h), share=(1 - GAIN) ** 2)
         settled = errors.dual <= STATIONARY and errors.complementarity <= SOLVED * least_mu
-        resting = settled or negligible or failures >= FAILURES or waited >= PATIENCE
+        resting = settled or negligible or failures >= FAILURES or watch.stalled
         if not newton.factor(point, sub, exact=resting):
             return Ending.STUCK, point
         if resting or (errors.dual <= STATIONARY and newton.indefinite):
             lower = escape(newton, sub, on_rows=False)
-            if lower and waited < PATIENCE:
+            if lower and not watch.stalled:
                 point, failures, negligible = lower, 0, False
                 continue
             if resting:

@@ -33,6 +33,10 @@ MIN_SHIFT, MAX_SHIFT = 1e-10, 1e30
 BOUNDARY_FRACTION = 0.99
 #: In a run of indefinite matrices, theta = 0 is tried only at every this many iterations.
 RETRY = 3
+#: A subproblem is solved when its residuals are within this many times mu.
+SOLVED = 10.0
+#: mu becomes the smaller of this share of itself and this power (Wächter and Biegler, eq. 7).
+MU_SHARE, MU_POWER = 0.2, 1.5
 
 
 @dataclass(slots=True)
@@ -44,6 +48,10 @@ class Subproblem:
     def relaxation(self, y: Floats) -> Floats:
         """What the penalty lets h be at these multipliers."""
         return self.delta * (y - self.estimate)
+
+
+def lowered(mu: float, least: float) -> float:
+    return max(least, min(MU_SHARE * mu, mu**MU_POWER))
 
 
 class Direction(NamedTuple):

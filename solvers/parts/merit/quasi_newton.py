@@ -15,7 +15,7 @@ from scipy.linalg.blas import daxpy
 
 from optmodel.numerics.arrays import EPSILON, Floats
 
-from .merit import Merit, Trial
+from .function import Merit, Trial
 from .method import Method
 from .searches import Move, bracket
 

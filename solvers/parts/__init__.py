@@ -1,0 +1,1 @@
+"""What the families of solvers share. Nothing here imports a family."""

@@ -1,0 +1,1 @@
+"""Minimise a merit function within bounds: its directions and its line searches."""
