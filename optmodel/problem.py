@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .algebra.analysis import BoxAnalysis, plainly_nonlinear
+from .algebra.analysis import BoxAnalysis, plainly_nonlinear, whole_outputs
 from .algebra.functions import Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hint, Sizes
@@ -112,6 +112,14 @@ class Problem:
         whole = self.discrete.copy()
         whole[list(self.catalogues)] = False
         return whole
+
+    @cached_property
+    def whole_rows(self) -> Bools:
+        """The rows of whole numbers: whole coefficients on variables that take whole values."""
+        whole = self.whole | ((self.lower == self.upper) & (self.lower // 1 == self.lower))
+        for j, values in self.catalogues.items():
+            whole[j] = not (values % 1).any()
+        return whole_outputs(self.functions.evaluator.graph, whole)[1:]
 
     @property
     def n(self) -> int:

@@ -70,6 +70,7 @@ class Certificate(NamedTuple):
         unproved: The objective (0) and rows (from 1) that were not proved convex.
         conflict: Rows that no discrete choice can meet together.
         remark: A sentence on why the search ended with the gap open.
+        may_assert: Whether the option `assume_convex` could still give a bound.
     """
 
     bound: float = -math.inf
@@ -78,6 +79,7 @@ class Certificate(NamedTuple):
     unproved: Sequence[int] = ()
     conflict: Sequence[int] = ()
     remark: str = ""
+    may_assert: bool = False
 
     def tolerance(self, value: float) -> float:
         return max(self.gaps[0] * abs(value), self.gaps[1])

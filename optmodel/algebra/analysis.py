@@ -8,11 +8,12 @@ import numpy as np
 
 from ..numerics.arrays import Bools, Floats, Ints, scatter
 from .graph import Graph, Level
-from .operators import ABS, IDENTITY, PRODUCT, QUOTIENT, SQUARE
+from .operators import ABS, CUBE, FOURTH, IDENTITY, PRODUCT, QUOTIENT, SQUARE, WHOLE_POWER
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 
 #: The degree of whatever is not a polynomial of degree 2 or less.
 HIGHER = 3
+_KEEPING_WHOLE = (IDENTITY, PRODUCT, SQUARE, CUBE, FOURTH, WHOLE_POWER, ABS)
 
 
 def _union(index: Ints, signs: Ints, size: int) -> Ints:
@@ -62,6 +63,20 @@ def polynomial_degrees(graph: Graph, free: Bools | Ints) -> tuple[Ints, Ints]:
                 degree = HIGHER * reduce(np.maximum, parts)
             sources[nodes] = np.minimum(degree, HIGHER)
     return sources, forms
+
+
+def whole_outputs(graph: Graph, whole: Bools) -> Bools:
+    """The outputs that are whole numbers, their constant aside, while those inputs are."""
+    sources, forms = np.ones(graph.sources, bool), np.ones(graph.forms, bool)
+    sources[1 : graph.base] = whole
+    for level in (*graph.levels, graph.top):
+        form, source, weight = graph.terms.take(level.terms)
+        counted = (source > 0) | (level is not graph.top)
+        forms[form[counted & ~(sources[source] & (weight % 1 == 0))]] = False
+        for operator, _, nodes, operands, _ in level.groups:
+            sources[nodes] = reduce(np.logical_and, [forms[span] for span in operands])
+            sources[nodes] &= operator in _KEEPING_WHOLE
+    return forms[graph.top.forms]
 
 
 def pressed_rows(

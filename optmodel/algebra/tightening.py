@@ -18,30 +18,65 @@ MARGIN = 1e-6
 WORTHWHILE = 1e-3
 #: An implied bound larger than this is of no use.
 HUGE = 1e12
+#: A sign is ruled out only by more than this share, which covers the rounding of a root.
+ROOT_ROUNDING = 1e-9
 
 
-def _within(size: Floats) -> Interval:
-    return Interval(-size, size)
+def _by_size(sizes: Interval, own: Interval) -> Interval:
+    """The values within `own` whose size is within `sizes`. One of the two signs may be out."""
+    least = sizes.low * (1 - ROOT_ROUNDING)
+    return Interval(
+        np.where(own.low > -least, least, -sizes.high),
+        np.where(own.high < least, -least, sizes.high),
+    )
 
 
-#: The range of the operand, from that of the node.
-_INVERSES: dict[op.Operator, Callable[[Interval], Interval]] = {
-    op.IDENTITY: lambda z: z,
-    op.SQUARE: lambda z: _within(np.sqrt(np.maximum(z.high, 0.0))),
-    op.ABS: lambda z: _within(np.maximum(z.high, 0.0)),
-    op.SQRT: lambda z: z.clip(0.0, np.inf).image(np.square),
-    op.EXP: lambda z: z.clip(0.0, np.inf).image(np.log),
-    op.TABLE["log"]: lambda z: z.image(np.exp),
+def _root(p: Floats, z: Interval, own: Interval) -> Interval:
+    """The inverse of a power."""
+    raised = z.where(p > 0, z.reciprocal())
+    signed = raised.image(lambda end: np.copysign(abs(end) ** (1 / abs(p)), end))
+    positive = z.clip(0.0, np.inf).image(lambda end: abs(end) ** (1 / p))
+    return signed.where(p % 2 == 1, _by_size(positive, own).where(p % 2 == 0, positive))
+
+
+def _undo(inverse: Callable[[Floats], Floats], low: float, high: float) -> Inverse:
+    """For a monotone function with values from `low` to `high`."""
+    return lambda p, z, own: z.clip(low, high).image(inverse)
+
+
+#: `(p, range of the node, range of the operand) ->` what the first leaves of the operand's range.
+Inverse = Callable[[Floats, Interval, Interval], Interval]
+INVERSES: dict[op.Operator, Inverse] = {
+    op.IDENTITY: lambda p, z, own: z,
+    op.SQUARE: lambda p, z, own: _by_size(Interval(*np.sqrt(np.maximum(z, 0.0))), own),
+    op.ABS: lambda p, z, own: _by_size(z.clip(0.0, np.inf), own),
+    op.CUBE: _undo(np.cbrt, -np.inf, np.inf),
+    op.FOURTH: lambda p, z, own: _by_size(Interval(*np.maximum(z, 0.0) ** 0.25), own),
+    op.SQRT: _undo(np.square, 0.0, np.inf),
+    op.WHOLE_POWER: _root,
+    op.NEGATIVE_POWER: _root,
+    op.FRACTIONAL_POWER: _root,
+    op.EXP: _undo(np.log, 0.0, np.inf),
+    op.TABLE["log"]: _undo(np.exp, -np.inf, np.inf),
+    op.TABLE["log10"]: _undo(lambda z: 10.0**z, -np.inf, np.inf),
+    op.TABLE["sinh"]: _undo(np.arcsinh, -np.inf, np.inf),
+    op.TABLE["asinh"]: _undo(np.sinh, -np.inf, np.inf),
 }
 
 
-def _inverse(operator: op.Operator, node: Interval, operands: list[Interval]) -> list[Interval]:
+def _inverse(
+    operator: op.Operator, p: Floats, node: Interval, operands: list[Interval]
+) -> list[Interval]:
     if operator is op.PRODUCT:
         return [
             node.product(other.reciprocal()).where((other.low > 0) | (other.high < 0), own)
             for own, other in (operands, operands[::-1])
         ]
-    return [_INVERSES[operator](node)] if operator in _INVERSES else []
+    if operator is op.GENERAL_POWER:
+        base, own = operands
+        exponent = node.clip(0.0, np.inf).image(lambda end: np.log(end) / np.log(base.low))
+        return [base, exponent.where(base.constant & (base.low > 0) & (base.low != 1), own)]
+    return [INVERSES[operator](p, node, operands[0])] if operator in INVERSES else []
 
 
 def tightened(
@@ -91,12 +126,14 @@ def _downwards(graph: Graph, ranges: BoxAnalysis, outputs: Interval) -> Interval
         if (excess > MARGIN * np.maximum(abs(bound), 1.0)).any():
             return None
     for level in (graph.top, *graph.levels[::-1]):
-        for operator, _, nodes, operands, _ in level.groups:
+        for operator, p, nodes, operands, _ in level.groups:
             node, own = Interval(low[nodes], high[nodes]), ranges.sources
             limited = (node.low > own.low[nodes]) | (node.high < own.high[nodes])
             if limited.any():
                 given = [Interval(*(end[span] for end in ranges.forms)) for span in operands]
-                for span, implied in zip(operands, _inverse(operator, node, given), strict=False):
+                for span, implied in zip(
+                    operands, _inverse(operator, p, node, given), strict=False
+                ):
                     floor[span], ceiling[span] = implied.where(limited, everything(len(limited)))
             if operator.arity == 1 and not branches:
                 first, (least, most) = operands[0], operator.domain

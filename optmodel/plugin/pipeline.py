@@ -70,11 +70,11 @@ def solve_with(
         options = replace(options, obj_scaling_factor=1.0)
     log = open_log(streams if options.print_level else (), solver.log_columns(problem, options))
     log.write(f"{name} (optmodel {__version__}): {problem.n} variables, {problem.m} rows")
-    # A mixed-integer problem takes no reduction: its subproblems do.
+    # A global search takes no reduction: its subproblems do.
     judge, prepare, iterate = (
-        (Verifier, reformulate, _iterate_reduced)
-        if problem.continuous
-        else (MixedVerifier, Chain, _iterate_whole)
+        (MixedVerifier, Chain, _iterate_whole)
+        if solver.gives_bound(problem)
+        else (Verifier, reformulate, _iterate_reduced)
     )
     with np.errstate(all="ignore"):
         kept = {} if workspace is None else workspace

@@ -15,6 +15,7 @@ from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
 from ..result import Certificate, Outcome, Step, Stop, Tables, by_name
+from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
 from .log import Log
 from .options import Options
@@ -159,6 +160,17 @@ class Run:
         if best is None or (outcome.point and not refused):
             return outcome
         return outcome._replace(point=best(), path=())
+
+    @property
+    def needs_bound(self) -> bool:
+        """Whether `optimal` will rest on the solver's certificate."""
+        return isinstance(self._verifier, MixedVerifier)
+
+    def holds(self, evaluation: Evaluation) -> bool:
+        """Whether a point meets the user's bounds and rows, as a global search must judge it."""
+        assert isinstance(self._verifier, MixedVerifier)
+        within = self.violation(evaluation) <= self.options.feas_tol
+        return within and self._verifier.holds_exactly(evaluation)
 
     @property
     def certificate(self) -> Certificate:

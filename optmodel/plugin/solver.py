@@ -44,6 +44,10 @@ class Solver(ABC):
                 "it needs a mixed-integer solver such as 'outer_approx'."
             )
 
+    def gives_bound(self, problem: Problem) -> bool:
+        """Whether `optimal` is to rest on a bound that it proves, and not on multipliers."""
+        return not problem.continuous
+
     def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
         """The columns for one solve, if they depend on it."""
         return self.columns
@@ -56,6 +60,6 @@ class Solver(ABC):
     def solve(self, problem: Problem, run: Run) -> Outcome:
         """Minimise a presolved problem, which has at least one variable and no fixed one.
 
-        A problem that is not continuous comes as the user stated it, with no reduction.
+        A problem for which it `gives_bound` comes as the user stated it, with no reduction.
         Call `run.report` at each iterate, and let the exception that it raises at a limit pass.
         """

@@ -1,4 +1,4 @@
-"""Say what a point of a mixed-integer problem is, given the solver's bound."""
+"""Say what the point of a global search is, given the solver's bound."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import Floats
+from ..numerics.arrays import EPSILON, Floats
 from ..problem import Point, Problem
 from ..reductions import Chain
 from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop
@@ -17,6 +17,10 @@ from . import diagnosis, messages
 from .first_order import FirstOrder
 from .verdict import Claim, Conclusion, Verdict
 from .verifier import Verifier
+
+#: A row of whole numbers may miss its bound by this, and by this share of it: what a bound that
+#: was computed, such as 0.1 * 30, is off by.
+WHOLE_SLACK, WHOLE_SHARE = 1e-6, 4 * EPSILON
 
 
 def respects_discrete(problem: Problem, x: Floats) -> bool:
@@ -32,15 +36,27 @@ def respects_discrete(problem: Problem, x: Floats) -> bool:
 class MixedVerifier(Verifier):
     """Checks the point itself. The bound is the solver's, and counts only with its basis."""
 
+    def holds_exactly(self, at: Evaluation) -> bool:
+        """Whether what has no tolerance holds: the bounds, and the rows of whole numbers."""
+        problem = self.problem
+        missed = abs(problem.excess(at.rows)) > WHOLE_SLACK + WHOLE_SHARE * abs(at.rows)
+        return bool((problem.clip(at.x) == at.x).all() and not (missed & problem.whole_rows).any())
+
     def admits(self, at: Evaluation) -> bool:
-        inside = bool((self.problem.clip(at.x) == at.x).all())
-        return inside and respects_discrete(self.problem, at.x) and evaluable(at.sweep)
+        return (
+            self.holds_exactly(at) and respects_discrete(self.problem, at.x) and evaluable(at.sweep)
+        )
 
     def judge(self, point: Point) -> Verdict:
         problem, certificate = self.problem, self.certificate
-        check = FirstOrder(problem, problem.point(point.x), 1.0, 0.0)
-        violation = check.residuals.violation if respects_discrete(problem, point.x) else math.inf
-        check.residuals = Residuals(violation, 0.0, 0.0)
+        if problem.continuous:
+            check = FirstOrder(problem, point, self.tolerance)
+        else:  # multipliers would be those of one subproblem only
+            check = FirstOrder(problem, problem.point(point.x), 1.0, 0.0)
+            check.residuals = Residuals(check.residuals.violation, 0.0, 0.0)
+        if not self.admits(check.evaluation):
+            check.residuals = check.residuals._replace(violation=math.inf)
+        violation = check.residuals.violation
         feasible = violation <= self.feasibility
         value = problem.sense * check.evaluation.objective
         closed = bool(certificate.basis) and certificate.closes(value)
@@ -69,7 +85,7 @@ class MixedVerifier(Verifier):
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
         problem, certificate = self.problem, self.certificate
         known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
-        known = known and conclusion.status is not Status.UNBOUNDED  # HiGHS drops tiny slopes
+        known = known and conclusion.status is not Status.UNBOUNDED
         return Claim(
             messages.mixed(problem, stop, conclusion, iterations, certificate),
             conclusion.status is Status.OPTIMAL and not certificate.unproved,
@@ -129,7 +145,9 @@ class MixedVerifier(Verifier):
             found = Diagnosis(
                 "not convex",
                 f"There is no bound, as {named} not proved convex. {certificate.remark}".strip(),
-                "Tighter bounds may help. If you know that it is convex, set assume_convex=True.",
+                "Use 'spatial_bb' for a proof."
+                + " If you know that it is convex, set assume_convex=True."
+                * certificate.may_assert,
                 rows=tuple(Finding(name, 0.0) for name in names),
             )
         if verdict is None or verdict.feasible:

@@ -7,13 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
-from optmodel import Problem, Run, Solver, Status
+from optmodel import Options, Problem, Run, Solver, Status, Stop
 from optmodel.plugin.pipeline import solve_with
 
-from .options import MixedOptions
 
-
-def conflicting_rows(problem: Problem, run: Run, solver: Solver) -> list[int]:
+def conflicting_rows(problem: Problem, run: Run, solver: Solver, options: Options) -> list[int]:
     """A deletion filter (Chinneck and Dravnieks, 1991), on blocks that halve.
 
     The rows that it returns are always infeasible together. Given time, no fewer of them are.
@@ -21,6 +19,7 @@ def conflicting_rows(problem: Problem, run: Run, solver: Solver) -> list[int]:
     deadline = perf_counter() + run.spare_time
 
     def infeasible(rows: list[int]) -> bool:
+        nonlocal deadline
         used = np.isin(np.arange(problem.m), rows)
         part = replace(
             problem,
@@ -28,12 +27,11 @@ def conflicting_rows(problem: Problem, run: Run, solver: Solver) -> list[int]:
             row_lower=np.where(used, problem.row_lower, -np.inf),
             row_upper=np.where(used, problem.row_upper, np.inf),
         )
-        options = MixedOptions(
-            time_limit=max(deadline - perf_counter(), 0.0),
-            assume_convex=run.options.assume_convex,
-            restarts=1,
-        )
-        return solve_with(solver, "", part, options).result.status is Status.INFEASIBLE
+        limited = replace(options, time_limit=max(deadline - perf_counter(), 0.0))
+        result = solve_with(solver, "", part, limited).result
+        if result.stop is Stop.INTERRUPTED:  # what is known by now is kept
+            deadline = -np.inf
+        return result.status is Status.INFEASIBLE
 
     rows, size = list(range(problem.m)), problem.m
     while size > 0:

@@ -22,8 +22,10 @@ from .formulation import Formulation
 STEEPEST = 1e9
 #: Where there is no usable tangent, the point moves by these shares of the way to a safe one.
 RETREATS = (1e-5, 1e-3, 0.03, 0.3, 0.7, 0.95, 0.999, 1.0)
-#: A coefficient below this is folded into the constant.
+#: A smaller slope goes into the constant, at its worst within the bounds, if there are any.
 NEGLIGIBLE = 1e-9
+#: Further out, the difference of two neighbouring values is too much rounding to be a slope.
+FARTHEST_CHORD = 1e6
 #: The points at which a function of one column is sampled, to place its first cuts.
 SAMPLES = 33
 
@@ -113,7 +115,16 @@ class Cutter:
         slopes = scatter(self._functions.jacobian.columns, sweep.jacobian(), len(point))
         constant = sweep.outputs - self._by_piece(slopes * point)
         usable = (self._by_piece(abs(slopes)) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
+        usable &= self._foldable(slopes)
         return Tangents(sweep.outputs, constant, slopes, np.zeros(self.count), usable)
+
+    def _foldable(self, slopes: Floats) -> Bools:
+        """The pieces with no slope that is too faint for HiGHS on a column with no bound."""
+        return self._by_piece((abs(slopes) < NEGLIGIBLE) & np.isinf(self._least(slopes))) == 0
+
+    def _least(self, slopes: Floats) -> Floats:
+        """The least that each slot adds to its cut, within its bounds."""
+        return np.where(slopes == 0, 0.0, np.minimum(slopes * self.low, slopes * self.high))
 
     def tangents(self, point: Floats) -> Tangents:
         """At a point or, for a piece that has none there, as near as it has one."""
@@ -158,6 +169,7 @@ class Cutter:
         slopes = (end - start)[self.owner]
         constant = start - self._by_piece(slopes * left)
         usable = self.stepped & (abs(end - start) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
+        usable &= self._foldable(slopes) & (abs(left[self.first]) < FARTHEST_CHORD)
         return self._in_perspective(Tangents(start, constant, slopes, 0 * start, usable))
 
     @property
@@ -198,9 +210,8 @@ class Cutter:
         row = np.full(self.count, -1)
         row[pieces] = np.arange(len(pieces))
         slopes = tangents.slopes
-        faint = abs(slopes) < NEGLIGIBLE
-        least = np.minimum(slopes * self.low, slopes * self.high)
-        least = np.where(np.isfinite(least), least, slopes * self.safe)
+        least = self._least(slopes)
+        faint = (abs(slopes) < NEGLIGIBLE) & np.isfinite(least)
         constant = tangents.constant + self._by_piece(np.where(faint, least, 0.0))
         faint_gate = abs(tangents.gate) < NEGLIGIBLE
         constant += np.where(faint_gate, np.minimum(tangents.gate, 0.0), 0.0)

@@ -49,6 +49,8 @@ MOST_COLUMNS, MOST_FACTORS = 50_000, 8
 MOST_IMPLICATIONS = 8
 #: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
 OWN_SHARE = 0.98
+#: A big M this many times too large is cut down. HiGHS does the same for the others, in its MILPs.
+WASTEFUL = 1e3
 
 
 class Standin(NamedTuple):
@@ -66,6 +68,7 @@ class Extended(Formulation):
         super().__init__(problem, box, assume_convex)
 
     def _study_linear_rows(self) -> None:
+        self.model.shrink_big_ms(WASTEFUL)
         self._find_integers()
         self._find_switches()
 
@@ -85,7 +88,7 @@ class Extended(Formulation):
         """Find the variables that a binary switches off: those of a row that it leaves no room."""
         model = self.model
         for terms, low, high in model.rows:
-            binaries = [j for j in terms if self._is_binary(j)]
+            binaries = [j for j in terms if self.model.is_binary(j)]
             for side, limit in (1, high), (-1, -low):
                 if not binaries or len(binaries) == len(terms) or limit == math.inf:
                     continue
@@ -98,9 +101,6 @@ class Extended(Formulation):
                         for j in terms.keys() - binaries:
                             self.switches.setdefault(j, Switch(binary, rest[binary], rest[j]))
                         break
-
-    def _is_binary(self, j: int) -> bool:
-        return self.model.integer[j] and (self.model.lower[j], self.model.upper[j]) == (0, 1)
 
     def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
         total: Linear = {}
@@ -151,7 +151,7 @@ class Extended(Formulation):
                 taken = {
                     m: w
                     for m, w in part.terms.items()
-                    if any(self._is_binary(a.column) for a, _ in m)
+                    if any(self.model.is_binary(a.column) for a, _ in m)
                 }
                 peeled += [Part(taken, ANY)]
                 peeled += self.prover.parts({m: w for m, w in part.terms.items() if m not in taken})
@@ -347,7 +347,7 @@ class Extended(Formulation):
             gates = self._as_binaries(own, column)
             if gates is None or not rest:
                 continue
-            if self._is_binary(column) and is_plain(own):
+            if self.model.is_binary(column) and is_plain(own):
                 if self._vanishes_without(rest, column):
                     return self.term(rest, weight)
                 terms = distributed(rest) or {}

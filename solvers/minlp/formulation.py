@@ -11,12 +11,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from optmodel import Problem, UnsupportedModelError
+from optmodel import Problem
 from optmodel.algebra.analysis import pressed_rows
 from optmodel.algebra.convexity import Prover, is_convex
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Algebra, Monomial, Sum, add, opened, scaled
-from optmodel.numerics.highs import LARGEST
 
 from .discrete import Choices
 from .linear import ONE, Linear, LinearModel
@@ -60,17 +59,12 @@ class Formulation:
         self.pieces: list[Piece] = []
         #: The objective (0) and the rows (from 1) that have a part that is not proved convex.
         self.unproved: set[int] = set()
+        #: The nonlinear rows that are held on both sides.
+        self.two_sided: set[int] = set()
         #: Columns that pieces read, as functions of the variables.
         self.definitions: dict[int, Sum] = {}
         self.switches: dict[int, Switch] = {}
         self.outputs = self.algebra.read(problem.functions.evaluator.graph, box)
-        for output, terms in enumerate(self.outputs):
-            size = max((abs(w) for m, w in terms.items() if m and is_plain(m)), default=0.0)
-            if LARGEST <= size < math.inf:
-                raise UnsupportedModelError(
-                    f"'{problem.output_name(output)}' holds the coefficient {size:.3g}, and HiGHS "
-                    f"takes none from {LARGEST:.0e} on: change the units, or use a smaller big M."
-                )
         self.prover = Prover(self.algebra)
         self._write()
 
@@ -100,6 +94,8 @@ class Formulation:
         for output, terms in nonlinear:
             ends = (1, float(high[output - 1])), (-1, float(low[output - 1]))
             sides = [(side, end) for side, end in ends if math.isfinite(end)]
+            if len(sides) == 2:
+                self.two_sided.add(output)
             for side, end in sides:
                 held = add(scaled(terms, side), {(): -side * end})
                 model.row(self.side(held, output, side, alone=len(sides) == 1), upper=0.0)

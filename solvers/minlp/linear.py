@@ -59,6 +59,32 @@ class LinearModel:
         terms = {j: weight for j, weight in terms.items() if j != ONE}
         self.rows.append(Row(terms, lower - constant, upper - constant))
 
+    def is_binary(self, j: int) -> bool:
+        return self.integer[j] and (self.lower[j], self.upper[j]) == (0, 1)
+
+    def shrink_big_ms(self, least_gain: float) -> None:
+        """Where one value of a binary makes a row idle, leave it only just so (Savelsbergh, 1994).
+
+        A coefficient changes only if it falls by more than the factor `least_gain`.
+        """
+        for i, (terms, lower, upper) in enumerate(self.rows):
+            binaries = [j for j in terms if self.is_binary(j)]
+            if not binaries or math.isfinite(lower) == math.isfinite(upper):
+                continue
+            side, limit = (1, upper) if math.isfinite(upper) else (-1, -lower)
+            j = max(binaries, key=lambda j: abs(terms[j]))
+            weight = side * terms[j]
+            most = sum(
+                side * w * (self.upper if side * w > 0 else self.lower)[k]
+                for k, w in terms.items()
+                if k != j
+            )
+            needed = most - (limit - max(weight, 0.0))
+            if needed > 0 and needed * least_gain < abs(weight):
+                limit = most if weight > 0 else limit
+                ends = (-math.inf, limit) if side > 0 else (-limit, math.inf)
+                self.rows[i] = Row(terms | {j: math.copysign(needed, terms[j])}, *ends)
+
     def packed(self, first: int = 0) -> tuple[Entries, Floats, Floats]:
         """The entries and the bounds of the rows from `first` on."""
         rows = self.rows[first:]

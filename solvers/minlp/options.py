@@ -14,13 +14,22 @@ _PUBLISHED_REGION = {**_PUBLISHED, "region": "all", "norm": "max", "local_steps"
 
 
 @dataclass(frozen=True)
-class MixedOptions(Options):
-    presets: ClassVar[Presets] = {"hsing": _PUBLISHED}
-
+class GapOptions(Options):
     rel_gap: float = option(
         1e-5, not_negative, "The gap that counts as closed, over the objective."
     )
-    abs_gap: float = option(1e-6, not_negative, "The absolute gap that counts as closed.")
+    abs_gap: float | None = option(
+        None,
+        not_negative,
+        "The absolute gap that counts as closed. If not given, 1e-6 times the size of the "
+        "objective's terms, and at most 1e-6.",
+    )
+
+
+@dataclass(frozen=True)
+class MixedOptions(GapOptions):
+    presets: ClassVar[Presets] = {"hsing": _PUBLISHED}
+
     assume_convex: bool = option(False, flag, "Take the objective and the inequalities as convex.")
     formulation: str = option(
         "extended",

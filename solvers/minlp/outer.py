@@ -6,58 +6,49 @@ import math
 
 import numpy as np
 
-from optmodel.algebra.ranges import Interval
-
 from .master import Answer, Effort
-from .search import Search, Visit
-from .subproblem import Trial
+from .record import Visit
+from .search import Search
+from .subproblem import Candidate
 
 #: Rounds of cuts on the first LP.
 ROOT_ROUNDS = 40
 #: The most solutions of one master whose assignments are visited.
 FOLLOWED = 8
 #: After a master of this many nodes, more cuts are cheaper than another master.
-COSTLY = 100
+MANY_NODES = 100
 #: With more rows than this, even the LPs may outlast a time limit, so an incumbent comes first.
 LARGE = 10_000
 #: A value this near to a whole number is not rounded up.
 WHOLE = 1e-6
 
 
-def relax(search: Search) -> Trial | None:
+def relax(search: Search) -> Candidate | None:
     """Build a first outer approximation, about the optimum of the continuous relaxation."""
-    problem, pool, trial = search.problem, search.pool, None
+    problem, pool, candidate = search.problem, search.pool, None
     search.phase = "relax"
     if search.formulation.pieces:
-        box = Interval(problem.lower, problem.upper)
-        trial = search.subproblems.solve(box, problem.start.x, patient=False)
-        if trial.optimal and search.convex:
-            search.check_units(trial.value)
-        pool.cutter.trust(trial.x)
-        pool.cut_at(trial.x)
+        candidate = search.subproblems.solve(problem.bounds, problem.start.x, patient=False)
+        if candidate.optimal and search.convex and not search.best:
+            search.fit_units(candidate)
+        pool.cutter.trust(candidate.x)
+        pool.cut_at(candidate.x)
         pool.lay_ahead()
         if search.master.rows > LARGE:
-            _round_early(search, trial)
+            _round_early(search, candidate)
     root = pool.rounds(ROOT_ROUNDS)
-    search.check_units(root.bound)
-    search.raise_bound(root.bound)
-    # A start that is feasible as it stands is an incumbent.
-    assignment = search.choices.nearest(problem.start.x)
-    if assignment is not None and not search.closed:
-        given = search.subproblems.evaluate(
-            problem.start.x.clip(*search.choices.bounds(assignment))
-        )
-        if given.feasible:
-            search.offer(assignment, given)
-            search.visit(assignment, given.x)
+    search.raise_bound(root.bound, proved=True)
+    given = None if search.closed else search.offer_point(problem.start.x)
+    if given and given.candidate.feasible:
+        search.visit(given.assignment, given.candidate.x)
     rounded = search.choices.nearest(root.points[0][: problem.n]) if root.points else None
     if rounded is not None and not search.closed:
         search.visit(rounded, root.points[0])
     search.report(None)
-    return trial
+    return candidate
 
 
-def _round_early(search: Search, relaxed: Trial) -> None:
+def _round_early(search: Search, relaxed: Candidate) -> None:
     """Round up, which switches on all that is in use, and then to the nearest."""
     upwards = np.where(search.choices.whole, np.ceil(relaxed.x - WHOLE), relaxed.x)
     for x in upwards, relaxed.x:
@@ -69,7 +60,7 @@ def _round_early(search: Search, relaxed: Trial) -> None:
 
 def step(search: Search, effort: Effort) -> tuple[Answer, Visit | None]:
     """One master on the valid cuts, and the visits that it suggests."""
-    search.pool.use([], everything=False)
+    search.pool.use([])
     best = search.best
     start = (search.choices.decisions, best.assignment) if best and not best.excluded else None
     answer = search.ask(effort._replace(cutoff=search.upper, start=start))
@@ -97,7 +88,7 @@ def certify(search: Search) -> None:
         before = search.upper, search.lower, len(search.visits), search.master.rows
         answer, visit = step(search, effort)
         search.report(visit, **measures(search, answer))
-        if answer.nodes >= COSTLY and not search.closed:
+        if answer.nodes >= MANY_NODES and not search.closed:
             search.pool.refine()
         if answer.complete and not answer.points:
             return

@@ -14,7 +14,7 @@ from optmodel.numerics.arrays import Bools, Floats
 from .cuts import Cutter, Tangents
 from .formulation import Formulation
 from .master import Answer, Master, Tag
-from .subproblem import Trial
+from .subproblem import Candidate
 
 #: A cut is violated if it is missed by this much, plus this share of its function.
 VIOLATED, VIOLATED_SHARE = 5e-7, 1e-8
@@ -37,9 +37,11 @@ class Pool:
     disproved: The outputs that were assumed convex, and are not.
     """
 
-    def __init__(self, formulation: Formulation, master: Master) -> None:
+    def __init__(self, formulation: Formulation, master: Master, keeps_valid: bool) -> None:
         self.formulation, self.master, self.cutter = formulation, master, Cutter(formulation)
         self.doubtful = False
+        # The pieces whose cuts come and go with a method's points.
+        self._passing = ~self.cutter.convex | (not keeps_valid)
         unknown = np.full(len(self.cutter.slots), np.nan)
         self._missed, self._refinements = (unknown, unknown), 0
         self._prices: dict[int, float] = {}
@@ -68,12 +70,13 @@ class Pool:
 
     def _add_at(self, point: Floats, wanted: Bools) -> None:
         cutter = self.cutter
+        by_chords = np.zeros(len(wanted), bool)
         if (wanted & cutter.stepped).any():
             for shift in -0.5, 0.0:  # at a whole number, the chord on either side
-                self._add(
-                    cutter.chords(np.maximum(point + shift * cutter.whole, cutter.low)), wanted
-                )
-        self._add(cutter.tangents(point), wanted & ~cutter.stepped)
+                chords = cutter.chords(np.maximum(point + shift * cutter.whole, cutter.low))
+                self._add(chords, wanted)
+                by_chords |= chords.usable
+        self._add(cutter.tangents(point), wanted & ~by_chords)
 
     def cut_at(self, x: Floats) -> None:
         """Keep the valid cuts at a point of the problem."""
@@ -138,42 +141,44 @@ class Pool:
         master.end_rounds(bool(answer.points))
         return answer
 
-    def use(self, trials: Sequence[Trial], everything: bool, both_sides: bool = False) -> None:
-        """Make the cuts at these points the method's model: of all pieces, or the doubtful ones.
+    def use(self, candidates: Sequence[Candidate], both_sides: bool = False) -> None:
+        """Make the cuts at these points the method's model.
 
         Of an equality, only the side that its multiplier shows to be pressed is cut (Kocis and
         Grossmann, 1987), unless `both_sides`. At an infeasible point the objective is cut too.
         """
         self.master.drop(Tag.LOCAL)
         self.doubtful = False
-        for trial in trials:
-            self.extend(trial, everything, both_sides)
+        for candidate in candidates:
+            self.extend(candidate, both_sides)
 
     def extend(
-        self, trial: Trial, everything: bool, both_sides: bool = False, rows_only: bool = False
+        self, candidate: Candidate, both_sides: bool = False, rows_only: bool = False
     ) -> None:
         cutter = self.cutter
-        wanted = ~cutter.convex | everything
+        wanted = self._passing.copy()
         if not wanted.any():
             return
-        multipliers = np.append(-1.0, trial.multipliers)[self._output.clip(0)]
+        multipliers = np.append(-1.0, candidate.multipliers)[self._output.clip(0)]
         wanted &= ~self._ranged | both_sides | (self._side * multipliers <= 0)
         wanted &= (self._output > 0) | (not rows_only)
-        point = cutter.lifted(trial.x)
+        point = cutter.lifted(candidate.x)
         self._witness(point)
         self._add(cutter.tangents(point), wanted, Tag.LOCAL)
         self.doubtful |= bool((wanted & ~cutter.convex).any())
-        self._price(trial, multipliers)
+        self._price(candidate, multipliers)
 
-    def _price(self, trial: Trial, multipliers: Floats) -> None:
+    def _price(self, candidate: Candidate, multipliers: Floats) -> None:
         """Set the cost of missing each doubtful cut (Viswanathan and Grossmann, 1990)."""
         problem = self.formulation.problem
         if any(piece.slack >= 0 for piece in self.formulation.pieces):
             terms = np.where(
-                np.isfinite(sizes := abs(self.cutter.values(self.cutter.lifted(trial.x)))), sizes, 0
+                np.isfinite(sizes := abs(self.cutter.values(self.cutter.lifted(candidate.x)))),
+                sizes,
+                0,
             )
             row_size = np.bincount(self._output.clip(0), terms, problem.m + 1)[self._output.clip(0)]
-            worth = max(abs(trial.value), 1.0) if math.isfinite(trial.value) else 1.0
+            worth = max(abs(candidate.value), 1.0) if math.isfinite(candidate.value) else 1.0
             costs = PENALTY * (
                 abs(multipliers) + worth / np.maximum(row_size, 1.0) * (self._output > 0)
             )

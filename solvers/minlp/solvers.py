@@ -2,134 +2,66 @@
 
 from __future__ import annotations
 
-import math
-import warnings
 from typing import Any, ClassVar
 
-import numpy as np
+from optmodel import Options
 
-from optmodel import Options, OptmodelWarning, Outcome, Problem, Run, Solver, Stop
-from optmodel.algebra.ranges import Interval
-from optmodel.algebra.tightening import tightened
-from optmodel.reductions.scaling import Scaling, power_of_two
-from optmodel.result import Certificate
-
-from ..auglag import AugLag
-from ..lagrangian.recovery import Recovery
-from . import heuristics, outer, published
-from .conflict import conflicting_rows
-from .options import MixedOptions, PolyOptions, SeqLinearOptions
-from .search import Concluded, NotConvexError, Search
-from .subproblem import Trial
-from .units import RescaleError, guessed_factors, in_units
-
-#: How many components a warning names.
-NAMED = 5
+from . import methods, nonconvex, outer
+from .driver import ROUNDS, GlobalSolver
+from .options import MixedOptions, PolyOptions, RegionOptions, SeqLinearOptions
+from .published import PublishedSearch, PublishedWalk
+from .record import Setting, Visit
+from .search import Search
+from .walk import Walk
 
 
-class OuterApprox(Solver):
+class OuterApprox(GlobalSolver):
     """Mixed-integer nonlinear programs, by outer approximation."""
 
     options: ClassVar[type[Options]] = MixedOptions
-    discrete = True
-    columns: ClassVar[dict[str, str]] = {
-        "incumbent": " .8e",
-        "bound": " .8e",
-        "gap": ".1e",
-        "cuts": "5d",
-        "phase": ">9s",
-    }
+    columns: ClassVar[dict[str, str]] = {**GlobalSolver.columns, "cuts": "5d", "phase": ">9s"}
 
-    def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
-        return AugLag.columns if problem.continuous else self.columns
+    def keeps_units(self, options: Any) -> bool:
+        return options.formulation == "published" or super().keeps_units(options)
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
-        if problem.continuous:
-            return Recovery(problem, run).solve()
-        outcome = self.search(problem, run)
-        certificate = run.certificate
-        if certificate.basis and certificate.bound == math.inf and not run.proved_infeasible():
-            run.certify(certificate._replace(conflict=conflicting_rows(problem, run, _Prover())))
-        return outcome
+    def tightening_rounds(self, options: MixedOptions) -> int:
+        return 0 if options.formulation == "published" else ROUNDS
 
-    def search(self, problem: Problem, run: Run) -> Outcome:
-        options = run.options
-        # A published method, and a region on all variables, are defined in the user's units.
-        own = options.formulation == "published" or getattr(options, "region", "") == "all"
-        if own or not options.scales_by_gradients:
-            return self._search_in(
-                in_units(problem, np.ones(problem.n), np.ones(problem.m + 1)), run
-            )
-        variables, outputs = guessed_factors(problem)
-        try:
-            return self._search_in(in_units(problem, variables, outputs), run, may_rescale=True)
-        except RescaleError as error:
-            outputs[0] *= power_of_two(error.args[0])
-        return self._search_in(in_units(problem, variables, outputs), run)
+    def prover(self, options: MixedOptions) -> tuple[GlobalSolver, MixedOptions]:
+        return OuterApprox(), MixedOptions(assume_convex=options.assume_convex, restarts=1)
 
-    def _search_in(self, units: Scaling, run: Run, may_rescale: bool = False) -> Outcome:
-        problem, options = units.reduced, run.options
-        given = Interval(problem.lower, problem.upper)
-        rounds = {"published": 0, "extended": 10}[options.formulation]
-        graph = problem.functions.evaluator.graph
-        box = tightened(graph, problem.output_bounds, given, problem.whole, rounds)
-        if box is None or (problem.row_lower > problem.row_upper).any():
-            run.certify(Certificate(math.inf, "proved by bounds"))
-            return Outcome(Stop.INFEASIBLE)
-        search = Search(units, run, box, options.assume_convex)
-        search.may_rescale = may_rescale
-        try:
-            return self._conclude(search)
-        except NotConvexError as error:
-            names = " or ".join(repr(problem.output_name(k)) for k in error.args[0][:NAMED])
-            message = f"assume_convex is ignored: a tangent of {names} lies above its function."
-            warnings.warn(message, OptmodelWarning, stacklevel=2)
-        again = Search(units, run, box, assume_convex=False)
-        if search.best:
-            again.offer(search.best.assignment, search.best.trial)
-        return self._conclude(again)
+    def begin(self, setting: Setting, assume_convex: bool) -> Search:
+        published = setting.run.options.formulation == "published"
+        return (PublishedSearch if published else Search)(setting, assume_convex)
 
-    def _conclude(self, search: Search) -> Outcome:
-        try:
-            self._phases(search)
-            search.certify()
-        except Concluded as end:
-            return end.outcome
-        if search.closed:
-            return Outcome(Stop.CONVERGED if search.best else Stop.INFEASIBLE)
-        return Outcome(Stop.TIME_LIMIT if search.master.timed_out else Stop.STALLED)
+    def proceed(self, record: Search) -> None:
+        if isinstance(record, PublishedSearch):
+            self.as_published(PublishedWalk(record))
+        else:
+            self.extended(record)
+        record.audit()
 
-    def _phases(self, search: Search) -> None:
-        search.run.check_limits()
-        if not search.convex and not search.published and heuristics.enumerable(search):
-            return heuristics.enumerate_all(search)
-        relaxed = None if search.published else outer.relax(search)
-        if not search.closed:
-            self.method(search, relaxed)
-        return None
+    def as_published(self, walk: Walk) -> None:
+        walk.first()  # step 1
+        walk.search.phase = "outer"
+        methods.outer_approximation(walk)
 
-    def method(self, search: Search, relaxed: Trial | None) -> None:
-        walk = published.Walk(search)
-        if search.published:
-            walk.first()
-        search.phase = "outer"
-        self.globally(walk, relaxed)
-
-    def globally(self, walk: published.Walk, relaxed: Trial | None) -> None:
-        search = walk.search
-        if search.published:
-            published.outer_approximation(walk)
-        elif search.convex or not search.options.restarts:
+    def extended(self, search: Search) -> None:
+        if not search.convex and nonconvex.enumerable(search):
+            nonconvex.enumerate_all(search)
+            return
+        relaxed = outer.relax(search)
+        if search.closed or not self.locally(Walk(search)):
+            return
+        if search.convex or not search.options.restarts:
             outer.certify(search)
-        if not search.convex and not search.published:
-            heuristics.Explorer(search).explore(relaxed)
+        if not search.convex:
+            nonconvex.Explorer(search, relaxed).explore()
 
-
-class _Prover(OuterApprox):
-    """The same, without the search for a conflict."""
-
-    def solve(self, problem: Problem, run: Run) -> Outcome:
-        return self.search(problem, run)
+    def locally(self, walk: Walk) -> bool:
+        """Take the steps of a local method, if it has one. Returns whether to go on to a proof."""
+        walk.search.phase = "outer"
+        return True
 
 
 class SeqLinear(OuterApprox):
@@ -138,19 +70,27 @@ class SeqLinear(OuterApprox):
     options: ClassVar[type[Options]] = SeqLinearOptions
     columns: ClassVar[dict[str, str]] = {**OuterApprox.columns, "radius": ".1e", "step": ">10s"}
 
-    def method(self, search: Search, relaxed: Trial | None) -> None:
-        walk = published.Walk(search)
-        base = walk.first()
+    def keeps_units(self, options: RegionOptions) -> bool:
+        """A region on all the variables is defined in the user's units."""
+        return options.region == "all" or super().keeps_units(options)
+
+    def as_published(self, walk: Walk) -> None:
+        if self.locally(walk):
+            methods.outer_approximation(walk)
+
+    def locally(self, walk: Walk) -> bool:
+        search, base = walk.search, walk.first()
         search.phase = "local"
         if base is not None:
-            self.locally(walk, base)
-        published.begin_certificate(search)
-        if search.options.certify and not search.closed:
+            self.steps(walk, base)
+        walk.begin_certificate()
+        going_on = walk.options.certify and not search.closed
+        if going_on:
             search.remark = ""
-            self.globally(walk, relaxed)
+        return going_on
 
-    def locally(self, walk: published.Walk, base: published.Visit) -> None:
-        published.sequential_linearisation(walk, base)
+    def steps(self, walk: Walk, base: Visit) -> None:
+        methods.SequentialLinearisation(walk, base).run()
 
 
 class PolyTR(SeqLinear):
@@ -158,10 +98,10 @@ class PolyTR(SeqLinear):
 
     options = PolyOptions
 
-    def locally(self, walk: published.Walk, base: published.Visit) -> None:
-        published.polyhedral_trust_region(walk)
+    def as_published(self, walk: Walk) -> None:
+        # It is its own certificate, unless it ran out of steps or into trouble.
+        if self.locally(walk) and (walk.search.convex or not walk.going):
+            methods.outer_approximation(walk)
 
-    def globally(self, walk: published.Walk, relaxed: Trial | None) -> None:
-        # As published it is its own certificate, unless it ran out of steps or into trouble.
-        if not (walk.search.published and walk.going) or walk.search.convex:
-            super().globally(walk, relaxed)
+    def steps(self, walk: Walk, base: Visit) -> None:
+        methods.polyhedral_trust_region(walk)

@@ -26,12 +26,14 @@ from ..lagrangian.recovery import STRATEGIES, Recovery
 
 #: The iterations for one subproblem: thorough, and where another assignment may serve as well.
 THOROUGH, BRIEF = 1000, 150
-#: A range this narrow, relatively, is a fixed value.
-PINNED = 1e-10
+#: A range is only rounding if it is this narrow beside its values, or beside the variable's size.
+PINNED, PINNED_AT_ZERO = 1e-10, 1e-15
+#: The rounds of tightening for one subproblem.
+ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     """What is known of one subproblem.
 
     Attributes:
@@ -40,8 +42,10 @@ class Trial:
         value: The objective, as one to minimise.
         excess: The sum of the rows' violations.
         multipliers: Of the rows, as for a minimisation. 0 unless the point is an optimum.
+        point: The user's point, with the multipliers that are known.
         optimal: Whether it is a checked local optimum.
         settled: Whether the graph alone proves that no feasible point is better.
+        gap: If it is, how much better one may still be.
         path: Feasible points along which the objective falls without end, if it does.
     """
 
@@ -51,12 +55,14 @@ class Trial:
     feasible: bool
     excess: float
     multipliers: Floats
+    point: Point
     optimal: bool = False
     settled: bool = False
+    gap: float = 0.0
     path: tuple[Floats, ...] = ()
 
 
-class _Flagship(Solver):
+class _LocalSolver(Solver):
     """The default `auglag`. Unless it is `patient`, it tries its first strategy alone."""
 
     def __init__(self, patient: bool) -> None:
@@ -79,61 +85,72 @@ class Subproblems:
             warm=False,
             start=problem.point(problem.start.x),
         )
-        self._outputs = problem.output_bounds
         self._elastic: Functions | None = None
         #: The longest that one has taken.
         self.seconds = 0.0
 
-    def evaluate(self, x: Floats) -> Trial:
-        return self._trial(x / self._units.variables)
+    def evaluate(self, x: Floats) -> Candidate:
+        return self._candidate(x / self._units.variables)
 
     def _for_user(self, box: Interval, start: Floats) -> tuple[Interval, Floats]:
         factors, inside = self._units.variables, start[: self.problem.n].clip(*box)
         return Interval(box.low / factors, box.high / factors), inside / factors
 
-    def _trial(self, x: Floats) -> Trial:
+    def _candidate(self, x: Floats) -> Candidate:
         problem, scaled = self.problem, x * self._units.variables
         at = problem.functions.at(x)
         excess = abs(problem.excess(at.rows))
+        none = np.zeros(problem.m), problem.point(x)
         if not (math.isfinite(at.objective + excess.sum()) and evaluable(at.sweep)):
-            return Trial(at, scaled, math.inf, False, math.inf, np.zeros(problem.m))
-        feasible = problem.violation(at.rows) <= self.run.options.feas_tol
-        feasible = feasible and bool((problem.clip(x) == x).all())
+            return Candidate(at, scaled, math.inf, False, math.inf, *none)
         value = problem.sense * at.objective * self._units.objective
-        return Trial(at, scaled, value, feasible, float(excess.sum()), np.zeros(problem.m))
+        return Candidate(at, scaled, value, self.run.holds(at), float(excess.sum()), *none)
 
-    def solve(self, box: Interval, start: Floats, patient: bool, reduce: bool = True) -> Trial:
+    def solve(self, box: Interval, start: Floats, patient: bool, reduce: bool = True) -> Candidate:
         """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first."""
-        problem, (box, start) = self.problem, self._for_user(box, start)
+        problem, given = self.problem, box
+        box, start = self._for_user(box, start)
         if (box.low >= box.high).all() or (box.low > box.high).any():
-            trial = self._trial(start)
-            return replace(trial, optimal=trial.feasible, settled=True)
+            candidate = self._candidate(start)
+            return replace(candidate, optimal=candidate.feasible, settled=True)
         fixed = replace(
             problem, lower=box.low, upper=box.high, start=problem.start._replace(x=start)
         )
         if reduce:
-            reduced = self._reduced(fixed)
+            reduced = self._reduced(fixed, given)
             if reduced is None:
-                trial = self._trial(start)
-                return replace(trial, settled=not trial.feasible)
+                candidate = self._candidate(start)
+                return replace(candidate, settled=not candidate.feasible)
             fixed = reduced
         result, path = self._call(fixed, patient)
         if result.stop is Stop.UNDEFINED:
             result, path = self._call(_folded(fixed), patient)
-        trial = self._trial(start if result.point is None else result.point.x)
-        if result.status is Status.OPTIMAL and trial.feasible and result.point is not None:
+        candidate = self._candidate(start if result.point is None else result.point.x)
+        if result.status is Status.OPTIMAL and candidate.feasible and result.point is not None:
             y = problem.sense * result.point.y * self._units.objective / self._units.rows
-            return replace(trial, multipliers=y, optimal=True, settled=result.proved_convex)
+            gap = 0.0 if result.bound is None else abs(result.bound - candidate.at.objective)
+            return replace(
+                candidate,
+                multipliers=y,
+                point=result.point,
+                optimal=True,
+                settled=result.proved_convex and result.bound is not None,
+                gap=gap * self._units.objective,
+            )
         refuted = result.diagnosis is not None and result.diagnosis.proved
-        return replace(trial, settled=refuted and not trial.feasible, path=path)
+        return replace(candidate, settled=refuted and not candidate.feasible, path=path)
 
-    def _reduced(self, problem: Problem) -> Problem | None:
-        graph, none = problem.functions.evaluator.graph, problem.discrete
-        box = tightened(graph, self._outputs, Interval(problem.lower, problem.upper), none, 4)
+    def _reduced(self, problem: Problem, given: Interval) -> Problem | None:
+        """`given` is its box in the masters' units, which the margins of `tightened` suit."""
+        scaled, factors = self._units.reduced, self._units.variables
+        graph, none = scaled.functions.evaluator.graph, problem.discrete
+        box = tightened(graph, scaled.output_bounds, given, none, ROUNDS)
         if box is None:
             return None
-        pinned = box.high - box.low <= PINNED * np.minimum(np.maximum(abs(box.low), 1.0), 1e6)
-        lower, upper = np.where(pinned, box.low, (problem.lower, problem.upper))
+        rounding = PINNED * abs(box.low) + PINNED_AT_ZERO * scaled.sizes.variables
+        pinned = (box.high - box.low <= rounding) & np.isfinite(box.low)
+        pinned &= (box.low > given.low) | (box.high < given.high)  # the user's own range is real
+        lower, upper = np.where(pinned, box.low / factors, (problem.lower, problem.upper))
         low, high = (end[1:] for end in problem.functions.analyse(lower, upper).outputs)
         idle = (problem.row_lower <= low) & (high <= problem.row_upper) & problem.linear_rows
         return replace(
@@ -154,7 +171,7 @@ class Subproblems:
             seed=run.options.seed,
             scaling=run.options.scaling,
         )
-        solved = solve_with(_Flagship(patient), "auglag", problem, options)
+        solved = solve_with(_LocalSolver(patient), "auglag", problem, options)
         result = solved.result
         if result.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
@@ -166,7 +183,7 @@ class Subproblems:
             return result, ()
         return result, (*solved.verifier.smooth.backward_path(solved.outcome.path), result.point.x)
 
-    def least_violated(self, box: Interval, start: Floats) -> Trial:
+    def least_violated(self, box: Interval, start: Floats) -> Candidate:
         """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
 
         Each row gains p - q, with p, q >= 0, and the sum of those is the objective.
@@ -198,8 +215,10 @@ class Subproblems:
             scaling=None,
         )
         result, _ = self._call(elastic, patient=True)
-        trial = self._trial(x[:n] if result.point is None else result.point.x[:n])
-        return replace(trial, optimal=result.status is Status.OPTIMAL and not trial.feasible)
+        candidate = self._candidate(x[:n] if result.point is None else result.point.x[:n])
+        return replace(
+            candidate, optimal=result.status is Status.OPTIMAL and not candidate.feasible
+        )
 
 
 def _folded(problem: Problem) -> Problem:

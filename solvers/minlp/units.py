@@ -1,4 +1,4 @@
-"""The units in which the masters see a badly scaled problem.
+"""The units in which HiGHS sees a problem, and the gap that counts as closed.
 
 HiGHS's tolerances are absolute. With coefficients from 1e-11 to 1e6, or with costs of 1e-7 or 1e11,
 it gives bounds that are not valid, and here those would be false proofs.
@@ -10,74 +10,63 @@ from dataclasses import replace
 
 import numpy as np
 
-from optmodel import Problem
+from optmodel import Problem, UnsupportedModelError
 from optmodel.algebra.evaluator import Evaluator
-from optmodel.algebra.functions import Evaluation, Functions
+from optmodel.algebra.functions import Functions
 from optmodel.numerics.arrays import Floats, largest
-from optmodel.numerics.highs import LARGEST
+from optmodel.numerics.highs import LARGEST, WHOLE_TOLERANCE
 from optmodel.reductions.scaling import Scaling, power_of_two
-
-from ..lagrangian.units import balanced_units
 
 #: The user's units stay if no variable or row is further than this from a size of 1.
 BALANCED = 1e3
 #: Even then each stays that is this near, so that a variable that is whole in effect remains so.
 NEAR = 30.0
-#: Slopes are taken one unit from the origin, so each guess at the units improves the next.
-PASSES = 3
-#: An objective whose usual term is below this is scaled up, until that is 1 or another ample.
-FAINT = 1e-3
-#: One whose optimum is above the first in size is scaled down to the second, if the gap that is
-#: allowed then stays above the third.
-HUGE, AMPLE, FINEST = 1e7, 1e4, 1e-4
-#: HiGHS cannot tell a smaller gap from none.
-RESOLVED = 1e-6
+#: The objective's usual term is brought within these sizes. No term at the incumbent passes `HUGE`.
+MODEST, AMPLE, HUGE = 0.1, 1e4, 1e7
+#: HiGHS cannot tell a smaller gap from none. After a change of units the gap is `COMFORTABLE`.
+RESOLVED, COMFORTABLE = WHOLE_TOLERANCE / 2, 1e-4
+#: The default absolute gap: the first, or this share of the objective's terms if that is less.
+ABSOLUTE_GAP, SHARE_OF_TERMS = 1e-6, 1e-5
+#: In units that may not change, an objective is too small for HiGHS if its terms are below this.
+TOO_SMALL = 1e-3
 
 
-class RescaleError(Exception):
-    """Holds a factor for the objective, whose size only the search could tell."""
-
-
-def check_size(lower: float, upper: float, rel_gap: float, abs_gap: float) -> None:
-    """Raise `RescaleError` if these bounds on the optimum call for other units."""
-    size = max(lower, -upper)  # the optimum is at least this large
-    if not 0 < size < np.inf:
-        return
-    gap = max(rel_gap * size, abs_gap)
-    if size > HUGE and gap and (factor := max(AMPLE / size, FINEST / gap)) < AMPLE / HUGE:
-        raise RescaleError(factor)
-    if size > FAINT**4 and max(upper, -lower) < FAINT and gap < RESOLVED:
-        raise RescaleError(1 / max(upper, -lower))
-
-
-def guessed_factors(problem: Problem) -> tuple[Floats, Floats]:
-    """Powers of two for the variables, and for the objective and the rows.
+def natural_units(problem: Problem) -> Scaling:
+    """Powers of two that bring the natural sizes near to 1.
 
     The start plays no part: one from an earlier solve is full of values like 1e-9.
     """
-    units, sizes = np.ones(problem.n), np.ones(problem.m + 1)
-    if largest(problem.functions.evaluator.graph.terms.weight) >= LARGEST:
-        return units, sizes  # the refusal should show the user's own number
-    for _ in range(PASSES):
-        units, sizes = balanced_units(problem, _anywhere(problem, units), np.zeros(problem.n))
-        if largest(np.log(np.concatenate((units, sizes[1:])))) <= np.log(BALANCED):
-            units[:] = sizes[:] = 1.0
-            break
-    for part in units, sizes:
-        part[abs(np.log(part)) <= np.log(NEAR)] = 1.0
-    terms = abs(_anywhere(problem, units).gradient() * units)[problem.lower < problem.upper]
-    terms = terms[(terms > 0) & (terms < np.inf)]
-    usual = max(np.median(terms), terms.max() / AMPLE) if len(terms) else 1.0
-    sizes[0] = max(usual, FAINT**4) if usual < FAINT else 1.0
-    return power_of_two(1 / units), power_of_two(1 / sizes)
+    sizes = problem.natural_sizes(np.zeros(problem.n))
+    variables = sizes.variables
+    rows = np.fmin(sizes.rows, _continuous_terms(problem, variables)[1:])
+    rows[problem.whole_rows] = 1.0
+    if largest(np.log(np.concatenate((variables, rows)))) <= np.log(BALANCED):
+        variables, rows = np.ones(problem.n), np.ones(problem.m)
+    variables, rows = (np.where(abs(np.log(s)) <= np.log(NEAR), 1.0, s) for s in (variables, rows))
+    objective = sizes.objective / min(max(sizes.objective, MODEST), AMPLE)
+    return in_units(problem, *map(power_of_two, (1 / variables, 1 / np.append(objective, rows))))
 
 
-def _anywhere(problem: Problem, units: Floats) -> Evaluation:
-    """The functions about one unit from the origin, where no slope is likely to vanish."""
+def own_units(problem: Problem) -> Scaling:
+    return in_units(problem, np.ones(problem.n), np.ones(problem.m + 1))
+
+
+def _continuous_terms(problem: Problem, sizes: Floats) -> Floats:
+    """Each output's largest term that is no constant and no discrete variable, or NaN.
+
+    In `x <= 1e9 * y` it is x that must be resolved.
+    """
+    graph = problem.functions.evaluator.graph
     base = problem.clip(np.zeros(problem.n))
     above, below = problem.upper - base, base - problem.lower
-    move = np.where(above >= below, np.minimum(above, units), -np.minimum(below, units))
-    return problem.functions.at(base + move * (0.6 + 0.3 * np.sin(1 + np.arange(problem.n))))
+    move = np.where(above >= below, np.minimum(above, sizes), -np.minimum(below, sizes))
+    values = problem.functions.at(base + move).sweep.sources
+    form, source, weight = graph.terms.take(graph.top.terms)
+    counted = np.ones(graph.sources, bool)
+    counted[: graph.base] = np.append(False, ~problem.discrete & (problem.lower < problem.upper))
+    found = np.zeros(problem.m + 1)
+    np.fmax.at(found, form - graph.top.forms.start, abs(weight * values[source]) * counted[source])
+    return np.where(found > 0, found, np.nan)
 
 
 def in_units(problem: Problem, variables: Floats, outputs: Floats) -> Scaling:
@@ -92,5 +81,48 @@ def in_units(problem: Problem, variables: Floats, outputs: Floats) -> Scaling:
     form, source, weight = graph.terms
     terms = graph.terms._replace(weight=weight * of_sources[source] * of_forms[form])
     functions = Functions.of(Evaluator(graph.rebuilt([terms], graph.outputs)))
-    scaling.reduced = replace(scaling.reduced, functions=functions)
+    scaling.reduced = replace(scaling.reduced, functions=functions, scaling=None)
     return scaling
+
+
+def check_coefficients(units: Scaling) -> None:
+    """Refuse a linear row whose big M no change of units brings within HiGHS's limit."""
+    graph, given = (p.functions.evaluator.graph for p in (units.reduced, units.original))
+    form, source, weight = graph.terms.take(graph.top.terms)
+    moves = np.zeros(graph.sources, bool)
+    moves[1 : graph.base] = units.reduced.lower < units.reduced.upper
+    refused = (form > graph.top.forms.start) & moves[source] & (abs(weight) >= LARGEST)
+    for k in (refused & np.isfinite(weight)).nonzero()[0][:1]:
+        output = int(form[k]) - graph.top.forms.start
+        own = given.terms_of(given.outputs[[output]])
+        raise UnsupportedModelError(
+            f"'{units.original.output_name(output)}' holds the coefficient "
+            f"{largest(own.weight[own.source == source[k]]):.3g}, and HiGHS takes none that is "
+            f"{LARGEST:.0e} times the size of its row: use a smaller big M, or change the units."
+        )
+
+
+def objective_size(problem: Problem, x: Floats) -> float:
+    """The sum of the sizes of the objective's terms at x, its constant aside.
+
+    A continuous variable may happen to be 0 there, so each also moves by its natural size.
+    """
+    graph = problem.functions.evaluator.graph
+    _, source, weight = graph.terms_of(graph.outputs[:1])
+    move = np.where(problem.discrete, 0.0, problem.sizes.variables)
+    sizes = [0.0]
+    for way in (0, 1, -1) if move.any() else (0,):
+        values = problem.functions.at(problem.clip(x + way * move)).sweep.sources
+        sizes.append(float(abs(weight * values[source])[source > 0].sum()))
+    return max(filter(np.isfinite, sizes)) or problem.sizes.objective
+
+
+def better_unit(value: float, terms: float, gap: float) -> float:
+    """A factor for an objective whose gap HiGHS cannot resolve, or whose value is huge. Or 1."""
+    if gap < RESOLVED:
+        factor = min(COMFORTABLE / gap if gap else np.inf, HUGE / max(terms, abs(value)))
+        return float(power_of_two(np.array(factor))) if factor > 2 else 1.0
+    if abs(value) > 2 * HUGE:
+        factor = max(AMPLE / abs(value), COMFORTABLE / gap)
+        return float(power_of_two(np.array(factor))) if factor < AMPLE / HUGE else 1.0
+    return 1.0

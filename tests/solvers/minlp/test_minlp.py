@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from locations import ROOT
 from models import build, hs71, values
-from optmodel_solvers.minlp import outer
+from optmodel_solvers.minlp import driver, outer
 from optmodel_solvers.minlp.pool import Pool
 from pyomo.gdp import Disjunction
 
@@ -486,3 +486,29 @@ def test_unbounded_along_a_row_that_is_linear_once_the_integers_are_chosen(size)
 
     m = mixed(2, [0] * 4, lambda p, q, below, above: below + above, rows, [(5, 40)] * 2)
     assert run(m).details.status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("equality", "asserted", "advised"), [(0, False, True), (1, False, False), (1, True, False)]
+)
+def test_asserting_convexity_is_advised_only_where_it_could_help(equality, asserted, advised):
+    def rows(n, x, y):
+        return [pyo.sin(x) + n == y if equality else pyo.sin(x) + n <= y]
+
+    m = mixed(1, [0, 1, 0], lambda n, x, y: y**2 + x / 9 - n, rows, [(0, 3), (0, 9), (0, 9)])
+    details = run(m, assume_convex=asserted, restarts=1).details
+    assert details.status == "feasible"
+    assert ("assume_convex=True" in details.message) == advised
+
+
+def test_ctrl_c_ends_the_search_for_a_conflict(monkeypatch):
+    calls = []
+
+    def interrupted(*arguments):
+        calls.append(arguments)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(driver._SearchAlone, "solve", interrupted)
+    m = mixed(2, [0, 0], lambda a, b: a * a, lambda a, b: [2 * a - 2 * b == 1, a <= 9, b <= 9])
+    details = run(m).details
+    assert details.status == "infeasible" and len(calls) == 1

@@ -11,12 +11,13 @@ import math
 
 import numpy as np
 
-from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats
 
 from . import outer
-from .search import Search, Visit
-from .subproblem import Trial
+from .master import Effort
+from .record import Visit
+from .search import Search
+from .subproblem import Candidate
 
 #: The most assignments that are simply all tried, when no variable is continuous.
 ENUMERATED = 20_000
@@ -28,6 +29,8 @@ FAILURES = 3
 RADII = (2.0, 4.0, 1.0, 8.0)
 #: The subproblems that one restart solves again.
 RETRIES = 3
+#: With no incumbent, every so many restarts try all the strategies of `auglag`.
+PATIENT_TURN = 4
 #: A restart counts as a gain if it narrows the gap by this share.
 GAIN = 0.1
 
@@ -46,45 +49,65 @@ def enumerate_all(search: Search) -> None:
         search.offer(assignment, search.subproblems.evaluate(search.choices.bounds(assignment).low))
         search.run.check_limits()
     search.exhausted = True
-    search.raise_bound(math.inf)
+    search.raise_bound(math.inf, proved=True)
     search.report(None)
 
 
 class Explorer:
-    def __init__(self, search: Search) -> None:
-        self.search, self.random = search, np.random.default_rng(search.options.seed)
-        self.effort = search.exact()._replace(relative_gap=GAP, nodes=NODES)
-        n = search.problem.n
-        self.box = Interval(np.array(search.model.lower[:n]), np.array(search.model.upper[:n]))
+    """`relaxed` is a local optimum of the continuous relaxation, if one is known."""
 
-    def explore(self, relaxed: Trial | None) -> None:
-        search, idle, turn, nodes = self.search, 0, 0, NODES
+    def __init__(self, search: Search, relaxed: Candidate | None) -> None:
+        self.search, self.relaxed = search, relaxed
+        self.random = np.random.default_rng(search.options.seed)
+        self.box = search.box
+        self._turn, self._nodes = 0, NODES
+        self._spent = False
+
+    @property
+    def effort(self) -> Effort:
+        return self.search.exact()._replace(relative_gap=GAP, nodes=NODES)
+
+    def explore(self) -> None:
+        search, idle = self.search, 0
         while idle < search.options.restarts and not search.closed:
             upper, lower = search.upper, search.lower
-            search.phase = "relax"
-            answer, visit = outer.step(search, search.exact()._replace(nodes=nodes))
-            nodes = nodes if answer.complete else min(2 * nodes, MOST_NODES)
-            self._leave(visit)
-            search.report(visit, **outer.measures(search, answer))
-            spent = answer.complete and not answer.points
-            if spent and search.closed:
-                search.exhausted = True
-            if not spent:
-                search.phase = "restart"
-                if turn or relaxed is None:
-                    problem = search.problem
-                    box = Interval(problem.lower, problem.upper)
-                    relaxed = search.subproblems.solve(box, self._scattered(), patient=False)
-                self._descend(relaxed, None, math.inf, turn)
-                if search.best:
-                    search.phase = "near"
-                    self._descend(
-                        search.best.trial, search.best, RADII[turn % len(RADII)], turn // len(RADII)
-                    )
-            self._retry(patient=search.best is None and turn % 4 == 3)
+            self.relax()
+            self.restart()
+            self.near()
+            self._retry(patient=search.best is None and self._turn % PATIENT_TURN == 0)
             narrowed = search.lower - lower > GAIN * (upper - lower)
-            gained = search.upper < upper - search.tolerance or narrowed
-            idle, turn = 0 if gained else idle + 1, turn + 1
+            idle = 0 if narrowed or search.upper < upper - search.tolerance else idle + 1
+
+    def relax(self) -> None:
+        """A master on the valid cuts."""
+        search = self.search
+        search.phase = "relax"
+        answer, visit = outer.step(search, search.exact()._replace(nodes=self._nodes))
+        if not answer.complete:
+            self._nodes = min(2 * self._nodes, MOST_NODES)
+        self._leave(visit)
+        search.report(visit, **outer.measures(search, answer))
+        self._spent = answer.complete and not answer.points
+        search.exhausted |= self._spent and search.closed
+
+    def restart(self) -> None:
+        """Descend from a new local optimum of the relaxation."""
+        search, relaxed = self.search, self.relaxed
+        self.relaxed = None
+        self._turn += 1
+        if not self._spent:
+            search.phase = "restart"
+            if relaxed is None:
+                start = self._scattered()
+                relaxed = search.subproblems.solve(search.problem.bounds, start, patient=False)
+            self._descend(relaxed, None, math.inf, self._turn - 1)
+
+    def near(self) -> None:
+        """Descend from the incumbent, within a radius of it."""
+        best, (turn, radius) = self.search.best, divmod(self._turn - 1, len(RADII))
+        if best and not self._spent:
+            self.search.phase = "near"
+            self._descend(best.candidate, best, RADII[radius], turn)
 
     def _leave(self, visit: Visit | None) -> None:
         if visit is not None and not self.search.closed:
@@ -93,7 +116,9 @@ class Explorer:
     def _scattered(self) -> Floats:
         """A random point. Where there is no bound, it takes its size from the incumbent."""
         search, (low, high) = self.search, self.box
-        centre = (search.best.trial.x if search.best else search.problem.start.x).clip(low, high)
+        centre = (search.best.candidate.x if search.best else search.problem.start.x).clip(
+            low, high
+        )
         reach = np.maximum(abs(centre), 1.0) * 10.0 ** self.random.uniform(0, 2)
         wide = high - low > 1e6
         low, high = np.where(
@@ -101,12 +126,14 @@ class Explorer:
         )
         return self.random.uniform(low, high)
 
-    def _descend(self, trial: Trial, centre: Visit | None, radius: float, turn: int) -> None:
+    def _descend(
+        self, candidate: Candidate, centre: Visit | None, radius: float, turn: int
+    ) -> None:
         """Masters on the cuts at a point. On even turns the cuts pile up; on odd ones they move."""
         search, failures, moving = self.search, 0, turn % 2 == 1
-        trials, record = [trial], trial.value if centre else math.inf
+        candidates, record = [candidate], candidate.value if centre else math.inf
         while failures < FAILURES and not search.closed:
-            search.pool.use(trials, everything=False, both_sides=moving)
+            search.pool.use(candidates, both_sides=moving)
             if centre is None:
                 answer = search.ask(self.effort, restricted=True)
             else:
@@ -117,14 +144,14 @@ class Explorer:
             visit = search.follow(answer.points[0])
             self._leave(visit)
             search.report(visit, **outer.measures(search, answer))
-            if visit.trial.feasible and visit.trial.value < record:
-                record, failures, centre = visit.trial.value, 0, centre and visit
+            if visit.candidate.feasible and visit.candidate.value < record:
+                record, failures, centre = visit.candidate.value, 0, centre and visit
             else:
                 failures += 1
             if not moving:
-                trials.append(visit.trial)
+                candidates.append(visit.candidate)
             elif not failures or record == math.inf:
-                trials = [visit.trial]
+                candidates = [visit.candidate]
 
     def _retry(self, patient: bool) -> None:
         """Give the best open assignments, and others by chance, another start."""
@@ -132,7 +159,9 @@ class Explorer:
         still_open = [
             v for v in search.visits.values() if v.floor < search.upper - search.tolerance
         ]
-        still_open.sort(key=lambda v: (not v.trial.feasible, v.trial.value, v.trial.excess))
+        still_open.sort(
+            key=lambda v: (not v.candidate.feasible, v.candidate.value, v.candidate.excess)
+        )
         for k in range(RETRIES if still_open and not search.closed else 0):
             rank = int(len(still_open) * self.random.random() ** 2) if k else 0
             search.retry(still_open[rank], self._scattered(), patient)

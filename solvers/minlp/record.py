@@ -1,0 +1,215 @@
+"""The record of a global search: the incumbent, the bound, and what may be claimed from them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodel import Outcome, Run, Stop
+from optmodel.algebra.ranges import Interval
+from optmodel.numerics.arrays import Floats
+from optmodel.reductions import Scaling
+from optmodel.result import Certificate
+
+from .discrete import Choices
+from .options import GapOptions
+from .subproblem import Candidate, Subproblems
+from .units import ABSOLUTE_GAP, RESOLVED, SHARE_OF_TERMS, TOO_SMALL, better_unit, objective_size
+
+#: A feasible point this many gaps below the bound shows that the bound was false.
+CONTRADICTION = 100.0
+#: A ray is followed for this many powers of ten, which takes a step of 1 past `INFINITE`.
+DECADES = 22
+
+
+class Setting(NamedTuple):
+    """What a search starts from.
+
+    Attributes:
+        box: The variables' bounds in these units, as tightened.
+        may_restart: Whether it may raise `RestartError`.
+        cut_off: Whether the box was tightened with the value of a feasible point.
+    """
+
+    units: Scaling
+    run: Run
+    box: Interval
+    may_restart: bool
+    cut_off: bool
+
+
+@dataclass
+class Visit:
+    """An assignment, the best that was found for it, and a proved floor under all its points."""
+
+    assignment: Floats
+    candidate: Candidate
+    floor: float = -math.inf
+    excluded: bool = False
+
+
+class Concluded(Exception):  # noqa: N818
+    """Ends the search at once."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+class RestartError(Exception):
+    """Asks for a new search, from the incumbent, with the objective multiplied by a factor."""
+
+    def __init__(self, factor: float = 1.0) -> None:
+        self.factor = factor
+
+
+class Record:
+    """All is in the masters' units, and objective values are those of a minimisation.
+
+    Attributes:
+        upper: The incumbent's value.
+        phase: A word for the log.
+        remark: Why the search gave up, if it did.
+        branched: The bound of a tree, once there is one. It holds whatever the curvature.
+        shown_too: Further columns for the log.
+    """
+
+    def __init__(self, setting: Setting, choices: Choices) -> None:
+        self.setting = setting
+        self.units, self.run, self.box = setting[:3]
+        self.problem, self.choices = self.units.reduced, choices
+        self.options: GapOptions = self.run.options
+        self.subproblems = Subproblems(self.units, self.run)
+        self.best: Visit | None = None
+        self.upper = math.inf
+        self.phase, self.remark = "start", ""
+        self.branched: float | None = None
+        self.shown_too: dict[str, float] = {}
+        self._absolute_gap = self.options.abs_gap or 0.0
+        self._contradicted = False
+        # What a bound of HiGHS's may be off by. It matters only beside a gap as small.
+        self._blur = RESOLVED
+
+    # The bounds.
+
+    @property
+    def absolute_gap(self) -> float:
+        return self._absolute_gap * self.units.objective
+
+    @property
+    def tolerance(self) -> float:
+        """The gap that counts as closed."""
+        return max(self.options.rel_gap * abs(self.upper) if self.best else 0.0, self.absolute_gap)
+
+    def _bound(self) -> float:
+        return -math.inf if self.branched is None else self.branched
+
+    @property
+    def lower(self) -> float:
+        return -math.inf if self._contradicted else min(self._bound(), self.upper)
+
+    @property
+    def closed(self) -> bool:
+        if self.problem.objective_name is None and self.best:
+            return True
+        return self.lower == math.inf or self.upper - self.lower <= self.tolerance
+
+    @property
+    def timed_out(self) -> bool:
+        return self.run.time_left <= 0
+
+    def shown(self, value: float) -> float:
+        """An objective value as the user has it."""
+        return self.problem.sense * value / self.units.objective
+
+    def fit_units(self, candidate: Candidate) -> None:
+        """Take the gap from a good point, and raise `RestartError` if it calls for other units."""
+        options, factor = self.options, self.units.objective
+        terms = objective_size(self.units.original, candidate.at.x)
+        automatic = min(ABSOLUTE_GAP, SHARE_OF_TERMS * terms)
+        self._absolute_gap = automatic if options.abs_gap is None else options.abs_gap
+        gap = max(options.rel_gap * abs(candidate.value), self.absolute_gap) or automatic * factor
+        better = better_unit(candidate.value, terms * factor, gap)
+        if better != 1 and self.setting.may_restart and self.problem.objective_name:
+            raise RestartError(better)
+        self._blur = RESOLVED if gap < RESOLVED and terms * factor < TOO_SMALL else 0.0
+
+    def _statement(self) -> Certificate:
+        """The basis of the bound, and what stands in the way of a better one."""
+        basis = "" if self.branched is None else "proved by branch and bound"
+        return Certificate(basis=basis, unproved=[0], remark=self.remark)
+
+    def certify(self) -> None:
+        """Tell the run what is proved."""
+        statement = self._statement()
+        if self._contradicted:
+            remark = "A feasible point beat the relaxation's bound: check the scaling."
+            statement = statement._replace(basis="", remark=remark)
+        gaps = self.options.rel_gap, self._absolute_gap
+        self.run.certify(statement._replace(bound=self.lower / self.units.objective, gaps=gaps))
+
+    # The incumbent.
+
+    def offer(self, assignment: Floats, candidate: Candidate) -> bool:
+        """Consider a point. Returns whether it is the new incumbent."""
+        return self._consider(Visit(assignment, candidate))
+
+    def offer_point(self, x: Floats) -> Visit | None:
+        """Consider a point as it stands, with its discrete values rounded."""
+        assignment = self.choices.nearest(x)
+        if assignment is None:
+            return None
+        visit = Visit(
+            assignment, self.subproblems.evaluate(x.clip(*self.choices.bounds(assignment)))
+        )
+        self._consider(visit)
+        return visit
+
+    def _consider(self, visit: Visit) -> bool:
+        candidate = visit.candidate
+        if candidate.path:
+            self.claim_unbounded(list(candidate.path))
+        if not (candidate.feasible and candidate.value < self.upper):
+            return False
+        self.best, self.upper = visit, candidate.value
+        self.run.keep(candidate.at, lambda: candidate.point)
+        self.fit_units(candidate)
+        margin = CONTRADICTION * max(self.tolerance, ABSOLUTE_GAP * abs(self.upper), RESOLVED)
+        self._contradicted |= self._bound() > self.upper + margin
+        self.certify()
+        return True
+
+    def claim_unbounded(self, path: list[Floats]) -> None:
+        """End the search, if the verifier finds that these points of the user's diverge."""
+        if self.run.diverges(path):
+            raise Concluded(Outcome(Stop.DIVERGED, self.problem.point(path[-1]), path[:-1]))
+
+    def follow_ray(self, start: Floats, through: Floats) -> None:
+        """The same, for the ray from one point of the user's through another."""
+        self.claim_unbounded(
+            [start + k * (through - start) for k in (0, *10.0 ** np.arange(DECADES))]
+        )
+
+    # The log.
+
+    def report(self, visit: Visit | None, **measures: float | str) -> None:
+        """Count an iteration, which shows a visit or else the incumbent."""
+        self.certify()
+        visit = visit or self.best
+        candidate = visit.candidate if visit else self._any_candidate()
+        shown: dict[str, float | str] = {"phase": self.phase, **self.shown_too}
+        if self.best:
+            shown["incumbent"] = self.shown(self.upper)
+        if self.run.certificate.basis and math.isfinite(self.lower):
+            shown["bound"] = self.shown(self.lower)
+            if self.best:
+                size = max(abs(self.upper), self.absolute_gap / ABSOLUTE_GAP) or 1.0
+                shown["gap"] = (self.upper - self.lower) / size
+        self.run.report(candidate.at, lambda: candidate.point, **shown, **measures)
+
+    def _any_candidate(self) -> Candidate:
+        assignment = self.choices.nearest(self.problem.start.x)
+        box = self.problem.bounds if assignment is None else self.choices.bounds(assignment)
+        return self.subproblems.evaluate(self.problem.start.x.clip(*box))
