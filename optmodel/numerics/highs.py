@@ -38,8 +38,8 @@ NO_LIMIT = 2**31 - 1
 #: An LP with up to this many entries runs in the caller's thread, for at most this many seconds.
 #: Starting a thread takes several times as long as solving a small LP again.
 FEW_ENTRIES, BRIEF = 30_000, 1.0
-#: After Ctrl-C, a run that does not end within this many seconds is left behind.
-GRACE = 1.0
+#: A run is left behind if it goes on for this many seconds after Ctrl-C, or after its time limit.
+GRACE, OVERTIME = 1.0, 5.0
 #: A reduced cost is rounding if it is this small beside its terms, or beside every multiplier.
 CANCELLED, ROUNDED = 1e-9, 1e-15
 #: What the costs are multiplied by, to bring faint reduced costs above the tolerance.
@@ -388,7 +388,11 @@ class LinearProgram:
         self._set(objective_bound=limits.cutoff, mip_max_nodes=min(limits.nodes, NO_LIMIT))
         self._set(simplex_strategy=1, time_limit=max(float(seconds), 0.0))
         highs.cbMipImprovingSolution.subscribe(improved)
-        ending = self._run_apart("cbMipInterrupt", lambda out: out.mip_node_count >= last_node)
+        ending = self._run_apart(
+            "cbMipInterrupt", seconds, lambda out: out.mip_node_count >= last_node
+        )
+        if highs is not self._highs:
+            return Searched(ending, [], -math.inf)
         info = highs.getInfo()
         if info.primal_solution_status == self._library.kSolutionStatusFeasible:
             best = info.objective_function_value
@@ -416,7 +420,7 @@ class LinearProgram:
             if ending is not Ending.TIME_LIMIT or perf_counter() >= deadline:
                 return ending
         allow(deadline - perf_counter())
-        return self._run_apart("cbSimplexInterrupt", lambda out: False)
+        return self._run_apart("cbSimplexInterrupt", deadline - perf_counter(), lambda out: False)
 
     def _ending(self) -> Ending:
         return _ENDINGS.get(self._highs.getModelStatus().name, Ending.FAILED)
@@ -436,10 +440,11 @@ class LinearProgram:
                 library.Highs.resetGlobalScheduler(True)
         return self._ending()
 
-    def _run_apart(self, poll: str, enough: Callable[[Any], bool]) -> Ending:
+    def _run_apart(self, poll: str, seconds: float, enough: Callable[[Any], bool]) -> Ending:
         """Run in another thread, until HiGHS ends, or has done `enough`, or Ctrl-C is pressed."""
         highs, cancelled, done = self._highs, threading.Event(), threading.Event()
         errors: list[BaseException] = []
+        last_moment = perf_counter() + max(seconds, 0.0) + OVERTIME
 
         def work() -> None:
             try:
@@ -457,7 +462,10 @@ class LinearProgram:
         try:
             threading.Thread(target=work, name="HiGHS", daemon=True).start()
             while not done.wait(BRIEF / 10):  # Windows cannot interrupt an endless wait
-                pass
+                if perf_counter() > last_moment:
+                    cancelled.set()
+                    self._start_afresh()
+                    return Ending.TIME_LIMIT
         except BaseException:
             cancelled.set()
             if not done.wait(GRACE):  # the LPs within a MILP call nobody back

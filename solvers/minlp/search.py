@@ -232,11 +232,8 @@ class Search(Record):
     def ask(self, effort: Effort, restricted: bool = False) -> Answer:
         """Solve the master. Unless it is `restricted` or holds doubtful cuts, it gives a bound."""
         answer = self.master.solve(effort)
-        if answer.bound == math.inf and not restricted:  # the strongest claim gets a second look
-            self.master.program.presolve = False
-            second = self.master.solve(effort._replace(nodes=SECOND_LOOK))
-            self.master.program.presolve = True
-            answer = second if second.points else answer
+        if answer.bound == math.inf and not restricted:
+            answer = self._second_look(effort) or answer
         if answer.unbounded:
             answer = self._within_box(effort)
         else:
@@ -244,6 +241,16 @@ class Search(Record):
         if not (restricted or self.pool.doubtful):
             self.raise_bound(answer.bound)
         return answer
+
+    def _second_look(self, effort: Effort) -> Answer | None:
+        """A solution of a master that was called infeasible, the strongest of claims."""
+        program = self.master.program
+        if np.isinf(program.upper - program.lower)[program.integer].any():
+            return None  # without presolve, HiGHS may tighten the bounds of 2 a - 2 b = 1 for ever
+        program.presolve = False
+        second = self.master.solve(effort._replace(nodes=SECOND_LOOK))
+        program.presolve = True
+        return second if second.points else None
 
     def _within_box(self, effort: Effort) -> Answer:
         """An unbounded master still suggests points, within a box that grows while that pays."""
