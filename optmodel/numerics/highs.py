@@ -14,6 +14,7 @@ What is known of HiGHS, and provided for here:
 
 from __future__ import annotations
 
+import atexit
 import math
 import threading
 from collections.abc import Callable
@@ -46,6 +47,10 @@ CANCELLED, ROUNDED = 1e-9, 1e-15
 MAGNIFIED = 2.0**24
 #: `solve_linear` changes the unit of a row or column whose largest entry is further from 1.
 UNBALANCED = 1e6
+#: A model of a run's time: a fixed part, and one for each iteration and each entry, row or column.
+#: Setting up counts as some iterations. Fitted on MINLPLib's relaxations, to a factor of about 3.
+RUN_SECONDS, MILP_SECONDS, MILP_FACTOR = 1e-4, 2e-2, 3.0
+STEP_SECONDS, LEAST_SIZE, SET_UP = 8e-9, 500, 10
 
 _SETTINGS = {
     "output_flag": False,
@@ -156,6 +161,8 @@ class LinearProgram:
     Attributes:
         relaxed: Whether a row was left out, as no factor brings its entries within the limits.
             Bounds and infeasibility still hold then, but a solution may miss that row.
+        work: The seconds that its runs should have taken, from their sizes and iterations. Unlike
+            the clock it is the same on every run, so a method may share out its effort by it.
     """
 
     def __init__(self, seed: int = 0, presolve: bool = True) -> None:
@@ -166,7 +173,7 @@ class LinearProgram:
         self._options: dict[str, Any] = {}
         self._set(**_SETTINGS, random_seed=seed % NO_LIMIT)
         self.presolve = presolve
-        self.offset = 0.0
+        self.offset = self.work = 0.0
         self._clear()
 
     def _clear(self) -> None:
@@ -308,6 +315,7 @@ class LinearProgram:
             self.forget()
             self._set(simplex_strategy=1, presolve=_switch(not self.presolve))
             ending = self._run_simplex(deadline)
+        self._count_work(RUN_SECONDS, 1.0)
         if ending is not Ending.OPTIMAL:
             return Vertex(ending)
         found = self._highs.getSolution()
@@ -393,6 +401,7 @@ class LinearProgram:
         )
         if highs is not self._highs:
             return Searched(ending, [], -math.inf)
+        self._count_work(MILP_SECONDS, MILP_FACTOR)
         info = highs.getInfo()
         if info.primal_solution_status == self._library.kSolutionStatusFeasible:
             best = info.objective_function_value
@@ -421,6 +430,11 @@ class LinearProgram:
                 return ending
         allow(deadline - perf_counter())
         return self._run_apart("cbSimplexInterrupt", deadline - perf_counter(), lambda out: False)
+
+    def _count_work(self, fixed: float, factor: float) -> None:
+        iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        size = len(self.entries.rows) + len(self.cost) + len(self.row_lower)
+        self.work += fixed + factor * (size + LEAST_SIZE) * (iterations + SET_UP) * STEP_SECONDS
 
     def _ending(self) -> Ending:
         return _ENDINGS.get(self._highs.getModelStatus().name, Ending.FAILED)
@@ -459,24 +473,27 @@ class LinearProgram:
         getattr(highs, poll).subscribe(
             lambda event: event.interrupt(cancelled.is_set() or enough(event.data_out))
         )
+        thread = threading.Thread(target=work, name="HiGHS", daemon=True)
         try:
-            threading.Thread(target=work, name="HiGHS", daemon=True).start()
+            thread.start()
             while not done.wait(BRIEF / 10):  # Windows cannot interrupt an endless wait
                 if perf_counter() > last_moment:
                     cancelled.set()
-                    self._start_afresh()
+                    self._leave_behind(thread)
                     return Ending.TIME_LIMIT
         except BaseException:
             cancelled.set()
             if not done.wait(GRACE):  # the LPs within a MILP call nobody back
-                self._start_afresh()
+                self._leave_behind(thread)
             raise
         if errors:
             raise errors[0]
         return self._ending()
 
-    def _start_afresh(self) -> None:
+    def _leave_behind(self, thread: threading.Thread) -> None:
         """Leave a running HiGHS to its thread, and go on with a copy of the model."""
+        if thread.is_alive():  # one that ends while Python shuts down would abort the process
+            atexit.register(thread.join, OVERTIME)
         options, integer = self._options, self.integer
         self._highs, self._options = self._library.Highs(), {}
         self._set(**options)
