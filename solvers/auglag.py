@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from optmodel import Outcome, Preparation, Problem, Run, Solver
 
-from .classical.options import COLUMNS, MultiplierOptions
-from .lagrangian.recovery import Recovery
+from .classical import COLUMNS, MultiplierOptions
+from .lagrangian import Recovery
 
 
 class AugLag(Solver):
@@ -24,9 +24,9 @@ class AugLag(Solver):
     def preparation(self, options: MultiplierOptions) -> Preparation:
         return options.preparation()
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
+    def solve(self, problem: Problem, run: Run[MultiplierOptions]) -> Outcome:
         if run.options.preset == "default":
             return Recovery(problem, run).solve()
-        from .classical.attempts import solve_classically  # the default need not load these
+        from .classical import solve_classically  # the default need not load these
 
         return solve_classically(problem, run, multipliers=True)

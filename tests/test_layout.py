@@ -1,79 +1,161 @@
-"""Which part may import which."""
+"""Which part may import which. An import inside a function, or only for types, counts too."""
 
 import ast
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import optmodel
 
 ROOT = Path(__file__).parent.parent
+SOLVERS = "optmodel_solvers"
 
 
-def imports(path):
-    """The absolute names that a source file imports."""
-    package = path.relative_to(ROOT).parent.parts
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def module_name(path):
+    top, *rest = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join((SOLVERS if top == "solvers" else top, *rest)).removesuffix(".__init__")
+
+
+def imports(source, package, modules):
+    """The modules that a source imports. `from a import b` names a.b only if that is a module."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else ()
-            yield from (
-                ".".join(filter(None, (*base, node.module, alias.name))) for alias in node.names
-            )
+            steps = package.split(".")
+            parent = steps[: len(steps) - node.level + 1] if node.level else []
+            base = ".".join([*parent, *filter(None, [node.module])])
+            for alias in node.names:
+                whole = f"{base}.{alias.name}"
+                yield base if base in modules and whole not in modules else whole
+
+
+def graph_of(sources):
+    """From each module's package and source, who imports whom."""
+    graph = nx.DiGraph()
+    for name, (package, source) in sources.items():
+        graph.add_edges_from((name, other) for other in imports(source, package, sources))
+    return graph
+
+
+@pytest.fixture(scope="module")
+def graph():
+    paths = [path for top in ("optmodel", "solvers") for path in (ROOT / top).rglob("*.py")]
+    return graph_of(
+        {
+            module_name(path): (module_name(path.with_name("__init__.py")), path.read_text("utf-8"))
+            for path in paths
+        }
+    )
+
+
+def within(name, *packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
+
+
+def part_of(name):
+    """The package or module just below the top, such as optmodel.verify."""
+    return ".".join(name.split(".")[:2])
+
+
+def circles(graph):
+    return [sorted(group) for group in nx.strongly_connected_components(graph) if len(group) > 1]
+
+
+def circles_of_parts(graph):
+    ours = [(a, b) for a, b in graph.edges if within(b, "optmodel", SOLVERS) and "." in a]
+    return circles(nx.DiGraph((part_of(a), part_of(b)) for a, b in ours))
+
+
+#: Each outside engine, and the only place that may import it.
+SEAMS = {
+    "qdldl": "optmodel.numerics",
+    "highspy": "optmodel.numerics.highs",
+    "loky": "optmodel.batch",
+    "inewave": "optmodel.hydro",
+}
+
+
+def outside_their_seams(graph):
+    return [
+        (a, b)
+        for a, b in graph.edges
+        for engine, seam in SEAMS.items()
+        if within(b, engine) and not within(a, seam)
+    ]
+
+
+def reaching_inside(graph):
+    """A family may use `parts`, and of another family only its `__init__`."""
+    return [
+        (a, b)
+        for a, b in graph.edges
+        if within(a, SOLVERS)
+        and within(b, SOLVERS)
+        and part_of(b) not in (part_of(a), f"{SOLVERS}.parts")
+        and (b != part_of(b) or within(a, f"{SOLVERS}.parts"))
+    ]
+
+
+def test_no_circle_of_packages(graph):
+    assert not circles_of_parts(graph)
+
+
+def test_no_family_reaches_into_another(graph):
+    assert not reaching_inside(graph)
+
+
+def test_the_checks_can_fail():
+    sources = {
+        "optmodel.a.one": "def late():\n    from ..b import two\n",
+        "optmodel.b": "",
+        "optmodel.b.two": "import qdldl\nfrom ..a.one import late\n",
+        f"{SOLVERS}.c.three": "from ..d.four import thing\n",
+        f"{SOLVERS}.d.four": "",
+    }
+    bad = graph_of({name: (name.rpartition(".")[0], text) for name, text in sources.items()})
+    assert circles(bad) == [["optmodel.a.one", "optmodel.b.two"]]
+    assert circles_of_parts(bad) == [["optmodel.a", "optmodel.b"]]
+    assert outside_their_seams(bad) == [("optmodel.b.two", "qdldl")]
+    assert reaching_inside(bad) == [(f"{SOLVERS}.c.three", f"{SOLVERS}.d.four")]
 
 
 PEERS = ("scipy.optimize", "pounce", "pyomo_pounce", "pyscipopt", "casadi", "cyipopt")
 INNER = tuple(f"optmodel.{part}" for part in ("algebra", "plugin", "reductions", "translate"))
-PYOMO = ("pyomo", "optmodel.translate")
+PYOMO = ("pyomo", "optmodel.translate", "optmodel.interface")
 
 
 @pytest.mark.parametrize(
-    ("folder", "forbidden"),
+    ("package", "forbidden"),
     [
-        ("optmodel", ("optmodel_solvers", "solvers", *PEERS)),
-        ("solvers", ("optmodel_solvers", "optmodel.verify", *PYOMO, *PEERS)),
-        ("optmodel/algebra", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
-        ("optmodel/reductions", (*PYOMO, "optmodel.plugin")),
-        ("optmodel/hydro", INNER),
-        ("optmodel/lab", INNER),
-        ("optmodel/verify", (*PYOMO, "optmodel.plugin")),
+        ("optmodel", (SOLVERS, "solvers", "optmodel_launcher", *PEERS)),
+        (SOLVERS, ("optmodel.verify", *PYOMO, *PEERS)),
+        ("optmodel.numerics", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
+        ("optmodel.algebra", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
+        ("optmodel.reductions", (*PYOMO, "optmodel.plugin")),
+        ("optmodel.verify", (*PYOMO, "optmodel.plugin")),
+        ("optmodel.plugin", PYOMO),
+        ("optmodel.ampl", PYOMO),
+        ("optmodel.hydro", INNER),
+        ("optmodel.lab", INNER),
     ],
 )
-def test_directions(folder, forbidden):
-    found = [(path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
+def test_directions(graph, package, forbidden):
+    found = [(a, b) for a, b in graph.edges if within(a, package)]
     assert found
-    assert not [pair for pair in found if any(f"{pair[1]}.".startswith(f"{f}.") for f in forbidden)]
-
-
-def test_a_family_of_solvers_builds_only_on_those_before_it():
-    order = [
-        "ball",
-        "lagrangian",
-        "projection",
-        "descent",
-        "classical",
-        "auglag",
-        "minlp",
-    ]
-    for path in (ROOT / "solvers").rglob("*.py"):
-        used = {name.split(".")[1] for name in imports(path) if name.startswith("solvers.")}
-        own = path.relative_to(ROOT / "solvers").parts[0].removesuffix(".py")
-        assert all(order.index(family) <= order.index(own) for family in used), path
+    assert not [(a, b) for a, b in found if within(b, *forbidden)]
 
 
 def test_every_package_is_shipped():
     settings = (ROOT / "pyproject.toml").read_text()
-    for folder, package in ("optmodel", "optmodel"), ("solvers", "optmodel_solvers"):
-        for path in (ROOT / folder).rglob("__init__.py"):
-            assert (
-                '"{}"'.format(".".join((package, *path.parent.relative_to(ROOT / folder).parts)))
-                in settings
-            )
+    for top in "optmodel", "solvers":
+        for path in (ROOT / top).rglob("__init__.py"):
+            assert f'"{module_name(path)}"' in settings
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
     for name in optmodel.__all__:
         assert getattr(optmodel, name)
         assert f"`{name}" in manual

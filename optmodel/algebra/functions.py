@@ -12,20 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics.arrays import Floats, Ints, renumber
+from ..numerics.arrays import Floats, Ints, Pattern, renumber
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
 from .graph import Graph
 
 #: More than the views of one solve need.
 KEPT_PATTERNS = 12
-
-
-class Pattern(NamedTuple):
-    """The positions of a sparse matrix's entries."""
-
-    rows: Ints
-    columns: Ints
 
 
 class _Selection(NamedTuple):

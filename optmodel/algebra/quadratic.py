@@ -11,7 +11,7 @@ from ..numerics.arrays import Floats
 from .symbolic import Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
 
 #: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.
-ROUNDING = 1e-11
+EIGENVALUE_SLACK = 1e-11
 #: The largest order that is factorised as a dense matrix.
 DENSE = 1500
 #: Brackets are not multiplied out if that would take more products than this.
@@ -82,19 +82,20 @@ def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
 
 
 def semidefinite(matrix: sp.csr_matrix) -> bool:
-    """Whether Q + `ROUNDING` diag(Q) has a Cholesky factor."""
+    """Whether Q + `EIGENVALUE_SLACK` diag(Q) has a Cholesky factor."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():  # every variable has some entry, so a zero here makes a saddle
         return False
     unit = sp.diags(diagonal**-0.5)
-    shifted = unit @ matrix @ unit + ROUNDING * sp.identity(len(diagonal))
+    shifted = unit @ matrix @ unit + EIGENVALUE_SLACK * sp.identity(len(diagonal))
     try:
         if len(diagonal) <= DENSE:
             return bool(np.isfinite(np.linalg.cholesky(shifted.toarray())).all())
-        import qdldl
+        from ..numerics.cholesky import sparse_factors  # few models need it, and it loads slowly
 
-        return bool((qdldl.Solver(shifted.tocsc()).factors()[1] > 0).all())
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        factors = sparse_factors(shifted)
+        return factors is not None and bool((factors.pivots > 0).all())
+    except (np.linalg.LinAlgError, ValueError):
         return False
 
 
@@ -109,7 +110,7 @@ def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[F
     unit = matrix.toarray() / np.outer(size, size)
     least = own_share * np.linalg.eigvalsh(unit)[0] if own_share else 0.0
     least *= least > 1e-3
-    factor, order, rank, _ = dpstrf(unit - least * np.eye(len(size)), ROUNDING)
+    factor, order, rank, _ = dpstrf(unit - least * np.eye(len(size)), EIGENVALUE_SLACK)
     vectors = np.zeros((rank, len(size)))
     vectors[:, order - 1] = np.triu(factor)[:rank]
     vectors[abs(vectors) < 1e-14] = 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,13 @@ EPSILON = float(np.finfo(float).eps)
 SMALL_PRODUCT = 1500
 #: From this length on, the rounding of OpenBLAS's `dasum` depends on the array's address.
 SHORT_SUM = 256
+
+
+class Pattern(NamedTuple):
+    """The positions of a sparse matrix's entries."""
+
+    rows: Ints
+    columns: Ints
 
 
 def largest(values: NDArray[Any]) -> float:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.functions import Pattern
 from . import ldl
-from .arrays import Floats, distinct, largest, scatter
+from .arrays import Floats, Pattern, distinct, largest, scatter
 
 #: Iterative refinement stops at this relative residual, or after this many rounds.
 REFINED, REFINEMENTS = 1e-10, 3

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Final, Generic, NamedTuple, TypeVar
 
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import Floats
@@ -22,6 +22,8 @@ from .options import Options
 
 #: However little time is left, a proof of infeasibility may take this many seconds.
 PROOF_SECONDS = 1.0
+
+Declared = TypeVar("Declared", bound=Options, covariant=True)
 
 
 class Halt(Exception):  # noqa: N818
@@ -48,8 +50,8 @@ class _Progress:
     history: list[Step] = field(default_factory=list)
 
 
-class Run:
-    """The state of one solve.
+class Run(Generic[Declared]):
+    """The state of one solve. As a type, `Run[MyOptions]` has its `options` checked.
 
     Attributes:
         counts: Tallies of work, which end in `Result.evaluations`.
@@ -59,8 +61,8 @@ class Run:
             must be checked against the problem before it is used again.
     """
 
-    def __init__(self, verifier: Verifier, options: Options, log: Log, started: float) -> None:
-        self.options: Any = options
+    def __init__(self, verifier: Verifier, options: Declared, log: Log, started: float) -> None:
+        self.options: Final = options
         self.counts: Counter[str] = Counter()
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self.figures: dict[str, float] = {}
@@ -71,7 +73,7 @@ class Run:
         self._measured = verifier.smooth.reduced
         self._chain: Reduction = Chain(self._measured)
 
-    def through(self, reduction: Reduction, measured: Problem | None = None) -> Run:
+    def through(self, reduction: Reduction, measured: Problem | None = None) -> Run[Declared]:
         """The same run, for an algorithm that works on a further reduced problem.
 
         If that problem has another graph, `measured` is the one in the user's units that has it.

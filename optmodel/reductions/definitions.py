@@ -14,7 +14,7 @@ from ..numerics.arrays import Bools, Floats, Ints, scatter, sum_of_others
 from ..problem import Problem
 
 #: A bound that the row implies to this relative accuracy counts as implied.
-ROUNDING = 1e-12
+IMPLIED_WITHIN = 1e-12
 
 
 class Definitions:
@@ -64,7 +64,7 @@ class Definitions:
             sum_of_others(output, least, size, -np.inf), sum_of_others(output, most, size, np.inf)
         )
         low, high = rest.image(lambda value: (right - value) / weight)
-        room = ROUNDING * np.maximum(abs(right / weight), 1.0)
+        room = IMPLIED_WITHIN * np.maximum(abs(right / weight), 1.0)
         return ~(high <= own.high + room) * POSITIVE | ~(low >= own.low - room) * NEGATIVE
 
     def _unravel(self) -> tuple[list[int], list[int]]:

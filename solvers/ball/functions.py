@@ -17,8 +17,9 @@ from optmodel.plugin.run import Halt
 from .arguments import symmetric, vector
 from .matrices import Symmetric, differenced
 from .options import BallOptions
+from .rules import Iterate
 from .sets import ClosedSet, Space
-from .trust_region import Derive, Iterate, TrustRegion
+from .trust_region import Derive, TrustRegion
 
 
 class Minimum(NamedTuple):

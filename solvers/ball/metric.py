@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from optmodel.numerics.arrays import EPSILON, Floats, Ints
-from optmodel.numerics.fill import check_fill
+from optmodel.numerics.cholesky import sparse_factors
 
 from .matrices import Dense, Map, Sparse, Symmetric
 from .quadratic import SMALL
@@ -184,13 +183,10 @@ def metric_of(matrix: Any) -> Metric | None:
         lower, failed = lapack.dpotrf(matrix, lower=1)
         regular = not failed and (lower.diagonal() ** 2 > SINGULAR * diagonal).all()
         return _Cholesky(matrix, lower) if regular else None
-    upper = sp.triu(matrix, format="csc")
-    rows, columns = upper.nonzero()
-    check_fill(rows, columns, order)
-    try:
-        strict, pivots, permutation = qdldl.Solver(upper, upper=True).factors()
-    except RuntimeError:  # a zero pivot
+    factors = sparse_factors(matrix)
+    if factors is None:
         return None
+    strict, pivots, permutation = factors
     if not (pivots > SINGULAR * diagonal[permutation]).all():
         return None
     triangle = (strict + sp.identity(order)) @ sp.diags(np.sqrt(pivots))

@@ -15,6 +15,7 @@ from optmodel.algebra.sparsity import curved_operands
 from optmodel.numerics.arrays import Floats, total
 
 from .matrices import Dense, Sparse, Symmetric, differenced
+from .options import BallOptions
 from .quadratic import SMALL
 from .recognise import Geometry
 from .trust_region import Derive
@@ -35,7 +36,7 @@ class Objective:
 
     at: Evaluation
 
-    def __init__(self, problem: Problem, geometry: Geometry, run: Run) -> None:
+    def __init__(self, problem: Problem, geometry: Geometry, run: Run[BallOptions]) -> None:
         self.problem, self.geometry, self.run = problem, geometry, run
         self._matrix: Symmetric | None = None
 

@@ -18,7 +18,7 @@ from .polynomial import Polynomials, Row
 from .sets import Ball, Outside, Round, Sphere
 
 #: Levels and bounds that differ by this share of their terms are the same.
-ROUNDING = 8 * EPSILON
+SAME_LEVEL = 8 * EPSILON
 #: Two ellipsoids have one shape if their matrices differ by this share at most.
 SAME_SHAPE = 1e-14
 #: Newton steps for the centre. The second mends the rounding of the first.
@@ -144,7 +144,7 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen:
 
 def _squared_radius(level: float, shape: _Ellipsoid) -> float:
     room = level - shape.least
-    if math.isfinite(level) and abs(room) <= ROUNDING * max(abs(level), shape.size):
+    if math.isfinite(level) and abs(room) <= SAME_LEVEL * max(abs(level), shape.size):
         return 0.0
     return room / shape.scale
 
@@ -197,7 +197,7 @@ def _check_bounds(problem: Problem, geometry: Geometry) -> None:
         reach = metric.reach(some, problem.n)
         low, high = np.full(len(some), -np.inf), np.full(len(some), np.inf)
         for centre, radius in balls:
-            spread = radius * reach * (1 - ROUNDING) - ROUNDING * abs(centre[some])
+            spread = radius * reach * (1 - SAME_LEVEL) - SAME_LEVEL * abs(centre[some])
             low = np.maximum(low, centre[some] - spread)
             high = np.minimum(high, centre[some] + spread)
         under, over = low < problem.lower[some], high > problem.upper[some]

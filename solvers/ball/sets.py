@@ -13,7 +13,7 @@ from optmodel.numerics.arrays import EPSILON, Floats
 
 from .arguments import length, vector
 from .quadratic import Quadratic
-from .spectrum import INSIDE, ON, OUTSIDE, ROUNDING, Solution
+from .spectrum import INSIDE, ON, OUTSIDE, SPHERE_BLUR, Solution
 
 #: A point this close to the sphere, relatively, may have a multiplier.
 ACTIVE = 1e-12
@@ -66,7 +66,9 @@ class Round(ClosedSet):
         self.centre = None if centre is None else vector(centre, "centre").copy()
         self.diameter = math.inf if self.side == OUTSIDE else 2 * self.radius
         #: How far rounding can put a point of the sphere from it.
-        self._blur = 2 * ROUNDING * (self.radius + (0.0 if centre is None else dnrm2(self.centre)))
+        self._blur = (
+            2 * SPHERE_BLUR * (self.radius + (0.0 if centre is None else dnrm2(self.centre)))
+        )
 
     def offset(self, x: Floats) -> Floats:
         if self.centre is None:

@@ -20,9 +20,10 @@ from .objective import Objective
 from .options import BallOptions
 from .quadratic import Quadratic
 from .recognise import Geometry, recognise
+from .rules import Iterate, TriedStep
 from .sets import Space
 from .spectrum import INSIDE, Solution
-from .trust_region import Iterate, Trial, TrustRegion
+from .trust_region import TrustRegion
 
 #: Algorithm III on a large model is asked for these shares of `tol` in turn.
 TIGHTENINGS = (0.1, 1e-6)
@@ -48,10 +49,10 @@ class BallTR(Solver):
             if reduced.n:
                 recognise(reduced)
 
-    def preparation(self, options: Any) -> Preparation:
+    def preparation(self, options: BallOptions) -> Preparation:
         return Preparation(reformulate=False, rows_to_bounds=False)  # they would hide the set
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
+    def solve(self, problem: Problem, run: Run[BallOptions]) -> Outcome:
         geometry = recognise(problem)
         solve = _Solve(problem, geometry, run)
         try:
@@ -65,7 +66,7 @@ class BallTR(Solver):
 class _Solve:
     """One solve. It works in the coordinates y of the metric, and reports in the problem's x."""
 
-    def __init__(self, problem: Problem, geometry: Geometry, run: Run) -> None:
+    def __init__(self, problem: Problem, geometry: Geometry, run: Run[BallOptions]) -> None:
         self.problem, self.run = problem, run
         self.walls, self.metric = geometry.walls, geometry.metric
         self.objective, self.exact = Objective(problem, geometry, run), geometry.quadratic
@@ -142,7 +143,7 @@ class _Solve:
             found = found or Solution(middle - origin, 0.0, "rim")  # they touch
             at = objective.evaluate(trust.project(ball.project(origin + found.step)))
             multipliers = found.trust_multiplier, found.ball_multiplier
-            self.report(at, (Trial(trust.radius, found, 1.0),), multipliers)
+            self.report(at, (TriedStep(trust.radius, found, 1.0),), multipliers)
             if run.verify(point := self.point(at.x, multipliers)).optimal:
                 return Outcome(Stop.CONVERGED, point)
         return Outcome(Stop.STALLED, point)
@@ -160,7 +161,11 @@ class _Solve:
             self.run.check_limits()
 
     def report(
-        self, at: Evaluation, trials: Sequence[Trial], multipliers: Sequence[float], **measures: Any
+        self,
+        at: Evaluation,
+        trials: Sequence[TriedStep],
+        multipliers: Sequence[float],
+        **measures: Any,
     ) -> None:
         def tables() -> Tables:
             view, names = self.problem.functions, self.problem.variable_names

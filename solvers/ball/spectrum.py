@@ -20,7 +20,7 @@ INSIDE, ON, OUTSIDE = 1, 0, -1
 #: A candidate may miss the other ball by this share of its length,
 MISS = 1e-12
 #: and the problem's sphere by this share of its radius too.
-ROUNDING = 4 * EPSILON
+SPHERE_BLUR = 4 * EPSILON
 #: Values that differ by this share are a tie, which goes to multipliers of the right sign.
 TIE = 1e-13
 #: An eigenvalue this many times the multiplier and the lowest one is stiff.
@@ -107,7 +107,7 @@ class TwoBalls:
     def __init__(self, spectrum: Spectrum, x: Floats, radius: float, side: int) -> None:
         self.spectrum, self.side = spectrum, side
         self.x, self.distance = x.dot(spectrum.vectors), float(dnrm2(x))
-        touching = abs(self.distance - radius) <= 2 * ROUNDING * radius
+        touching = abs(self.distance - radius) <= 2 * SPHERE_BLUR * radius
         self.radius = self.distance if touching else radius
         #: r^2 - |x|^2
         self.room = (self.radius - self.distance) * (self.radius + self.distance)
@@ -156,7 +156,7 @@ class TwoBalls:
     def _in_set(self, s: Floats) -> bool:
         length = dnrm2(s)
         excess = 2 * self.x.dot(s) + length * length - self.room  # |x + s|^2 - r^2
-        allowed = 2 * self.radius * (ROUNDING * self.radius + MISS * length)
+        allowed = 2 * self.radius * (SPHERE_BLUR * self.radius + MISS * length)
         return bool((self.side * excess if self.side else abs(excess)) <= allowed)
 
     def _root(self, b: Floats, radius: float, local: bool, toward: Floats) -> Root | None:

@@ -13,6 +13,7 @@ from optmodel.reductions import Scaling
 
 from ..parts.interior.start import gradient_scaling
 from ..parts.merit.function import Merit
+from .options import OuterOptions
 from .outer import OuterLoop
 from .rules import Rule, rule_of
 
@@ -31,7 +32,7 @@ def perturbed(x: Floats, size: float, seed: int = 0) -> Floats:
     return x + size * (2 * uniform - 1) * np.maximum(1.0, abs(x))
 
 
-def solve_classically(problem: Problem, run: Run, multipliers: bool) -> Outcome:
+def solve_classically(problem: Problem, run: Run[OuterOptions], multipliers: bool) -> Outcome:
     """Perturb, scale, and run the loop; with `recover`, more than once."""
     options, x = run.options, problem.start.x
     rule = rule_of(options.preset, multipliers)
@@ -58,7 +59,9 @@ def solve_classically(problem: Problem, run: Run, multipliers: bool) -> Outcome:
     return Outcome(Stop.STALLED) if feasible else outcome
 
 
-def _scalings(problem: Problem, run: Run, at: Evaluation, rule: type[Rule]) -> list[Scaling]:
+def _scalings(
+    problem: Problem, run: Run[OuterOptions], at: Evaluation, rule: type[Rule]
+) -> list[Scaling]:
     """The distinct scalings to try. None changes the variables."""
     ones = np.ones(problem.n)
     if not run.options.scales_by_gradients:

@@ -16,6 +16,7 @@ from ..parts.interior.finish import Finished, active_set_newton
 from ..parts.interior.form import Iterate, SlackForm
 from ..parts.interior.start import first_iterate
 from ..parts.merit.function import Merit, Trial
+from .options import OuterOptions
 from .subproblem import leave_saddle
 
 #: The most Newton steps on the KKT equations.
@@ -27,7 +28,7 @@ PUSH = 1e-4
 PROBES, PROBE, GAIN = 4, 0.03, 1e-9
 
 
-def accelerated(merit: Merit, trial: Trial) -> Finished | None:
+def accelerated(merit: Merit[OuterOptions], trial: Trial) -> Finished | None:
     """Newton's method on the KKT equations (Birgin and Martínez 2008), from a copy of the trial.
 
     It converges to maximisers too, so only a point that the verifier passes is given back.
@@ -44,7 +45,9 @@ def accelerated(merit: Merit, trial: Trial) -> Finished | None:
     return found if found is not None and run.verify(found.point).optimal else None
 
 
-def least_violation(merit: Merit, x: Floats) -> tuple[Evaluation | None, Point | None]:
+def least_violation(
+    merit: Merit[OuterOptions], x: Floats
+) -> tuple[Evaluation | None, Point | None]:
     """Where minimising the violation alone ends, and if it is stationary, the rows' weights."""
     run = merit.run
     at = enter(merit.problem, run, x, PUSH)
@@ -59,7 +62,7 @@ def least_violation(merit: Merit, x: Floats) -> tuple[Evaluation | None, Point |
     return end.at, form.point(end) if ending is Ending.STATIONARY else None
 
 
-def violation_can_fall(merit: Merit, at: Evaluation) -> bool:
+def violation_can_fall(merit: Merit[OuterOptions], at: Evaluation) -> bool:
     """Whether this stationary point of the violation is no minimum of it.
 
     Curvature shows that at the centre of a circle, and only a probe for x y z = 1 at the origin.
@@ -76,7 +79,9 @@ def violation_can_fall(merit: Merit, at: Evaluation) -> bool:
     return leave_saddle(alone, here) is not None
 
 
-def runaway(merit: Merit, anchor: Evaluation, last: Evaluation, step: Floats) -> Outcome | None:
+def runaway(
+    merit: Merit[OuterOptions], anchor: Evaluation, last: Evaluation, step: Floats
+) -> Outcome | None:
     """A path to infinity from the rows near the last point, or from a feasible anchor.
 
     Far out, rounding excuses any violation, so the path must begin with points that need no excuse.

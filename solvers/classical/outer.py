@@ -17,6 +17,7 @@ from ..parts.merit.function import Merit, Trial
 from ..parts.merit.searches import follow_curvature
 from ..parts.merit.trace import row_tables, variable_tables
 from . import evidence
+from .options import OuterOptions
 from .rules import Rule, State
 from .subproblem import descend
 
@@ -36,7 +37,7 @@ class OuterLoop:
         anchor: The last feasible point seen.
     """
 
-    def __init__(self, merit: Merit, rule: type[Rule], start: Evaluation) -> None:
+    def __init__(self, merit: Merit[OuterOptions], rule: type[Rule], start: Evaluation) -> None:
         self.merit, self.run, self.options = merit, merit.run, merit.run.options
         self.start, self._rule = start, rule
         self.anchor: Evaluation | None = None
@@ -98,7 +99,7 @@ class OuterLoop:
             self._report(state, inner, "solved" if state.solved else "unsolved")
             if outcome := self._conclude(before):
                 return outcome
-            failures = failures + 1 if self._in_vain(before, inner) else 0
+            failures = failures + 1 if self._failed_for_good(before, inner) else 0
             if failures >= FAILURES:
                 return Outcome(Stop.STALLED)
 
@@ -157,7 +158,7 @@ class OuterLoop:
         power = 0.5 if state.solved else 0.25
         return max(state.error, state.dual) <= self.options.tol**power
 
-    def _in_vain(self, before: State, inner: int) -> bool:
+    def _failed_for_good(self, before: State, inner: int) -> bool:
         """Whether the last subproblem was a failure that no update is likely to mend."""
         state = self.state
         if state.solved:

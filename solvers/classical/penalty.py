@@ -19,5 +19,5 @@ class Penalty(Solver):
     def preparation(self, options: PenaltyOptions) -> Preparation:
         return options.preparation()
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
+    def solve(self, problem: Problem, run: Run[PenaltyOptions]) -> Outcome:
         return solve_classically(problem, run, multipliers=False)

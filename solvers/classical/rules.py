@@ -12,6 +12,7 @@ from optmodel.numerics.arrays import Bools, Floats, largest
 
 from ..parts.merit.function import Merit, Trial
 from ..parts.merit.method import relative_residual
+from .options import MultiplierOptions, OuterOptions
 
 #: The limits of an automatic penalty.
 LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e8
@@ -42,7 +43,7 @@ class State(NamedTuple):
     dual: float
 
     @classmethod
-    def of(cls, merit: Merit, trial: Trial, solved: bool) -> State:
+    def of(cls, merit: Merit[OuterOptions], trial: Trial, solved: bool) -> State:
         problem, at, y = merit.problem, trial.at, trial.y
         excess = abs(merit.excess(at))
         slack = np.where(y > 0, problem.row_upper - at.rows, at.rows - problem.row_lower)
@@ -66,8 +67,9 @@ class Rule(ABC):
     #: The largest slope that the functions are scaled to, and that of a second attempt.
     slopes: ClassVar[tuple[float, float]] = (100.0, 1.0)
 
-    def __init__(self, merit: Merit) -> None:
-        self.merit, self.options = merit, merit.run.options
+    def __init__(self, merit: Merit[OuterOptions]) -> None:
+        self.merit = merit
+        self.options = merit.run.options
         self.published = self.options.stop == "published"
         self.optimality = self.feasibility = self.options.tol
         if not self.published:
@@ -161,6 +163,8 @@ class GomesPenalty(_Gomes, QuadraticPenalty):
 
 class Shifted(Rule):
     """Algorithm 3.1 of Penachi (2015): the shifts e / rho add up, and rho rises if they fail."""
+
+    options: MultiplierOptions
 
     def begin(self, trial: Trial) -> None:
         super().begin(trial)

@@ -10,10 +10,11 @@ from ..parts.merit.method import Method
 from ..parts.merit.newton import ShiftedNewton, TruncatedNewton
 from ..parts.merit.quasi_newton import LimitedMemory, MemorylessBFGS
 from ..parts.merit.searches import Move, follow_curvature
+from .options import OuterOptions
 from .rules import Rule
 
 
-def _method(merit: Merit) -> Method:
+def _method(merit: Merit[OuterOptions]) -> Method:
     match merit.run.options.inner:
         case "cg":
             return MemorylessBFGS(merit, exactness=merit.run.options.tol)
@@ -44,7 +45,7 @@ def descend(rule: Rule, trial: Trial) -> Iterator[Move]:
             return
 
 
-def leave_saddle(merit: Merit, trial: Trial) -> Move | None:
+def leave_saddle(merit: Merit[OuterOptions], trial: Trial) -> Move | None:
     """The second-order step of Andreani, Birgin, Martínez and Schuverdt (2010), if there is one.
 
     A variable on a bound that nothing presses it against may leave that bound.

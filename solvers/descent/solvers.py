@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,10 +25,11 @@ from ..parts.merit import searches
 from ..parts.merit.function import Merit, Trial
 from ..parts.merit.method import Method, relative_residual, spectral_length
 from ..parts.merit.newton import ShiftedNewton
+from ..parts.merit.options import DescentOptions
 from ..parts.merit.quasi_newton import MemorylessBFGS
 from ..parts.merit.searches import Move
 from ..parts.merit.trace import variable_tables
-from .options import ConjugateOptions, NewtonOptions, SteepestOptions
+from .options import ConjugateOptions, NewtonOptions, SearchOptions, SteepestOptions
 
 #: The simple-decrease rule divides the step by this.
 DECREASE = 10.0
@@ -57,7 +58,7 @@ class _Unconstrained(Solver):
             f"Use 'auglag' or 'penalty'{linear}."
         )
 
-    def preparation(self, options: Any) -> Preparation:
+    def preparation(self, options: DescentOptions) -> Preparation:
         return Preparation(reformulate=False)  # which would add rows
 
     @abstractmethod
@@ -66,7 +67,7 @@ class _Unconstrained(Solver):
     def _residual(self, merit: Merit, trial: Trial) -> float:
         return merit.residual(trial)
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
+    def solve(self, problem: Problem, run: Run[DescentOptions]) -> Outcome:
         merit, options = Merit(problem, run), run.options
         first = merit.start(problem.start.x)
         if first is None:
@@ -125,7 +126,9 @@ def _runaway(merit: Merit, first: Trial, before: Trial, last: Trial) -> Outcome:
     return Outcome(Stop.DIVERGED, point._replace(x=far), [first.x, *path])
 
 
-def _line_search(merit: Merit, trial: Trial, direction: Floats, length: float) -> Move | None:
+def _line_search(
+    merit: Merit[SearchOptions], trial: Trial, direction: Floats, length: float
+) -> Move | None:
     options = merit.run.options
     match options.line_search:
         case "fixed":
@@ -139,7 +142,7 @@ def _line_search(merit: Merit, trial: Trial, direction: Floats, length: float) -
     return searches.backtrack(merit, trial, direction, length, options.armijo, options.backtrack)
 
 
-class _SteepestDescent(Method):
+class _SteepestDescent(Method[SteepestOptions]):
     _previous: Trial | None = None
 
     def step(self, trial: Trial) -> Move | None:
@@ -149,8 +152,8 @@ class _SteepestDescent(Method):
         return _line_search(self.merit, trial, -trial.gradient, length)
 
 
-class _Newton(Method):
-    def __init__(self, merit: Merit) -> None:
+class _Newton(Method[NewtonOptions]):
+    def __init__(self, merit: Merit[NewtonOptions]) -> None:
         super().__init__(merit)
         self._newton = ShiftedNewton(merit)
 
@@ -201,10 +204,10 @@ class ConjugateGradient(_Unconstrained):
 
     options = ConjugateOptions
 
-    def _method(self, merit: Merit) -> Method:
+    def _method(self, merit: Merit[ConjugateOptions]) -> Method:
         options = merit.run.options
         return MemorylessBFGS(merit, options.tol if options.preset == "gomes" else EXACTNESS)
 
-    def _residual(self, merit: Merit, trial: Trial) -> float:
+    def _residual(self, merit: Merit[ConjugateOptions], trial: Trial) -> float:
         published = merit.run.options.stop == "published"
         return relative_residual(merit, trial) if published else merit.residual(trial)

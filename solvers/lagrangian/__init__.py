@@ -1,1 +1,5 @@
-"""The method of multipliers, from parts that its variants share."""
+"""The default method of `auglag`: multipliers, with primal-dual Newton steps."""
+
+from .recovery import STRATEGIES, Recovery
+
+__all__ = ["STRATEGIES", "Recovery"]

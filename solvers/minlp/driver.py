@@ -17,7 +17,7 @@ from optmodel.reductions import Scaling
 from optmodel.result import Certificate
 
 from ..auglag import AugLag
-from ..lagrangian.recovery import Recovery
+from ..lagrangian import Recovery
 from .conflict import conflicting_rows
 from .options import GapOptions
 from .record import Concluded, Record, RestartError, Setting

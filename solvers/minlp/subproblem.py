@@ -22,7 +22,7 @@ from optmodel.plugin.run import Halt
 from optmodel.problem import Names
 from optmodel.reductions import Scaling
 
-from ..lagrangian.recovery import STRATEGIES, Recovery
+from ..lagrangian import STRATEGIES, Recovery
 
 #: The iterations for one subproblem: thorough, and where another assignment may serve as well.
 THOROUGH, BRIEF = 1000, 150

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
@@ -11,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from optmodel.errors import OptionError, ProblemTooLargeError, UnsupportedModelError
 from optmodel.numerics.arrays import Bools, Floats, Ints
+from optmodel.numerics.cholesky import sparse_factors
 
 from .form import StandardForm
 
@@ -30,9 +30,9 @@ def independent_rows(form: StandardForm) -> Ints:
     if len(equal) > 1:
         rows = form.matrix().tocsr()[equal]
         rows = sp.diags(1 / sp.linalg.norm(rows, axis=1)) @ rows
-        gram = sp.triu(rows @ rows.T + SHIFT * sp.identity(len(equal)), format="csc")
-        _, pivots, order = qdldl.Solver(gram, upper=True).factors()
-        keep[equal[order[pivots < DEPENDENT]]] = False
+        factors = sparse_factors(rows @ rows.T + SHIFT * sp.identity(len(equal)))
+        if factors is not None:
+            keep[equal[factors.order[factors.pivots < DEPENDENT]]] = False
     return keep.nonzero()[0]
 
 

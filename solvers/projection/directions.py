@@ -118,11 +118,14 @@ class TwoLevel(Method):
         def spread(mu: Floats) -> Floats:
             return side * scatter(active, mu, len(side))
 
-        def felt(v: Floats) -> Floats:
+        def on_active_bounds(v: Floats) -> Floats:
+            """B T T'v."""
             self.form.run.check_limits()
             return (side * self.expand(self.reduce(v)[0]))[active]
 
-        mu, inner = dual.maximise(lambda d: -felt(spread(d)), felt(g), self.options.dual_tol)
+        mu, inner = dual.maximise(
+            lambda d: -on_active_bounds(spread(d)), on_active_bounds(g), self.options.dual_tol
+        )
         return *self.reduce(g - spread(mu)), inner
 
 

@@ -34,12 +34,14 @@ from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
 from optmodel.result import Tables
 
+from .options import ProjectionOptions
+
 #: Bounds this many times the start apart say nothing of a variable's size.
 WIDE = 1e6
 #: A bound within this share of a variable's size is reached.
 REACHED = 1e-9
 #: Rounding leaves this share of the size of its terms in a sum.
-ROUNDING = 20 * EPSILON
+SUM_ERROR = 20 * EPSILON
 #: However little time is left, a linear program may take this many seconds.
 OVERTIME = 0.1
 #: Multipliers whose terms are this many times the gradient may have drifted.
@@ -76,7 +78,7 @@ class StandardForm:
         best: The iterate that the run keeps if it is stopped.
     """
 
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, problem: Problem, run: Run[ProjectionOptions]) -> None:
         self.problem, self.run, self.n, self.m = problem, run, problem.n, problem.m
         rows, columns, values, offset = _linear_rows(problem)
         inequality = problem.row_lower < problem.row_upper
@@ -150,7 +152,7 @@ class StandardForm:
 
     def noise(self, point: Iterate) -> float:
         """A change of f that rounding could explain."""
-        return ROUNDING * (abs(point.f) + float(abs(point.gradient) @ abs(point.w)))
+        return SUM_ERROR * (abs(point.f) + float(abs(point.gradient) @ abs(point.w)))
 
     def blocking_step(self, w: Floats, direction: Floats) -> float:
         """The longest step along a direction that keeps the bounds."""
@@ -221,7 +223,7 @@ def _linear_rows(problem: Problem) -> tuple[Ints, Ints, Floats, Floats]:
     at, (rows, columns) = problem.functions.at(x), problem.functions.jacobian_pattern
     values = at.jacobian()
     offset = at.rows - scatter(rows, values * x[columns], problem.m)
-    offset[abs(offset) <= ROUNDING * scatter(rows, abs(values * x[columns]), problem.m)] = 0.0
+    offset[abs(offset) <= SUM_ERROR * scatter(rows, abs(values * x[columns]), problem.m)] = 0.0
     used = values != 0
     return rows[used], columns[used], values[used], offset
 

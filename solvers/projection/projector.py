@@ -21,7 +21,7 @@ import numpy as np
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.numerics.gram import GramSystem
 
-from .form import ROUNDING, Box, StandardForm
+from .form import SUM_ERROR, Box, StandardForm
 from .interior import interior_multipliers
 
 #: The residual that is sought, in each row's unit, and the multiple of it that will do if
@@ -97,7 +97,7 @@ class Projector:
         least, fallback = ACCEPTABLE, None
         for _ in range(MOST_STEPS):
             residual = rhs - form.times(z)
-            error = largest(residual / (self._accuracy + ROUNDING * form.row_terms(abs(z))))
+            error = largest(residual / (self._accuracy + SUM_ERROR * form.row_terms(abs(z))))
             if error <= 1:
                 return Projection(z, y)
             waited = 0 if error < least / 2 else waited + 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from optmodel import (
     Outcome,
@@ -35,7 +35,7 @@ class GradProj(Solver):
         "step": ".1e",
     }
 
-    def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
+    def log_columns(self, problem: Problem, options: ProjectionOptions) -> dict[str, str]:
         if options.preset == "default":
             return self.columns
         return {"size": ".1e", "active": "d", "inner": "d", "step": ".1e"}
@@ -50,11 +50,11 @@ class GradProj(Solver):
                 "is nonlinear. Use 'auglag'."
             )
 
-    def preparation(self, options: Any) -> Preparation:
+    def preparation(self, options: ProjectionOptions) -> Preparation:
         # Reformulating could add nonlinear rows. A classical method depends on the units.
         return Preparation(reformulate=False, user_scaling=options.preset == "default")
 
-    def solve(self, problem: Problem, run: Run) -> Outcome:
+    def solve(self, problem: Problem, run: Run[ProjectionOptions]) -> Outcome:
         form = StandardForm(problem, run)
         projector = Projector.scaled(form)
         start = first_iterate(form, projector)

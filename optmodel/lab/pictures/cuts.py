@@ -18,7 +18,8 @@ from .runs import insisting, trace, with_history
 PANELS = 6
 #: The most values of a variable that are drawn as dots. A continuous one is sampled this finely.
 MOST_VALUES = 60
-ROUNDING = 1e-7
+#: How far a grid point may break a cut, and still be drawn as allowed.
+CUT_SLACK = 1e-7
 
 
 class Master(NamedTuple):
@@ -107,10 +108,10 @@ def tangents(plane: Plane, at: Floats, points: Floats) -> Floats:
 def estimate(plane: Plane, master: Master, points: Floats) -> Floats:
     """The master's value at points, as one to minimise: infinite where it does not allow them."""
     problem, radius = plane.problem, math.inf if master.radius is None else master.radius
-    allowed: Bools = abs(points - master.centre).max(axis=-1) <= radius + ROUNDING
+    allowed: Bools = abs(points - master.centre).max(axis=-1) <= radius + CUT_SLACK
     for at in master.cuts + master.row_cuts:
         rows = np.moveaxis(tangents(plane, at, points)[1:], 0, -1)
-        broken = (rows < problem.row_lower - ROUNDING) | (rows > problem.row_upper + ROUNDING)
+        broken = (rows < problem.row_lower - CUT_SLACK) | (rows > problem.row_upper + CUT_SLACK)
         allowed &= ~broken.any(axis=-1)
     lowest = np.fmax.reduce([problem.sense * tangents(plane, at, points)[0] for at in master.cuts])
     return np.where(allowed, lowest, math.inf)
@@ -138,7 +139,7 @@ def _draw(axes: Any, backdrop: Backdrop, master: Master, choice: Floats) -> None
     problem, points = plane.problem, lattice(plane, backdrop.window)
     backdrop.draw(axes, labels=False)
     _draw_cuts(axes, backdrop, master)
-    target = math.inf if master.target is None else problem.sense * master.target - ROUNDING
+    target = math.inf if master.target is None else problem.sense * master.target - CUT_SLACK
     left = estimate(plane, master, points) < target
     axes.plot(*points[~left].T, ".", color="0.55", markersize=3, label="ruled out")
     axes.plot(*points[left].T, "o", color=BLUE, markersize=4, label="still promising")

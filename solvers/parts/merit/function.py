@@ -13,12 +13,14 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
+from typing import Final, Generic
 
 import numpy as np
 
 from optmodel import Point, Problem, Run
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
+from optmodel.plugin.run import Declared
 from optmodel.problem import INFINITE
 
 from ..domain import enter
@@ -42,15 +44,17 @@ class Trial:
         return self.value <= -INFINITE or largest(self.x) >= INFINITE
 
 
-class Merit:
+class Merit(Generic[Declared]):
     """F for the present `estimate` and `penalty`, with its cost counted.
 
     Nothing here forms a matrix until `form` or `hessian` is asked for. With `objective_weight` 0,
     F measures the violation alone.
     """
 
-    def __init__(self, problem: Problem, run: Run, objective_weight: float = 1.0) -> None:
-        self.problem, self.run, self.objective_weight = problem, run, objective_weight
+    def __init__(self, problem: Problem, run: Run[Declared], objective_weight: float = 1.0) -> None:
+        self.problem = problem
+        self.run: Final = run
+        self.objective_weight = objective_weight
         self.estimate, self.penalty = np.zeros(problem.m), np.ones(problem.m)
         self.equality = problem.row_lower == problem.row_upper
         self.bounded = bool(np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any())

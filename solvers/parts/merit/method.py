@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Final, Generic
 
 import numpy as np
 
 from optmodel.numerics.arrays import largest
+from optmodel.plugin.run import Declared
 
 from ..stall import StallWatch
 from .function import Merit, Trial
 from .searches import Move, noise
 
 
-class Method(ABC):
+class Method(ABC, Generic[Declared]):
     """One minimisation of a merit function, a step at a time.
 
     Attributes:
@@ -25,8 +27,8 @@ class Method(ABC):
     patience, least_move = 200, 1e-11
     shift = 0.0
 
-    def __init__(self, merit: Merit) -> None:
-        self.merit = merit
+    def __init__(self, merit: Merit[Declared]) -> None:
+        self.merit: Final = merit
         self.forget()
 
     def forget(self) -> None:
