@@ -20,7 +20,7 @@ FAMILIES = {
 HEAD = """# Options
 
 `python docs/write_options.py` writes this page from the code. `optmodel solvers NAME` prints the
-same, for plugins too. [Solving](solving.md#options) says how to pass options, and Ipopt's names.
+same, for plugins too. [Solving](solving.md#options) says how to pass options.
 """
 
 
@@ -50,6 +50,9 @@ def family(page, names):
         for preset, values in registry.load(name).options.presets.items():
             changes = ", ".join(f"`{key}`={shown(value)}" for key, value in values.items())
             presets.append((f"`{name}`", f"`{preset}`", changes or "The method alone"))
+        if published := registry.load(name).options.published:
+            changes = ", ".join(f"`{key}`={shown(value)}" for key, value in published.items())
+            presets.append((f"`{name}`", "Any, with `as_published`", f"Also {changes}"))
     rows = [
         (f"`{option}`", "all" if len(of) == len(names) else ", ".join(of), default, words)
         for (option, default, words), of in takers.items()

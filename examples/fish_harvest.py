@@ -19,7 +19,7 @@ run = gomes.PUBLISHED_FISH["II"]
 solver = pyo.SolverFactory("auglag")
 
 published = gomes.fish(run.periods, catches=run.catches, bounds=False)
-as_in_1981 = {"preset": "gomes", "stop": "published", "tol": 1e-2, "max_subproblems": 4}
+as_in_1981 = {"preset": "gomes", "as_published": True, "tol": 1e-2, "max_subproblems": 4}
 solver.solve(published, options=as_in_1981)
 
 optimal, sustained = gomes.fish(run.periods), gomes.fish(run.periods, floors=200)

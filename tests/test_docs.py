@@ -28,6 +28,8 @@ PAGES = [
 def test_the_code_of_a_page_prints_what_is_shown(page, capsys):
     scope = {"__name__": __name__}
     for code, shown in CODE.findall(page.read_text("utf-8")):
+        for package in re.findall(r"^from (idaes|watertap)\b", code, re.M):
+            pytest.importorskip(package)
         exec(code, scope)
         assert capsys.readouterr().out.split() == shown.split()
 

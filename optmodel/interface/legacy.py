@@ -67,7 +67,8 @@ class LegacyInterface(Named, OptSolver):
     def executable(self) -> str | None:
         """The program that gives the same results through AMPL's protocol. A solve needs none."""
         scripts = sysconfig.get_path("scripts")
-        return shutil.which(self.method, path=scripts) or shutil.which(self.method)
+        program = registry.split(self.method)[0]
+        return shutil.which(program, path=scripts) or shutil.which(program)
 
     def set_executable(self, name: str | None = None, validate: bool = True) -> None:
         return None

@@ -11,7 +11,6 @@ import numpy as np
 from ..errors import SensitivityError
 from ..numerics.arrays import Floats
 from ..plugin import registry
-from ..plugin.choice import AUTOMATIC
 from ..plugin.pipeline import Solved
 from ..problem import Point, Problem
 from ..result import Status
@@ -37,8 +36,7 @@ class PersistentSolver:
     def __init__(
         self, model: Any, solver: str = "auglag", options: Mapping[str, Any] | None = None
     ) -> None:
-        if solver != AUTOMATIC:
-            registry.load(solver)
+        registry.require(solver)
         self.model = model
         self.readings = 0
         self._interface = _Interface(self, solver, options)

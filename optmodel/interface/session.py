@@ -27,7 +27,7 @@ class Session:
         self, method: str, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]
     ) -> None:
         self.method = method
-        self.layers = layers
+        self.layers: Sequence[Mapping[str, Any]] = [*map(_with_preset, layers)]
         self.streams = streams
         self.workspace: dict[str, Any] | None = None
         self.remarks: list[str] = []
@@ -60,6 +60,11 @@ class Session:
     def open_log(self, streams: Sequence[TextIO], columns: Mapping[str, str]) -> Log:
         self.log = Log(streams, columns)
         return self.log
+
+
+def _with_preset(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The factory hands over what follows the colon of "name:preset" as the option `solver`."""
+    return {"preset" if key == "solver" else key: value for key, value in options.items()}
 
 
 def _fixed_outside_bounds(reading: Reading, problem: Problem) -> list[str]:

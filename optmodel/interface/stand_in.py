@@ -35,8 +35,7 @@ def stand_in_for(name: str, solver: str | None = None) -> AbstractContextManager
     if not isinstance(name, str) or not name or ":" in name:
         raise OptionError(f"Expected the name of a solver, such as 'ipopt', not {name!r}.")
     method = solver or ("auglag" if "ipopt" in name else registry.AUTOMATIC)
-    if method != registry.AUTOMATIC:
-        registry.load(method)
+    registry.require(method)
     ipopts: dict[str, type] = {
         "ipopt": solvers.Ipopt,
         "ipopt_v2": solvers.IpoptV2,

@@ -27,6 +27,8 @@ class Options:
     """The options of every solver. A solver adds its own in a subclass."""
 
     presets: ClassVar[Presets] = {}
+    #: What `as_published` changes beyond a preset.
+    published: ClassVar[Mapping[str, Any]] = {}
 
     tol: float = option(1e-8, positive, "The scaled KKT error at which the method stops.")
     feas_tol: float = option(1e-6, positive, "How far a row may be violated; never more than 1e-6.")
@@ -48,6 +50,9 @@ class Options:
         "Scale by the gradients, the `scaling_factor` suffix, both or neither.",
     )
     _: KW_ONLY
+    as_published: bool = option(
+        False, flag, "Run the preset just as its author did, with the author's own stop test."
+    )
     acceptable_tol: float = option(
         1e-8, positive, "If the method falls short of `tol`, a KKT residual that will do."
     )
@@ -110,5 +115,20 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
     if "feas_tol" in values:
         values["feas_tol"] = min(values["feas_tol"], Options.feas_tol)
     limits = [values.pop(name) for name in ipopt.PART_TOLERANCES if name in values]
-    options = declared(**{**declared.presets.get(values.get("preset", "default"), {}), **values})
+    options = declared(**(_defaults(declared, solver, values) | values))
     return replace(options, tol=min(limits)) if limits and min(limits) < options.tol else options
+
+
+def _defaults(declared: type[Options], solver: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """What the preset, and then `as_published`, change."""
+    preset = values.get("preset", "default")
+    changes = dict(declared.presets.get(preset, {}))
+    if not values.get("as_published"):
+        return changes
+    if preset == "default":
+        names = ", ".join(map(repr, declared.presets)) or "none"
+        raise OptionError(
+            f"'as_published' needs a 'preset' that names whose method '{solver}' is to run. "
+            f"Its presets: {names}."
+        )
+    return changes | dict(declared.published)

@@ -16,6 +16,7 @@ class BallOptions(Options):
     presets: ClassVar = {
         "santos": {"radius_rule": "reset", "stop": "published", "max_iter": 150, "scaling": "none"}
     }
+    published: ClassVar = {"differences": True}
 
     max_iter: int = option(3000, count, "The most iterations.")
     radius_rule: str = option(

@@ -43,6 +43,8 @@ class MixedOptions(GapOptions):
 
 @dataclass(frozen=True)
 class RegionOptions(MixedOptions):
+    published: ClassVar = {"certify": False}
+
     certify: bool = option(True, flag, "Follow the local method with outer approximation.")
     local_steps: int = option(6, count, "The most masters of the local method.")
     region: str = option(

@@ -13,7 +13,8 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pytest import approx
 
-from optmodel import OptmodelWarning
+from optmodel import OptionError, OptmodelWarning, PersistentSolver, solve_many, stand_in_for
+from optmodel.plugin import choice
 
 SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
@@ -168,7 +169,7 @@ def test_the_modern_factory():
 
 def test_a_third_party_solver_is_found_and_judged(tmp_path):
     (tmp_path / "boast.py").write_text(
-        "from optmodel import Outcome, Solver, Stop\n"
+        "from optmodel import OptionError, Outcome, Solver, Stop\n"
         "class Boast(Solver):\n"
         "    def solve(self, problem, run):\n"
         "        return Outcome(Stop.CONVERGED, problem.start)\n"
@@ -205,3 +206,38 @@ def test_a_loaded_solution_can_be_stored_in_the_results():
     assert [stored.variable[v.name]["Value"] for v in m.x.values()] == values(m)
     assert stored.constraint["c[0]"]["Dual"] == m.dual[m.c[0]]
     assert len(m.clone().solutions) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "changed"),
+    [
+        ("auglag:gomes", {"stop": "published", "inner": "cg"}),
+        ("cg:gomes", {"stop": "published"}),
+        ("seq_linear:hsing", {"certify": False, "formulation": "published"}),
+        ("ball_tr:santos", {"differences": True, "stop": "published"}),
+        ("grad_proj:ferreira", {"restore": False}),
+    ],
+)
+def test_as_published_is_one_switch(name, changed):
+    (solver,) = choice.candidates(name)
+    options = choice.options_of(name, solver, [{"as_published": True}])
+    assert {key: getattr(options, key) for key in changed} == changed
+    with pytest.raises(OptionError, match="needs a 'preset'"):
+        choice.options_of(solver, solver, [{"as_published": True}])
+
+
+def test_a_preset_may_follow_any_name_of_a_solver():
+    def path(results):
+        return results.iterations, results.evaluations
+
+    wanted = path(solve(hs71(), preset="algencan").details)
+    assert wanted != path(solve(hs71()).details)
+    with stand_in_for("ipopt", "auglag:algencan"):
+        for name in "auglag:algencan", "optmodel:algencan", "ipopt":
+            assert path(pyo.SolverFactory(name).solve(hs71()).details) == wanted
+    assert path(PersistentSolver(hs71(), "auglag:algencan").solve().details) == wanted
+    with ThreadPoolExecutor(1) as pool:
+        (found,) = solve_many([hs71()], solver="auglag:algencan", executor=pool, progress=False)
+    assert path(found) == wanted
+    with pytest.raises(OptionError, match="'preset' of 'auglag' takes one of"):
+        pyo.SolverFactory("auglag:algenkan").solve(hs71())

@@ -7,7 +7,7 @@ from ...problems import gomes
 from .tables import Chapter, Row, Table, fixed, near, small, solve, value, violation, when
 
 #: The settings of 1981 for the test problems, and for the fish the limits on subproblems.
-AS_PUBLISHED = {"preset": "gomes", "stop": "published"}
+AS_PUBLISHED = {"preset": "gomes", "as_published": True}
 TOLERANCE, SUBPROBLEMS = 1e-4, 9
 FISH_TOLERANCE, FISH_SUBPROBLEMS = 1e-2, {"I": 9, "II": 4, "flat": 25}
 #: An objective further than this from the optimum is not owed to the tolerance.

@@ -110,8 +110,7 @@ def _cells(result: Result) -> tuple[str, ...]:
 
 def _row(then: Printed) -> Row:
     build, optimum = PROBLEMS[then.problem]
-    local = {} if then.solver == "outer_approx" else {"certify": False}
-    run = solve(then.solver, build(then.start), preset="hsing", **local)
+    run = solve(then.solver, build(then.start), preset="hsing", as_published=True)
     foreseen = near(value(run), then.expected or optimum, 1e-6)
     return Row(
         f"{then.problem}, {then.solver}, {_written(then.start)}",

@@ -6,7 +6,7 @@ from typing import Any
 
 from ... import Result
 from ...problems import santos
-from .tables import Chapter, Row, Table, solve, value, when
+from .tables import UNEXPLAINED, Chapter, Row, Table, solve, value, when
 
 #: Her own settings on the large ball, by function.
 EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
@@ -14,6 +14,17 @@ EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1
 UNKNOWN_START, WRONG_JACOBIAN = (3, 7, 14, 18), (8, 10)
 #: The runs that a rebuild of her program, with its faults, matches although the rerun does not.
 REBUILT = {(6, "small", "inside"), (8, "large", "inside"), (8, "large", "boundary")}
+#: The runs whose counts a rebuild of her program misses too, with the evaluations that we saw.
+#: Rounding moves a long run's count, so up to half as many again are the same difference.
+MISSED = {
+    (2, "large", "inside"): 12,
+    (9, "large", "inside"): 14,
+    (13, "large", "inside"): 9,
+    (4, "large", "boundary"): 301,
+    (7, "large", "boundary"): 112,
+    (9, "large", "boundary"): 10,
+    (12, "large", "boundary"): 298,
+}
 #: The three columns of her tables that our copy has.
 COLUMNS = {
     ("large", "inside"): "Large balls, from inside",
@@ -68,7 +79,7 @@ def _column(size: str, start: str) -> Table:
     for number, function in santos.FUNCTIONS.items():
         own = EXCEPTIONS.get(number, {}) if size == "large" else {}
         case = number, size, start
-        run = solve("ball_tr", santos.problem(*case), preset="santos", differences=True, **own)
+        run = solve("ball_tr", santos.problem(*case), preset="santos", as_published=True, **own)
         now = solve("ball_tr", santos.problem(*case))
         iterations, evaluations = then = santos.PUBLISHED[case]
         agrees, least = _counts(run) == then, santos.OPTIMA[number][size]
@@ -78,6 +89,7 @@ def _column(size: str, start: str) -> Table:
             (iterations is None, CREEP),
             (case in REBUILT and number not in WRONG_JACOBIAN, KERNELS),
             (case not in REBUILT and number in WRONG_JACOBIAN, SENSITIVE),
+            (case in MISSED and _counts(run)[1] <= 1.5 * MISSED[case], SENSITIVE),
         )
         remarks = when(
             (run.stop == "converged" and run.status == "feasible", SHORT),
@@ -90,7 +102,7 @@ def _column(size: str, start: str) -> Table:
                 _cells(run),
                 _cells(now),
                 agrees,
-                remarks if agrees else [*(causes or [SENSITIVE]), *remarks],
+                remarks if agrees else [*(causes or [UNEXPLAINED]), *remarks],
             )
         )
         spent.append((evaluations, _counts(run)[1], _counts(now)[1]))
@@ -99,7 +111,7 @@ def _column(size: str, start: str) -> Table:
     return Table(
         COLUMNS[size, start],
         "From Tables 4.1 and 4.2, which print no objectives. The rerun is `ball_tr` with "
-        "`preset=santos` and `differences=True`, and counts its last trial as an iteration."
+        "`preset=santos` and `as_published=True`, and counts its last trial as an iteration."
         + " As she did, it has a first radius of 0.5 on function 4, and `tol=1e-4` on 11."
         * (size == "large")
         + " Our copy lacks her column for the small balls from the boundary." * (size == "small"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from optmodel import Options, option
 from optmodel.plugin.parsers import choice, flag
@@ -10,6 +11,8 @@ from optmodel.plugin.parsers import choice, flag
 
 @dataclass(frozen=True)
 class DescentOptions(Options):
+    published: ClassVar = {"stop": "published"}
+
     stop: str = option(
         "verified",
         choice("verified", "published"),
