@@ -5,10 +5,10 @@
 #
 # **Goal.** See why the best step along the steepest direction still makes slow progress.
 #
-# **Theory.** Steepest descent moves from `x` to `x - t g`, where `g` is the gradient. An exact
-# line search takes the `t` that minimises `phi(t) = f(x - t g)`. If `f` is a quadratic with the
-# Hessian `H`, then `phi(t) = f(x) - t g'g + t^2 g'Hg / 2`. At its minimiser the new gradient is at
-# right angles to the old one, so the path zigzags down a valley.
+# **Theory.** Steepest descent moves from $x$ to $x - t g$, where $g$ is the gradient. An exact line
+# search takes the $t$ that minimises $\phi(t) = f(x - t g)$. If $f$ is a quadratic with the Hessian
+# $H$, then $\phi(t) = f(x) - t g^\top g + t^2 g^\top Hg / 2$. At its minimiser the new gradient is
+# at right angles to the old one, so the path zigzags down a valley.
 
 # %% The problem
 import matplotlib.pyplot as plt
@@ -28,7 +28,7 @@ plt.show()
 
 # %% [markdown]
 # **Task.**
-# Minimise `phi` on paper, and return its minimiser.
+# Minimise $\phi$ on paper, and return its minimiser.
 
 
 # %% Your answer

@@ -5,10 +5,10 @@
 #
 # **Goal.** Make Newton's direction go downhill where the function is not convex.
 #
-# **Theory.** Newton's direction solves `H d = -g`. It leads to the stationary point of the Taylor
-# model, which is a minimiser only if `H` is positive definite. Otherwise the method is drawn to
-# saddles and maximisers. The cure is to solve `(H + shift I) d = -g`, which adds `shift` to every
-# eigenvalue. Once they are all positive, `g'd < 0`.
+# **Theory.** Newton's direction solves $H d = -g$. It leads to the stationary point of the Taylor
+# model, which is a minimiser only if $H$ is positive definite. Otherwise the method is drawn to
+# saddles and maximisers. The cure is to solve $(H + \text{shift}\, I) d = -g$, which adds
+# $\text{shift}$ to every eigenvalue. Once they are all positive, $g^\top d < 0$.
 
 # %% The problem
 import matplotlib.pyplot as plt

@@ -5,10 +5,10 @@
 #
 # **Goal.** Minimise a quadratic of n variables in n steps, with gradients alone.
 #
-# **Theory.** Two directions are conjugate if `d_new' H d = 0`. An exact search along one then
-# never undoes the work of the other. No Hessian is needed to arrange it, because on a quadratic
-# the change of the gradient, `y = g_new - g`, is a multiple of `H d`. The new direction is the
-# steepest one, bent by the last: `d_new = -g_new + beta d`.
+# **Theory.** Two directions are conjugate if $d_\text{new}^\top H d = 0$. An exact search along one
+# then never undoes the work of the other. No Hessian is needed to arrange it, because on a
+# quadratic the change of the gradient, $y = g_\text{new} - g$, is a multiple of $H d$. The new
+# direction is the steepest one, bent by the last: $d_\text{new} = -g_\text{new} + \beta d$.
 
 # %% The problem
 import matplotlib.pyplot as plt
@@ -26,7 +26,7 @@ plt.show()
 
 # %% [markdown]
 # **Task.**
-# Find the `beta` that makes `d_new'y = 0`, and return `d_new`.
+# Find the $\beta$ that makes $d_\text{new}^\top y = 0$, and return `d_new`.
 
 
 # %% Your answer

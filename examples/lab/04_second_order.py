@@ -5,10 +5,10 @@
 #
 # **Goal.** Tell the KKT points of a problem apart.
 #
-# **Theory.** On a constraint `h(x) = 0`, a KKT point has `grad f + lam grad h = 0`. That holds at
-# maximisers too. What decides is the curvature `z'Wz` along the unit tangent `z`, where `W` is the
-# Hessian of the Lagrangian `f + lam h`. The term `lam h` accounts for the bend of the constraint.
-# A positive curvature means a strict local minimiser.
+# **Theory.** On a constraint $h(x) = 0$, a KKT point has $\nabla f + \lambda \nabla h = 0$. That
+# holds at maximisers too. What decides is the curvature $z^\top Wz$ along the unit tangent $z$,
+# where $W$ is the Hessian of the Lagrangian $f + \lambda h$. The term $\lambda h$ accounts for the
+# bend of the constraint. A positive curvature means a strict local minimiser.
 
 # %% The problem
 import matplotlib.pyplot as plt
@@ -25,7 +25,7 @@ plt.show()
 
 # %% [markdown]
 # **Task.**
-# For a KKT point `x` of this problem, return `lam` and `z'Wz`.
+# For a KKT point `x` of this problem, return `lam` and $z^\top W z$.
 
 
 # %% Your answer

@@ -5,9 +5,9 @@
 #
 # **Goal.** Find out how large a penalty must be, and what it tells of the multiplier.
 #
-# **Theory.** To minimise `x / 2` on `1 <= x <= 3`, the penalty method minimises, with no
-# constraint, `F = x / 2 + rho (max(0, 1 - x)^2 + max(0, x - 3)^2) / 2`. The penalty has no slope
-# on the boundary, so the minimiser of `F` lies outside, where `rho` times the violation balances
+# **Theory.** To minimise $x / 2$ on $1 \le x \le 3$, the penalty method minimises, with no
+# constraint, $F = x / 2 + \rho (\max(0, 1 - x)^2 + \max(0, x - 3)^2) / 2$. The penalty has no slope
+# on the boundary, so the minimiser of $F$ lies outside, where $\rho$ times the violation balances
 # the slope of the objective. That product estimates the multiplier.
 
 # %% The problem

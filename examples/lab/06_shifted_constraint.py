@@ -5,11 +5,11 @@
 #
 # **Goal.** Reach the constraint without sending the penalty to infinity.
 #
-# **Theory.** The minimiser of `f + rho h^2 / 2` falls short of `h = 0`. So aim beyond it, as an
-# archer would, and minimise `F = f + rho (h + shift)^2 / 2`. There,
-# `grad f + rho (h + shift) grad h = 0`. Compare that with the KKT condition
-# `grad f + lam grad h = 0` to read off an estimate of `lam`. The next shift is the one that would
-# give this estimate at `h = 0`.
+# **Theory.** The minimiser of $f + \rho h^2 / 2$ falls short of $h = 0$. So aim beyond it, as an
+# archer would, and minimise $F = f + \rho (h + \text{shift})^2 / 2$. There,
+# $\nabla f + \rho (h + \text{shift}) \nabla h = 0$. Compare that with the KKT condition
+# $\nabla f + \lambda \nabla h = 0$ to read off an estimate of $\lambda$. The next shift is the one
+# that would give this estimate at $h = 0$.
 
 # %% The problem
 import matplotlib.pyplot as plt

@@ -5,10 +5,10 @@
 #
 # **Goal.** Let a method find out by itself which inequalities are active.
 #
-# **Theory.** Write `g <= 0` as `h = g + s = 0` with a slack `s >= 0`. The equality adds
-# `mu h + rho h^2 / 2` to the objective. That is a parabola in `s`, so the best slack can be found
-# by hand and put back in, which leaves a term in `g` alone. The slope of that term is the next
-# `mu`. It is never negative, and it drops to 0 for a constraint that has room to spare.
+# **Theory.** Write $g \le 0$ as $h = g + s = 0$ with a slack $s \ge 0$. The equality adds
+# $\mu h + \rho h^2 / 2$ to the objective. That is a parabola in $s$, so the best slack can be found
+# by hand and put back in, which leaves a term in $g$ alone. The slope of that term is the next
+# $\mu$. It is never negative, and it drops to 0 for a constraint that has room to spare.
 
 # %% The problem
 import matplotlib.pyplot as plt
@@ -26,7 +26,7 @@ plt.show()
 
 # %% [markdown]
 # **Task.**
-# Return the least value of `mu h + rho h^2 / 2` over `s >= 0`, and its derivative in `g`.
+# Return the least value of $\mu h + \rho h^2 / 2$ over $s \ge 0$, and its derivative in `g`.
 
 
 # %% Your answer

@@ -5,10 +5,10 @@
 #
 # **Goal.** Make a good method end at a maximiser, and then cure it.
 #
-# **Theory.** If a reflection leaves the objective and the constraints unchanged, then at a point
-# of its mirror every gradient lies in the mirror. So do all later iterates, and the method
-# minimises within the mirror alone. Penachi's cure moves each variable of the start by
-# `delta (2 u - 1) max(1, |x|)`, with `u` random in [0, 1]. Our default solver looks for negative
+# **Theory.** If a reflection leaves the objective and the constraints unchanged, then at a point of
+# its mirror every gradient lies in the mirror. So do all later iterates, and the method minimises
+# within the mirror alone. Penachi's cure moves each variable of the start by
+# $\delta (2 u - 1) \max(1, |x|)$, with $u$ random in [0, 1]. Our default solver looks for negative
 # curvature instead.
 
 # %% The problem
@@ -27,8 +27,8 @@ plt.show()
 # %% [markdown]
 # **Task.**
 # The picture shows the trap of the parabola. Now take the hyperbola: minimise
-# `(x1 - 7)^2 + 4 x2^2 + 3` on `x1^2 - x2^2 = 1`. Give a start, at least 2 from the origin, from
-# which `a0` ends at its maximiser (1, 0). Then write the cure.
+# $(x_1 - 7)^2 + 4 x_2^2 + 3$ on $x_1^2 - x_2^2 = 1$. Give a start, at least 2 from the origin,
+# from which `a0` ends at its maximiser (1, 0). Then write the cure.
 
 # %% Your answer
 bad_start = ...

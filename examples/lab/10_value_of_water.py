@@ -5,11 +5,12 @@
 #
 # **Goal.** Read multipliers as prices, and compute them by a sweep backwards in time.
 #
-# **Theory.** A reservoir holds `x[t]` and releases `u[t]`, so `x[t+1] = x[t] + inflow[t] - u[t]`.
-# A period yields the energy `u[t] (1 - exp(-0.02 x[t]))`: more water, more head. The multiplier
-# `p[t]` of a period's balance is the energy that one more unit of its inflow would bring. If it is
-# kept, that unit raises the head of period `t+1`, and is then worth `p[t+1]`. This holds as long
-# as `x[t+1]` is not at a bound. Water is released when that yields more than `p[t]`.
+# **Theory.** A reservoir holds $x_{t}$ and releases $u_{t}$, so
+# $x_{t+1} = x_{t} + \text{inflow}_{t} - u_{t}$. A period yields the energy
+# $u_{t} (1 - \exp(-0.02 x_{t}))$: more water, more head. The multiplier $p_{t}$ of a period's
+# balance is the energy that one more unit of its inflow would bring. If it is kept, that unit
+# raises the head of period $t+1$, and is then worth $p_{t+1}$. This holds as long as $x_{t+1}$ is
+# not at a bound. Water is released when that yields more than $p_{t}$.
 
 # %% The problem
 import matplotlib.pyplot as plt

@@ -5,10 +5,11 @@
 #
 # **Goal.** Minimise a quadratic that need not be convex, globally, by solving one equation.
 #
-# **Theory.** A step `s` minimises `g's + s'Bs / 2` over `|s| <= radius` if and only if
-# `(B + mu I) s = -g` for some `mu >= 0` that makes `B + mu I` positive semidefinite, with `mu = 0`
-# or `|s| = radius`. To the right of minus the least eigenvalue of `B`, the length of `s(mu)` only
-# falls, so bisection finds `mu`. The roots further left are other stationary points.
+# **Theory.** A step $s$ minimises $g^\top s + s^\top Bs / 2$ over $\|s\| \le \text{radius}$ if and
+# only if $(B + \mu I) s = -g$ for some $\mu \ge 0$ that makes $B + \mu I$ positive semidefinite,
+# with $\mu = 0$ or $\|s\| = \text{radius}$. To the right of minus the least eigenvalue of $B$, the
+# length of $s(\mu)$ only falls, so bisection finds $\mu$. The roots further left are other
+# stationary points.
 
 # %% The problem
 import matplotlib.pyplot as plt

@@ -5,11 +5,11 @@
 #
 # **Goal.** Find the global minimiser of a quadratic on a lens, among a handful of candidates.
 #
-# **Theory.** From a point `x` of the ball `|x| <= radius`, a step must keep `|x + s| <= radius` and
-# `|s| <= trust`. The minimiser is inside both balls, or on one sphere alone, or on the rim where
-# the spheres meet. On one sphere alone it is a local minimiser on that sphere, and there are at
-# most two of those. The difference of the spheres' equations is linear in `s`, so the rim lies in
-# a plane `x's = constant`.
+# **Theory.** From a point $x$ of the ball $\|x\| \le \text{radius}$, a step must keep
+# $\|x + s\| \le \text{radius}$ and $\|s\| \le \text{trust}$. The minimiser is inside both balls, or
+# on one sphere alone, or on the rim where the spheres meet. On one sphere alone it is a local
+# minimiser on that sphere, and there are at most two of those. The difference of the spheres'
+# equations is linear in $s$, so the rim lies in a plane $x^\top s = \text{constant}$.
 
 # %% The problem
 import matplotlib.pyplot as plt

@@ -5,13 +5,15 @@
 #
 # **Goal.** Put exercises 2 and 6 together into a working solver, and race it against ours.
 #
-# **Theory.** To minimise `f` on `h(x) = 0`, start with `lam = 0` and `rho = 10`, and repeat:
+# **Theory.** To minimise $f$ on $h(x) = 0$, start with $\lambda = 0$ and $\rho = 10$, and repeat:
 #
-# 1. Minimise `F = f + lam'h + rho h'h / 2`. With `w = lam + rho h`, its gradient is
-#    `grad f + J'w` and its Hessian is `W(w) + rho J'J`, where `W(w)` is the Hessian of `f + w'h`.
-#    Take Newton steps, shifted if the Hessian is not positive definite, and halved until `F` falls.
-# 2. Set `lam = w`. Stop if `h` is small.
-# 3. Unless `|h|` has halved, multiply `rho` by 10.
+# 1. Minimise $F = f + \lambda^\top h + \rho h^\top h / 2$. With $w = \lambda + \rho h$, its
+#    gradient is $\nabla f + J^\top w$ and its Hessian is $W(w) + \rho J^\top J$, where $W(w)$ is
+#    the Hessian of $f + w^\top h$. Take Newton steps $d$, with the Hessian shifted if it is not
+#    positive definite. Halve each step while it raises $F$ by more than 1e-12, which allows for
+#    rounding. Stop when a step, before any halving, is shorter than 1e-9.
+# 2. Set $\lambda = w$. Stop if $\|h\| \le 10^{-7}$.
+# 3. Unless $\|h\|$ has halved, multiply $\rho$ by 10.
 
 # %% The problem
 import matplotlib.pyplot as plt
@@ -25,11 +27,18 @@ class Functions:
     """A model's functions, as dense arrays in the order of x[1], x[2], ..."""
 
     def __init__(self, model):
-        self.problem, self.evaluations = read_model(model), 0
+        self.problem = read_model(model)
+        self.evaluations = self.calls = 0
         self.order = np.argsort(list(self.problem.variable_names))
         self.start, self.rows = self.problem.start.x[self.order], self.problem.m
 
     def _at(self, x):
+        self.calls += 1
+        if self.calls > 20_000:
+            raise lab.WrongAnswerError(
+                "Your solver has called the functions 20,000 times, so one of its loops has no "
+                "end. Near a minimiser, rounding can keep F from falling at all."
+            )
         return self.problem.functions.at(np.asarray(x, float)[self.order.argsort()])
 
     def values(self, x):
@@ -52,7 +61,7 @@ class Functions:
 
 # %% [markdown]
 # **Task.**
-# Return the list of your iterates, from `functions.start` to a minimiser with `|h| <= 1e-7`.
+# Return the list of your iterates, from `functions.start` to a minimiser with $\|h\| \le 10^{-7}$.
 
 
 # %% Your answer

@@ -9,13 +9,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from locations import ROOT
+from matplotlib.mathtext import MathTextParser
 from typer.testing import CliRunner
 
 from optmodel import lab
 from optmodel.cli.app import app
 from optmodel.lab.handout import exercises, notebook
 
-EXERCISES = {exercise.name[:2]: exercise for exercise in exercises()}
+EXERCISES = {exercise.name.split("_")[0]: exercise for exercise in exercises()}
 each = pytest.mark.parametrize("exercise", EXERCISES.values(), ids=lambda exercise: exercise.name)
 
 
@@ -56,6 +57,10 @@ def test_the_unfilled_task_fails(exercise):
 @pytest.mark.parametrize(
     ("number", "right", "wrong", "advice"),
     [
+        ("00a", "expr=box.side**2 + 4", "expr=2 * box.side**2 + 4", "with a lid"),
+        ("00a", '    pyo.SolverFactory("auglag").solve(box)\n', "", "call solve"),
+        ("00b", 'else "infeasible"', "else 0", "termination condition"),
+        ("00c", "np.sqrt(hessian.diagonal())", "hessian.diagonal()", "appears twice"),
         ("01", "(g @ g) / (g @ hessian @ g)", "(g @ hessian @ g) / (g @ g)", "upside down"),
         ("02", "np.linalg.eigvalsh(hessian)", "hessian.diagonal()", "diagonal is not enough"),
         ("02", "shift * np.eye(len(g))", "shift", "diagonal only"),
@@ -73,6 +78,7 @@ def test_the_unfilled_task_fails(exercise):
         ("13", "for point in visited", "for point in visited[-1:]", "newest tangent"),
         ("14", "np.floor(radius)", "radius", "must be whole"),
         ("15", "for _ in range(30)", "for _ in range(2)", "Update lam"),
+        ("15", "> value + 1e-4 * gradient @ d + 1e-12", ">= value", "has no end"),
     ],
 )
 def test_a_typical_mistake_is_explained(number, right, wrong, advice):
@@ -82,11 +88,23 @@ def test_a_typical_mistake_is_explained(number, right, wrong, advice):
         run(solved.replace(right, wrong))
 
 
+def test_the_last_exercise_can_be_done_just_as_its_text_says():
+    run(EXERCISES["15"].solved().replace("1e-4 * gradient @ d + ", ""))
+
+
+@each
+def test_the_formulas_of_the_theory_are_typeset(exercise):
+    theory = "".join(json.loads(notebook(exercise.script))["cells"][0]["source"])
+    assert not re.search(r"\^|[<>]=", "".join(re.findall(r"`[^`]*`", theory)))
+    for formula in theory.split("$")[1::2]:
+        MathTextParser("path").parse("$" + re.sub(r"\\([lg]e)\b", r"\\\1q", formula) + "$")
+
+
 def test_the_course_is_complete():
     page = (ROOT / "docs" / "lab.md").read_text("utf-8")
     assert len(EXERCISES) >= 12
     sources = {exercise.source for exercise in EXERCISES.values()}
-    assert sources == {"Ferreira", "Gomes", "Hsing", "Penachi", "Santos"}
+    assert sources == {"Ferreira", "Gomes", "Hsing", "Penachi", "Pyomo", "Santos"}
     for exercise in EXERCISES.values():
         assert re.findall(r"\*\*(\w+)\.\*\*", exercise.script) == [
             "Source",
@@ -120,7 +138,7 @@ def test_a_wrong_answer_of_any_type(answer, right, words):
 def test_list():
     lines = command("list").output.splitlines()
     assert len(lines) == len(EXERCISES)
-    assert lines[0].split()[:4] == ["01_line_search", "Penachi", "The", "zigzag"]
+    assert lines[3].split()[:4] == ["01_line_search", "Penachi", "The", "zigzag"]
 
 
 @pytest.mark.parametrize("flags", [(), ("--notebooks",), ("--solutions",)])
