@@ -58,7 +58,9 @@ def run(name: str, arguments: Sequence[str]) -> int:
 
 def _split(name: str) -> list[str]:
     words = shlex.shlex(os.environ.get(f"{name}_options", ""), posix=True)
-    words.whitespace_split, words.escape, words.commenters = True, "", ""
+    words.whitespace_split = True
+    words.escape = ""
+    words.commenters = ""
     try:
         return list(words)
     except ValueError:
@@ -67,7 +69,8 @@ def _split(name: str) -> list[str]:
 
 def pairs(words: Sequence[str]) -> dict[str, str]:
     """Options as AMPL's solvers take them: `key=value`, `key value` or `key = value`."""
-    found, rest = {}, iter(words)
+    found = {}
+    rest = iter(words)
     for word in rest:
         key, equals, value = word.partition("=")
         if not value:
@@ -94,7 +97,8 @@ def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> Non
     from . import solution
     from .reader import read_file, stub_of
 
-    wanted, objective = (_whole(options, "wantsol") or 0) | write, _whole(options, "objno")
+    wanted = (_whole(options, "wantsol") or 0) | write
+    objective = _whole(options, "objno")
     if _whole(options, "outlev") == 0:
         options.setdefault("print_level", "0")
     path = next((p for p in (Path(f"{path}.nl"), Path(f"{path}.nl.gz")) if p.is_file()), path)

@@ -81,7 +81,8 @@ class _Segments:
     """What follows the header. Each method reads one kind of segment."""
 
     def __init__(self, source: Source, header: Header) -> None:
-        self.source, self.header = source, header
+        self.source = source
+        self.header = header
         n, m = header.variables, header.rows
         self.builder = Builder(n)
         self.seen: set[tuple[str, int]] = set()
@@ -161,7 +162,9 @@ class _Segments:
         weights += more_weights
 
     def _bounds(self, key: str) -> None:
-        source, lower, upper = self.source, [], []
+        source = self.source
+        lower = []
+        upper = []
         source.fields("")
         self._claim(key)
         for _ in range(self.sizes[key]):
@@ -194,7 +197,8 @@ class _Segments:
 
     def _suffix(self, key: str) -> None:
         flags, count, name = self.source.fields("iiw")
-        header, kind = self.header, flags & PROBLEM
+        header = self.header
+        kind = flags & PROBLEM
         size = (header.variables, header.rows, header.objectives, 1)[kind]
         # Pyomo writes reals into integer suffixes, which in text does no harm.
         real = flags & REAL or header.byte_order is None

@@ -79,7 +79,8 @@ class Source(ABC):
     tokens: Iterator[Token]
 
     def __init__(self, data: bytes, stream: io.BytesIO) -> None:
-        self.data, self.stream = data, stream
+        self.data = data
+        self.stream = stream
 
     @abstractmethod
     def place(self) -> str:

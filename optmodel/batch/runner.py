@@ -165,7 +165,9 @@ class _Queue:
     def __init__(self, job: bytes, job_key: str, journal: Journal | None) -> None:
         self.results: list[Any] = []
         self.done = self._failed = 0
-        self._job, self._job_key, self._journal = job, job_key, journal
+        self._job = job
+        self._job_key = job_key
+        self._journal = journal
         self._digest = hashlib.sha256(job).digest()
         self._running: dict[Future[Any], _Task] = {}
         #: Tasks that were lost with a worker. Any of them may have been the cause.
@@ -182,7 +184,8 @@ class _Queue:
             workers, executor = sum(executor.nthreads().values()), executor.get_executor(pure=False)
         else:
             workers = getattr(executor, "_max_workers", None) or ASSUMED_WORKERS
-        self._executor, self._window = executor, QUEUED * max(workers, assumed)
+        self._executor = executor
+        self._window = QUEUED * max(workers, assumed)
         #: How many more tasks carry a large job unasked.
         self._deliveries = workers
 

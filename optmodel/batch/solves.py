@@ -98,7 +98,8 @@ def solve_many(
     job = partial(solve_item, solver, settings, plan.shared)
     if executor is None:
         builds = isinstance(plan, _Models) and any(map(_is_builder, plan.models))
-        executor, workers = LocalProcesses(workers, register=builds), None
+        executor = LocalProcesses(workers, register=builds)
+        workers = None
     batch = Batch(
         run_many(
             job,

@@ -96,7 +96,9 @@ class _Point:
     """The conditions at a point. The rows come first, then each variable as a row of its own."""
 
     def __init__(self, problem: Problem, at: Evaluation, tol: float) -> None:
-        self.problem, self.at, self.tol = problem, at, tol
+        self.problem = problem
+        self.at = at
+        self.tol = tol
         self.names = [*problem.row_names, *problem.variable_names]
         normals = sp.vstack((at.jacobian_matrix(), sp.identity(problem.n)), "csr")
         values = np.concatenate((at.rows, at.x))

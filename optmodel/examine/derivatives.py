@@ -90,7 +90,8 @@ _RULES = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2:
 
 def _stencil(problem: Problem, at: Evaluation, j: int) -> _Stencil | None:
     """Points along variable j, with the weights that give a derivative."""
-    x, unit = at.x[j], np.arange(problem.n) == j
+    x = at.x[j]
+    unit = np.arange(problem.n) == j
     room = min(abs(x - problem.lower[j]), abs(problem.upper[j] - x))
     # A function may bend sharply near a bound, as a logarithm does.
     size = min(max(1.0, abs(x)), room if room > STEP * abs(x) else math.inf)
@@ -108,7 +109,8 @@ def _stencil(problem: Problem, at: Evaluation, j: int) -> _Stencil | None:
 
 def _errors(exact: Floats, terms: list[Floats]) -> tuple[Floats, Floats]:
     """The finite differences, and their relative errors beyond the rounding of their terms."""
-    estimate, rounding = np.sum(terms, axis=0), 10 * EPSILON * np.sum(np.abs(terms), axis=0)
+    estimate = np.sum(terms, axis=0)
+    rounding = 10 * EPSILON * np.sum(np.abs(terms), axis=0)
     errors = (abs(exact - estimate) - rounding).clip(0.0) / np.maximum(abs(estimate), 1.0)
     return estimate, np.where(np.isnan(errors), np.inf, errors)
 

@@ -66,7 +66,8 @@ def inspect(problem: Problem) -> dict[str, Any]:
 
 
 def _kind(problem: Problem, degrees: Ints) -> str:
-    goal, rows = degrees[0], degrees[1:].max(initial=0)
+    goal = degrees[0]
+    rows = degrees[1:].max(initial=0)
     if max(goal, rows) >= HIGHER:
         kind = "nonlinear"
     elif rows == 2:

@@ -52,7 +52,8 @@ def summary(name: str, solved: Solved, message: str) -> SolverResults:
     solver.id = sol.result_code(result)
     solver.error_rc = 0
     solver.time = solver.wallclock_time = result.seconds["total"]
-    sizes.number_of_variables, sizes.number_of_constraints = problem.n, problem.m
+    sizes.number_of_variables = problem.n
+    sizes.number_of_constraints = problem.m
     sizes.number_of_objectives = int(problem.objective_name is not None)
     sizes.sense = minimize if problem.sense > 0 else maximize
     attained, proved = ("upper_bound", "lower_bound")[:: int(problem.sense)]
@@ -134,7 +135,8 @@ def attach(
 
 def attach_by_position(results: SolverResults, solved: Solved, asked: Container[str]) -> None:
     """The solution of an `.nl` file, labelled as Pyomo's reader of `.sol` files labels it."""
-    solution, point = _new_solution(results, solved), solved.result.point
+    solution = _new_solution(results, solved)
+    point = solved.result.point
     assert point is not None
     for j, value in enumerate(point.x.tolist()):
         solution.variable[f"v{j}"] = {"Value": value}

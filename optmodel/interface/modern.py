@@ -33,7 +33,8 @@ _STOPS = {
 
 class _Loader(SolutionLoader):
     def __init__(self, model: Any, answer: Answer | None) -> None:
-        self._pyomo_model, self._answer = model, answer
+        self._pyomo_model = model
+        self._answer = answer
 
     def _present(self, absent: Callable[[], Exception]) -> Answer:
         if self._answer is None:
@@ -95,7 +96,8 @@ class ModernInterface(Named, SolverBase):
         session = self._configured(config, layers)
         solved, answer = session.solve(model)
         StaleFlagManager.mark_all_as_stale()
-        result, results = solved.result, Results()
+        result = solved.result
+        results = Results()
         results.termination_condition = condition = _condition(result)
         usable = (
             answer is not None
@@ -120,8 +122,10 @@ class ModernInterface(Named, SolverBase):
             results.objective_bound = (
                 -solved.problem.sense * math.inf if result.bound is None else result.bound
             )
-        results.solver_name, results.solver_version = self.name, VERSION
-        results.solver_config, results.solver_log = config, solved.log
+        results.solver_name = self.name
+        results.solver_version = VERSION
+        results.solver_config = config
+        results.solver_log = solved.log
         results.timing_info.start_timestamp = began
         results.timing_info.wall_time = result.seconds["total"]
         results.extra_info.message = result.message

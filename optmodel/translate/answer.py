@@ -24,8 +24,10 @@ class Answer:
     """Pairs of a component and its number. Fixed variables and parameters are left out."""
 
     def __init__(self, reading: Reading, problem: Problem, point: Point | None) -> None:
-        self.constraints, self.objective = reading.constraints, reading.survey.objective
-        self.problem, self.point = problem, point
+        self.constraints = reading.constraints
+        self.objective = reading.survey.objective
+        self.problem = problem
+        self.point = point
         self._free = np.ones(problem.n, bool)
         for j in (problem.lower >= problem.upper).nonzero()[0].tolist():
             self._free[j] = not reading.inputs[j].is_fixed()
@@ -81,7 +83,8 @@ class Answer:
         fresh = StaleFlagManager.get_flag(0)
         for variable, value in self.values():
             if type(variable) is VarData:  # what its `set_value` does, in a fifth of the time
-                variable._value, variable._stale = value, fresh
+                variable._value = value
+                variable._stale = fresh
             else:
                 variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)

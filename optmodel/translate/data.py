@@ -48,7 +48,8 @@ class Bounds:
     change by themselves, through a parameter."""
 
     def __init__(self, absent: float) -> None:
-        self.absent, self._what = absent, "lower bound" if absent < 0 else "upper bound"
+        self.absent = absent
+        self._what = "lower bound" if absent < 0 else "upper bound"
         self._items: Sequence[Any] = ()
         self._values = np.zeros(0)
         self._changing: list[int] | None = None
@@ -64,7 +65,9 @@ class Bounds:
                 [items[k] for k in changing], [owners[k] for k in changing]
             )
         else:
-            self._values, self._items, self._changing = self._evaluate(items, owners), items, None
+            self._values = self._evaluate(items, owners)
+            self._items = items
+            self._changing = None
         return self._values.copy()
 
     def _evaluate(self, items: Sequence[Any], owners: Sequence[Any]) -> Floats:
@@ -162,7 +165,8 @@ def _describe(leaf: Any) -> str:
 
 def explain(fault: BadExpressionError, owner: Any, part: str = "") -> Exception:
     """The user's error for an expression that the walk could not take."""
-    e, where = fault.expression, f"{part}'{owner.name}'"
+    e = fault.expression
+    where = f"{part}'{owner.name}'"
     if fault.unsupported:
         name = e.getname() if hasattr(e, "getname") else ""
         return UnsupportedModelError(

@@ -43,7 +43,9 @@ class Sensitivity:
 
 class Differentiator:
     def __init__(self, reading: Reading, problem: Problem, system: ActiveSystem) -> None:
-        self.reading, self.problem, self.system = reading, problem, system
+        self.reading = reading
+        self.problem = problem
+        self.system = system
 
     def _solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
@@ -97,7 +99,8 @@ class Differentiator:
 
     def _warn_if_one_sided(self, dx: Floats, rows: Floats) -> None:
         variables, weak_rows = self.system.weakly_active()
-        smooth, size = self.system.check.problem, 1e-8 * abs(dx).max(initial=0.0)
+        smooth = self.system.check.problem
+        size = 1e-8 * abs(dx).max(initial=0.0)
         names = [smooth.variable_names[j] for j in (variables & (abs(dx) > size)).nonzero()[0][:3]]
         names += [smooth.row_names[i] for i in (weak_rows & (abs(rows) > size)).nonzero()[0][:3]]
         if names:

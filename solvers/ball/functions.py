@@ -46,7 +46,8 @@ def minimise(
     Where it is undefined it should return NaN. The options are those of `ball_tr`.
     """
     chosen = resolve(BallOptions, "minimise", options)
-    deadline, start = perf_counter() + chosen.time_limit, vector(start, "start").copy()
+    deadline = perf_counter() + chosen.time_limit
+    start = vector(start, "start").copy()
     if not isinstance(region, ClosedSet | None):
         raise ModelError(f"'region' must be a ClosedSet, such as Ball(1.0), not {region!r}.")
 
@@ -71,7 +72,8 @@ def minimise(
             raise Halt(Stop.TIME_LIMIT)
 
     method = TrustRegion(evaluate, region or Space(), start, chosen, tick=tick)
-    history, iterations = [], -1
+    history = []
+    iterations = -1
     try:
         with np.errstate(all="ignore"):
             for iterations, iterate in enumerate(method):

@@ -89,7 +89,9 @@ def krylov_step(
     method once factorisations are cheaper. It says whether they proved the step global, since a
     Krylov space from g is blind to the hard case. None leaves the problem to a surer method.
     """
-    n, size, product = len(g), math.sqrt(ddot(g, g)), matrix.product
+    n = len(g)
+    size = math.sqrt(ddot(g, g))
+    product = matrix.product
     most = min(MOST_STEPS, 2 * n, max(MOST_ENTRIES // n, FIRST_CHECK))
     if not size:
         return None
@@ -103,7 +105,8 @@ def krylov_step(
         w = daxpy(before, product(v), n, -beta)
         alpha = ddot(v, w)
         w = daxpy(v, w, n, -alpha)
-        pivot, beta = alpha + mu - beta * beta / pivot, math.sqrt(ddot(w, w))
+        pivot = alpha + mu - beta * beta / pivot
+        beta = math.sqrt(ddot(w, w))
         alphas.append(alpha)
         betas.append(beta)
         residual *= beta / pivot if pivot > 0 else math.inf
@@ -117,7 +120,8 @@ def krylov_step(
             if found is None:
                 break
             h, mu = found
-            residual, pivot = beta * abs(h[-1]), lapack.dpttrf(diagonal + mu, beside)[0][-1]
+            residual = beta * abs(h[-1])
+            pivot = lapack.dpttrf(diagonal + mu, beside)[0][-1]
             if residual <= tol * size:
                 s = np.zeros(n)
                 for weight, vector in zip(h.tolist(), vectors, strict=True):
@@ -131,7 +135,8 @@ def krylov_step(
             check = min(2 * k, most)
         if not beta:
             break
-        before, v = v, dscal(1 / beta, w)
+        before = v
+        v = dscal(1 / beta, w)
         vectors.append(v)
     return None
 
@@ -147,7 +152,8 @@ def _checked(
     proved: bool,
 ) -> tuple[Solution, bool] | None:
     """Lanczos vectors drift from orthogonality, so the length of s is not taken on trust."""
-    excess, inside = math.sqrt(ddot(s, s)) / radius - 1, mu == least
+    excess = math.sqrt(ddot(s, s)) / radius - 1
+    inside = mu == least
     if not (excess if inside else abs(excess)) <= 2 * tol:
         return None
     if excess > 0 or not inside:
@@ -172,7 +178,8 @@ def probe(
     residual keeps all that the right-hand side has along an eigenvalue <= 0. That is a standard
     normal number, so a residual under `RISK` rules one out, at that risk.
     """
-    n, negative = matrix.order, 0 if known is None else len(known)
+    n = matrix.order
+    negative = 0 if known is None else len(known)
     definite = partial(matrix.factor, shift, negative)
     if matrix.worth_factoring(FIRST_CHECK):
         return definite() is not None

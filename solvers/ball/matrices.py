@@ -40,7 +40,10 @@ class Symmetric:
     """
 
     def __init__(self, order: int, product: Map, entries: Any = None) -> None:
-        self.order, self.product, self.entries, self.factorisations = order, product, entries, 0
+        self.order = order
+        self.product = product
+        self.entries = entries
+        self.factorisations = 0
 
     def dense(self) -> Floats:
         return np.array([self.product(column) for column in np.eye(self.order)])
@@ -48,7 +51,8 @@ class Symmetric:
     @cached_property
     def norm(self) -> float:
         """The largest eigenvalue in size, roughly."""
-        v, size = np.random.default_rng(0).standard_normal(self.order), 1.0
+        v = np.random.default_rng(0).standard_normal(self.order)
+        size = 1.0
         for _ in range(POWER_STEPS):
             v = self.product(v / blas.dnrm2(v))
             if not (size := float(blas.dnrm2(v))):
@@ -158,7 +162,8 @@ class Sparse(Stored):
         """In Lanczos steps, from the widths of the front in reverse Cuthill-McKee order."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        graph, place = self._pencil, np.empty(self.order, np.intp)
+        graph = self._pencil
+        place = np.empty(self.order, np.intp)
         place[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(self.order)
         first = np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
         front = (np.bincount(first, minlength=self.order) - 1.0).cumsum()

@@ -104,7 +104,8 @@ class _Diagonal(Metric):
 
 class _Cholesky(_Skewed):
     def __init__(self, matrix: Floats, lower: Floats) -> None:
-        self.matrix, self._lower = matrix, lower
+        self.matrix = matrix
+        self._lower = lower
 
     def slope(self, g: Floats) -> Floats:
         return self._lower @ g
@@ -125,12 +126,10 @@ class _SparseCholesky(_Skewed):
     def __init__(self, matrix: sp.csr_matrix, triangle: sp.csc_matrix, order: Ints) -> None:
         from scipy.sparse.linalg import splu
 
-        self.matrix, self._triangle, self._order, self._back = (
-            matrix,
-            triangle,
-            order,
-            order.argsort(),
-        )
+        self.matrix = matrix
+        self._triangle = triangle
+        self._order = order
+        self._back = order.argsort()
         # SuperLU leaves a triangle as it is, and then solves with it at little overhead.
         self._solver = splu(triangle, "NATURAL", diag_pivot_thresh=0.0)
 
@@ -153,7 +152,8 @@ class _Congruent(Symmetric):
 
     def __init__(self, matrix: Symmetric, metric: _Skewed) -> None:
         super().__init__(matrix.order, lambda v: metric.gradient(matrix.product(metric.step(v))))
-        self._matrix, self._metric = matrix, metric
+        self._matrix = matrix
+        self._metric = metric
 
     @cached_property
     def _pencil(self) -> Symmetric:
@@ -166,7 +166,8 @@ class _Congruent(Symmetric):
 
     def factor(self, shift: float, negative: int = 0) -> Map | None:
         self.factorisations += 1
-        solve, metric = self._pencil.factor(shift, negative), self._metric
+        solve = self._pencil.factor(shift, negative)
+        metric = self._metric
         return solve and (lambda v: metric.stretched(solve(metric.slope(v))))
 
 

@@ -37,7 +37,9 @@ class Objective:
     at: Evaluation
 
     def __init__(self, problem: Problem, geometry: Geometry, run: Run[BallOptions]) -> None:
-        self.problem, self.geometry, self.run = problem, geometry, run
+        self.problem = problem
+        self.geometry = geometry
+        self.run = run
         self._matrix: Symmetric | None = None
 
     def evaluate(self, y: Floats) -> Evaluation:
@@ -49,7 +51,9 @@ class Objective:
         return at.objective, lambda: self._derivatives(at)
 
     def _derivatives(self, at: Evaluation) -> tuple[Floats, Symmetric] | None:
-        began, metric, view = perf_counter(), self.geometry.metric, self._view
+        began = perf_counter()
+        metric = self.geometry.metric
+        view = self._view
         self.run.counts["derivatives"] += 1
         own = at if view is at.functions else view.at(at.x)
         weights = np.zeros(len(view.outputs))
@@ -64,7 +68,8 @@ class Objective:
         if matrix is None or not math.isfinite(total(g)):
             return None
         self.tally()
-        self.at, self._matrix = at, matrix
+        self.at = at
+        self._matrix = matrix
         return metric.gradient(g), matrix
 
     def tally(self) -> None:

@@ -62,7 +62,8 @@ class Polynomials:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, view = problem, problem.functions
+        self._problem = problem
+        view = problem.functions
         self._graph = graph = view.evaluator.graph
         self._sources, self._forms = polynomial_degrees(graph, view.columns)
         self.degrees: Ints = self._forms[graph.outputs[view.outputs]]
@@ -71,7 +72,9 @@ class Polynomials:
         """None unless it is a quadratic or the square root of one."""
         graph, view = self._graph, self._problem.functions
         form = graph.outputs[view.outputs[index + 1 : index + 2]]
-        weight, offset, terms = float(view.output_scale[index + 1]), 0.0, self._expanded(form)
+        weight = float(view.output_scale[index + 1])
+        offset = 0.0
+        terms = self._expanded(form)
         if rooted := self._forms[form[0]] == HIGHER:
             varying = terms.source > 0
             nodes = np.unique(terms.source[varying]) - graph.base
@@ -85,7 +88,8 @@ class Polynomials:
             return None
         # Each node is now a product of two affine forms. What is left is one more, times 1.
         curved = terms.source >= graph.base
-        nodes, count = terms.source[curved] - graph.base, int(curved.sum())
+        nodes = terms.source[curved] - graph.base
+        count = int(curved.sum())
         first = graph.first_operand[nodes]
         second = first + graph.arity[nodes] - 1
         a, b, affine = self._expanded(first), self._expanded(second), terms.take(~curved)
@@ -102,7 +106,8 @@ class Polynomials:
 
     def _matrix(self, terms: Terms, last: Terms, count: int) -> Any:
         """A row for each of `count` forms and for a last one; a column for 1 and each variable."""
-        view, width = self._problem.functions, self._problem.n + 1
+        view = self._problem.functions
+        width = self._problem.n + 1
         rows, source, weight = _joined(terms, last._replace(form=last.form + count))
         column = view.columns.searchsorted(source - 1, "right")
         weight *= np.concatenate(([1.0], view.column_unit))[column]
@@ -113,7 +118,8 @@ class Polynomials:
     def _expanded(self, forms: Ints) -> Terms:
         """The forms' terms, with the constants as multiples of source 0, and with each node that
         is a constant times an operand replaced by that operand's terms."""
-        graph, terms = self._graph, self._graph.terms_of(forms)
+        graph = self._graph
+        terms = self._graph.terms_of(forms)
         while True:
             form, source, weight = terms
             if (fixed := (self._sources[source] == 0) & (source > 0)).any():
@@ -133,12 +139,12 @@ class Polynomials:
 
     def _multiples(self, sources: Ints) -> tuple[Ints, Floats]:
         """For each source that is a constant times an operand, that operand and constant."""
-        graph, inner, factor = self._graph, np.full(len(sources), -1), np.ones(len(sources))
+        graph = self._graph
+        inner = np.full(len(sources), -1)
+        factor = np.ones(len(sources))
         nodes = np.maximum(sources - graph.base, 0)
-        codes, first = (
-            np.where(sources >= graph.base, graph.code[nodes], -1),
-            graph.first_operand[nodes],
-        )
+        codes = np.where(sources >= graph.base, graph.code[nodes], -1)
+        first = graph.first_operand[nodes]
         for code, operator in enumerate(graph.operators):
             if operator is IDENTITY:
                 inner[codes == code] = first[codes == code]

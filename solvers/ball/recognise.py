@@ -111,7 +111,8 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen:
         name, body = partial(_row_name, problem, row), graph.row(row)
         if body is None:
             raise _MisfitError(f"{name()} is not a quadratic or the square root of one")
-        shape, weight = _complete_square(problem, body, name), body.weight
+        shape = _complete_square(problem, body, name)
+        weight = body.weight
         ends = problem.row_lower[row], problem.row_upper[row]
         low, high = sorted((end - body.offset) / weight for end in ends)
         geometry.rooted |= body.rooted
@@ -129,12 +130,14 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen:
         if 0 < near < far < math.inf:
             raise _MisfitError(f"{name()} is bounded on both sides, which leaves a shell")
         if first is None:
-            first, geometry.metric = shape, shape.metric
+            first = shape
+            geometry.metric = shape.metric
             shape.metric.centre_at(shape.centre)
         elif abs(shape.matrix - first.matrix).max() > SAME_SHAPE:
             raise _MisfitError(f"{name()} is a second ellipsoid, of another shape")
         kind = Ball if near <= 0 else Sphere if near == far else Outside
-        squared, centre = near if kind is Outside else far, geometry.metric.inward(shape.centre)
+        squared = near if kind is Outside else far
+        centre = geometry.metric.inward(shape.centre)
         slope = 2 * weight * shape.scale
         if body.rooted:
             slope /= 2 * math.sqrt(max(shape.least + shape.scale * squared, EPSILON**2))

@@ -42,7 +42,8 @@ def global_root(values: Floats, b: Floats, radius: float, toward: Floats | None 
     gaps, pull = values - values[0], b / -radius
     t = float((abs(pull) - gaps).max())  # never right of the root
     if t <= UNDERFLOW:  # b vanishes on the lowest eigenspace, so there is no pole at t = 0
-        t, lowest = 0.0, gaps <= UNDERFLOW
+        t = 0.0
+        lowest = gaps <= UNDERFLOW
         gaps[lowest] = math.inf
         w = pull / gaps
         if (room := 1 - w @ w) >= 0:

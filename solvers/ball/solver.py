@@ -67,9 +67,12 @@ class _Solve:
     """One solve. It works in the coordinates y of the metric, and reports in the problem's x."""
 
     def __init__(self, problem: Problem, geometry: Geometry, run: Run[BallOptions]) -> None:
-        self.problem, self.run = problem, run
-        self.walls, self.metric = geometry.walls, geometry.metric
-        self.objective, self.exact = Objective(problem, geometry, run), geometry.quadratic
+        self.problem = problem
+        self.run = run
+        self.walls = geometry.walls
+        self.metric = geometry.metric
+        self.objective = Objective(problem, geometry, run)
+        self.exact = geometry.quadratic
         self.start = self.metric.inward(problem.start.x)
 
     def point(self, x: Floats, multipliers: Sequence[float] = ()) -> Point:

@@ -105,8 +105,10 @@ class TwoBalls:
     """
 
     def __init__(self, spectrum: Spectrum, x: Floats, radius: float, side: int) -> None:
-        self.spectrum, self.side = spectrum, side
-        self.x, self.distance = x.dot(spectrum.vectors), float(dnrm2(x))
+        self.spectrum = spectrum
+        self.side = side
+        self.x = x.dot(spectrum.vectors)
+        self.distance = float(dnrm2(x))
         touching = abs(self.distance - radius) <= 2 * SPHERE_BLUR * radius
         self.radius = self.distance if touching else radius
         #: r^2 - |x|^2
@@ -168,7 +170,8 @@ class TwoBalls:
         root = self._root(self.spectrum.b, delta, local, -self.side * self.x)
         if root is None:
             return None
-        s, case = root.point, "trust_" + _kind(root, "local" if local else "global")
+        s = root.point
+        case = "trust_" + _kind(root, "local" if local else "global")
         return Solution(s, self.spectrum.value(s), case, root.multiplier, 0.0, self._in_set(s))
 
     def _on_ball(self, delta: float, local: bool) -> Solution | None:
@@ -216,11 +219,14 @@ class TwoBalls:
         if not rho_squared >= 0:
             return None
         spectrum, (e, values, basis) = self.spectrum, self._across
-        s, total, case = beta * e, 0.0, "rim"
+        s = beta * e
+        total = 0.0
+        case = "rim"
         if rho_squared:
             slope = (spectrum.b + spectrum.values * s).dot(basis)
             root = global_root(values, slope, math.sqrt(rho_squared))
-            s, total = s + basis.dot(root.point), root.multiplier
+            s = s + basis.dot(root.point)
+            total = root.multiplier
             case += "_hard" * root.hard
         # The multipliers add up to the rim's, and stationarity along e splits them.
         ball = -float(e.dot(spectrum.b + spectrum.values * s) + total * beta) / self.distance

@@ -51,10 +51,16 @@ class Subspace:
     def __init__(
         self, matrix: Symmetric, g: Floats, x: Floats, seed: int, tick: Callable[[], None]
     ) -> None:
-        self.matrix, self.g, self.x, self.tick = matrix, g, x, tick
+        self.matrix = matrix
+        self.g = g
+        self.x = x
+        self.tick = tick
         self.random = np.random.default_rng(seed)
-        self._rows, self._small = np.empty((CAPACITY, len(g))), np.empty((CAPACITY, CAPACITY))
-        self.size, self.added, self.settled = 0, 0, False
+        self._rows = np.empty((CAPACITY, len(g)))
+        self._small = np.empty((CAPACITY, CAPACITY))
+        self.size = 0
+        self.added = 0
+        self.settled = False
         self._inverse: Map | None = None
         self._residuals: dict[str, float] = {}  # the last of each candidate, by its case
         self._add(x)
@@ -98,7 +104,8 @@ class Subspace:
         the rim, may have one negative eigenvalue (Yuan, 1990). Then its eigenvector and every
         rival are made exact, and no second eigenvalue may lie under their multipliers.
         """
-        basis, lowest = self.basis, float(small.values[0])
+        basis = self.basis
+        lowest = float(small.values[0])
         mu = -math.inf if best is None else _total(best)
         slack = self._slack + tol * abs(lowest)
         if mu + lowest < -slack:
@@ -136,7 +143,9 @@ class Subspace:
 
     def _refine(self, found: Solution, g: Floats, tol: float) -> bool:
         """Grow from the residual of a step, unless that is small. Says whether it grew."""
-        s, mu, matrix = found.step, _total(found), self.matrix
+        s = found.step
+        mu = _total(found)
+        matrix = self.matrix
         r = g + matrix.product(s) + mu * s + found.ball_multiplier * self.x
         r -= (self.basis @ r) @ self.basis
         residual, length, slope = dnrm2(r), dnrm2(s), dnrm2(g)
@@ -204,7 +213,8 @@ class Subspace:
 
     def _restart(self, small: Spectrum, steps: list[Floats]) -> None:
         """Keep x and g, the candidates, the lowest Ritz vectors, and the latest vectors."""
-        k, every = self.size, np.eye(self.size)
+        k = self.size
+        every = np.eye(self.size)
         wanted = (every[:, :2], *(small.vectors @ s for s in steps), small.vectors[:, :KEPT])
         kept = np.linalg.qr(np.column_stack((*wanted, every[:, -ROUND:])))[0]
         kept[:, 0] = every[0]  # with its sign

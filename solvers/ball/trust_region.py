@@ -122,7 +122,8 @@ class TrustRegion:
         """Away from a first-order point, a large subproblem need be neither exact nor global."""
         if self._matrix.order <= TINY:  # every step is both
             return Quadratic(self._matrix, here.gradient, 0.0)
-        tol, size = self.options.tol, dnrm2(self._residual)
+        tol = self.options.tol
+        size = dnrm2(self._residual)
         wanted = 0.0 if self.exact else size * min(FORCING, here.residual)
         relative = max(wanted, min(size, tol) / 10) / dnrm2(here.gradient) if size else 0.0
         thorough = self.exact or here.residual <= tol or self._stop_test.reads_every_step

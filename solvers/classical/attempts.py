@@ -41,7 +41,8 @@ def solve_classically(problem: Problem, run: Run[OuterOptions], multipliers: boo
     first = Merit(problem, run).start(x)
     if first is None:
         return Outcome(Stop.UNDEFINED)
-    feasible, outcome = False, Outcome(Stop.STALLED)
+    feasible = False
+    outcome = Outcome(Stop.STALLED)
     for rank, scaling in enumerate(_scalings(problem, run, first.at, rule)):
         if rank:
             run.note("Trying another scaling.")
@@ -74,7 +75,8 @@ def _scalings(
 def _recovered(loop: OuterLoop) -> Outcome:
     """After a failure, minimise the violation alone, as release 4 of ALGENCAN does, and begin
     again where the rows hold."""
-    outcome, run = loop.solve(), loop.run
+    outcome = loop.solve()
+    run = loop.run
     if outcome.stop in _FINAL or not loop.merit.problem.m:
         return outcome
     if loop.anchor is None:

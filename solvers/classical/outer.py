@@ -38,15 +38,20 @@ class OuterLoop:
     """
 
     def __init__(self, merit: Merit[OuterOptions], rule: type[Rule], start: Evaluation) -> None:
-        self.merit, self.run, self.options = merit, merit.run, merit.run.options
-        self.start, self._rule = start, rule
+        self.merit = merit
+        self.run = merit.run
+        self.options = merit.run.options
+        self.start = start
+        self._rule = rule
         self.anchor: Evaluation | None = None
         self._last = start
-        self._subproblems, self._may_restart = 0, True
+        self._subproblems = 0
+        self._may_restart = True
         self._begin(start)
 
     def _begin(self, at: Evaluation, resumed: bool = False) -> None:
-        merit, self.rule = self.merit, self._rule(self.merit)
+        merit = self.merit
+        self.rule = self._rule(self.merit)
         trial = merit.complete(at)
         self.rule.begin(trial)
         if resumed:
@@ -109,7 +114,8 @@ class OuterLoop:
         self.run.counts["subproblems"] += 1
         try:
             for move in descend(rule, trial):
-                trial, inner = move.trial, inner + 1
+                trial = move.trial
+                inner = inner + 1
                 if self.options.report_inner:
                     self._report(State.of(merit, trial, False), inner, "inner")
         except (Halt, KeyboardInterrupt):
@@ -225,7 +231,8 @@ class OuterLoop:
             self.anchor = trial.at
 
         def tables() -> Tables:
-            shift, residual = merit.estimate / merit.penalty, merit.excess(trial.at)
+            shift = merit.estimate / merit.penalty
+            residual = merit.excess(trial.at)
             return {
                 **variable_tables(merit.problem, trial.gradient, step=trial.x - last.x),
                 **row_tables(merit.problem, merit.penalty, trial.y, shift=shift, residual=residual),

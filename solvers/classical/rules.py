@@ -202,7 +202,8 @@ class GomesMultipliers(_Gomes, Shifted):
         return max(self._loose, super().inner_tolerance())
 
     def _asking(self, state: State, before: State) -> Bools:
-        problem, excess = self.merit.problem, self.merit.excess(state.trial.at)
+        problem = self.merit.problem
+        excess = self.merit.excess(state.trial.at)
         old = before.trial.at.rows - np.where(excess > 0, problem.row_upper, problem.row_lower)
         # Below a large `tol` the ratio is mostly the inner solver's noise, so it waits its turn.
         enough = self.optimality if self.subproblems < USUAL_SUBPROBLEMS else self.feasibility
@@ -210,7 +211,8 @@ class GomesMultipliers(_Gomes, Shifted):
         return violated & (abs(excess) > self.options.reduction * abs(old))
 
     def update(self, state: State, before: State) -> None:
-        doubtful, self._was_loose = self._was_loose, self._loose > self.optimality
+        doubtful = self._was_loose
+        self._was_loose = self._loose > self.optimality
         self._loose = min(self._loose, FORCING * state.error)
         if doubtful and self._asking(state, before).any():
             self._loose = 0.0

@@ -27,7 +27,9 @@ def _method(merit: Merit[OuterOptions]) -> Method:
 
 def descend(rule: Rule, trial: Trial) -> Iterator[Move]:
     """The inner solver's moves, until the rule is content, or F diverges, or nothing helps."""
-    merit, run, tolerance = rule.merit, rule.merit.run, rule.inner_tolerance()
+    merit = rule.merit
+    run = rule.merit.run
+    tolerance = rule.inner_tolerance()
     method = _method(merit)
     for _ in range(rule.inner_limit()):
         run.check_limits()

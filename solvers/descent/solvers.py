@@ -68,18 +68,21 @@ class _Unconstrained(Solver):
         return merit.residual(trial)
 
     def solve(self, problem: Problem, run: Run[DescentOptions]) -> Outcome:
-        merit, options = Merit(problem, run), run.options
+        merit = Merit(problem, run)
+        options = run.options
         first = merit.start(problem.start.x)
         if first is None:
             return Outcome(Stop.UNDEFINED)
-        method, before = self._method(merit), first
+        method = self._method(merit)
+        before = first
         move: Move | None = Move(first, np.zeros(problem.n), 0.0)
         while move is not None:
             trial = move.trial
             _report(merit, before, move, method)
             if trial.diverged:
                 return _runaway(merit, first, before, trial)
-            residual, before = self._residual(merit, trial), trial
+            residual = self._residual(merit, trial)
+            before = trial
             settled = residual <= options.tol
             if settled and options.stop == "published":
                 return Outcome(Stop.CONVERGED, merit.point(trial))
@@ -115,7 +118,8 @@ def _report(merit: Merit, before: Trial, move: Move, method: Method) -> None:
 
 def _runaway(merit: Merit, first: Trial, before: Trial, last: Trial) -> Outcome:
     """The evidence that the objective is unbounded, for the verifier to judge."""
-    point, way = merit.point(last), last.x - first.x
+    point = merit.point(last)
+    way = last.x - first.x
     if last.value > first.value:
         merit.run.note("The steps are too long: the iterates diverge uphill.")
         return Outcome(Stop.STALLED)

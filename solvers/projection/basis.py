@@ -40,7 +40,9 @@ class Basis:
     """`A = [B N]` with B factored. Raises `numpy.linalg.LinAlgError` if B is singular."""
 
     def __init__(self, form: StandardForm, rows: Ints, basic: Ints) -> None:
-        self.form, self.rows, self.basic = form, rows, basic
+        self.form = form
+        self.rows = rows
+        self.basic = basic
         if not len(rows):
             return
         try:

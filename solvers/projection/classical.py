@@ -37,7 +37,9 @@ class Line:
     """`phi(a) = f(w - a s)` on [0, longest]. Each search returns a point and its a, or None."""
 
     def __init__(self, method: Method, point: Iterate, s: Floats) -> None:
-        self.form, self.point, self.s = method.form, point, s
+        self.form = method.form
+        self.point = point
+        self.s = s
         self._moved = partial(method.moved, point.w, s)
         self.longest = self.form.blocking_step(point.w, -s)
         self.first_slope = self.slope(point)

@@ -41,7 +41,8 @@ class Method(ABC):
     """Finds directions for one run."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self.options = form, form.run.options
+        self.form = form
+        self.options = form.run.options
 
     @abstractmethod
     def direction(self, point: Iterate, side: Floats) -> Direction: ...
@@ -72,7 +73,8 @@ class NullSpace:
     """`P = I - A'(A A')^-1 A` for the columns that are free. It is dense, and never formed."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self._system = form, GramSystem(form.matrix()) if form.m else None
+        self.form = form
+        self._system = GramSystem(form.matrix()) if form.m else None
         squares = scatter(form.rows, form.values**2, form.m)
         self._diagonal = REGULARISATION * np.where(squares > 0, squares, 1.0)
         self.keep(np.ones(len(form.lower), bool))
@@ -85,7 +87,9 @@ class NullSpace:
 
     def split(self, g: Floats) -> tuple[Floats, Floats]:
         """P g, and the y for which that is `g - A'y`."""
-        form, s, y = self.form, g * self._free, np.zeros(self.form.m)
+        form = self.form
+        s = g * self._free
+        y = np.zeros(self.form.m)
         for _ in range(PASSES):
             residual = form.times(s)
             if not self._system or largest(residual) <= EPSILON * largest(s):
@@ -160,7 +164,9 @@ class Rosen(Method):
         self._space = NullSpace(form)
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
-        g, held, degenerate = point.gradient, side != 0, False
+        g = point.gradient
+        held = side != 0
+        degenerate = False
         for changes in range(10 * len(side) + 1):  # noqa: B007
             self.form.run.check_limits()
             self._space.keep(~held)
@@ -188,7 +194,9 @@ class Decomposition(Method):
         form, g, y = self.form, point.gradient, point.y
         cone = Box(np.where(side < 0, 0.0, -np.inf), np.where(side > 0, 0.0, np.inf))
         v = g - form.transposed(y)
-        s, d, previous = cone.clip(v), np.zeros(form.m), 1.0
+        s = cone.clip(v)
+        d = np.zeros(form.m)
+        previous = 1.0
         for inner in range(dual.MOST_ITERATIONS):
             ascent = form.times(s)
             square = float(ascent @ ascent)
@@ -197,7 +205,9 @@ class Decomposition(Method):
             form.run.check_limits()
             d = ascent + (inner % (form.m + 1) > 0) * square / previous * d
             d = d if d @ ascent > 0 else ascent
-            pull, slope, previous = -form.transposed(d), float(d @ ascent), square
+            pull = -form.transposed(d)
+            slope = float(d @ ascent)
+            previous = square
             if not (bend := float(pull @ pull)):
                 break
             first = slope / bend  # exact if nothing is clipped

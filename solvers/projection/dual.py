@@ -21,7 +21,10 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
     Q is negative semidefinite, and given by its product. Conjugate gradients, which ignore the
     signs, are a first guess; projected steepest ascent finishes.
     """
-    mu, v, d, iterations = np.zeros(len(c)), c, c, 0
+    mu = np.zeros(len(c))
+    v = c
+    d = c
+    iterations = 0
     while iterations < len(c) and norm(v) >= tol:
         image = q(d)
         bend = d @ image
@@ -36,8 +39,11 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
         d = np.where((mu <= tol) & (v <= 0), 0.0, v)
         if not norm(d) >= tol:
             break
-        image, falls = q(d), d < 0
+        image = q(d)
+        falls = d < 0
         bend = min(d @ image, -SINGULAR * (d @ d))
         length = min(-(d @ v) / bend, (-mu[falls] / d[falls]).min(initial=np.inf))
-        mu, v, iterations = np.maximum(mu + length * d, 0.0), v + length * image, iterations + 1
+        mu = np.maximum(mu + length * d, 0.0)
+        v = v + length * image
+        iterations = iterations + 1
     return mu, iterations

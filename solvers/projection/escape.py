@@ -45,7 +45,8 @@ def probe(
         return None
     random = np.random.default_rng(form.run.options.seed)
     inwards = np.where(point.w <= form.lower, 1.0, -1.0) * on_bound
-    box, gain = form.face(point.w, firm), tol * max(1.0, abs(point.f))
+    box = form.face(point.w, firm)
+    gain = tol * max(1.0, abs(point.f))
     for share in PROBES:
         move = random.uniform(-1.0, 1.0, len(point.w))
         move = share * form.size * np.where(on_bound, inwards * abs(move), move)

@@ -40,7 +40,9 @@ class FaceNewton:
     """Takes Newton steps, and carries the shift from one to the next."""
 
     def __init__(self, form: StandardForm, projector: Projector) -> None:
-        self.form, self.projector, self.model = form, projector, Model(form, projector.metric)
+        self.form = form
+        self.projector = projector
+        self.model = Model(form, projector.metric)
         self._trusted = True  # whether the last step was a full one
 
     def step(self, point: Iterate) -> FaceStep | None:
@@ -55,7 +57,8 @@ class FaceNewton:
         if model.linear or held[: form.n].all():
             return None
         model.move_to(point, reduced * ~held)
-        shift, first = model.shift, model.minimiser(point.w, held)
+        shift = model.shift
+        first = model.minimiser(point.w, held)
         if first is None:
             return None
         found = self._minor_iterates(point, held, *first) or self._backtrack(point, held, *first)
@@ -69,7 +72,8 @@ class FaceNewton:
         return found
 
     def _acceptable(self, point: Iterate, trial: Iterate) -> bool:
-        form, move = self.form, trial.w - point.w
+        form = self.form
+        move = trial.w - point.w
         slope = float(point.gradient @ move - trial.y @ form.times(move))
         return form.change(point, trial) <= SUFFICIENT * min(slope, 0.0) + form.noise(point)
 
@@ -89,7 +93,8 @@ class FaceNewton:
             reached = ~form.free(w) & ~held & (w != target)
             if not reached.any():
                 break
-            blocked, held = True, held | reached
+            blocked = True
+            held = held | reached
             following = self.model.minimiser(w, held) if left else None
             if following is None:
                 break
@@ -99,7 +104,8 @@ class FaceNewton:
     def _extrapolate(self, point: Iterate, held: Bools, found: FaceStep) -> FaceStep:
         """Where the face curves down, the shift makes the step too short: go on while f falls."""
         form = self.form
-        box, direction = form.face(point.w, held), found.point.w - point.w
+        box = form.face(point.w, held)
+        direction = found.point.w - point.w
         for length in FACTOR ** np.arange(1, EXTRAPOLATIONS + 1):
             projection = self.projector(point.w + length * direction, box, hard=False)
             if projection is None:
@@ -113,7 +119,9 @@ class FaceNewton:
 
     def _backtrack(self, point: Iterate, held: Bools, target: Floats, y: Floats) -> FaceStep | None:
         """Search along the projection of Newton's direction, and up to its first bound."""
-        form, direction, length = self.form, target - point.w, 1.0
+        form = self.form
+        direction = target - point.w
+        length = 1.0
         box, free = form.face(point.w, held), form.blocking_step(point.w, target - point.w)
         for _ in range(TRIALS):
             length = max(length / FACTOR, free) if length > free else length / 2

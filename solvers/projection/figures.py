@@ -39,7 +39,8 @@ def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
     """
     y = form.multipliers(point)
     reduced = point.gradient - form.transposed(y)
-    room, terms = form.room(point.w, reduced), abs(point.gradient) + form.column_terms(abs(y))
+    room = form.room(point.w, reduced)
+    terms = abs(point.gradient) + form.column_terms(abs(y))
     room[np.isinf(room) & (abs(reduced) <= NEGLIGIBLE * np.maximum(terms, 1.0))] = 0.0
     bound = max(float(abs(reduced) @ room + y @ (form.times(point.w) - form.rhs)), 0.0)
     if not form.m or bound <= NEGLIGIBLE * max(abs(point.f), 1.0):

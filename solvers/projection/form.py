@@ -79,7 +79,10 @@ class StandardForm:
     """
 
     def __init__(self, problem: Problem, run: Run[ProjectionOptions]) -> None:
-        self.problem, self.run, self.n, self.m = problem, run, problem.n, problem.m
+        self.problem = problem
+        self.run = run
+        self.n = problem.n
+        self.m = problem.m
         rows, columns, values, offset = _linear_rows(problem)
         inequality = problem.row_lower < problem.row_upper
         self.slack_rows = slack_rows = inequality.nonzero()[0]
@@ -90,7 +93,8 @@ class StandardForm:
         size = _sizes(problem, rows, columns, values)
         terms = scatter(rows, abs(values) * size[columns], self.m)
         terms[terms == 0] = 1.0
-        self.size, self.unit = np.concatenate((size, terms[slack_rows])), np.minimum(terms, 1.0)
+        self.size = np.concatenate((size, terms[slack_rows]))
+        self.unit = np.minimum(terms, 1.0)
         self.rows = np.concatenate((rows, slack_rows))
         self.columns = np.concatenate((columns, self.n + np.arange(len(slack_rows))))
         self.values = np.concatenate((values, -np.ones(len(slack_rows))))
@@ -209,7 +213,8 @@ class StandardForm:
     ) -> None:
         rank = max(self.run.violation(iterate.at), self.run.options.feas_tol), iterate.f
         if rank <= self._rank:
-            self._rank, self.best = rank, iterate
+            self._rank = rank
+            self.best = iterate
         self.run.report(iterate.at, lambda: self.point(iterate), tables, **measures)
 
 

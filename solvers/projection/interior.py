@@ -47,7 +47,8 @@ def interior_multipliers(
         if solve is None:
             break
         pull, residual = form.transposed(y) - (z - v) / metric, rhs - form.times(z)
-        target, mean = np.zeros(len(index)), float(distance @ price) / len(index)
+        target = np.zeros(len(index))
+        mean = float(distance @ price) / len(index)
         for _ in "predictor", "corrector":
             force = pull + scatter(index, side * target / distance, len(z))
             dy = solve(residual - form.times(weights * force))

@@ -93,12 +93,16 @@ class Model:
     """
 
     def __init__(self, form: StandardForm, metric: Floats) -> None:
-        self.form, self._metric, self.shift, self.unit = form, metric, 0.0, 0.0
+        self.form = form
+        self._metric = metric
+        self.shift = 0.0
+        self.unit = 0.0
         with form.working("derivatives"):
             self.curvature = curvature = Curvature(form.problem)
         self.linear = not len(curvature.hessian_pattern.rows)
         self._own = form.columns < form.n
-        self._n, self._m = form.n + curvature.lifted, form.m + curvature.lifted
+        self._n = form.n + curvature.lifted
+        self._m = form.m + curvature.lifted
         self._pattern = Pattern(
             np.concatenate((form.rows[self._own], form.m + curvature.jacobian_pattern.rows)),
             np.concatenate((form.columns[self._own], curvature.jacobian_pattern.columns)),
@@ -110,7 +114,8 @@ class Model:
                 self._system = SaddleSystem.kept_in(form.run.workspace, *shape)
 
     def move_to(self, point: Iterate, face_gradient: Floats) -> None:
-        form, self._point = self.form, point
+        form = self.form
+        self._point = point
         with form.working("derivatives", "hessians"):
             hessian, lifted_rows = self.curvature.at(point.at)
         self._hessian = np.where(np.isfinite(hessian), hessian, 0.0)

@@ -52,7 +52,8 @@ class Projector:
     """
 
     def __init__(self, form: StandardForm, metric: Floats) -> None:
-        self.form, self.metric = form, metric
+        self.form = form
+        self.metric = metric
         self._diagonal = scatter(form.rows, form.values**2 * metric[form.columns], form.m)
         self._diagonal[self._diagonal == 0] = 1.0
         self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), TINY)
@@ -79,7 +80,8 @@ class Projector:
         Without `hard`, one that Newton's method does not soon find is given up.
         """
         form = self.form
-        box, rhs = box or form.box, form.rhs if rhs is None else rhs
+        box = box or form.box
+        rhs = form.rhs if rhs is None else rhs
         if not form.m:
             return Projection(box.clip(v), np.zeros(0))
         found = self._newton(v, np.zeros(form.m), box, rhs)
@@ -91,7 +93,8 @@ class Projector:
 
     def _newton(self, v: Floats, y: Floats, box: Box, rhs: Floats) -> Projection | None:
         """v includes the pull of y. It is updated, not recomputed, which would lose digits."""
-        form, z = self.form, box.clip(v)
+        form = self.form
+        z = box.clip(v)
         metric = self.metric * (box.lower < box.upper)
         proximal, previous, waited = PROXIMAL, math.inf, 0
         least, fallback = ACCEPTABLE, None
@@ -102,13 +105,15 @@ class Projector:
                 return Projection(z, y)
             waited = 0 if error < least / 2 else waited + 1
             if error < least:
-                least, fallback = error, Projection(z, y)
+                least = error
+                fallback = Projection(z, y)
             if not math.isfinite(error) or (fallback and waited > PATIENCE):
                 break
             near = SOFTNESS * self._reach * form.column_terms(abs(residual)) + TINY
             solve = self.factor(metric * near / (near + abs(v - z)), proximal)
             p = solve(residual) if solve else 0 * residual
-            slope, bend = float(p @ residual), proximal * float(self._diagonal @ p**2)
+            slope = float(p @ residual)
+            bend = proximal * float(self._diagonal @ p**2)
             if not 0 < slope < math.inf:  # rounding has spoilt the factors
                 proximal *= 100
                 continue
@@ -116,7 +121,9 @@ class Projector:
             length, z = dual_search(box, v, z, move := metric * pull, pull, slope, bend)
             if bend * length > FLAT * slope and error > previous / 2:  # the term holds us back
                 proximal = max(proximal / 100, LEAST_PROXIMAL)
-            v, y, previous = v + length * move, y + length * p, error
+            v = v + length * move
+            y = y + length * p
+            previous = error
         return fallback
 
     def factor(self, weights: Floats, proximal: float) -> Callable[[Floats], Floats] | None:

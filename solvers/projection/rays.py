@@ -19,7 +19,9 @@ class Rays:
     """Watches the iterates. Each time that they grow tenfold, it runs ahead of them."""
 
     def __init__(self, form: StandardForm, projector: Projector, start: Iterate) -> None:
-        self.form, self.projector, self._start = form, projector, start
+        self.form = form
+        self.projector = projector
+        self._start = start
         self._alarm = GrowthAlarm(start.w, start.f, SUSPECT)
         self._milestones = [start]
 

@@ -44,7 +44,9 @@ class SpectralProjection:
     """One run, from a feasible point."""
 
     def __init__(self, form: StandardForm, projector: Projector, start: Iterate) -> None:
-        self.form, self.projector, self.point = form, projector, start
+        self.form = form
+        self.projector = projector
+        self.point = start
         self.rays = Rays(form, projector, start)
         self.length = self._natural_length(start)
         self.values = deque([start.f], maxlen=MEMORY)
@@ -54,14 +56,17 @@ class SpectralProjection:
         self._needed = 0.0  # the weight of multipliers that a vertex could not lower
 
     def solve(self) -> Outcome:
-        outcome, unsettled = self._accept(self.point, "start", 0.0), 0
+        outcome = self._accept(self.point, "start", 0.0)
+        unsettled = 0
         while outcome is None:
             before = self.form.free(self.point.w)
             outcome = self._gradient_step()
-            after, unsettled = self.form.free(self.point.w), unsettled + 1
+            after = self.form.free(self.point.w)
+            unsettled = unsettled + 1
             settled = np.count_nonzero(before != after) <= max(SETTLED * after.sum(), 2)
             if outcome is None and (settled or unsettled >= MOST_GRADIENT_STEPS):
-                outcome, unsettled = self._newton_steps(), 0
+                outcome = self._newton_steps()
+                unsettled = 0
         return outcome
 
     @cached_property
@@ -122,7 +127,8 @@ class SpectralProjection:
             self.values.clear()  # a gradient step must not undo this one
             outcome = self._accept(step.point, "newton", step.length)
             reduced = form.reduced_gradient(self.point) * np.sqrt(self.projector.metric)
-            free, pulled = form.free(self.point.w), form.room(self.point.w, reduced) > 0
+            free = form.free(self.point.w)
+            pulled = form.room(self.point.w, reduced) > 0
             inside, outside = (np.linalg.norm(reduced[part]) for part in (free, pulled & ~free))
             if outcome or self._watch.waited or inside <= outside:
                 return outcome
@@ -131,7 +137,8 @@ class SpectralProjection:
     def _accept(self, point: Iterate, kind: str, share: float) -> Outcome | None:
         """Move to a point and report it. An outcome ends the run."""
         form, tol = self.form, self.form.run.options.tol
-        self.point, error = point, form.error(point)
+        self.point = point
+        error = form.error(point)
         self.values.append(point.f)
         active = len(point.w) - int(np.count_nonzero(self.form.free(self.point.w)))
         form.report(point, dual=error, active=active, direction=kind, step=share)

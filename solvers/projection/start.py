@@ -57,7 +57,8 @@ def _candidates(form: StandardForm, projector: Projector, w: Floats) -> Iterator
     inside = enter_domain(form.problem, form.run, w[: form.n])
     if inside is not None and (projection := projector(form.with_slacks(inside.x))):
         yield projection.z
-    random, mean = np.random.default_rng(form.run.options.seed), w
+    random = np.random.default_rng(form.run.options.seed)
+    mean = w
     for tried in range(RANDOM_TRIES):
         spread = 2.0 ** (tried // 3) * form.size
         if projection := projector(w + spread * random.standard_normal(len(w))):

@@ -124,7 +124,8 @@ class AppsiIpopt(_Persistent, AsIpopt, base.PersistentSolver):
         self._keep(solved, answer)
         if self._loader is not None:
             self._loader.invalidate()
-        result, results = solved.result, base.Results()
+        result = solved.result
+        results = base.Results()
         results.solution_loader = self._loader = base.PersistentSolutionLoader(self)
         limited = result.status in ("feasible", "unknown") and result.stop.limited
         key = result.stop if limited else result.status

@@ -32,11 +32,14 @@ class ActiveSet(Method):
         super().__init__(merit)
         self._newton = newton
         if isinstance(newton, ShiftedNewton):  # a truncated step may be as slow as a gradient's
-            self.patience, self.least_move = PATIENCE, math.inf
+            self.patience = PATIENCE
+            self.least_move = math.inf
         self._previous: Trial | None = None
 
     def step(self, trial: Trial) -> Move | None:
-        merit, previous, self._previous = self.merit, self._previous, trial
+        merit = self.merit
+        previous = self._previous
+        self._previous = trial
         free, projected = merit.interior(trial.x), merit.projected(trial.x, trial.gradient)
         if largest(projected[free]) >= STAY * largest(projected):
             direction = self._newton.direction(trial, free)

@@ -55,7 +55,8 @@ class Merit(Generic[Declared]):
         self.problem = problem
         self.run: Final = run
         self.objective_weight = objective_weight
-        self.estimate, self.penalty = np.zeros(problem.m), np.ones(problem.m)
+        self.estimate = np.zeros(problem.m)
+        self.penalty = np.ones(problem.m)
         self.equality = problem.row_lower == problem.row_upper
         self.bounded = bool(np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any())
 

@@ -36,12 +36,15 @@ class ShiftedNewton:
     """
 
     def __init__(self, merit: Merit) -> None:
-        self.merit, self.form = merit, merit.form
+        self.merit = merit
+        self.form = merit.form
         self.shift = self._last_shift = 0.0
 
     def _load(self, trial: Trial, free: Bools) -> bool:
         """False if a second derivative is undefined; the Hessian is then taken as 0."""
-        merit, form, active = self.merit, self.form, self.merit.active(trial)
+        merit = self.merit
+        form = self.form
+        active = self.merit.active(trial)
         (hi, hj), (ji, jj) = form.hessian_pattern, form.jacobian_pattern
         hessian = np.where(free[hi] & free[hj], merit.hessian(trial), 0.0)
         known = np.isfinite(hessian)
@@ -122,14 +125,17 @@ class TruncatedNewton:
         return LOOSE * (TIGHT / LOOSE) ** max(share, 0.0)
 
     def direction(self, trial: Trial, free: Bools) -> Floats | None:
-        previous, self._previous = self._previous, trial.x
+        previous = self._previous
+        self._previous = trial.x
         radius = (
             100 * max(1.0, largest(trial.x))
             if previous is None
             else max(LONGEST, 10 * largest(trial.x - previous))
         )
         gradient = trial.gradient * free
-        d, p, residual = np.zeros(len(free)), -gradient, gradient
+        d = np.zeros(len(free))
+        p = -gradient
+        residual = gradient
         square = first_square = gradient @ gradient
         enough = self._accuracy(trial) ** 2 * first_square
         for count in range(min(max(int(free.sum()), 4), 10_000)):
@@ -143,8 +149,10 @@ class TruncatedNewton:
             further = d + length * p
             if not gradient @ further < -ANGLE * math.sqrt(first_square * (further @ further)):
                 break
-            d, residual = further, residual + length * product
-            earlier, square = square, residual @ residual
+            d = further
+            residual = residual + length * product
+            earlier = square
+            square = residual @ residual
             if length == room or square <= enough:
                 break
             p = square / earlier * p - residual

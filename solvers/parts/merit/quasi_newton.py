@@ -41,7 +41,8 @@ class Pair:
 
 def inverse_hessian_product(pairs: Sequence[Pair], scale: Pair, vector: Floats) -> Floats:
     """Update (s'y / y'y) I by BFGS with each pair in turn, and apply it (Nocedal's two loops)."""
-    q, weights = vector.copy(), []
+    q = vector.copy()
+    weights = []
     for pair in reversed(pairs):
         weights.append(float(pair.s @ q) / pair.sy)
         q = daxpy(pair.y, q, a=-weights[-1])
@@ -71,7 +72,8 @@ class _QuasiNewton(Method):
         if self.merit.bounded:
             gradient = -self._unblocked(trial, -gradient)
             self._hold(gradient != trial.gradient)
-        previous, self._previous = self._previous, trial
+        previous = self._previous
+        self._previous = trial
         if previous is not None:
             pair = Pair(
                 (trial.x - previous.x) * self._free,
@@ -97,7 +99,8 @@ class _QuasiNewton(Method):
         return np.where(blocked, 0.0, direction)
 
     def _hold(self, held: np.ndarray) -> None:
-        newly, self._free = (held & self._free).nonzero()[0], ~held
+        newly = (held & self._free).nonzero()[0]
+        self._free = ~held
         if len(newly):
             for pair in self.pairs:
                 pair.s[newly] = pair.y[newly] = 0.0
@@ -124,13 +127,16 @@ class MemorylessBFGS(_QuasiNewton):
 
     def __init__(self, merit: Merit, exactness: float) -> None:
         super().__init__(merit)
-        self._exactness, self._age, self._promise = exactness, 0, 0.0
+        self._exactness = exactness
+        self._age = 0
+        self._promise = 0.0
 
     def _learn(self, pair: Pair, gradient: Floats) -> None:
         overlap = abs(gradient @ (gradient - pair.y))
         stale = self._age >= len(gradient) or overlap > POWELL * (gradient @ gradient)
         if stale or not self.pairs:
-            self.pairs, self._age = [pair], 1
+            self.pairs = [pair]
+            self._age = 1
         else:
             self.pairs, self._age = [self.pairs[0], pair], self._age + 1
 

@@ -142,7 +142,8 @@ def bracket(
             least = _cubic_minimum(previous, low)
             length = min(least, REACH * length) if least > length else 4 * length
             continue
-        earlier, width = width, high.length - low.length
+        earlier = width
+        width = high.length - low.length
         if not _moves(start, width * direction):
             break
         share = (_cubic_minimum(low, high) - low.length) / width

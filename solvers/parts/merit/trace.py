@@ -9,7 +9,8 @@ from optmodel.result import Tables, by_name
 
 def variable_tables(problem: Problem, gradient: Floats, **moves: Floats) -> Tables:
     """A gradient, in the model's own sense, and some changes of the variables."""
-    unit, weight = problem.functions.column_unit, problem.functions.output_scale[0]
+    unit = problem.functions.column_unit
+    weight = problem.functions.output_scale[0]
     vectors = {"gradient": gradient / (unit * weight), **{k: v * unit for k, v in moves.items()}}
     return {name: by_name(problem.variable_names, v + 0.0) for name, v in vectors.items()}
 
