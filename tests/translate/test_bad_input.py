@@ -153,8 +153,8 @@ def test_an_abstract_model_and_no_model():
     m.x = pyo.Var()
     with pytest.raises(ModelError, match="create_instance"):
         solve(m)
-    with pytest.raises(ModelError, match="not str"):
-        solve("model.nl")
+    with pytest.raises(ModelError, match="not list"):
+        solve(["a", "list"])
 
 
 @pytest.mark.parametrize(
