@@ -10,6 +10,7 @@ from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, rosenbrock, values
 from pyomo.common.config import ConfigDict
 from pyomo.contrib.appsi.base import SolverFactory as AppsiFactory
 from pyomo.contrib.parmest.utils import ipopt_solve_with_stats
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.solvers.ipopt import Ipopt, ipopt_command_line_options
 from pyomo.opt import OptSolver, check_available_solvers
@@ -89,6 +90,7 @@ def test_the_config_of_ipopt_v2(ipopt, options_used):
     defaults = ConfigDict(implicit=True)
     defaults.set_value({"nlp_scaling_method": "gradient-based", "tol": 1e-6})
     solver = pyo.SolverFactory("ipopt_v2", options=defaults, writer_config={"scale_model": True})
+    assert isinstance(solver, LegacySolverWrapper)
     solver.config.solver_options["max_iter"] = 77
     assert solver.options["max_iter"] == 77 and solver.config.solver_options["tol"] == 1e-6
     solver.solve(hs71())
@@ -152,7 +154,7 @@ def test_the_output_file_holds_only_iterations_in_its_table(ipopt, tmp_path):
     assert [row[0] for row in rows] == [str(k) for k in range(len(rows))]
     assert {len(row) for row in rows} == {10} and any(row[6] != "-" for row in rows)
     settled = build([0], None, lambda x: [x == 1])
-    assert ipopt_solve_with_stats(settled, ipopt)[1:3] == (True, 0)
+    assert [ipopt_solve_with_stats(settled, ipopt)[1:3] for _ in range(2)] == [(True, 1), (True, 0)]
 
 
 def test_integers_are_relaxed_only_under_ipopts_name(ipopt):

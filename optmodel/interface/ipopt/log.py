@@ -103,12 +103,25 @@ class IpoptLog(Log):
     def close(self, solved: Solved) -> None:
         """Write the summary, the notes and the last word."""
         if self.streams:
-            if not self.records:  # the reductions settled it
-                self.row({"iter": 0, "objective": solved.result.objective})
+            self._show_reductions(solved)
             self._measure(solved)
             for line in *self._summary(solved.result), "", *self._notes:
                 super().write(line)
             super().write(f"EXIT: {exit_words(solved.result)}")
+
+    @property
+    def iterations(self) -> int:
+        return int(self.records[-1]["iter"])
+
+    def _show_reductions(self, solved: Solved) -> None:
+        """If the reductions alone moved the point, that is one step. Callers divide by the count."""
+        result = solved.result
+        if not self.records:
+            self.row({"iter": 0})
+        moved = result.point is not None and (result.point.x != solved.problem.start.x).any()
+        if moved and not self.iterations and not result.stop.limited:
+            violation = result.residuals and result.residuals.violation
+            self.row({"iter": 1, "objective": result.objective, "violation": violation})
 
     def _measure(self, solved: Solved) -> None:
         problem, point, residuals = solved.problem, solved.result.point, solved.result.residuals
@@ -132,7 +145,7 @@ class IpoptLog(Log):
             )
 
     def _summary(self, result: Result) -> Iterator[str]:
-        yield from ("", f"Number of Iterations....: {result.iterations}", "")
+        yield from ("", f"Number of Iterations....: {self.iterations}", "")
         if self.scaled:
             yield f"{'(scaled)':>43}{'(unscaled)':>27}"
             for name, title in _FIGURES.items():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from pyomo.common.config import ConfigDict
 from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.contrib.solver.solvers.ipopt import IpoptConfig
 
@@ -65,6 +66,7 @@ class NewIpopt(AsIpopt, ModernInterface):
     def _add_figures(self, results: Any, session: Any) -> None:
         results.timing_info.timer = results.solver_config.timer or HierarchicalTimer()
         results.extra_info.return_code = 0
+        results.extra_info.iteration_count = session.log.iterations
         results.extra_info.iteration_log = session.log.records
         results.extra_info.final_scaled_results = session.log.scaled
         for name, figure in session.log.unscaled.items():
@@ -81,8 +83,11 @@ class _Options(ConfigDict):
             self[name] = value
 
 
-class IpoptV2(Ipopt):
-    """`ipopt_v2`: the legacy `solve`, with the `config` of the new interface."""
+class IpoptV2(Ipopt, LegacySolverWrapper):
+    """`ipopt_v2`: the legacy `solve`, with the `config` of the new interface.
+
+    Code tells it from `ipopt` by its second base, whose methods ours override.
+    """
 
     def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
         self.config = NewIpopt.CONFIG(
