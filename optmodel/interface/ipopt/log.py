@@ -114,7 +114,7 @@ class IpoptLog(Log):
         return int(self.records[-1]["iter"])
 
     def _show_reductions(self, solved: Solved) -> None:
-        """If the reductions alone moved the point, that is one step. Callers divide by the count."""
+        """A move by the reductions alone is one step: callers divide by the count."""
         result = solved.result
         if not self.records:
             self.row({"iter": 0})
