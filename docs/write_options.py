@@ -14,6 +14,7 @@ FAMILIES = {
     "classical.md": ("auglag", "penalty"),
     "descent.md": ("steepest", "newton", "cg"),
     "mixed-integer.md": ("outer_approx", "seq_linear", "poly_tr"),
+    "global.md": ("spatial_bb",),
     "projection.md": ("grad_proj",),
     "ball.md": ("ball_tr",),
 }
@@ -61,8 +62,7 @@ def family(page, names):
     return (
         f"\n## {title}\n\n[{page}]({page}) explains them.\n\n"
         + table(("Option", "Of", "Default", "Meaning"), rows)
-        + "\n"
-        + table(("Solver", "Preset", "Changes"), presets)
+        + ("\n" + table(("Solver", "Preset", "Changes"), presets) if presets else "")
     )
 
 

@@ -61,7 +61,7 @@ class Outcome(NamedTuple):
 
 
 class Certificate(NamedTuple):
-    """What a mixed-integer solver has shown about the objective, taken as one to minimise.
+    """What a global solver has shown about the objective, taken as one to minimise.
 
     Attributes:
         bound: No feasible point is lower. Infinity says that there is none.
@@ -71,6 +71,7 @@ class Certificate(NamedTuple):
         conflict: Rows that no discrete choice can meet together.
         remark: A sentence on why the search ended with the gap open.
         may_assert: Whether the option `assume_convex` could still give a bound.
+        branched: Whether the bound comes from splitting ranges, and so needs no convexity.
     """
 
     bound: float = -math.inf
@@ -80,6 +81,7 @@ class Certificate(NamedTuple):
     conflict: Sequence[int] = ()
     remark: str = ""
     may_assert: bool = False
+    branched: bool = False
 
     def tolerance(self, value: float) -> float:
         return max(self.gaps[0] * abs(value), self.gaps[1])

@@ -22,6 +22,7 @@ MODULES = (
     *(f"optmodel.problems.{author}" for author in AUTHORS),
 )
 SOLVERS = "auglag penalty steepest newton cg outer_approx seq_linear poly_tr grad_proj ball_tr"
+SOLVERS += " spatial_bb"
 #: Of these, only some members are promised, beside those that the constructor names.
 DESCRIBED = {
     "Problem": "n m sense lower upper row_lower row_upper start discrete linear_rows convex "

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics.arrays import Floats
-from .symbolic import Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
+from .symbolic import Algebra, Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
 
 #: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.
 EIGENVALUE_SLACK = 1e-11
@@ -115,3 +115,20 @@ def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[F
     vectors[:, order - 1] = np.triu(factor)[:rank]
     vectors[abs(vectors) < 1e-14] = 0.0
     return least * size**2, vectors * size
+
+
+def as_squares(algebra: Algebra, terms: Sum, own_share: float = 0.0) -> Sum | None:
+    """An expanded semidefinite form as a sum of squares, unless it is too large for that."""
+    atoms, matrix = matrix_of(terms)
+    if len(atoms) > DENSE:
+        return None
+    bases: list[Monomial] = [((atom, 1.0),) if atom else () for atom in atoms]
+    own, vectors = squares(matrix, own_share)
+    total: Sum = {}
+    for base, weight in zip(bases, own.tolist(), strict=True):
+        add(total, algebra.power({base: 1.0}, 2.0), weight)
+    for vector in vectors:
+        size = float(abs(vector).max())
+        form = {bases[k]: float(vector[k]) / size for k in vector.nonzero()[0].tolist()}
+        add(total, algebra.power(form, 2.0), size**2)
+    return total

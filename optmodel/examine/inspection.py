@@ -20,6 +20,8 @@ from ..verify.convexity import proved_convex
 
 #: The most names shown for one finding.
 SHOWN = 8
+#: Up to this many variables, a global search of a nonconvex model is worth trying.
+SMALL = 500
 #: A derivative beyond these is badly scaled.
 TINY, HUGE = 1e-6, 1e8
 
@@ -213,6 +215,8 @@ def lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"  {names(finding)}: {'each ' * (finding['count'] > 1)}{finding['cause']}"
     fitting = [name for name, objection in report["solvers"].items() if objection is None]
     yield f"\nSolvers that fit: {', '.join(fitting)}. The automatic choice is {report['choice']}."
+    if not report["convex"] and report["variables"]["all"] <= SMALL:
+        yield "That may give only a local optimum. spatial_bb seeks the global one, with a proof."
     for name, objection in report["solvers"].items():
         if objection is not None:
             yield f"  not {name}: {objection.split('. ')[0].rstrip('.')}."

@@ -5,6 +5,7 @@ from .comparison.profiles import Profile
 from .comparison.runs import compare
 from .comparison.table import Comparison, Trial
 from .pictures.basins import basins
+from .pictures.boxes import boxes
 from .pictures.cuts import cuts
 from .pictures.kkt import kkt_points
 from .pictures.paths import animate, paths
@@ -22,6 +23,7 @@ __all__ = [
     "animate",
     "basins",
     "bounds",
+    "boxes",
     "compare",
     "convergence",
     "cuts",

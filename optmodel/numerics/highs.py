@@ -50,7 +50,7 @@ UNBALANCED = 1e6
 #: A model of a run's time: a fixed part, and one for each iteration and each entry, row or column.
 #: Setting up counts as some iterations. Fitted on MINLPLib's relaxations, to a factor of about 3.
 RUN_SECONDS, MILP_SECONDS, MILP_FACTOR = 1e-4, 2e-2, 3.0
-STEP_SECONDS, LEAST_SIZE, SET_UP = 8e-9, 500, 10
+STEP_SECONDS, LEAST_SIZE, SET_UP = 1.2e-8, 500, 10
 
 _SETTINGS = {
     "output_flag": False,
@@ -207,10 +207,14 @@ class LinearProgram:
         self.integer = np.append(self.integer, np.zeros(count, bool))
         if cost is not None:
             self.set_costs(columns, cost)
-        if integer is not None and len(whole := columns[integer].astype(np.int32)):
-            self.integer[whole] = True
-            self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        if integer is not None:
+            self.make_integer(columns[integer])
         return columns
+
+    def make_integer(self, columns: Ints) -> None:
+        self.integer[columns], index = True, np.asarray(columns, np.int32)
+        if len(index):
+            self._highs.changeColsIntegrality(len(index), index, np.ones(len(index), np.uint8))
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> Ints:
         """`matrix` is `Entries`, a SciPy matrix or a dense array. Returns the rows' indices."""
@@ -499,8 +503,7 @@ class LinearProgram:
         self._set(**options)
         rows = self.row_lower, self.row_upper
         self.load(self.cost, self.entries, rows, (self.lower, self.upper))
-        self.integer, columns = integer, np.arange(len(integer), dtype=np.int32)
-        self._highs.changeColsIntegrality(len(columns), columns, integer.astype(np.uint8))
+        self.make_integer(integer.nonzero()[0])
 
 
 def _switch(on: bool) -> str:

@@ -86,9 +86,13 @@ class MixedVerifier(Verifier):
         problem, certificate = self.problem, self.certificate
         known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
         known = known and conclusion.status is not Status.UNBOUNDED
+        message = messages.mixed(problem, stop, conclusion, iterations, certificate)
+        if conclusion.verdict and problem.m and not conclusion.verdict.check.stationary:
+            message += " The duals are not reliable: no local solve converged at this point."
         return Claim(
-            messages.mixed(problem, stop, conclusion, iterations, certificate),
-            conclusion.status is Status.OPTIMAL and not certificate.unproved,
+            message,
+            conclusion.status is Status.OPTIMAL
+            and not (certificate.unproved or certificate.branched),
             problem.sense * certificate.bound if known else None,
         )
 
@@ -108,10 +112,12 @@ class MixedVerifier(Verifier):
         if not rows and (found := self._empty_domain()) is not None:
             return found
         named = f"the row{'s' * (len(rows) > 1)} " + diagnosis.listed(f"'{r.name}'" for r in rows)
+        none = "no choice of the discrete values within their bounds"
+        if problem.continuous:
+            none = "no point within the variables' bounds"
         return Diagnosis(
             "conflict",
-            f"Infeasible ({certificate.basis}): no choice of the discrete values within their "
-            f"bounds meets {named if rows else 'their domains'}.",
+            f"Infeasible ({certificate.basis}): {none} meets {named if rows else 'their domains'}.",
             "Relax or correct one of them, or widen a domain.",
             proved=True,
             rows=rows,

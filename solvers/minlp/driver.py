@@ -80,12 +80,13 @@ class GlobalSolver(Solver):
         restarts = 0 if own else RESTARTS
         assume_convex = getattr(run.options, "assume_convex", False)
         known: Floats | None = None
+        refitted = False
         while True:
             box = self._implied_box(units, known, run)
             if box is None:
                 run.certify(Certificate(math.inf, "proved by bounds"))
                 return Outcome(Stop.INFEASIBLE)
-            setting = Setting(units, run, box, restarts > 0, known is not None)
+            setting = Setting(units, run, box, restarts > 0, known is not None, refitted)
             record = self.begin(setting, assume_convex)
             try:
                 return self._conclude(record, known)
@@ -97,6 +98,8 @@ class GlobalSolver(Solver):
             except RestartError as error:
                 outputs = np.append(units.objective * error.factor, units.rows)
                 units = in_units(problem, units.variables, outputs)
+                if error.seen is not None:
+                    units, refitted = natural_units(problem, error.seen), True
                 restarts -= 1
             run.certify(Certificate())
             known = record.best.candidate.at.x if record.best else known

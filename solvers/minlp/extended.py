@@ -160,23 +160,10 @@ class Extended(Formulation):
         return peeled
 
     def _squares(self, terms: Sum) -> Sum | None:
-        """An expanded semidefinite form as a sum of squares, unless it is too large for that."""
-        atoms, matrix = quadratic.matrix_of(terms)
-        if len(atoms) > quadratic.DENSE:
-            return None
-        bases: list[Monomial] = [((atom, 1.0),) if atom else () for atom in atoms]
-        special = any(
-            a and (self.model.integer[a.column] or a.column in self.switches) for a in atoms
-        )
-        own, vectors = quadratic.squares(matrix, OWN_SHARE * special)
-        total: Sum = {}
-        for base, weight in zip(bases, own.tolist(), strict=True):
-            add(total, self.algebra.power({base: 1.0}, 2.0), weight)
-        for vector in vectors:
-            size = float(abs(vector).max())
-            form = {bases[k]: float(vector[k]) / size for k in vector.nonzero()[0].tolist()}
-            add(total, self.algebra.power(form, 2.0), size**2)
-        return total
+        """A semidefinite form as squares. Integers and switched variables keep their own."""
+        columns = [atom.column for monomial in terms for atom, _ in monomial]
+        special = any(self.model.integer[j] or j in self.switches for j in columns)
+        return quadratic.as_squares(self.algebra, terms, OWN_SHARE * special)
 
     def _quadratic(self, terms: Sum) -> Linear:
         squares = self._squares(terms)
@@ -211,9 +198,11 @@ class Extended(Formulation):
         if column is not None and self.choices.count(column) <= (2 if convex else TABULATED):
             table = self._table(term, column)
             if table is not None:
+                self.rewritten |= not convex
                 return Standin(table, True)
         if convex:
             return Standin(self._convex(monomial, weight), True)
+        self.rewritten = True
         shallow = max(atom.depth for atom, _ in monomial) <= DEEPEST
         roomy = len(self.model.lower) < self.problem.n + MOST_COLUMNS
         if shallow and roomy and len(monomial) <= MOST_FACTORS:

@@ -8,6 +8,7 @@ master is a relaxation, whatever the model.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,6 +50,13 @@ class Switch(NamedTuple):
     rest: float
 
 
+class Side(NamedTuple):
+    """`sign * row <= sign * end`."""
+
+    sign: int
+    end: float
+
+
 class Formulation:
     """The published form: the nonlinear part of each row is one piece."""
 
@@ -59,6 +67,8 @@ class Formulation:
         self.pieces: list[Piece] = []
         #: The objective (0) and the rows (from 1) that have a part that is not proved convex.
         self.unproved: set[int] = set()
+        #: Whether some term is not convex, though it may be exact in further binaries.
+        self.rewritten = False
         #: The nonlinear rows that are held on both sides.
         self.two_sided: set[int] = set()
         #: Columns that pieces read, as functions of the variables.
@@ -92,13 +102,15 @@ class Formulation:
             graph, problem.sense, problem.bounds, problem.row_bounds, continuous
         )
         for output, terms in nonlinear:
-            ends = (1, float(high[output - 1])), (-1, float(low[output - 1]))
-            sides = [(side, end) for side, end in ends if math.isfinite(end)]
-            if len(sides) == 2:
-                self.two_sided.add(output)
-            for side, end in sides:
-                held = add(scaled(terms, side), {(): -side * end})
-                model.row(self.side(held, output, side, alone=len(sides) == 1), upper=0.0)
+            ends = Side(1, float(high[output - 1])), Side(-1, float(low[output - 1]))
+            self._write_row(output, terms, [side for side in ends if math.isfinite(side.end)])
+
+    def _write_row(self, output: int, terms: Sum, sides: Sequence[Side]) -> None:
+        if len(sides) == 2:
+            self.two_sided.add(output)
+        for sign, end in sides:
+            held = add(scaled(terms, sign), {(): -sign * end})
+            self.model.row(self.side(held, output, sign, alone=len(sides) == 1), upper=0.0)
 
     def _study_linear_rows(self) -> None:
         """A hook, for a formulation that learns from them."""

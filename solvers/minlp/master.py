@@ -70,6 +70,7 @@ class Effort(NamedTuple):
 class Master:
     """Attributes:
     reserve: The seconds that are kept back from HiGHS, to use what it finds.
+    time_share: The share of the time left that one run may take.
     unreliable: Whether an LP has shown a gain that is too faint for HiGHS's tolerances. The
         bounds of its MILPs, which cannot be checked, are then not to be trusted.
     """
@@ -77,7 +78,7 @@ class Master:
     def __init__(self, model: LinearModel, run: Run) -> None:
         self.model, self.run = model, run
         self.program = LinearProgram(run.options.seed)
-        self.reserve = 0.0
+        self.reserve, self.time_share = 0.0, 1.0
         self.timed_out = self.unreliable = False
         self._rows = 0
         self._branches = 0.0
@@ -143,7 +144,8 @@ class Master:
 
     @property
     def _seconds(self) -> float:
-        return max(self.run.time_left - self.reserve, self.run.time_left / 2, 0.0)
+        left = self.run.time_left
+        return self.time_share * max(left - self.reserve, left / 2, 0.0)
 
     def relax(self, kind: str = "linear programs") -> Answer:
         """Solve the LP relaxation, from the last basis."""
@@ -151,7 +153,7 @@ class Master:
         began = perf_counter()
         vertex, bound = self._checked(self.program.solve(self._seconds))
         self.run.spent(kind, began, kind)
-        self.timed_out |= vertex.ending is Ending.TIME_LIMIT
+        self.timed_out |= vertex.ending is Ending.TIME_LIMIT and self.time_share == 1
         if vertex.optimal:
             self._duals = vertex.y
             return Answer([vertex.x], vertex.value, bound)
@@ -222,7 +224,7 @@ class Master:
         limits = Limits._make(effort[: len(Limits._fields)])
         ending, solutions, bound, nodes = self.program.search(limits, self._seconds, last_node)
         self.run.spent("masters", began, "masters")
-        self.timed_out |= ending is Ending.TIME_LIMIT
+        self.timed_out |= ending is Ending.TIME_LIMIT and self.time_share == 1
         return Answer(
             [u for _, u in solutions],
             solutions[0][0] if solutions else math.inf,

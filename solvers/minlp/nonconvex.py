@@ -2,19 +2,16 @@
 
 Each restart takes a master on the valid cuts, which may yet prove the incumbent; then descends by
 masters on doubtful cuts, from a new local optimum of the relaxation and from the incumbent; then
-solves some subproblems again from new starts.
+dives from near the incumbent; then solves some subproblems again from new starts.
 """
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from optmodel.numerics.arrays import Floats
-
 from . import outer
 from .master import Effort
+from .primal import Heuristics
 from .record import Visit
 from .search import Search
 from .subproblem import Candidate
@@ -56,10 +53,9 @@ def enumerate_all(search: Search) -> None:
 class Explorer:
     """`relaxed` is a local optimum of the continuous relaxation, if one is known."""
 
-    def __init__(self, search: Search, relaxed: Candidate | None) -> None:
+    def __init__(self, search: Search, relaxed: Candidate | None, heuristics: Heuristics) -> None:
         self.search, self.relaxed = search, relaxed
-        self.random = np.random.default_rng(search.options.seed)
-        self.box = search.box
+        self.heuristics, self.random = heuristics, heuristics.random
         self._turn, self._nodes = 0, NODES
         self._spent = False
 
@@ -74,6 +70,7 @@ class Explorer:
             self.relax()
             self.restart()
             self.near()
+            self._shake()
             self._retry(patient=search.best is None and self._turn % PATIENT_TURN == 0)
             narrowed = search.lower - lower > GAIN * (upper - lower)
             idle = 0 if narrowed or search.upper < upper - search.tolerance else idle + 1
@@ -98,7 +95,7 @@ class Explorer:
         if not self._spent:
             search.phase = "restart"
             if relaxed is None:
-                start = self._scattered()
+                start = self.heuristics.scattered()
                 relaxed = search.subproblems.solve(search.problem.bounds, start, patient=False)
             self._descend(relaxed, None, math.inf, self._turn - 1)
 
@@ -109,22 +106,14 @@ class Explorer:
             self.search.phase = "near"
             self._descend(best.candidate, best, RADII[radius], turn)
 
+    def _shake(self) -> None:
+        """A tabu search, or a dive from near the incumbent."""
+        if not (self._spent or self.search.closed):
+            self.heuristics.flip() if self.heuristics.tabu.applies else self.heuristics.shake()
+
     def _leave(self, visit: Visit | None) -> None:
         if visit is not None and not self.search.closed:
             self.search.exclude(visit)
-
-    def _scattered(self) -> Floats:
-        """A random point. Where there is no bound, it takes its size from the incumbent."""
-        search, (low, high) = self.search, self.box
-        centre = (search.best.candidate.x if search.best else search.problem.start.x).clip(
-            low, high
-        )
-        reach = np.maximum(abs(centre), 1.0) * 10.0 ** self.random.uniform(0, 2)
-        wide = high - low > 1e6
-        low, high = np.where(
-            wide, (np.maximum(low, centre - reach), np.minimum(high, centre + reach)), (low, high)
-        )
-        return self.random.uniform(low, high)
 
     def _descend(
         self, candidate: Candidate, centre: Visit | None, radius: float, turn: int
@@ -164,5 +153,5 @@ class Explorer:
         )
         for k in range(RETRIES if still_open and not search.closed else 0):
             rank = int(len(still_open) * self.random.random() ** 2) if k else 0
-            search.retry(still_open[rank], self._scattered(), patient)
+            search.retry(still_open[rank], self.heuristics.scattered(), patient)
             search.run.check_limits()

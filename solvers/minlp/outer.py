@@ -30,6 +30,7 @@ def relax(search: Search) -> Candidate | None:
     if search.formulation.pieces:
         candidate = search.subproblems.solve(problem.bounds, problem.start.x, patient=False)
         if candidate.optimal and search.convex and not search.best:
+            search.check_sizes(candidate)
             search.fit_units(candidate)
         pool.cutter.trust(candidate.x)
         pool.cut_at(candidate.x)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,14 +11,22 @@ import numpy as np
 
 from optmodel import Outcome, Run, Stop
 from optmodel.algebra.ranges import Interval
-from optmodel.numerics.arrays import Floats
+from optmodel.numerics.arrays import EPSILON, Floats, largest
 from optmodel.reductions import Scaling
-from optmodel.result import Certificate
+from optmodel.result import Certificate, Tables
 
 from .discrete import Choices
 from .options import GapOptions
 from .subproblem import Candidate, Subproblems
-from .units import ABSOLUTE_GAP, RESOLVED, SHARE_OF_TERMS, TOO_SMALL, better_unit, objective_size
+from .units import (
+    ABSOLUTE_GAP,
+    MISFIT,
+    RESOLVED,
+    SHARE_OF_TERMS,
+    TOO_SMALL,
+    better_unit,
+    objective_size,
+)
 
 #: A feasible point this many gaps below the bound shows that the bound was false.
 CONTRADICTION = 100.0
@@ -32,6 +41,7 @@ class Setting(NamedTuple):
         box: The variables' bounds in these units, as tightened.
         may_restart: Whether it may raise `RestartError`.
         cut_off: Whether the box was tightened with the value of a feasible point.
+        refitted: Whether the units were fitted to a point.
     """
 
     units: Scaling
@@ -39,6 +49,7 @@ class Setting(NamedTuple):
     box: Interval
     may_restart: bool
     cut_off: bool
+    refitted: bool
 
 
 @dataclass
@@ -59,10 +70,13 @@ class Concluded(Exception):  # noqa: N818
 
 
 class RestartError(Exception):
-    """Asks for a new search, from the incumbent, with the objective multiplied by a factor."""
+    """Asks for a new search from the incumbent.
 
-    def __init__(self, factor: float = 1.0) -> None:
-        self.factor = factor
+    The objective is to be multiplied by a `factor`, or the units fitted to a point that was `seen`.
+    """
+
+    def __init__(self, factor: float = 1.0, seen: Floats | None = None) -> None:
+        self.factor, self.seen = factor, seen
 
 
 class Record:
@@ -73,6 +87,7 @@ class Record:
         phase: A word for the log.
         remark: Why the search gave up, if it did.
         branched: The bound of a tree, once there is one. It holds whatever the curvature.
+        blur: What a bound of HiGHS's may be off by, if that matters beside the gap; or else 0.
         shown_too: Further columns for the log.
     """
 
@@ -88,9 +103,8 @@ class Record:
         self.branched: float | None = None
         self.shown_too: dict[str, float] = {}
         self._absolute_gap = self.options.abs_gap or 0.0
-        self._contradicted = False
-        # What a bound of HiGHS's may be off by. It matters only beside a gap as small.
-        self._blur = RESOLVED
+        self.contradicted = self._convex = False
+        self.blur = RESOLVED
 
     # The bounds.
 
@@ -103,12 +117,21 @@ class Record:
         """The gap that counts as closed."""
         return max(self.options.rel_gap * abs(self.upper) if self.best else 0.0, self.absolute_gap)
 
+    def raise_branched(self, bound: float) -> None:
+        self.branched = bound if self.branched is None else max(self.branched, bound)
+        self.certify()
+
+    def proved_convex(self, bound: float) -> None:
+        """Take the bound of a local solve that has proved the whole problem convex."""
+        self._convex = True
+        self.raise_branched(bound)
+
     def _bound(self) -> float:
         return -math.inf if self.branched is None else self.branched
 
     @property
     def lower(self) -> float:
-        return -math.inf if self._contradicted else min(self._bound(), self.upper)
+        return -math.inf if self.contradicted else min(self._bound(), self.upper)
 
     @property
     def closed(self) -> bool:
@@ -124,6 +147,12 @@ class Record:
         """An objective value as the user has it."""
         return self.problem.sense * value / self.units.objective
 
+    def check_sizes(self, candidate: Candidate) -> None:
+        """Raise `RestartError` if the end of a local solve shows the units to be far too small."""
+        misfit = largest(candidate.x[~self.problem.discrete]) > MISFIT
+        if misfit and self.setting.may_restart and not self.setting.refitted:
+            raise RestartError(seen=candidate.at.x)
+
     def fit_units(self, candidate: Candidate) -> None:
         """Take the gap from a good point, and raise `RestartError` if it calls for other units."""
         options, factor = self.options, self.units.objective
@@ -134,18 +163,22 @@ class Record:
         better = better_unit(candidate.value, terms * factor, gap)
         if better != 1 and self.setting.may_restart and self.problem.objective_name:
             raise RestartError(better)
-        self._blur = RESOLVED if gap < RESOLVED and terms * factor < TOO_SMALL else 0.0
+        self.blur = RESOLVED if gap < RESOLVED and terms * factor < TOO_SMALL else 0.0
 
     def _statement(self) -> Certificate:
         """The basis of the bound, and what stands in the way of a better one."""
-        basis = "" if self.branched is None else "proved by branch and bound"
-        return Certificate(basis=basis, unproved=[0], remark=self.remark)
+        if self._convex:
+            return Certificate(basis="convexity proved")
+        return Certificate(basis="proved by branch and bound", remark=self.remark, branched=True)
 
     def certify(self) -> None:
         """Tell the run what is proved."""
         statement = self._statement()
-        if self._contradicted:
-            remark = "A feasible point beat the relaxation's bound: check the scaling."
+        if self.contradicted:
+            remark = (
+                "A feasible point beat the relaxation's bound. The model may be badly scaled, or "
+                "feasible only to the tolerance."
+            )
             statement = statement._replace(basis="", remark=remark)
         gaps = self.options.rel_gap, self._absolute_gap
         self.run.certify(statement._replace(bound=self.lower / self.units.objective, gaps=gaps))
@@ -167,19 +200,44 @@ class Record:
         self._consider(visit)
         return visit
 
+    def settle(self, x: Floats, polish: bool) -> None:
+        """Consider a point that a relaxation cannot tell from a feasible one.
+
+        A local solve follows if it is the best so far or, with `polish`, if it is not feasible.
+        """
+        visit = self.offer_point(x)
+        if visit is not None and (visit is self.best or (polish and not visit.candidate.feasible)):
+            box, mixed = self.choices.bounds(visit.assignment), not self.problem.continuous
+            self.offer(visit.assignment, self.subproblems.solve(box, x, False, reduce=mixed))
+
     def _consider(self, visit: Visit) -> bool:
         candidate = visit.candidate
         if candidate.path:
             self.claim_unbounded(list(candidate.path))
         if not (candidate.feasible and candidate.value < self.upper):
             return False
+        if self.best and self._rounding(candidate) > max(
+            self.upper - candidate.value, self.tolerance
+        ):
+            return False  # far out, a polynomial's terms cancel to any value at all
         self.best, self.upper = visit, candidate.value
         self.run.keep(candidate.at, lambda: candidate.point)
         self.fit_units(candidate)
-        margin = CONTRADICTION * max(self.tolerance, ABSOLUTE_GAP * abs(self.upper), RESOLVED)
-        self._contradicted |= self._bound() > self.upper + margin
-        self.certify()
+        self.check_bound(self._bound())
         return True
+
+    def _rounding(self, candidate: Candidate) -> float:
+        """To first order, what rounding may have added to the objective (Wilkinson, 1963)."""
+        sweep = candidate.at.sweep
+        adjoints = sweep.adjoints(np.eye(1, self.problem.m + 1)[0], absolute=True)
+        errors = np.nan_to_num(adjoints * abs(sweep.sources), posinf=0.0)
+        return EPSILON * float(errors.sum()) * self.units.objective
+
+    def check_bound(self, bound: float) -> None:
+        """Claim nothing more if the incumbent is far below what should be a bound on it."""
+        margin = CONTRADICTION * max(self.tolerance, ABSOLUTE_GAP * abs(self.upper), RESOLVED)
+        self.contradicted |= bound > self.upper + margin
+        self.certify()
 
     def claim_unbounded(self, path: list[Floats]) -> None:
         """End the search, if the verifier finds that these points of the user's diverge."""
@@ -194,7 +252,9 @@ class Record:
 
     # The log.
 
-    def report(self, visit: Visit | None, **measures: float | str) -> None:
+    def report(
+        self, visit: Visit | None, tables: Callable[[], Tables] = dict, /, **measures: float | str
+    ) -> None:
         """Count an iteration, which shows a visit or else the incumbent."""
         self.certify()
         visit = visit or self.best
@@ -207,7 +267,7 @@ class Record:
             if self.best:
                 size = max(abs(self.upper), self.absolute_gap / ABSOLUTE_GAP) or 1.0
                 shown["gap"] = (self.upper - self.lower) / size
-        self.run.report(candidate.at, lambda: candidate.point, **shown, **measures)
+        self.run.report(candidate.at, lambda: candidate.point, tables, **shown, **measures)
 
     def _any_candidate(self) -> Candidate:
         assignment = self.choices.nearest(self.problem.start.x)

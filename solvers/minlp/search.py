@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats, largest
-from optmodel.result import Certificate
+from optmodel.result import Certificate, Tables
 
 from .extended import Extended
 from .formulation import Formulation
@@ -74,7 +74,7 @@ class Search(Record):
     def _bound(self) -> float:
         if self.pool.disproved:
             return -math.inf
-        by_masters = -math.inf if self.master.unreliable else self._by_masters - self._blur
+        by_masters = -math.inf if self.master.unreliable else self._by_masters - self.blur
         return max(super()._bound(), self._by_multipliers, by_masters)
 
     def raise_bound(self, bound: float, proved: bool = False) -> None:
@@ -101,12 +101,12 @@ class Search(Record):
 
     def _statement(self) -> Certificate:
         unproved, assumed = sorted(self.formulation.unproved), self.pool.cutter.assumed.any()
-        if self.pool.disproved or (self._contradicted and assumed):
+        if self.pool.disproved or (self.contradicted and assumed):
             raise NotConvexError(sorted(self.pool.disproved) or unproved)
+        if self.branched is not None:
+            return super()._statement()
         if self.exhausted and self.closed and unproved:
             basis = "every discrete point settled"
-        elif self.branched is not None:
-            basis = super()._statement().basis
         elif assumed:
             basis = "convexity asserted" if self.convex or self.closed else ""
         elif unproved:
@@ -125,7 +125,7 @@ class Search(Record):
                 "The masters' bound is not trusted, as a variable can go far with an effect too "
                 "faint for HiGHS's tolerances. Give the variables bounds, or change their units."
             )
-        if self._blur and self.best and self.upper - self._by_masters <= self.tolerance:
+        if self.blur and self.best and self.upper - self._by_masters <= self.tolerance:
             return "The objective is too small for HiGHS's tolerances: multiply it by a factor."
         return ""
 
@@ -134,8 +134,10 @@ class Search(Record):
         unset = not getattr(self.options, "assume_convex", True)
         return unset and not self.formulation.unproved & self.formulation.two_sided
 
-    def report(self, visit: Visit | None, **measures: float | str) -> None:
-        super().report(visit, cuts=self.pool.size, **measures)
+    def report(
+        self, visit: Visit | None, tables: Callable[[], Tables] = dict, /, **measures: float | str
+    ) -> None:
+        super().report(visit, tables, cuts=self.pool.size, **measures)
 
     def _any_candidate(self) -> Candidate:
         if self.visits:

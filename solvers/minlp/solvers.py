@@ -9,6 +9,7 @@ from optmodel import Options
 from . import methods, nonconvex, outer
 from .driver import ROUNDS, GlobalSolver
 from .options import MixedOptions, PolyOptions, RegionOptions, SeqLinearOptions
+from .primal import Heuristics
 from .published import PublishedSearch, PublishedWalk
 from .record import Setting, Visit
 from .search import Search
@@ -53,10 +54,14 @@ class OuterApprox(GlobalSolver):
         relaxed = outer.relax(search)
         if search.closed or not self.locally(Walk(search)):
             return
+        if search.convex and search.formulation.rewritten:  # such masters find points slowly
+            heuristics = Heuristics(search)
+            if heuristics.tabu.applies and not nonconvex.enumerable(search):
+                heuristics.flip()
         if search.convex or not search.options.restarts:
             outer.certify(search)
         if not search.convex:
-            nonconvex.Explorer(search, relaxed).explore()
+            nonconvex.Explorer(search, relaxed, Heuristics(search)).explore()
 
     def locally(self, walk: Walk) -> bool:
         """Take the steps of a local method, if it has one. Returns whether to go on to a proof."""

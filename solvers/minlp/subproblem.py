@@ -30,6 +30,9 @@ THOROUGH, BRIEF = 1000, 150
 PINNED, PINNED_AT_ZERO = 1e-10, 1e-15
 #: The rounds of tightening for one subproblem.
 ROUNDS = 4
+#: A model of an iteration's time: a fixed part, and one for each term. Setting up counts as some
+#: iterations. Fitted on MINLPLib, to a factor of about 3.
+ITERATION_SECONDS, TERM_SECONDS, SET_UP = 5e-4, 3e-7, 8
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ class Subproblems:
         self._elastic: Functions | None = None
         #: The longest that one has taken.
         self.seconds = 0.0
+        #: The seconds that all should have taken, from their sizes and iterations.
+        self.work = 0.0
 
     def evaluate(self, x: Floats) -> Candidate:
         return self._candidate(x / self._units.variables)
@@ -178,6 +183,8 @@ class Subproblems:
         run.counts.update(result.evaluations, subproblems=1)
         run.counts["subproblem iterations"] += result.iterations
         run.spent("subproblems", began)
+        size = len(problem.functions.evaluator.graph.terms.form) + 4 * (problem.n + problem.m)
+        self.work += (result.iterations + SET_UP) * (ITERATION_SECONDS + TERM_SECONDS * size)
         self.seconds = max(self.seconds, perf_counter() - began)
         if result.status is not Status.UNBOUNDED or result.point is None:
             return result, ()

@@ -21,6 +21,8 @@ from optmodel.reductions.scaling import Scaling, power_of_two
 BALANCED = 1e3
 #: Even then each stays that is this near, so that a variable that is whole in effect remains so.
 NEAR = 30.0
+#: The units are fitted again if a local solve ends with a variable this many times its unit.
+MISFIT = 1e5
 #: The objective's usual term is brought within these sizes. No term at the incumbent passes `HUGE`.
 MODEST, AMPLE, HUGE = 0.1, 1e4, 1e7
 #: HiGHS cannot tell a smaller gap from none. After a change of units the gap is `COMFORTABLE`.
@@ -31,13 +33,17 @@ ABSOLUTE_GAP, SHARE_OF_TERMS = 1e-6, 1e-5
 TOO_SMALL = 1e-3
 
 
-def natural_units(problem: Problem) -> Scaling:
-    """Powers of two that bring the natural sizes near to 1.
+def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
+    """Powers of two that bring the natural sizes near to 1, and nothing `seen` far above it.
 
     The start plays no part: one from an earlier solve is full of values like 1e-9.
     """
     sizes = problem.natural_sizes(np.zeros(problem.n))
     variables = sizes.variables
+    if seen is not None:
+        larger = np.where((abs(seen) > variables) & ~problem.discrete, seen, 0.0)
+        sizes = problem.natural_sizes(larger)
+        variables = np.maximum(sizes.variables, abs(larger))
     rows = np.fmin(sizes.rows, _continuous_terms(problem, variables)[1:])
     rows[problem.whole_rows] = 1.0
     if largest(np.log(np.concatenate((variables, rows)))) <= np.log(BALANCED):
@@ -105,11 +111,11 @@ def check_coefficients(units: Scaling) -> None:
 def objective_size(problem: Problem, x: Floats) -> float:
     """The sum of the sizes of the objective's terms at x, its constant aside.
 
-    A continuous variable may happen to be 0 there, so each also moves by its natural size.
+    A continuous variable may happen to be 0 there, so each also moves by a tenth of its size.
     """
     graph = problem.functions.evaluator.graph
     _, source, weight = graph.terms_of(graph.outputs[:1])
-    move = np.where(problem.discrete, 0.0, problem.sizes.variables)
+    move = np.where(problem.discrete, 0.0, problem.sizes.variables / 10)
     sizes = [0.0]
     for way in (0, 1, -1) if move.any() else (0,):
         values = problem.functions.at(problem.clip(x + way * move)).sweep.sources

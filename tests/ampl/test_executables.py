@@ -15,7 +15,7 @@ from pyomo.opt import ReaderFactory
 from optmodel import __version__
 from optmodel.ampl import executable
 
-NAMES = "auglag outer_approx seq_linear poly_tr grad_proj ball_tr optmodel".split()
+NAMES = "auglag outer_approx seq_linear poly_tr spatial_bb grad_proj ball_tr optmodel".split()
 SUFFIXES = "dual", "rc", "ipopt_zL_out", "ipopt_zU_out"
 
 
@@ -92,7 +92,10 @@ def mixed():
         ("auglag", lambda: bowl(lambda x, y, z: [x * z + y == 0.4], pyo.maximize)),
         ("grad_proj", lambda: bowl(lambda x, y, z: [x + y + z <= 1])),
         ("ball_tr", lambda: bowl(lambda x, y, z: [x**2 + y**2 + z**2 <= 1], bounds=())),
-        *((name, mixed) for name in ("outer_approx", "seq_linear", "poly_tr", "optmodel")),
+        *(
+            (name, mixed)
+            for name in ("outer_approx", "seq_linear", "poly_tr", "spatial_bb", "optmodel")
+        ),
     ],
 )
 def test_values_and_multipliers_are_those_of_the_process(program, name, make):

@@ -1,0 +1,168 @@
+"""Good points early: local solves from spread starts, from near the incumbent, and by diving."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optmodel.algebra.ranges import Interval
+from optmodel.algebra.tightening import tightened
+from optmodel.numerics.arrays import Bools, Floats
+
+from .record import Record
+from .subproblem import Candidate
+from .tabu import TabuSearch
+
+#: A random value of a variable with no bound lies within these powers of ten of its size.
+REACH = (0.0, 2.0)
+#: A range that is wider than this many sizes is most often only a generous limit.
+WIDE = 1e3
+#: A nudge moves each variable by about these powers of ten of its range.
+NUDGE = (-1.7, -0.4)
+#: A shake draws anew between one variable and this share of them.
+SHAKEN = 0.4
+#: A dive solves this many relaxations, and fixes integers in this many groups after each.
+DIVE_SOLVES, GROUPS = 5, 6
+#: An integer is settled when it is this near to a whole number.
+SETTLED = 1e-4
+#: The seconds of one tightening: a fixed part, and one for each term of the graph.
+TIGHTENING_SECONDS, TERM_SECONDS = 5e-4, 3e-7
+
+
+class Heuristics:
+    """Each method makes one attempt, and offers the record what it finds.
+
+    Attributes:
+        box: Where good points are to be sought, in the masters' units.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.problem, self.box = record, record.problem, record.box
+        self.random = np.random.default_rng(record.options.seed)
+        self.tabu = TabuSearch(record, self.random)
+        self._tightenings = 0
+
+    @property
+    def work(self) -> float:
+        terms = len(self.problem.functions.evaluator.graph.terms.form)
+        tightening = self._tightenings * (TIGHTENING_SECONDS + TERM_SECONDS * terms)
+        return self.record.subproblems.work + self.tabu.work + tightening
+
+    # Starts.
+
+    def _ranges(self) -> Interval:
+        """The box, cut to a random multiple of the variables' sizes where it is very wide."""
+        record, (low, high) = self.record, self.box
+        centre = (record.best.candidate.x if record.best else self.problem.start.x).clip(low, high)
+        size = np.maximum(abs(centre), self.problem.sizes.variables)
+        reach = size * 10.0 ** self.random.uniform(*REACH)
+        near = Interval(np.maximum(low, centre - reach), np.minimum(high, centre + reach))
+        return near.where(high - low > WIDE * size, self.box)
+
+    def scattered(self) -> Floats:
+        return self.random.uniform(*self._ranges())
+
+    def spread(self) -> None:
+        """From a random point."""
+        self.dive(self.scattered(), self.problem.bounds)
+
+    def nudge(self) -> None:
+        """From the incumbent, with all its continuous values moved a little (Leary, 2000)."""
+        if self.record.best is None:
+            return self.spread()
+        (low, high), x = self._ranges(), self.record.best.candidate.x
+        size = np.minimum(high - low, np.maximum(np.ptp(x), 1.0)) * ~self.problem.discrete
+        moves = 10.0 ** self.random.uniform(*NUDGE) * size * self.random.normal(size=len(x))
+        self.descend((x + moves).clip(*self.box))
+        return None
+
+    def shake(self) -> None:
+        """From the incumbent, with some of its values drawn anew, and those integers set free."""
+        if self.record.best is None:
+            return self.spread()
+        problem, x = self.problem, self.record.best.candidate.x
+        drawn = self.some(
+            problem.n, max(SHAKEN * problem.n, 2.0) ** self.random.random() / problem.n
+        )
+        held = problem.discrete & ~drawn & (self.random.random() < 0.5)
+        bounds = Interval(x, x).where(held, problem.bounds)
+        return self.dive(np.where(drawn, self.scattered(), x), bounds)
+
+    def flip(self) -> None:
+        """A tabu search, from the incumbent or the start with some values drawn anew."""
+        best, n = self.record.best, self.problem.n
+        drawn = self.some(n, self.random.random() ** 2)
+        self.tabu.run(
+            np.where(drawn, self.scattered(), best.candidate.x if best else self.problem.start.x)
+        )
+
+    def some(self, n: int, share: float) -> Bools:
+        """A random choice among n: neighbours in the model's order as often as not."""
+        order = self.random.permutation(n)
+        if self.random.random() < 0.5:
+            order = np.roll(np.arange(n), order[0])
+        return order < round(share * n)
+
+    # Descents.
+
+    def descend(self, x: Floats, patient: bool = False) -> Candidate | None:
+        """A local solve, with the discrete values rounded."""
+        record = self.record
+        assignment = record.choices.nearest(x)
+        if assignment is None:
+            return None
+        box, mixed = record.choices.bounds(assignment), not self.problem.continuous
+        candidate = record.subproblems.solve(box, x, patient, reduce=mixed)
+        record.offer(assignment, candidate)
+        return candidate
+
+    def dive(self, x: Floats, bounds: Interval, patient: bool = False) -> None:
+        """Solve the continuous relaxation, fix some of its fractional integers, and repeat."""
+        box: Interval | None = bounds
+        for left in range(DIVE_SOLVES, 0, -1):
+            assert box is not None
+            open_ = self.problem.whole & (box.low < box.high)
+            if not open_.any() or self.record.timed_out:
+                break
+            relaxed = self.record.subproblems.solve(box, x, patient, reduce=left < DIVE_SOLVES)
+            x = relaxed.x
+            if self._hopeless(relaxed) or (box := self._fixed(box, x, open_, 1 / left)) is None:
+                return
+        self.descend(x.clip(*(box or bounds)), patient)
+
+    def _hopeless(self, relaxed: Candidate) -> bool:
+        return relaxed.optimal and relaxed.value >= self.record.upper
+
+    def _fixed(self, box: Interval, x: Floats, open_: Bools, share: float) -> Interval | None:
+        """Fix a share of the fractional integers, the largest fractions first, and propagate."""
+        fraction = x - np.floor(x + SETTLED)
+        columns = (open_ & (fraction > SETTLED)).nonzero()[0]
+        if not len(columns):
+            whole = np.rint(x)
+            return Interval(whole, whole).where(open_, box)
+        columns = columns[np.argsort(-fraction[columns], kind="stable")]
+        chosen = columns[: int(np.ceil(share * len(columns)))]
+        waiting = np.array_split(chosen, min(GROUPS, len(chosen)))
+        for attempt in range(GROUPS**2):
+            if not waiting:
+                break
+            group = waiting.pop(0)
+            values = np.ceil(x[group]) if attempt == 0 else np.rint(x[group])
+            narrower = self._propagated(box, group, values)
+            if narrower is None and len(group) > 1:
+                waiting = [*np.array_split(group, 2), *waiting]
+                continue
+            other = 2 * np.floor(x[group]) + 1 - values
+            found = narrower or self._propagated(box, group, other)
+            if found is None:
+                return None
+            box = found
+        return box
+
+    def _propagated(self, box: Interval, columns: np.ndarray, values: Floats) -> Interval | None:
+        """With these values, and what they imply for the other integers."""
+        problem, (low, high) = self.problem, (end.copy() for end in box)
+        low[columns] = high[columns] = values.clip(low[columns], high[columns])
+        self._tightenings += 1
+        graph = problem.functions.evaluator.graph
+        found = tightened(graph, problem.output_bounds, Interval(low, high), problem.whole, GROUPS)
+        return found and found.where(problem.whole, box)

@@ -1,0 +1,126 @@
+"""The kinds of attempt at a better point, and whose turn it is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from optmodel.algebra.ranges import Interval
+
+from ..minlp import Explorer, Heuristics, Record, Search, relax
+from .masters import Masters
+from .tree import Tree
+
+#: Random starts before the root: at most this many, within this much work.
+FIRST_STARTS, FIRST_WORK = 4, 0.5
+#: A local solve that ends with no more violation than this shows the sizes of the variables.
+NEARLY_FEASIBLE = 1e-3
+#: The share of the time left for one master of `outer_approx`'s, which only suggests points here.
+TIME_SHARE = 0.15
+#: An attempt counts as at least this much work, so that one with nothing to do waits its turn.
+LEAST_WORK = 0.02
+
+
+@dataclass
+class Kind:
+    """Its share of the work is in proportion to its `weight`, and grows with each success."""
+
+    name: str
+    attempt: Callable[[], object]
+    weight: float = 1.0
+    work: float = 0.0
+    successes: int = 0
+
+    @property
+    def used(self) -> float:
+        return self.work / (self.weight * (1 + self.successes))
+
+
+class Attempts:
+    """Attributes:
+    idle: How many attempts in a row have gained nothing.
+    borrowed: The work that they have done with the tree's LP.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.heuristics = record, Heuristics(record)
+        self.idle, self.borrowed = 0, 0.0
+        self._kinds: list[Kind] = []
+        self._tree: Tree | None = None
+        self._explorer: Explorer | None = None
+
+    @property
+    def work(self) -> float:
+        masters = self.record.master.program.work if isinstance(self.record, Search) else 0.0
+        return self.heuristics.work + masters + self.borrowed
+
+    def first(self, most: int) -> None:
+        """Before there is a tree, whose root an incumbent narrows."""
+        record, heuristics, start = self.record, self.heuristics, self.record.problem.start.x
+        record.offer_point(start)
+        if heuristics.tabu.applies:
+            self._make(Kind("tabu", heuristics.flip))
+        elif isinstance(record, Search):
+            record.master.time_share = TIME_SHARE
+            self._explorer = Explorer(record, relax(record), heuristics)
+        elif local := heuristics.descend(start):
+            if local.excess <= NEARLY_FEASIBLE:
+                record.check_sizes(local)
+            if local.settled and local.optimal:
+                record.proved_convex(local.value - local.gap)
+            record.report(None)
+            for _ in range(min(FIRST_STARTS, most)):
+                if self.work < FIRST_WORK and not record.closed:
+                    self._make(Kind("spread", heuristics.spread))
+
+    def plan(self, tree: Tree) -> None:
+        """The weights are rough: they follow what found the best points on MINLPLib."""
+        heuristics, masters = self.heuristics, Masters(tree, self.heuristics)
+        self._tree = tree
+        local = 1.0 if self.record.problem.continuous else 0.3
+        self._kinds = [
+            Kind("relaxed", self._from_relaxation, local),
+            Kind("spread", heuristics.spread, local),
+            Kind("shake", heuristics.shake, local),
+            Kind("nudge", heuristics.nudge, local),
+        ]
+        by_milps = [Kind("master", masters.whole, 4.0), Kind("near", masters.near, 2.0)]
+        if heuristics.tabu.applies:
+            self._kinds = [Kind("tabu", heuristics.flip, 8.0), *by_milps]
+        elif self._explorer:
+            linearised = Kind("restart", self._explorer.restart), Kind("local", self._explorer.near)
+            self._kinds = [by_milps[0], *linearised, by_milps[1], *self._kinds]
+
+    def next(self) -> None:
+        self._make(min(self._kinds, key=lambda kind: kind.used))
+
+    def after_root(self) -> None:
+        """The attempt that gains most from a narrower root."""
+        assert self._tree is not None
+        n, root = self.record.problem.n, self._tree.root
+        self.heuristics.box = Interval(root.low[:n], root.high[:n])
+        self._make(self._kinds[0])
+
+    def _make(self, kind: Kind) -> None:
+        record, tree, before = self.record, self._tree, self.work
+        record.phase, level = kind.name, record.upper - record.tolerance
+        lent = tree.work if tree else 0.0
+        kind.attempt()
+        self.borrowed += tree.work - lent if tree else 0.0
+        kind.work += max(self.work - before, LEAST_WORK)
+        self.idle += 1
+        if record.upper < level:
+            kind.successes += 1
+            self.idle = 0
+            record.report(None)
+        record.run.check_limits()
+
+    def _from_relaxation(self) -> None:
+        """From the point of the tree's last LP, with its integers in that node's ranges."""
+        assert self._tree is not None
+        problem, latest = self.record.problem, self._tree.latest
+        self._tree.latest = None
+        if latest is None:
+            self.heuristics.spread()
+        else:
+            self.heuristics.dive(latest[0], latest[1].where(problem.whole, problem.bounds))

@@ -1,0 +1,282 @@
+"""The LP of a box: its rows, its cuts, its proved bound, and the ranges that it narrows."""
+
+from __future__ import annotations
+
+import math
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optmodel import Run
+from optmodel.algebra.ranges import Interval
+from optmodel.numerics.arrays import Bools, Floats, Ints, largest, scatter
+from optmodel.numerics.highs import Ending, Entries, Limits, LinearProgram, Searched, Vertex
+
+from ..minlp import Cutter, LinearModel
+from .envelopes import Envelopes
+from .lifting import Lifted
+from .row_products import RowProducts
+from .semidefinite import SemidefiniteCuts
+from .terms import Rows, Terms
+
+#: In the LP each column is in a unit that is near to 1 and to its range, but no less than this.
+LEAST_UNIT = 2.0**-20
+#: In those units a bound beyond the first is none, and an entry below the second, beside its
+#: row's largest, goes into the row's bounds.
+FARTHEST, FAINT = 1e10, 1e-9
+#: An LP that is unbounded is solved within this many units of 0, for the sake of a point.
+TEMPORARY_BOX = 1e3
+#: A cut must be missed by this much, beside its largest entry. A round takes this many, or as
+#: many as there are curves and pieces.
+VIOLATED, MOST_CUTS = 1e-6, 30
+#: The multipliers should prove an LP's value to this accuracy, or else it is sharpened.
+ACCURACY = 1e-6
+#: A MILP's bound is not used if a column with a wider range than this has a smaller entry.
+FAR, HIDDEN = 1e2, 1e-6
+#: A bound is not sought by an LP if it could move by no more than this share of the range.
+NEAR_END = 0.02
+
+
+class Solution(NamedTuple):
+    """An LP's point, if it has one, and the bound that is proved.
+
+    Attributes:
+        reduced: The reduced costs that go with the bound.
+        prices: For each column, what its envelope and cuts cost the bound by the unit.
+        binding: Which of the cuts hold the point.
+    """
+
+    bound: float
+    u: Floats | None = None
+    reduced: Floats = np.zeros(0)
+    prices: Floats = np.zeros(0)
+    binding: Bools = np.zeros(0, bool)
+
+
+class Relaxation:
+    """Holds the LP of one box at a time."""
+
+    def __init__(self, lifted: Lifted, run: Run) -> None:
+        self.run = run
+        self._row_products = RowProducts(lifted)
+        self._semidefinite = SemidefiniteCuts(lifted)
+        lifted.find_identities()
+        self.terms = terms = Terms(lifted)
+        linked = np.concatenate((self._row_products.linked, self._semidefinite.linked))
+        self.envelopes = Envelopes(terms, linked)
+        self._cutter = Cutter(lifted) if lifted.pieces else None
+        self._most_cuts = MOST_CUTS + len(lifted.curves) + len(lifted.pieces)
+        self._fixed = terms.rows.size + len(self.envelopes.columns)
+        self.program = LinearProgram(run.options.seed, presolve=False)
+        self.box, self.cuts = terms.box, Rows.none()
+        self._unit, self._gain = np.ones(terms.width), 1.0
+        #: The share of the time left that one LP may take.
+        self.time_share = 1.0
+
+    # Writing.
+
+    def load(self, box: Interval, cuts: Rows, basis: Any = None) -> None:
+        terms, self.box, self.cuts = self.terms, box, cuts
+        least, most = box.magnitude()
+        sizes = np.maximum(np.minimum(np.maximum(most, LEAST_UNIT), 1.0), least)
+        self._unit = unit = np.where(terms.integer, 1.0, np.ldexp(0.5, np.frexp(sizes)[1]))
+        low, high = box.low / unit, box.high / unit
+        self._bounds = (
+            np.where(low < -FARTHEST, -np.inf, low),
+            np.where(high > FARTHEST, np.inf, high),
+        )
+        rows = self._scaled(Rows.stacked(terms.rows, self.envelopes.rows(box), cuts))
+        self._cost = terms.cost * unit
+        self._gain = min(1.0, FARTHEST / (largest(self._cost) or 1.0))
+        self.program.load(self._cost * self._gain, rows.entries, rows[1:], self._bounds, basis)
+
+    def _scaled(self, given: Rows) -> Rows:
+        """In the LP's units, with 1 as each row's largest entry, and without the faint ones."""
+        rows, columns, values = given.entries
+        values = values * self._unit[columns]
+        size = _largest_by_row(rows, values, given.size)
+        values /= size[rows]
+        lower, upper = given.lower / size, given.upper / size
+        if (faint := (abs(values) < FAINT) & (values != 0)).any():
+            k = faint.nonzero()[0]
+            ends = np.array([values[k] * end[columns[k]] for end in self._bounds])
+            k, ends = k[np.isfinite(ends).all(axis=0)], ends[:, np.isfinite(ends).all(axis=0)]
+            lower -= scatter(rows[k], ends.max(axis=0), given.size)
+            upper -= scatter(rows[k], ends.min(axis=0), given.size)
+            values[k] = 0.0
+        return Rows(Entries(rows, columns, values), lower, upper)
+
+    def separate(self, u: Floats) -> bool:
+        """Add the cuts that a point misses most. Returns whether there are any."""
+        box = self.box
+        found = [
+            self.envelopes.cuts(box, u),
+            self._row_products.cuts(box, u),
+            self._semidefinite.cuts(u),
+        ]
+        if self._cutter is not None:
+            tangents, missed = self._cutter.separating(u)
+            batch = self._cutter.rows(tangents, missed > 0)
+            found.append(Rows.at_most(Entries.of(batch.matrix), batch.upper))
+        cuts = Rows.stacked(*found)
+        rows, columns, values = cuts.entries
+        size = _largest_by_row(rows, values * self._unit[columns], cuts.size)
+        missed = (scatter(rows, values * u[columns], cuts.size) - cuts.upper) / size
+        wanted = missed > VIOLATED
+        if not wanted.any():
+            return False
+        if wanted.sum() > self._most_cuts:
+            wanted &= missed >= np.sort(missed[wanted])[-self._most_cuts]
+        cuts = cuts.take(wanted)
+        self.program.add_rows(*self._scaled(cuts))
+        self.cuts = Rows.stacked(self.cuts, cuts)
+        return True
+
+    def drop_idle_cuts(self, solution: Solution) -> None:
+        if solution.u is not None and not solution.binding.all():
+            self.program.delete_rows(self._fixed + (~solution.binding).nonzero()[0])
+            self.cuts = self.cuts.take(solution.binding)
+
+    # Solving.
+
+    def _vertex(self, primal: bool = False) -> Vertex:
+        began = perf_counter()
+        vertex = self.program.solve(self.time_share * self.run.time_left, primal)
+        self.run.spent("linear programs", began, "linear programs")
+        return vertex
+
+    def solve(self) -> Solution:
+        program, vertex = self.program, self._vertex()
+        if vertex.ending is Ending.INFEASIBLE:
+            if program.proved_infeasible():
+                return Solution(math.inf)
+            program.forget()
+            vertex = self._vertex()
+            if vertex.ending is Ending.INFEASIBLE and program.proved_infeasible():
+                return Solution(math.inf)
+        if vertex.ending is Ending.UNBOUNDED:
+            return self._in_temporary_box()
+        if not vertex.optimal:
+            return Solution(-math.inf)
+        bound, reduced = program.proved_bound(vertex)
+        if bound < vertex.value - ACCURACY * (1 + abs(vertex.value)):
+            sharp = program.sharpened(self.run.time_left)
+            if sharp.optimal:
+                vertex, (bound, reduced) = sharp, program.proved_bound(sharp)
+        return self._solution(vertex, bound / self._gain + self.terms.offset, reduced)
+
+    def _solution(self, vertex: Vertex, bound: float, reduced: Floats) -> Solution:
+        rows, columns, values = self.program.entries
+        first, unit = self.terms.rows.size, self._unit * self._gain
+        pulls = (values * vertex.y[rows])[rows >= first]
+        prices = scatter(columns[rows >= first], abs(pulls), self.terms.width) / unit
+        u = (vertex.x * self._unit).clip(*self.box)
+        return Solution(bound, u, reduced / unit, prices, vertex.y[self._fixed :] != 0)
+
+    def _in_temporary_box(self) -> Solution:
+        """A point to cut and to branch at. It proves nothing."""
+        program, (low, high), every = self.program, self._bounds, np.arange(self.terms.width)
+        reach = TEMPORARY_BOX * np.maximum(Interval(low, high).magnitude().low, 1.0)
+        program.set_bounds(every, np.maximum(low, -reach), np.minimum(high, reach))
+        vertex = self._vertex()
+        program.set_bounds(every, low, high)
+        if not vertex.optimal:
+            return Solution(-math.inf)
+        return self._solution(vertex, -math.inf, np.zeros(len(every)))
+
+    def search(
+        self, limits: Limits, time_share: float, more: LinearModel | None = None
+    ) -> Searched:
+        """Solve it as a MILP, perhaps with `more` columns and rows. Then load it again."""
+        program, terms, began = self.program, self.terms, perf_counter()
+        width, gain = terms.width, self._gain
+        program.make_integer(terms.integer.nonzero()[0])
+        if more is not None and more.rows:
+            low, high, integer = (
+                np.array(part[width:]) for part in (more.lower, more.upper, more.integer)
+            )
+            program.add_columns(low, high, integer=integer)
+            self._unit = np.append(self._unit, np.ones(len(low)))
+            self._bounds = np.append(self._bounds[0], low), np.append(self._bounds[1], high)
+            program.add_rows(*self._scaled(Rows(*more.packed())))
+        if not program.integer.any():
+            self._unit = self._unit[:width]
+            solution = self.solve()
+            points = [] if solution.u is None else [(solution.bound, solution.u)]
+            return Searched(Ending.OPTIMAL, points, solution.bound)
+        limits = limits._replace(
+            cutoff=limits.cutoff * gain, absolute_gap=limits.absolute_gap * gain
+        )
+        program.presolve, program.offset = True, terms.offset * gain
+        try:
+            found = program.search(limits, time_share * self.run.time_left)
+        finally:
+            program.presolve, program.offset = False, 0.0
+        self.run.spent("masters", began, "masters")
+        points = [(v / gain, (x * self._unit)[:width].clip(*self.box)) for v, x in found.solutions]
+        return found._replace(
+            solutions=points, bound=-math.inf if self._hides_gains() else found.bound / gain
+        )
+
+    def _hides_gains(self) -> bool:
+        """Whether a column can go far on an entry or a cost that HiGHS's tolerances would hide."""
+        program = self.program
+        far = program.upper - program.lower > FAR
+        _, columns, values = program.entries
+        faint = abs(np.concatenate((values[far[columns]], program.cost[far])))
+        return bool(((faint > 0) & (faint < HIDDEN)).any())
+
+    # Narrowing.
+
+    def narrowed_by_costs(self, solution: Solution, cutoff: float) -> Interval:
+        """A column cannot leave its bound by more than the gap over its reduced cost."""
+        low, high = self.box
+        if not math.isfinite(cutoff - solution.bound):
+            return self.box
+        reach = (cutoff - solution.bound) / solution.reduced
+        return Interval(
+            np.where(reach < 0, np.fmax(low, high + reach), low),
+            np.where(reach > 0, np.fmin(high, low + reach), high),
+        ).where(np.isfinite(np.where(reach > 0, *self._bounds)), self.box)
+
+    def narrowed_by_programs(
+        self, columns: Ints, cutoff: float, u: Floats | None, last_work: float
+    ) -> Interval | None:
+        """Minimise and maximise some columns over the LP (Gleixner et al., 2017). None if empty.
+
+        A bound that some LP's point reaches is skipped. The LP must be loaded again afterwards.
+        """
+        program, terms, unit = self.program, self.terms, self._unit
+        if math.isfinite(cutoff):
+            used = terms.cost.nonzero()[0]
+            row = Entries(0 * used, used, terms.cost[used])
+            program.add_rows(*self._scaled(Rows.at_most(row, np.array([cutoff - terms.offset]))))
+        program.set_costs(np.arange(terms.width), np.zeros(terms.width))
+        ends = np.array((self.box.low, -self.box.high))
+        near = VIOLATED * unit + NEAR_END * np.nan_to_num(self.box.high - self.box.low, posinf=0.0)
+        open_ = np.ones(ends.shape, bool) if u is None else np.array((u, -u)) > ends + near
+        for j in columns.tolist():
+            for side, sign in enumerate((1.0, -1.0)):
+                if not open_[side, j] or program.work > last_work or self.run.time_left <= 0:
+                    continue
+                one = np.array([j])
+                program.set_costs(one, np.array([sign]))
+                vertex = self._vertex(primal=True)
+                if vertex.ending is Ending.INFEASIBLE and program.proved_infeasible():
+                    return None
+                if vertex.optimal:
+                    bound = program.proved_bound(vertex)[0]
+                    bound -= FAINT * (1 + abs(bound))
+                    ends[side, j] = max(ends[side, j], bound * unit[j])
+                    open_ &= np.array((vertex.x, -vertex.x)) * unit > ends + near
+                program.set_costs(one, np.zeros(1))
+        return Interval(ends[0], -ends[1])
+
+
+def _largest_by_row(rows: Ints, values: Floats, count: int) -> Floats:
+    """1 for a row with no entry."""
+    size = np.zeros(count)
+    np.maximum.at(size, rows, abs(values))
+    size[size == 0] = 1.0
+    return size

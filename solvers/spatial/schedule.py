@@ -1,0 +1,174 @@
+"""How the effort is shared between the tree, which proves, and the attempts at better points.
+
+Effort is counted in work, a model of the seconds that each step takes. So without a time limit the
+same input gives the same steps, however busy the machine is.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optmodel import Stop
+from optmodel.algebra.ranges import Interval
+from optmodel.plugin.run import Halt
+from optmodel.result import Tables, by_name
+
+from ..minlp import Record
+from .attempts import Attempts
+from .lifting import Lifted
+from .options import SpatialOptions
+from .tree import Tree
+
+#: The work for narrowing the root: this much, and this share of all the work so far.
+ROOT_WORK, ROOT_SHARE = 0.4, 0.15
+#: The share of the time left for one of the root's LPs. Points may be all that there is time for.
+ROOT_TIME_SHARE = 0.4
+#: The root is narrowed again once the incumbent has closed this share of the gap.
+WORTH_NARROWING = 0.1
+#: The tree's share of the work, by what is left of the gap each time that its work has doubled.
+SHARES = ((0.6, 0.8), (0.85, 0.5), (math.inf, 0.2))
+#: The first such judgement comes after this much work on nodes.
+FIRST_JUDGEMENT = 0.2
+#: How many variables a message names.
+NAMED = 5
+
+
+class Schedule:
+    """The search, once there is a first local solve and a tree."""
+
+    def __init__(self, record: Record, lifted: Lifted, attempts: Attempts) -> None:
+        self.record, self.attempts = record, attempts
+        self.options: SpatialOptions = record.run.options
+        self.tree = Tree(lifted, record)
+        attempts.plan(self.tree)
+        # HiGHS searches integers far faster than this tree, which must first show its worth.
+        self._share = SHARES[0 if record.problem.continuous else -1][1]
+        self._root_work = 0.0
+        self._judged_at, self._judged_bound = FIRST_JUDGEMENT / 2, -math.inf
+        self._narrowed_at = math.inf
+
+    def run(self, most_work: float = math.inf) -> None:
+        record, tree, attempts = self.record, self.tree, self.attempts
+        try:
+            self._narrow()
+            self._judged_bound = record.lower
+            while not record.closed and self._work + attempts.work < most_work:
+                if tree.nodes >= self.options.max_nodes:
+                    record.remark = f"It has reached max_nodes. {record.remark}".strip()
+                    raise Halt(Stop.ITERATION_LIMIT)
+                searching = attempts.idle < self.options.restarts
+                behind = self._work * (1 - self._share) <= attempts.work * self._share
+                if self._branching and (behind or not searching):
+                    self._narrow() if self._worth_narrowing else self._branch()
+                elif searching:
+                    attempts.next()
+                    self._update()
+                else:
+                    break
+                record.run.check_limits()
+        finally:
+            self._update()
+            record.run.counts["nodes"] += tree.nodes
+        record.report(None)
+
+    @property
+    def _work(self) -> float:
+        return self.tree.work - self.attempts.borrowed
+
+    @property
+    def _branching(self) -> bool:
+        """Whether the tree has work that could raise the bound."""
+        return self.tree.hopeful and not self.record.contradicted
+
+    def _update(self) -> None:
+        record, tree = self.record, self.tree
+        record.raise_branched(tree.bound)
+        record.shown_too = {"nodes": tree.nodes, "open": tree.waiting}
+
+    # The root.
+
+    @property
+    def _root_allowance(self) -> float:
+        return ROOT_WORK + ROOT_SHARE * (self._work + self.attempts.work) - self._root_work
+
+    @property
+    def _worth_narrowing(self) -> bool:
+        before, now = self._narrowed_at, self.record.upper
+        gap = before - self.tree.bound
+        gained = now < before and (gap == math.inf or before - now > WORTH_NARROWING * gap)
+        return gained and self._root_allowance > min(self._root_work, ROOT_WORK) / 2
+
+    def _narrow(self) -> None:
+        record, tree, before = self.record, self.tree, self._work
+        record.phase, self._narrowed_at = "root", record.upper
+        tree.relaxation.time_share = ROOT_TIME_SHARE
+        tree.narrow_root(self._root_allowance)
+        tree.relaxation.time_share = 1.0
+        self._root_work += self._work - before
+        self._update()
+        self._explain()
+        record.report(None, lambda: self._tables(tree.root))
+        if not record.closed:
+            self.attempts.after_root()
+            self._update()
+
+    # Nodes.
+
+    def _branch(self) -> None:
+        record, tree = self.record, self.tree
+        record.phase, nodes, level = "branch", tree.nodes, record.upper - record.tolerance
+        unbounded = record.lower == -math.inf
+        box, fate = tree.step()
+        self._update()
+        if not tree.hopeful or (unbounded and record.lower > -math.inf):
+            self._explain()
+        due = self.options.log_every == 1 or (
+            tree.nodes > nodes and not tree.nodes % self.options.log_every
+        )
+        if due or record.upper < level:
+            record.report(None, lambda: self._tables(box), fate=fate)
+        if self._work - self._root_work > 2 * self._judged_at:
+            self._judge()
+
+    def _judge(self) -> None:
+        """Set the tree's share by its progress since the last time."""
+        record = self.record
+        before, now = record.upper - self._judged_bound, record.upper - record.lower
+        left = now / before if 0 < now < math.inf else math.inf
+        self._share = next(share for most, share in SHARES if left <= most)
+        self._judged_at, self._judged_bound = self._work - self._root_work, record.lower
+
+    # What the user is told.
+
+    def _tables(self, box: Interval) -> Tables:
+        names, factors = self.record.problem.variable_names, self.record.units.variables
+        ends = {"lower": box.low, "upper": box.high}
+        return {key: by_name(names, end[: len(names)] / factors) for key, end in ends.items()}
+
+    def _explain(self) -> None:
+        """Say what keeps the gap open, if more time would not close it."""
+        record, tree = self.record, self.tree
+        record.remark = ""
+        if record.lower == -math.inf and len(free := tree.unbounded_variables()):
+            record.remark = (
+                f"There is no bound on the objective, as {self._named(free)} no finite bounds. "
+                "Give bounds to every variable in a nonlinear term."
+            )
+        elif record.lower == -math.inf and len(free := tree.variables_of_unbounded_terms()):
+            record.remark = (
+                f"There is no bound on the objective, as {self._named(free)} a part in a term with "
+                "no known range: one with a pole within the bounds, or an external function."
+            )
+        elif not tree.hopeful:
+            record.remark = (
+                "The rest of the gap lies in a box too small to split: the model may have a jump "
+                "there, or the gap that was asked for is below the accuracy of the LPs."
+            )
+        record.certify()
+
+    def _named(self, variables: np.ndarray) -> str:
+        names = ", ".join(repr(self.record.problem.variable_names[j]) for j in variables[:NAMED])
+        more = f" and {len(variables) - NAMED} more" * (len(variables) > NAMED)
+        return f"{names}{more} {'have' if len(variables) > 1 else 'has'}"
