@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .batch.solves import Batch, solve_many
     from .examine.classify import Classification, classify_point
     from .examine.derivatives import DerivativeCheck, check_derivatives
+    from .examine.sizes import set_scaling_factors
     from .interface.persistent import PersistentSolver
     from .interface.stand_in import stand_in_for
     from .plugin.options import Options, option
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from .plugin.solver import Solver
     from .problem import Point, Problem
     from .reductions import Preparation
-    from .result import Diagnosis, Outcome, Result, Status, Step, Stop
+    from .result import Diagnosis, NaturalSizes, Outcome, Result, Status, Step, Stop
     from .translate.reader import read_model
     from .translate.rebuild import to_pyomo
 
@@ -42,6 +43,7 @@ __all__ = [
     "Diagnosis",
     "Failure",
     "ModelError",
+    "NaturalSizes",
     "OptionError",
     "Options",
     "OptmodelError",
@@ -67,6 +69,7 @@ __all__ = [
     "read_model",
     "read_nl",
     "run_many",
+    "set_scaling_factors",
     "solve_many",
     "stand_in_for",
     "to_pyomo",
@@ -79,6 +82,7 @@ _HOMES = {
     "batch.solves": ("Batch", "solve_many"),
     "examine.classify": ("Classification", "classify_point"),
     "examine.derivatives": ("DerivativeCheck", "check_derivatives"),
+    "examine.sizes": ("set_scaling_factors",),
     "plugin.options": ("Options", "option"),
     "interface.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),
@@ -86,7 +90,7 @@ _HOMES = {
     "interface.stand_in": ("stand_in_for",),
     "problem": ("Point", "Problem"),
     "reductions": ("Preparation",),
-    "result": ("Diagnosis", "Outcome", "Result", "Status", "Step", "Stop"),
+    "result": ("Diagnosis", "NaturalSizes", "Outcome", "Result", "Status", "Step", "Stop"),
     "translate.reader": ("read_model",),
     "translate.rebuild": ("to_pyomo",),
 }

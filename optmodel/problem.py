@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,14 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .algebra.analysis import BoxAnalysis, plainly_nonlinear, whole_outputs
-from .algebra.functions import Functions
+from .algebra.analysis import BoxAnalysis, plainly_nonlinear, polynomial_degrees, whole_outputs
+from .algebra.external import External
+from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hint, Sizes
-from .numerics.arrays import Bools, Floats, Ints, scatter
+from .algebra.violation import Yardstick
+from .numerics.arrays import EPSILON, Bools, Floats, Ints, scatter
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
+#: A value of this size stands for 0, where 0 itself would be divided by.
+NEARLY_ZERO = 1e-100
+#: On the way to infinity, each gain of the objective is at least this share of the one before.
+STEADY = 0.99
 #: The weights, beside that of a sum's term, of what a model says about its sizes. A bound is often
 #: only a generous limit, and so is the side of an inequality.
 START, BOUND, LIMIT, USER_FACTOR = 1.0, 0.04, 0.25, 4.0
@@ -105,6 +112,26 @@ class Problem:
     def continuous(self) -> bool:
         """Whether it has no discrete variable and no special ordered set."""
         return not (self.special_sets or self.discrete.any())
+
+    @cached_property
+    def has_objective(self) -> bool:
+        """Whether there is an objective that is more than a constant."""
+        graph = self.functions.evaluator.graph
+        form = graph.outputs[self.functions.outputs[0]]
+        return bool(graph.terms.source[graph.term_start[form] : graph.term_start[form + 1]].any())
+
+    @cached_property
+    def guarded(self) -> bool:
+        """Whether a function of the user's may rely on being called at feasible points only.
+
+        `ball_tr` and `grad_proj` promise that, and their rows are at most quadratic.
+        """
+        view = self.functions
+        graph = view.evaluator.graph
+        if not (self.m and any(isinstance(rule, External) for rule in graph.operators)):
+            return False
+        degrees = polynomial_degrees(graph, view.columns[self.lower < self.upper])[1]
+        return bool((degrees[graph.outputs[view.outputs[1:]]] <= 2).all())
 
     @property
     def whole(self) -> Bools:
@@ -204,6 +231,10 @@ class Problem:
         graph = view.evaluator.graph
         given = self.start.x if x is None else x
         inside = self.clip(given)
+        width = self.upper - self.lower
+        # A start outside the bounds, or as good as 0 or infinity, was not chosen.
+        zero = np.where(width < np.inf, EPSILON * width, NEARLY_ZERO)
+        meant = (given == inside) & (abs(given) > zero) & (abs(given) < INFINITE)
         free = (self.lower < self.upper) & ~self.discrete
         equal = self.row_lower == self.row_upper
 
@@ -219,7 +250,7 @@ class Problem:
         with np.errstate(all="ignore"):
             balanced = of_rows(equal) > 0
             inputs = [
-                Hint(of_inputs(given * (given == inside)), START),
+                Hint(of_inputs(given * meant), START),
                 Hint(of_inputs(self.lower), BOUND),
                 Hint(of_inputs(self.upper), BOUND),
             ]
@@ -235,8 +266,9 @@ class Problem:
             dimensions = Dimensions(
                 view.evaluator,
                 view.inputs(inside),
-                of_inputs(1.0 * free) > 0,
+                of_inputs(free.astype(float)) > 0,
                 self.box if any_fixed else None,
+                evaluate=not self.guarded,
             )
             variables, largest, typical = dimensions.fit(inputs, outputs, balanced)
         # No size lies beyond what the bounds allow.
@@ -253,6 +285,28 @@ class Problem:
     def sizes(self) -> Sizes:
         """The natural sizes at the start."""
         return self.natural_sizes()
+
+    def with_sizes(self, sizes: Sizes) -> Problem:
+        """A copy that takes these as its `sizes`, and need not fit them."""
+        problem = copy.copy(self)
+        vars(problem).pop("yardstick", None)
+        vars(problem)["sizes"] = sizes
+        return problem
+
+    def with_factors(self, scaling: tuple[Floats, Floats] | None) -> Problem:
+        """A copy with this `scaling`, which keeps what has been worked out about the problem."""
+        problem = copy.copy(self)
+        vars(problem)["scaling"] = scaling
+        return problem
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        factors = None if self.scaling is None else self.scaling[1][1:]
+        return Yardstick(self.functions, self.row_lower, self.row_upper, self.sizes.rows, factors)
+
+    def strict_violation(self, at: Evaluation) -> float:
+        """The worst violation as the verifier measures it: beside each row's own terms too."""
+        return self.yardstick.violation(at.sweep) if self.m else 0.0
 
     @cached_property
     def _row_units(self) -> tuple[Floats, Floats]:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
+from .algebra.units import Sizes
 from .numerics.arrays import Floats
-from .problem import Point
+from .problem import Point, Problem
 
 Tables = dict[str, dict[str, float]]
 
@@ -91,11 +92,28 @@ class Certificate(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """The verifier's relative measures of the KKT conditions, in the model's own units."""
+    """The verifier's relative measures of the KKT conditions."""
 
     violation: float
     stationarity: float
     complementarity: float
+
+
+class NaturalSizes(NamedTuple):
+    """The size that each variable, each constraint's largest term and the objective's typical
+    term are expected to have, in the model's own units."""
+
+    variables: dict[str, float]
+    constraints: dict[str, float]
+    objective: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> NaturalSizes:
+        return cls.named(problem.sizes, problem.variable_names, problem.row_names)
+
+    @classmethod
+    def named(cls, sizes: Sizes, variables: Sequence[str], rows: Sequence[str]) -> NaturalSizes:
+        return cls(by_name(variables, sizes.variables), by_name(rows, sizes.rows), sizes.objective)
 
 
 class Finding(NamedTuple):
@@ -176,6 +194,14 @@ class Result:
     row_names: Sequence[str] = field(repr=False)
     history: list[Step] = field(repr=False)
     continuous: bool = field(default=True, repr=False)
+    sizes: Sizes | None = field(default=None, repr=False)
+
+    @property
+    def natural_sizes(self) -> NaturalSizes | None:
+        """The sizes that the solve was scaled and judged by, by name."""
+        if self.sizes is None:
+            return None
+        return NaturalSizes.named(self.sizes, self.variable_names, self.row_names)
 
     @property
     def values(self) -> dict[str, float]:

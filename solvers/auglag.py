@@ -7,7 +7,7 @@ from typing import ClassVar
 from optmodel import Outcome, Preparation, Problem, Run, Solver
 
 from .classical import COLUMNS, MultiplierOptions
-from .lagrangian import Recovery
+from .lagrangian import IN_NATURAL_UNITS, Recovery
 
 
 class AugLag(Solver):
@@ -22,7 +22,7 @@ class AugLag(Solver):
         return self.columns if options.preset == "default" else COLUMNS
 
     def preparation(self, options: MultiplierOptions) -> Preparation:
-        return options.preparation()
+        return IN_NATURAL_UNITS if options.modern else options.preparation()
 
     def solve(self, problem: Problem, run: Run[MultiplierOptions]) -> Outcome:
         if run.options.preset == "default":

@@ -71,6 +71,8 @@ def circles_of_parts(graph):
 #: Each outside engine, and the only place that may import it.
 SEAMS = {
     "qdldl": "optmodel.numerics",
+    "rslab": "optmodel.numerics",
+    "feral": "optmodel.numerics",
     "highspy": "optmodel.numerics.highs",
     "loky": "optmodel.batch",
     "inewave": "optmodel.hydro",

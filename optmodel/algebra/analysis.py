@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import Bools, Floats, Ints, scatter
 from .graph import Graph, Level
-from .operators import ABS, CUBE, FOURTH, IDENTITY, PRODUCT, QUOTIENT, SQUARE, WHOLE_POWER
+from .operators import ABS, CUBE, FOURTH, IDENTITY, PRODUCT, QUOTIENT, SQUARE, WHOLE_POWER, Operator
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 
 #: The degree of whatever is not a polynomial of degree 2 or less.
@@ -105,10 +105,12 @@ def pressed_rows(
 class BoxAnalysis:
     """Facts about a graph while its inputs stay in a box.
 
-    With `open_abs`, every `abs` may take any value above its own, as an epigraph variable would.
+    Every node of the `opened` operator may take any value above its own, as in an epigraph.
     """
 
-    def __init__(self, graph: Graph, lower: Floats, upper: Floats, open_abs: bool = False) -> None:
+    def __init__(
+        self, graph: Graph, lower: Floats, upper: Floats, opened: Operator | None = None
+    ) -> None:
         self.graph = graph
         low, high = np.empty(graph.sources), np.empty(graph.sources)
         low[0] = high[0] = 1.0
@@ -122,7 +124,7 @@ class BoxAnalysis:
                 ranges = [self._range(span) for span in operands]
                 bottom, top = operator.interval(parameter, *ranges)
                 fixed = reduce(np.logical_and, [operand.constant for operand in ranges])
-                if open_abs and operator is ABS:
+                if operator is opened:
                     top = np.full(len(top), np.inf)
                 if fixed.any():
                     exact = operator.value(parameter, *[operand.low for operand in ranges])

@@ -16,6 +16,7 @@ from ..numerics.arrays import Floats, Ints, Pattern, renumber
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
 from .graph import Graph
+from .operators import Operator
 
 #: More than the views of one solve need.
 KEPT_PATTERNS = 12
@@ -100,9 +101,9 @@ class Functions:
             self, evaluator=Evaluator(graph), outputs=np.arange(count), output_scale=np.ones(count)
         )
 
-    def analyse(self, lower: Floats, upper: Floats, open_abs: bool = False) -> BoxAnalysis:
+    def analyse(self, lower: Floats, upper: Floats, opened: Operator | None = None) -> BoxAnalysis:
         """The evaluator's graph on a box of the variables."""
-        return BoxAnalysis(self.evaluator.graph, self.inputs(lower), self.inputs(upper), open_abs)
+        return BoxAnalysis(self.evaluator.graph, self.inputs(lower), self.inputs(upper), opened)
 
     def _shared(self, order: int, select: Callable[[], Any]) -> Any:
         """Patterns depend on the chosen variables and outputs alone, so views share them."""

@@ -192,21 +192,36 @@ class Graph(Draft):
         form, index = spread(start, self.term_start[forms + 1] - start)
         return Terms(form, self.terms.source[index], self.terms.weight[index])
 
-    def rebuilt(self, terms: Sequence[Terms], outputs: Ints, new_inputs: int = 0) -> Graph:
+    def rebuilt(
+        self,
+        terms: Sequence[Terms],
+        outputs: Ints,
+        new_inputs: int = 0,
+        new_nodes: tuple[Operator, Ints] | None = None,
+    ) -> Graph:
         """A graph with these nodes, and other terms and outputs.
 
-        New forms are numbered from `forms` on, and new inputs from `sources` on.
+        New forms are numbered from `forms` on, and new inputs from `sources` on. `new_nodes`,
+        given by their operator and their first operands, follow those inputs.
         """
         form, source, weight = (np.concatenate(part) for part in zip(*terms, strict=True))
-        moved = np.arange(self.sources + new_inputs)
+        operators, code = self.operators, self.code
+        parameter, first_operand = self.parameter, self.first_operand
+        if new_nodes is not None:
+            operator, operands = new_nodes
+            operators = operators if operator in operators else (*operators, operator)
+            code = np.append(code, np.full(len(operands), operators.index(operator)))
+            parameter = np.append(parameter, np.zeros(len(operands)))
+            first_operand = np.append(first_operand, operands)
+        moved = np.arange(self.base + len(code) + new_inputs)
         moved[self.base : self.sources] += new_inputs
-        moved[self.sources :] -= len(self.code)
+        moved[self.sources : self.sources + new_inputs] -= len(self.code)
         draft = Draft(
             self.inputs + new_inputs,
-            self.operators,
-            self.code,
-            self.parameter,
-            self.first_operand,
+            operators,
+            code,
+            parameter,
+            first_operand,
             max(self.forms, int(outputs.max()) + 1),
             outputs,
             Terms(form, moved[source], weight),

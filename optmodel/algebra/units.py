@@ -54,9 +54,17 @@ class Dimensions:
     """
 
     def __init__(
-        self, evaluator: Evaluator, start: Floats, unknown: Bools, box: BoxAnalysis | None
+        self,
+        evaluator: Evaluator,
+        start: Floats,
+        unknown: Bools,
+        box: BoxAnalysis | None,
+        evaluate: bool,
     ) -> None:
-        """`box` is needed if some inputs are fixed: it says what is constant, and what is 0."""
+        """`box` is needed if some inputs are fixed: it says what is constant, and what is 0.
+
+        Unless it may `evaluate` the graph at the start, every function's value has the size 1.
+        """
         self._graph = graph = evaluator.graph
         self._unknown, self._start = unknown, start
         self._inputs = int(np.count_nonzero(unknown))
@@ -72,7 +80,7 @@ class Dimensions:
         if box is not None:
             self._fold_constants(box)
         self._number_forms()
-        self._arguments = self._describe_nodes(evaluator, box)
+        self._arguments = self._describe_nodes(evaluator if evaluate else None, box)
 
     def _fold_constants(self, box: BoxAnalysis) -> None:
         """A constant has its own size, and a term that is 0 has none."""
@@ -98,7 +106,7 @@ class Dimensions:
         self._form_offset[form[alone]] = logs[alone] + self._offset[source[alone]]
         self._terms = self._terms._replace(weight=logs).take(~alone)
 
-    def _describe_nodes(self, evaluator: Evaluator, box: BoxAnalysis | None) -> Ints:
+    def _describe_nodes(self, evaluator: Evaluator | None, box: BoxAnalysis | None) -> Ints:
         """Give each node its logarithm. Returns the operands that should have the size 1."""
         graph = self._graph
         arguments = [np.zeros(0, np.intp)]
@@ -120,7 +128,7 @@ class Dimensions:
                 unlimited = operator is GENERAL_POWER or isinstance(operator, External)
                 if not unlimited:
                     arguments.append(first)
-                if unlimited or operator is EXP:  # the others have values near 1
+                if evaluator and (unlimited or operator is EXP):  # the others are near 1
                     if values is None:
                         values = np.log(abs(evaluator.sweep(self._start, again=True).sources))
                     self._offset[sources] = np.where(abs(values) < EXTREME, values, 0.0)[sources]

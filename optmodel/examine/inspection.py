@@ -16,6 +16,7 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..plugin import choice, registry
 from ..problem import Problem
 from ..reductions import reformulate
+from ..result import NaturalSizes
 from ..verify.convexity import proved_convex
 
 #: The most names shown for one finding.
@@ -61,6 +62,7 @@ def inspect(problem: Problem) -> dict[str, Any]:
             "bounds": _span(np.concatenate((problem.lower, problem.upper))),
             "row_bounds": _span(np.concatenate((problem.row_lower, problem.row_upper))),
         },
+        "natural_sizes": NaturalSizes.of(problem)._asdict(),
         "suspicious": [finding for finding in findings if finding["count"]],
         "solvers": {name: _objection(name, problem) for name in registry.names()},
         "choice": choice.chosen(choice.AUTOMATIC, problem),
@@ -184,6 +186,13 @@ def _objection(name: str, problem: Problem) -> str | None:
     return None
 
 
+def _extremes(sizes: dict[str, float]) -> str:
+    ranked = [f"{name} {sizes[name]:.0e}" for name in sorted(sizes, key=sizes.__getitem__)]
+    if len(ranked) > SHOWN:
+        ranked[SHOWN // 2 : -SHOWN // 2] = ["..."]
+    return ", ".join(ranked) or "none"
+
+
 def lines(report: dict[str, Any]) -> Iterator[str]:
     """The report, for a person."""
 
@@ -210,6 +219,12 @@ def lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"  {part.replace('_', ' '):11}" + (
             "{:.0e} to {:.0e}".format(*span) if span else "none"
         )
+    yield "\nNatural sizes, the least and the greatest"
+    natural = report["natural_sizes"]
+    for part in "variables", "constraints":
+        yield f"  {part:12}{_extremes(natural[part])}"
+    if goal:
+        yield f"  {'objective':12}{natural['objective']:.0e}"
     yield "\nSuspicious" if report["suspicious"] else "\nNothing looks suspicious."
     for finding in report["suspicious"]:
         yield f"  {names(finding)}: {'each ' * (finding['count'] > 1)}{finding['cause']}"

@@ -55,7 +55,7 @@ class PersistentSolver:
         return self._interface.solve(self.model, **keywords)
 
     def _read(self) -> tuple[Reading, Problem]:
-        self._last = None
+        last, self._last = self._last, None
         if self._reading is None or not self._reading.is_current():
             self._reading = self._optimum = None
             self._workspace.clear()
@@ -64,6 +64,8 @@ class PersistentSolver:
         problem = self._reading.problem()
         if self._optimum is not None and not problem.warm:
             problem = replace(problem, start=self._optimum._replace(x=problem.start.x), warm=True)
+            if last is not None and _same_magnitudes(problem, last.problem):
+                problem = problem.with_sizes(last.problem.sizes)
         return self._reading, problem
 
     def _keep(self, solved: Solved) -> None:
@@ -99,6 +101,17 @@ class PersistentSolver:
         return Differentiator(
             reading, solved.problem, solved.verifier.final_system(solved.outcome.point)
         )
+
+
+def _same_magnitudes(a: Problem, b: Problem) -> bool:
+    """Whether the bounds and parameters are so alike that one's natural sizes suit the other."""
+
+    def data(problem: Problem) -> Floats:
+        bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        return abs(np.concatenate((*bounds, *(problem.scaling or ()), problem.discrete)))
+
+    new, old = data(a), data(b)
+    return new.shape == old.shape and bool(((new <= 2 * old) & (old <= 2 * new)).all())
 
 
 def _same_data(a: Problem, b: Problem) -> bool:

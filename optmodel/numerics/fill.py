@@ -1,9 +1,11 @@
-"""Refuse a factorisation that would exhaust memory, before it allocates anything.
+"""What a sparse factorisation will cost, before it allocates anything.
 
-qdldl orders, allocates and factors in one call, so its fill has to be estimated beforehand.
+qdldl orders, allocates and factors in one call, so its cost has to be known beforehand.
 """
 
 from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,55 +15,74 @@ from .arrays import Ints
 
 #: The most entries in a sparse factor. Each takes 16 bytes, and as much again while it is read.
 MAX_FILL = 150_000_000
-#: The estimate gives up when the graph that is left has grown this many times, and past this
-#: many edges. A grid's stays well below that.
-MAX_GROWTH, FEW_EDGES = 8, 5_000_000
+#: Below this many multiplications, qdldl is as quick as a supernodal code. Measured on KKT
+#: matrices of order 5,500 to 80,000: it is 9 times quicker at 2e6, and level at 6e8.
+SUPERNODAL = 1e9
 
 
-def check_fill(rows: Ints, columns: Ints, order: int) -> None:
-    """Raise `ProblemTooLargeError` unless some order of elimination keeps within `MAX_FILL`.
+class Triangle(NamedTuple):
+    """A lower triangle by columns, and where its entries stand in the upper one."""
 
-    The envelope of a banded order bounds the fill. While that is too large, vertices of low
-    degree are eliminated in rounds, as in multiple minimum degree (Liu, 1985).
+    starts: Ints
+    rows: Ints
+    source: Ints
+
+    @classmethod
+    def of(cls, rows: Ints, columns: Ints, order: int) -> Triangle:
+        source = rows.argsort(kind="stable")
+        starts = rows[source].searchsorted(np.arange(order + 1))
+        return cls(starts.astype(np.int64), columns[source].astype(np.int64), source)
+
+
+class Analysis(NamedTuple):
+    """rslab's order of elimination for a pattern, and the multiplications that it takes."""
+
+    triangle: Triangle
+    symbolic: Any
+    operations: float
+
+
+def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
+    """The analysis of an upper triangle, if its factor is costly.
+
+    Raises `ProblemTooLargeError` if the factor would pass `MAX_FILL`.
     """
-    if order * (order - 1) / 2 <= MAX_FILL:
-        return
-    graph = sp.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (order, order))
-    graph = graph + graph.T
-    most_edges = max(FEW_EDGES, MAX_GROWTH * graph.nnz)
-    fill, priority = 0, np.random.default_rng(0)
-    while fill + (bound := _envelope(graph)) > MAX_FILL:
-        for _ in range(4):
-            degree = np.diff(graph.indptr)
-            rank = degree + priority.random(len(degree))
-            lowest = np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
-            chosen = (rank == lowest) & (degree <= 2 * np.quantile(degree, 0.25))
-            fill += int(degree[chosen].sum())
-            growth = np.square(degree[chosen], dtype=float).sum()
-            if fill > MAX_FILL or graph.nnz + growth > most_edges:
-                raise ProblemTooLargeError(
-                    f"The Newton matrix (order {order}) is too interconnected: its factor "
-                    f"would hold up to {fill + bound:.2g} entries, and the limit is "
-                    f"{MAX_FILL:.2g}. Coarsen the model, or split it."
-                )
-            rest = graph[~chosen]
-            links = rest[:, chosen]
-            graph = rest[:, ~chosen] + links @ links.T
-            if not graph.shape[0]:
-                return
+    if order**3 / 3 <= SUPERNODAL:
+        return None
+    entries, operations = _envelope(rows, columns, order)
+    if entries <= MAX_FILL and operations <= SUPERNODAL:
+        return None
+    import rslab
+
+    triangle = Triangle.of(rows, columns, order)
+    pattern = sp.csc_matrix((np.ones(len(rows)), triangle.rows, triangle.starts), (order, order))
+    symbolic = rslab.analyze(pattern, path="ldlt", threads=1, ordering="amd", force_accept=True)
+    if symbolic.factor_nnz > MAX_FILL:
+        raise ProblemTooLargeError(
+            f"The Newton matrix (order {order}) is too interconnected: its factor would hold "
+            f"{symbolic.factor_nnz:.2g} entries, and the limit is {MAX_FILL:.2g}. "
+            "Coarsen the model, or split it."
+        )
+    if symbolic.factor_nnz**1.5 <= SUPERNODAL:  # even if it were one dense block
+        return None
+    width, height = np.array(symbolic.front_dims, float).T
+    operations = float((height**3 - (height - width) ** 3).sum() / 3)
+    return Analysis(triangle, symbolic, operations) if operations > SUPERNODAL else None
 
 
-def _envelope(graph: sp.csr_matrix) -> int:
-    """The entries inside the envelope in reverse Cuthill-McKee order, with dense rows last."""
+def _envelope(rows: Ints, columns: Ints, order: int) -> tuple[float, float]:
+    """The entries and multiplications in reverse Cuthill-McKee order, with dense rows last."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    order = graph.shape[0]
+    graph = sp.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (order, order))
+    graph = graph + graph.T
     dense = np.diff(graph.indptr) > 10 * np.sqrt(order)
     if dense.all():
-        return order * order // 2
+        return order**2 / 2, order**3 / 3
     if dense.any():
         graph = graph[~dense][:, ~dense]
     place = np.empty(graph.shape[0], np.intp)
     place[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(len(place))
-    first = np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
-    return int((place - first).sum() + dense.sum() * order)
+    widths = place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
+    widths = widths + float(dense.sum())
+    return float(widths.sum()), float(widths @ widths)

@@ -1,22 +1,28 @@
-"""Two LDL' factorisations of a symmetric matrix with a fixed pattern, behind one interface."""
+"""LDL' factorisations of a symmetric matrix with a fixed pattern, behind one interface.
+
+LAPACK takes small and dense matrices. qdldl takes sparse ones, and is the quickest while the
+factor is light. rslab takes those with a costly factor. Neither of those two can put off a tiny
+pivot, so feral takes over where they prove inaccurate. Each runs on one thread, and gives the same
+result every time.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from .arrays import Floats, Ints
-from .fill import check_fill
+from .arrays import Floats, Ints, total
+from .fill import Analysis, Triangle, check_fill
 
 #: Up to this order LAPACK is quicker than the mere call of a sparse code.
 ALWAYS_DENSE = 150
-#: LAPACK does about this many operations in the time that qdldl does one.
-DENSE_ADVANTAGE = 8
+#: LAPACK and rslab do about this many operations in the time that qdldl does one.
+DENSE_ADVANTAGE, SUPERNODAL_ADVANTAGE = 8, 6
 #: The largest order of a dense matrix: two copies take 2.3 GB.
 MAX_DENSE = 12_000
 
@@ -24,6 +30,8 @@ MAX_DENSE = 12_000
 class Factorisation(Protocol):
     #: The cost of one factorisation, in qdldl's multiplications. It may be 0 before the first.
     operations: float
+    #: Whether it stays accurate when a diagonal entry is tiny.
+    pivots: bool
 
     def factor(self, values: Floats, count: bool = True) -> int:
         """Factor the matrix with this upper triangle. The number of negative pivots, or -1 if
@@ -38,6 +46,8 @@ class Factorisation(Protocol):
 class DenseLDL:
     """Bunch-Kaufman pivoting, by LAPACK."""
 
+    pivots = True
+
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         self._places = rows * order + columns  # the lower triangle, in Fortran order
         self._flat = np.zeros(order * order)
@@ -47,8 +57,8 @@ class DenseLDL:
 
     def factor(self, values: Floats, count: bool = True) -> int:
         self._flat[self._places] = values
-        self._factors, self._pivots, failed = lapack.dsytrf(self._matrix, 1, self._work)
-        diagonal, single = self._factors.diagonal(), self._pivots > 0
+        self._factors, self._swaps, failed = lapack.dsytrf(self._matrix, 1, self._work)
+        diagonal, single = self._factors.diagonal(), self._swaps > 0
         if failed or not math.isfinite(diagonal.sum()):
             return -1
         # Each 2 x 2 pivot has one eigenvalue of each sign.
@@ -56,26 +66,39 @@ class DenseLDL:
         return int(pairs + np.count_nonzero(single & (diagonal < 0)))
 
     def solve(self, rhs: Floats) -> Floats:
-        return lapack.dsytrs(self._factors, self._pivots, rhs, 1)[0]
+        return lapack.dsytrs(self._factors, self._swaps, rhs, 1)[0]
 
     def product(self, vector: Floats) -> Floats:
         return blas.dsymv(1.0, self._matrix, vector, lower=1)
 
 
-class SparseLDL:
-    """qdldl: a fixed fill-reducing order and no pivoting, which suits a quasidefinite matrix."""
+class _Sparse:
+    """Holds the matrix, for its products."""
+
+    operations = 0.0
 
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         starts = columns.searchsorted(np.arange(order + 1))
         self._upper = sp.csc_matrix((np.zeros(len(rows)), rows, starts), (order, order))
         self._lower = self._upper.T  # shares the values
         self._diagonal = starts[1:] - 1
-        self._solver: qdldl.Solver | None = None
-        self.operations = 0.0
 
-    def factor(self, values: Floats, count: bool = True) -> int:
+    def _hold(self, values: Floats) -> None:
         self._upper.data[:] = values
         self._middle = values[self._diagonal]
+
+    def product(self, vector: Floats) -> Floats:
+        return self._upper @ vector + self._lower @ vector - self._middle * vector
+
+
+class SparseLDL(_Sparse):
+    """qdldl: a fixed fill-reducing order and no pivoting, which suits a quasidefinite matrix."""
+
+    pivots = False
+    _solver: qdldl.Solver | None = None
+
+    def factor(self, values: Floats, count: bool = True) -> int:
+        self._hold(values)
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(self._upper, upper=True)
@@ -92,11 +115,67 @@ class SparseLDL:
         return int(negative) if negative + np.count_nonzero(pivots > 0) == len(pivots) else -1
 
     def solve(self, rhs: Floats) -> Floats:
-        assert self._solver is not None
-        return self._solver.solve(rhs)
+        return np.full(len(rhs), np.nan) if self._solver is None else self._solver.solve(rhs)
 
-    def product(self, vector: Floats) -> Floats:
-        return self._upper @ vector + self._lower @ vector - self._middle * vector
+
+class SupernodalLDL(_Sparse):
+    """rslab: dense kernels on blocks of columns, with pivoting inside each block only."""
+
+    pivots = False
+
+    def __init__(self, rows: Ints, columns: Ints, order: int, analysis: Analysis) -> None:
+        super().__init__(rows, columns, order)
+        self._analysis = analysis
+        self._factors: Any = None
+        self.operations = analysis.operations / SUPERNODAL_ADVANTAGE
+
+    def factor(self, values: Floats, count: bool = True) -> int:
+        self._hold(values)
+        self._factors = None  # frees it before the next is made
+        if not math.isfinite(total(values)):
+            return -1
+        try:
+            self._factors = self._analysis.symbolic.factor(values[self._analysis.triangle.source])
+        except (RuntimeError, ValueError):
+            return -1
+        _, negative, zero = self._factors.inertia
+        return -1 if zero else int(negative)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return np.full(len(rhs), np.nan) if self._factors is None else self._factors.solve(rhs)
+
+
+class PivotingLDL(_Sparse):
+    """feral: multifrontal, with threshold pivoting and delayed pivots (Duff and Reid 1983)."""
+
+    pivots = True
+
+    def __init__(self, rows: Ints, columns: Ints, order: int, operations: float = 0.0) -> None:
+        import feral
+
+        super().__init__(rows, columns, order)
+        starts, below, self._source = Triangle.of(rows, columns, order)
+        self._matrix = feral.CscMatrix(order, starts, below, np.ones(len(rows)))
+        self._solver = feral.Solver(parallel=False)
+        self._success, self._error = feral.FactorStatus.SUCCESS, feral.FeralError
+        self._factored = False
+        self.operations = operations
+
+    def factor(self, values: Floats, count: bool = True) -> int:
+        self._hold(values)
+        self._factored = False
+        if not math.isfinite(total(values)):
+            return -1
+        self._matrix.set_values(values[self._source])
+        try:
+            status, inertia = self._solver.factor(self._matrix)
+        except self._error:
+            return -1
+        self._factored = status == self._success
+        return int(inertia.n_neg) if self._factored and not inertia.n_zero else -1
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._solver.solve(rhs) if self._factored else np.full(len(rhs), np.nan)
 
 
 def dense_is_quicker(order: int, sparse_operations: float) -> bool:
@@ -108,5 +187,9 @@ def choose(rows: Ints, columns: Ints, order: int) -> Factorisation:
     least_operations = len(rows) ** 2 / order  # if nothing fills in
     if order <= ALWAYS_DENSE or dense_is_quicker(order, least_operations):
         return DenseLDL(rows, columns, order)
-    check_fill(rows, columns, order)
-    return SparseLDL(rows, columns, order)
+    analysis = check_fill(rows, columns, order)
+    if analysis is None:
+        return SparseLDL(rows, columns, order)
+    if dense_is_quicker(order, analysis.operations / SUPERNODAL_ADVANTAGE):
+        return DenseLDL(rows, columns, order)
+    return SupernodalLDL(rows, columns, order, analysis)

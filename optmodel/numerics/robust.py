@@ -92,7 +92,7 @@ def _transposed(index: Ints, factor: Floats, size: int) -> sp.csc_matrix:
     """The matrix with a column for each equation."""
     width, count = index.shape
     starts = np.arange(0, width * count + 1, width)
-    matrix = sp.csc_matrix((factor.T.ravel(), index.T.ravel(), starts), (size, count))
+    matrix = sp.csc_matrix((factor.T.flatten(), index.T.flatten(), starts), (size, count))
     matrix.eliminate_zeros()
     return matrix
 

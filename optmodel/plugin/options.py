@@ -47,7 +47,9 @@ class Options:
     scaling: str = option(
         "auto",
         choice("auto", "gradient-based", "user-scaling", "none"),
-        "Scale by the gradients, the `scaling_factor` suffix, both or neither.",
+        "`auto` finds natural units, with the `scaling_factor` suffix as evidence. "
+        "`gradient-based` ignores the suffix, and `user-scaling` takes its factors as they are. "
+        "`none` iterates in your units.",
     )
     _: KW_ONLY
     as_published: bool = option(
@@ -59,6 +61,11 @@ class Options:
     obj_scaling_factor: float = option(
         1.0, not_zero, "If negative, the objective's sense is reversed. Its size has no effect."
     )
+
+    @property
+    def modern(self) -> bool:
+        """Whether the method may depart from its source: change units, and begin again."""
+        return self.preset == "default" and not self.as_published
 
     @property
     def scales_by_gradients(self) -> bool:

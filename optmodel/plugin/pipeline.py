@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from ..problem import Problem
-from ..reductions import Chain, ClashError, Inverse, Reduction, presolve, reformulate
+from ..reductions import Chain, reformulate
 from ..result import Outcome, Result, Stop
 from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, registry
+from .continuous import iterate_continuous
 from .log import Log, OpenLog
 from .options import Options
 from .run import PROOF_SECONDS, Halt, Run
@@ -74,7 +75,7 @@ def solve_with(
     judge, prepare, iterate = (
         (MixedVerifier, Chain, _iterate_whole)
         if solver.gives_bound(problem)
-        else (Verifier, reformulate, _iterate_reduced)
+        else (Verifier, reformulate, iterate_continuous)
     )
     with np.errstate(all="ignore"):
         kept = {} if workspace is None else workspace
@@ -82,7 +83,7 @@ def solve_with(
         verifier = judge(prepare(problem), tolerance, options.feas_tol, kept)
         run = Run(verifier, options, log, started)
         try:
-            outcome = iterate(solver, verifier.smooth, run)
+            outcome = iterate(solver, verifier, run)
         except Halt as halt:
             outcome = Outcome(halt.stop)
         except KeyboardInterrupt:
@@ -98,7 +99,7 @@ def solve_with(
         stop=outcome.stop,
         objective=conclusion.objective,
         point=check.point if check else None,
-        residuals=check.residuals if check else None,
+        residuals=check.reported if check else None,
         diagnosis=conclusion.diagnosis,
         **claim._asdict(),
         figures=run.figures,
@@ -109,34 +110,10 @@ def solve_with(
         row_names=problem.row_names,
         history=run.progress.history,
         continuous=problem.continuous,
+        sizes=problem.sizes,
     )
     return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
 
 
-def _iterate_whole(solver: Solver, unchanged: Reduction, run: Run) -> Outcome:
-    return solver.solve(unchanged.original, run)
-
-
-def _iterate_reduced(solver: Solver, smooth: Reduction, run: Run) -> Outcome:
-    """The algorithm's outcome, in terms of the reformulated problem."""
-    wanted = solver.preparation(run.options)
-    first = Chain(smooth.reduced) if wanted.reformulate else Inverse(smooth)
-    problem = first.reduced
-    try:
-        if (problem.row_lower > problem.row_upper).any():
-            raise ClashError
-        scaled = wanted.user_scaling and run.options.scaling in ("auto", "user-scaling")
-        chain = Chain(smooth.reduced, first, presolve(problem, scaled, wanted.rows_to_bounds))
-        reduced = chain.reduced
-        stop, point, path = (
-            solver.solve(reduced, run.through(chain, problem))
-            if reduced.n
-            else Outcome(Stop.CONVERGED, reduced.point(np.zeros(0)))
-        )
-        if stop is Stop.CONVERGED and run.progress.optimum is not None:
-            return Outcome(stop, run.progress.optimum)  # already restored
-    except ClashError:
-        return Outcome(Stop.INFEASIBLE)
-    if point is None:
-        return Outcome(stop)
-    return Outcome(stop, chain.backward(point), chain.backward_path(path))
+def _iterate_whole(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
+    return solver.solve(verifier.problem, run)

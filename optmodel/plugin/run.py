@@ -47,6 +47,7 @@ class _Progress:
     rank: tuple[float, float] = (math.inf, math.inf)
     optimum: Point | None = None  # the last point that the verifier passed
     best: Callable[[], Point] | None = None
+    onward: Floats | None = None  # a better point, from which the pipeline will begin again
     history: list[Step] = field(default_factory=list)
 
 
@@ -112,8 +113,8 @@ class Run(Generic[Declared]):
         self._log.write(text)
 
     def violation(self, evaluation: Evaluation) -> float:
-        """The worst violation of a row, in the user's units."""
-        return self._measured.violation(evaluation.sweep.outputs[1:])
+        """The worst violation of a row, as the verifier measures it."""
+        return self._measured.strict_violation(evaluation)
 
     def keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
         """Remember a point if it is the best so far. Returns its objective and violation."""
@@ -139,7 +140,9 @@ class Run(Generic[Declared]):
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
-        objective, violation = self.keep(evaluation, point)
+        objective, measured = self.keep(evaluation, point)
+        if self._log.streams or options.history or options.callback:
+            violation = self._measured.violation(evaluation.sweep.outputs[1:])
         if self._log.streams:
             self._log.row(
                 {
@@ -152,7 +155,7 @@ class Run(Generic[Declared]):
         if options.history or options.callback:
             self._record(point(), objective, violation, measures, tables())
         self.check_limits()
-        return violation
+        return measured
 
     def close(self, outcome: Outcome) -> Outcome:
         """The outcome, with the best point if it has none, or only the end of a refused path."""
@@ -186,6 +189,11 @@ class Run(Generic[Declared]):
         """Ask the verifier whether points of the user's problem show it to be unbounded."""
         return self._verifier.diverges(path)
 
+    def shows_divergence(self, path: list[Floats]) -> bool:
+        """The same, for points of the problem that the algorithm was given."""
+        smooth = self._verifier.smooth
+        return self.diverges(smooth.backward_path(self._chain.backward_path(path)))
+
     def check_limits(self) -> None:
         if self.progress.iterations >= self.options.max_iter:
             raise Halt(Stop.ITERATION_LIMIT)
@@ -213,7 +221,10 @@ class Run(Generic[Declared]):
             raise Halt(Stop.INTERRUPTED)
 
     def verify(self, point: Point) -> Check:
-        """Ask the verifier about a point, before stopping at it."""
+        """Ask the verifier about a point, before stopping at it.
+
+        If it finds a better one nearby, this raises `Halt`, and the solver is run from there.
+        """
         began = perf_counter()
         restored = self._chain.backward(point)
         verdict = self._verifier.judge(restored)
@@ -224,6 +235,9 @@ class Run(Generic[Declared]):
             saddle = self._chain.forward(restored._replace(x=saddle)).x  # linear in x
             saddle = saddle if saddle.any() else None
         self.spent("verifying", began)
+        if verdict.better is not None and self.options.modern:
+            self.progress.onward = verdict.better
+            raise Halt(Stop.STALLED)
         return Check(verdict.optimal, verdict.feasible, saddle)
 
     def proved_infeasible(self, point: Point | None = None) -> bool:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..problem import Problem
 from .base import Chain, Inverse, Reduction
 from .presolve import ClashError, FixedVariables, RowsToBounds
-from .reformulate import AbsEpigraph, LiftedSums
-from .scaling import Minimisation, Scaling, UserScaling
+from .reformulate import AbsEpigraph, LiftedSums, NormEpigraph
+from .scaling import Minimisation, Scaling, Units
 
 __all__ = [
     "Chain",
@@ -29,14 +29,16 @@ class Preparation(NamedTuple):
     """The optional reductions. The sense and fixed variables are always taken care of.
 
     Attributes:
-        reformulate: Add variables and rows for `abs` and for long sums.
+        reformulate: Add variables and rows for `abs`, norms and long sums.
         rows_to_bounds: Make a linear row in one variable a bound, and drop idle rows.
-        user_scaling: Apply the `scaling_factor` suffix, if the option `scaling` allows it.
+        user_scaling: Change the units, if the option `scaling` allows it.
+        plain_within: The user's units stay if every natural size is within this factor of 1.
     """
 
     reformulate: bool = True
     rows_to_bounds: bool = True
     user_scaling: bool = True
+    plain_within: float = 1e4
 
 
 def reformulate(problem: Problem) -> Chain:
@@ -46,6 +48,7 @@ def reformulate(problem: Problem) -> Chain:
     """
     chain = Chain(problem)
     chain.extend(AbsEpigraph.of)
+    chain.extend(NormEpigraph.of)
     chain.extend(LiftedSums.of)
     return chain
 
@@ -59,5 +62,5 @@ def presolve(problem: Problem, user_scaling: bool = True, rows_to_bounds: bool =
         if not (chain.extend(RowsToBounds.of) and chain.extend(FixedVariables.of)):
             break
     if user_scaling:
-        chain.extend(UserScaling.of)
+        chain.extend(Units.of)
     return chain

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..algebra.analysis import polynomial_degrees
 from ..algebra.graph import Terms
+from ..algebra.violation import TOLERANCE
 from ..numerics.arrays import Bools, Floats, Ints, scatter
-from ..problem import INFINITE, Names, Point, Problem
+from ..problem import Names, Point, Problem
 from .base import Reduction
 
 #: Bounds that cross by less than this, relatively, only show rounding.
 ROUNDING = 1e-9
-#: A constant row may miss its bounds by this much; the verifier has the last word.
-CONSTANT_ROW_TOLERANCE = 1e-6
 
 
 class ClashError(Exception):
@@ -99,10 +98,12 @@ class RowsToBounds(Reduction):
         single[pattern.rows[entry[~known]]] = False
         entry, slope = entry[known], slope[known]
         idle[pattern.rows[entry[slope == 0]]] = True
-        if not (
-            problem.violations(values)[idle & (problem.pressure[1:] > 0)] <= CONSTANT_ROW_TOLERANCE
-        ).all():
-            raise ClashError
+        constant = idle & (problem.pressure[1:] > 0)
+        if not (problem.violations(values)[constant] <= TOLERANCE).all():
+            # In large units, rounding alone may miss by that much.
+            misses = problem.yardstick.violations(problem.functions.at(near_zero).sweep)
+            if not (misses[constant] <= TOLERANCE).all():
+                raise ClashError
         entry, self.slope = entry[slope != 0], slope[slope != 0]
         self.row, self.variable = pattern.rows[entry], pattern.columns[entry]
         offset = values[self.row] - self.slope * near_zero[self.variable]
@@ -152,8 +153,8 @@ class RowsToBounds(Reduction):
     def _tightest(self, own: Floats, implied: Floats) -> tuple[Floats, Ints]:
         """The largest lower bound of each variable, and which rows (one each) give it."""
         bound = own.copy()
-        np.maximum.at(bound, self.variable, np.where(implied > -INFINITE, implied, -np.inf))
-        winners = ((implied == bound[self.variable]) & (implied > -INFINITE)).nonzero()[0]
+        np.maximum.at(bound, self.variable, implied)
+        winners = ((implied == bound[self.variable]) & (implied > -np.inf)).nonzero()[0]
         return bound, winners[np.unique(self.variable[winners], return_index=True)[1]]
 
     def forward(self, point: Point) -> Point:

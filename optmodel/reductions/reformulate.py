@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
 from ..algebra.graph import Graph, Terms
-from ..algebra.operators import ABS, IDENTITY
+from ..algebra.operators import ABS, IDENTITY, QUOTIENT, SQRT, SQUARE
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE
 from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
-from ..problem import Names, Point, Problem
+from ..problem import NEARLY_ZERO, Names, Point, Problem
 from .base import Reduction
 from .definitions import Definitions
 
@@ -99,7 +99,7 @@ class AbsEpigraph(_Extension):
         forms = graph.operands_of(ABS)
         if not len(forms):
             return None
-        opened = problem.functions.analyse(problem.lower, problem.upper, open_abs=True)
+        opened = problem.functions.analyse(problem.lower, problem.upper, opened=ABS)
         forms = forms[problem.box.forms.signs[forms] == ANY]
         chosen = opened.influence(problem.pressure)[graph.feeds[forms]] & NEGATIVE == 0
         if not chosen.all() and (problem.row_lower == problem.row_upper).any():
@@ -147,6 +147,60 @@ class AbsEpigraph(_Extension):
         """For each `abs`, which of its two rows says t = |u|, at a point of the original."""
         rises = self._local(point)[0] >= 0
         return np.concatenate((rises, ~rises))
+
+
+class NormEpigraph(_Extension):
+    """Replace sqrt(q) by t, with `t - q / t >= 0` and `t >= 0`, where a larger value never helps.
+
+    Here q is a sum of squares that can vanish. At that tip the norm has no gradient, while the
+    new row has one at every point of the barrier's path, and is convex too (Vanderbei and
+    Yurttan 1998, "Using LOQO to solve second-order cone programming problems").
+    """
+
+    def __init__(self, problem: Problem, forms: Ints) -> None:
+        self.original, self.forms = problem, forms
+        self._extend(self._rewrite, np.inf, 1, "norm")
+        self.reduced.lower[problem.n :] = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> NormEpigraph | None:
+        graph = problem.functions.evaluator.graph
+        forms = graph.operands_of(SQRT)
+        if not len(forms) or SQUARE not in graph.operators:
+            return None
+        squares = np.append(np.zeros(graph.base, bool), graph.code == graph.operators.index(SQUARE))
+        form, source, weight = graph.terms_of(forms)
+        forms = forms[scatter(form, ~squares[source] | (weight < 0), len(forms)) == 0]
+        if not len(forms):
+            return None
+        forms = forms[(problem.box.forms.low[forms] == 0) & (problem.box.forms.high[forms] > 0)]
+        opened = problem.functions.analyse(problem.lower, problem.upper, opened=SQRT)
+        forms = forms[opened.influence(problem.pressure)[graph.feeds[forms]] == POSITIVE]
+        return cls(problem, forms) if len(forms) else None
+
+    def _rewrite(self) -> Graph:
+        graph, count = self.original.functions.evaluator.graph, len(self.forms)
+        epigraphs, quotients = graph.sources + np.arange(2 * count).reshape(2, count)
+        above = graph.forms + 2 * np.arange(count)
+        rows, ones = graph.forms + 2 * count + np.arange(count), np.ones(count)
+        stand_in = np.arange(graph.sources)
+        stand_in[graph.feeds[self.forms]] = epigraphs
+        form, source, weight = graph.terms_of(self.forms)
+        terms = [
+            graph.terms._replace(source=stand_in[graph.terms.source]),
+            Terms(above[form], source, weight),
+            Terms(above + 1, epigraphs, ones),
+            Terms(rows, epigraphs, ones),
+            Terms(rows, quotients, -ones),
+        ]
+        outputs = np.concatenate((graph.outputs, rows))
+        return graph.rebuilt(terms, outputs, count, (QUOTIENT, above))
+
+    def forward(self, point: Point) -> Point:
+        squares, _, weight = self._local(point)
+        x = np.concatenate((point.x, np.maximum(np.sqrt(squares), NEARLY_ZERO)))
+        y = np.concatenate((point.y, weight / 2))
+        return Point(x, y, np.concatenate((point.z, 0 * squares)))
 
 
 class LiftedSums(_Extension):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import EPSILON, Floats
 from ..problem import Point, Problem
 from .base import Reduction
 
@@ -54,17 +54,37 @@ class Minimisation(Scaling):
         return cls(problem, np.ones(problem.n), np.concatenate(([-1.0], np.ones(problem.m))))
 
 
-class UserScaling(Scaling):
-    """Apply the factors of the `scaling_factor` suffix.
+class Units(Scaling):
+    """Measure each variable and each function in its size.
 
-    Each is rounded to a power of two, so that a bound comes back as exactly what it was.
+    The factors are not rounded, so that the reduced problem does not depend on the user's units.
+    Instead the bounds are rounded inwards, and a value on one comes back as exactly that bound.
     """
 
+    def __init__(self, problem: Problem, variables: Floats, outputs: Floats) -> None:
+        super().__init__(problem, variables, outputs)
+        self._units = units = 1 / variables
+        lower, upper = self.reduced.lower, self.reduced.upper
+        for _ in range(2):  # a product and its inverse are each rounded once
+            np.nextafter(lower, np.inf, out=lower, where=lower * units < problem.lower)
+            np.nextafter(upper, -np.inf, out=upper, where=upper * units > problem.upper)
+        self.reduced = replace(self.reduced, scaling=None)
+
     @classmethod
-    def of(cls, problem: Problem) -> Scaling | None:
+    def of(cls, problem: Problem) -> Units | None:
+        """By the factors that the problem carries."""
         if problem.scaling is None:
             return None
-        return cls(problem, *map(power_of_two, problem.scaling))
+        variables, outputs = problem.scaling
+        # Rounding could close a range that is only a few last digits wide.
+        narrow = problem.upper - problem.lower < 100 * EPSILON * abs(problem.lower)
+        return cls(problem, np.where(narrow, power_of_two(variables), variables), outputs)
+
+    def backward(self, point: Point) -> Point:
+        x = point.x * self._units
+        np.copyto(x, self.original.lower, where=point.x == self.reduced.lower)
+        np.copyto(x, self.original.upper, where=point.x == self.reduced.upper)
+        return super().backward(point)._replace(x=x)
 
 
 def power_of_two(factors: Floats) -> Floats:

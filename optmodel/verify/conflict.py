@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..algebra.ranges import NEGATIVE, POSITIVE
+from ..algebra.violation import ROW_ROUNDING
 from ..numerics.arrays import Bools, Floats, Ints, largest, scatter
 from ..numerics.highs import solve_linear
 from ..problem import Problem
@@ -32,6 +33,12 @@ class Conflict(NamedTuple):
     basis: str
 
 
+def _row_units(problem: Problem) -> Floats:
+    """What a margin is a share of: 1, but no more than a row's size, nor lost in its rounding."""
+    sizes = problem.sizes.rows
+    return np.minimum(np.maximum(1.0, sizes * (ROW_ROUNDING / MARGIN)), sizes)
+
+
 def by_bounds(problem: Problem) -> Conflict | None:
     """A pair of bounds that cross, or a row that the variables' bounds keep out of its range."""
     none = np.zeros(0, np.intp)
@@ -46,7 +53,9 @@ def by_bounds(problem: Problem) -> Conflict | None:
     below, above = problem.row_lower - high, low - problem.row_upper
     missed = np.where(below > 0, problem.row_lower, problem.row_upper)
     shortfall = np.fmax(below, above)
-    for i in (shortfall > RANGE_MARGIN * np.maximum(abs(missed), 1.0)).nonzero()[0][:1]:
+    for i in (shortfall > RANGE_MARGIN * np.maximum(abs(missed), _row_units(problem))).nonzero()[0][
+        :1
+    ]:
         return Conflict(
             np.array([i]), *_bounds_behind(problem, i, below[i] > 0), shortfall[i], "bounds"
         )
@@ -88,7 +97,7 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     side = np.repeat([1.0, -1.0], [len(capped), len(floored)])
     limit = np.concatenate((problem.row_upper[capped], problem.row_lower[floored]))
     matrix = sp.diags(side) @ jacobian[rows]
-    rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), 1.0)
+    rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), _row_units(problem)[rows])
     weights = _farkas_weights(problem, _cleaned(matrix, ~problem.linear_rows[rows]), rhs, seconds)
     if weights is None:
         return None

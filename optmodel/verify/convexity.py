@@ -124,6 +124,7 @@ def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessi
         # A short or a quadratic row may bound a convex set, though it is not convex itself.
         first, short = int(batch[0]), len(part.terms.form) <= FEW_TERMS * len(batch)
         sampled = with_hessian and not (first and (short or _is_quadratic(part)))
+        sampled = sampled and not problem.guarded
         if sampled and _seen_to_curve_down(problem, box, first, pressure):
             return False
         algebra = Algebra()

@@ -10,14 +10,17 @@ import scipy.sparse as sp
 from ..algebra import domain
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import Floats, Ints, largest, scatter
+from ..numerics.gram import GramSystem
 from ..problem import Problem
 from ..result import Diagnosis, Finding, Stop
 from .conflict import Conflict
 from .first_order import FirstOrder
+from .singular import operand_sizes
+from .verdict import Verdict
 
 #: How many components a sentence names, and how many a ranking keeps.
 NAMED, RANKED = 6, 20
-#: An operand this close to a kink, a jump or the edge of a domain is taken to be at it.
+#: An operand within this share of its size of a kink, a jump or a domain's edge is at it.
 EDGE = 1e-5
 #: Multipliers this many times the objective's gradient suggest that there are none.
 HUGE_MULTIPLIER = 1e4
@@ -50,9 +53,9 @@ def _findings(names: Sequence[str], chosen: Ints, amounts: Floats) -> tuple[Find
     return tuple(Finding(names[k], float(amounts[k])) for k in chosen.tolist())
 
 
-def most_violated(problem: Problem, rows: Floats, tolerance: float) -> tuple[Finding, ...]:
-    chosen = _worst(problem.violations(rows), tolerance)
-    return _findings(problem.row_names, chosen, abs(problem.excess(rows)))
+def most_violated(check: FirstOrder, tolerance: float) -> tuple[Finding, ...]:
+    problem, chosen = check.problem, _worst(check.violations, tolerance)
+    return _findings(problem.row_names, chosen, abs(problem.excess(check.evaluation.rows)))
 
 
 def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
@@ -90,13 +93,15 @@ def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
     """From a stationary point of the violation: the rows that pull hardest against each other."""
     problem, values = check.problem, check.evaluation.rows
     excess = abs(problem.excess(values))
-    share = abs(check.y) * np.where(problem.violations(values) > tolerance, excess, 0.0)
+    share = abs(check.y) * np.where(check.violations > tolerance, excess, 0.0)
     chosen = _worst(share, 1e-4 * largest(share))
     rows = _findings(problem.row_names, chosen, excess)
     # A row that became a bound holds exactly, and takes part all the same.
-    holding = _worst(abs(check.y) * (share == 0), 1e-3 * largest(check.y[chosen]))
+    pulls = abs(check.y) * check.row_sizes
+    holding = _worst(pulls * (share == 0), 1e-3 * largest(pulls[chosen]))
     rows += _findings(problem.row_names, holding, excess)
-    pressed = _worst(abs(check.z) * (problem.lower < problem.upper), 1e-3 * largest(check.scale))
+    moves = check.sizes * (problem.lower < problem.upper)
+    pressed = _worst(abs(check.z) * moves, 1e-3 * largest(check.scale * moves))
     bounds, words = _bounds(
         problem, pressed, np.where(check.z > 0, problem.lower, problem.upper)[pressed]
     )
@@ -111,7 +116,10 @@ def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
 
 
 def runaway(problem: Problem, first: Floats, last: Evaluation) -> Diagnosis:
-    move = abs(last.x - first)
+    # A variable that is in no row, and only harms the objective, was merely carried along.
+    tied = np.bincount(problem.functions.jacobian_pattern.columns, minlength=problem.n) > 0
+    harms = problem.sense * last.gradient() * (last.x - first) > 0
+    move = abs(last.x - first) * (tied | ~harms)
     # Along a parabola, one variable runs as the square root of the other.
     variables = _findings(
         problem.variable_names,
@@ -189,13 +197,20 @@ def fragility(check: FirstOrder) -> Diagnosis | None:
     return Diagnosis("huge multipliers", text, _DEGENERACY_ADVICE, rows=rows)
 
 
-def trouble(check: FirstOrder, tolerance: float, saddle: Floats | None, stop: Stop) -> Diagnosis:
+def trouble(verdict: Verdict, tolerance: float, stop: Stop) -> Diagnosis:
     """The worst rows and variables of a point that is not optimal, and the likely cause."""
-    problem = check.problem
-    rows = most_violated(problem, check.evaluation.rows, tolerance)
-    scores = check.errors if saddle is None else abs(saddle[: problem.n]) / largest(saddle)
+    check, problem = verdict.check, verdict.check.problem
+    rows = most_violated(check, tolerance)
+    scores, way = check.errors, verdict.saddle
+    if verdict.better is not None:
+        way = verdict.better[: problem.n] - check.x
+    if way is not None:
+        scores = abs(way[: problem.n]) / check.sizes
+        scores /= largest(scores)
+    elif verdict.root_distance is not None:
+        scores = verdict.root_distance
     variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
-    found = _edge(check) or (None if saddle is None else _SADDLE)
+    found = _edge(check) or (None if way is None else _SADDLE)
     cause, text, advice = (
         found or _multipliers(check, stop.limited) or _scaling(check) or _fallback(stop)
     )
@@ -209,7 +224,7 @@ _DEGENERACY_ADVICE = "Relax these rows slightly, or write them so that their slo
 _Cause = tuple[str, str, str]
 _SADDLE = (
     "saddle",
-    "the point is stationary, but the objective curves the wrong way",
+    "the point is stationary, but the objective improves nearby",
     "Start from another point.",
 )
 
@@ -233,7 +248,7 @@ def _fallback(stop: Stop) -> _Cause:
 def _edge(check: FirstOrder) -> _Cause | None:
     problem, sweep = check.problem, check.sweep
     graph = sweep.evaluator.graph
-    forms = np.arange(graph.forms)
+    forms, sizes = np.arange(graph.forms), np.nan_to_num(operand_sizes(check), posinf=1.0)
     for operator, _, _, operands, _ in graph.groups:
         span = operands[operator.pole or 0]
         u = sweep.forms[span]
@@ -242,7 +257,7 @@ def _edge(check: FirstOrder) -> _Cause | None:
         else:
             ends = [*operator.domain, 0.0 if operator.pole is not None else np.inf]
             distance = np.min([abs(u - end) for end in ends], axis=0)
-        for form in forms[span][distance <= EDGE].tolist():
+        for form in forms[span][distance <= EDGE * sizes[span]].tolist():
             if problem.box.forms.constant[form]:
                 continue
             name = problem.output_name(graph.output_using(form))
@@ -264,14 +279,16 @@ def _edge(check: FirstOrder) -> _Cause | None:
 def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
     problem = check.problem
     rows, columns = problem.functions.jacobian_pattern
-    jacobian = np.nan_to_num(check.evaluation.jacobian() * (problem.lower < problem.upper)[columns])
+    moves = check.sizes * (problem.lower < problem.upper)
+    jacobian = np.nan_to_num(check.evaluation.jacobian() * moves[columns])
     norms = np.sqrt(scatter(rows, jacobian**2, problem.m))
     dependent = _dependent_rows(
         problem, jacobian / np.where(norms > 0, norms, 1.0)[rows], norms > 0
     )
-    force = abs(check.y) * np.maximum(norms, 1.0)
-    huge = _worst(force, HUGE_MULTIPLIER * max(1.0, largest(check.evaluation.gradient())))
-    if len(dependent) and (len(huge) or not limited):
+    force = abs(check.y) * np.maximum(norms, problem.sizes.rows)
+    slope = largest(check.evaluation.gradient() * moves)
+    huge = _worst(force, HUGE_MULTIPLIER * max(problem.sizes.objective, slope))
+    if len(dependent) and (len(huge) or not limited or not check.y.any()):
         names = listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
         return (
             "dependent rows",
@@ -290,24 +307,18 @@ def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
 
 def _dependent_rows(problem: Problem, unit_rows: Floats, nonzero: np.ndarray) -> Ints:
     """Equalities with a vanishing combination, by inverse iteration on A A'."""
-    import qdldl
-
     equal = ((problem.row_lower == problem.row_upper) & nonzero).nonzero()[0]
     if len(equal) < 2:
         return equal[:0]
     rows = sp.csr_matrix((unit_rows, problem.functions.jacobian_pattern), (problem.m, problem.n))[
         equal
     ]
-    system = sp.bmat(
-        [[sp.identity(problem.n), rows.T], [None, -1e-10 * sp.identity(len(equal))]], "csc"
-    )
-    try:
-        factors = qdldl.Solver(system, upper=True)
-    except RuntimeError:  # a zero pivot
+    system = GramSystem(rows)
+    if not system.factor(np.ones(problem.n), np.full(len(equal), 1e-10)):
         return equal[:0]
     weights = np.random.default_rng(0).standard_normal(len(equal))
     for _ in range(4):
-        weights = factors.solve(np.concatenate((np.zeros(problem.n), weights)))[problem.n :]
+        weights = system.solve(weights)
         weights /= largest(weights)
     involved = _worst(abs(weights), 1e-3)
     limit = NEARLY_DEPENDENT if len(involved) < RANKED else DEPENDENT
@@ -333,5 +344,5 @@ def _scaling(check: FirstOrder) -> _Cause | None:
     return (
         "scaling",
         text,
-        "Change units so that values are near 1, or set the scaling_factor suffix.",
+        "Give the variables initial values of the right size, or set the scaling_factor suffix.",
     )

@@ -1,4 +1,4 @@
-"""The KKT conditions at a point, from the problem alone and in its own units."""
+"""The KKT conditions at a point, from the problem alone and whatever its units."""
 
 from __future__ import annotations
 
@@ -10,26 +10,16 @@ import numpy as np
 from ..algebra.domain import evaluable
 from ..algebra.evaluator import Sweep
 from ..algebra.functions import Evaluation
-from ..algebra.operators import ABS
-from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
-from ..numerics.arrays import EPSILON, Bools, Floats, Ints, largest, total
+from ..numerics.arrays import EPSILON, Bools, Floats, largest
 from ..problem import Point, Problem
 from ..result import Residuals
 
-#: A bound further away than this, relatively, can carry no multiplier.
+#: A bound further away than this share of the size can carry no multiplier.
 NEAR = 1e-3
-#: The error that rounding x alone can leave in a gradient, as a multiple of |H| |x|.
-ROUNDING = 50 * EPSILON
-#: A variable this many times larger than the objective must be stationary in relative terms too.
-#: Otherwise -log(x) would pass for minimised at x = 1e6.
-FAR = 100.0
-#: Terms count up to this multiple of the objective's steepest slope, or of 1. Multipliers that
-#: cancel each other can be as large as one likes, and would otherwise excuse any residual. So
-#: can the objective's own terms, along a valley that never ends: beyond that limit, they must
-#: cancel this many times more exactly.
-EXCUSED = 1e3
-#: An `abs` whose argument is smaller than this is at its kink.
-KINK = 1e-8
+#: The error that rounding alone can leave in a gradient, as a multiple of |H| |x| and its terms.
+GRADIENT_ROUNDING = 50 * EPSILON
+#: Terms that cancel count up to this multiple of the objective's steepest slope.
+CANCELLING = 1e3
 
 
 def _evaluate(problem: Problem, point: Point) -> Evaluation:
@@ -45,12 +35,25 @@ def _evaluate(problem: Problem, point: Point) -> Evaluation:
 class FirstOrder:
     """How well `grad f = J' y + z` holds, with each multiplier on a bound that is reached.
 
+    Let s be a variable's size and V the objective's: the larger of its value and its natural
+    size. Let T be the sum of the sizes of the terms in the variable's equation, and G the most
+    that the objective's slope gives over any one variable's size. The residual is measured in
+
+        scale = max(min(1, V / s), min(T, (1000 G + |f|) / s))
+
+    The floor is for a variable whose terms all vanish. The ceiling is for terms that cancel each
+    other, such as the multipliers of dependent rows, which can be as large as one likes. What
+    rounding explains is excused, unless it is a slope that would change the objective much.
+
     Of the point's multipliers only y is read, and only where its sign fits a near bound; z is
     what is left of the gradient. With `objective_weight` 0 the same test says whether the
     violated rows, weighted by y, are stationary.
 
-    Stationarity is judged for each variable against the terms that cancel in its own equation,
-    so a huge multiplier in one corner of a model excuses nothing elsewhere.
+    Attributes:
+        sizes: Each variable's s.
+        errors: For each variable, the share of its scale that nothing accounts for.
+        violations: For each row, how far it misses its bounds.
+        value_scale: What a gap in the objective is measured in: V, but no more than 1 or |f|.
     """
 
     def __init__(
@@ -60,64 +63,105 @@ class FirstOrder:
         x, sense = point.x, problem.sense
         self.evaluation = at = _evaluate(problem, point)
         self.sweep = sweep = at.sweep
+        self.sizes = np.maximum(abs(x), problem.sizes.variables)
+        self._value = abs(at.objective) if objective_weight else 1.0
+        natural = problem.sizes.objective if objective_weight else 1.0
+        self.objective_size = max(self._value, natural)
+        self.value_scale = max(self._value, min(natural, 1.0))
+
         # Multipliers as for a minimisation: positive on a lower bound.
         push = sense * point.y
-        slack = np.where(push > 0, at.rows - problem.row_lower, problem.row_upper - at.rows)
-        self.y = push = np.where(slack <= NEAR * self.row_sizes, push, 0.0) if problem.m else push
+        self.violations = self.row_terms = self._slack = np.zeros(0)
+        if problem.m:
+            self.row_terms = problem.yardstick.terms(sweep)
+            self.violations = problem.yardstick.violations(sweep, self.row_terms)
+            slack = np.where(push > 0, at.rows - problem.row_lower, problem.row_upper - at.rows)
+            push = np.where(slack <= NEAR * self.row_sizes, push, 0.0)
+            self._slack = np.where(push != 0, slack, 0.0)
+        self.y = push
         self.weights = np.concatenate(([sense * objective_weight], -push))
         self.adjoints = sweep.adjoints(self.weights)
-        residual = self.adjoints[1 : problem.n + 1]
-        room = np.where(residual > 0, x - problem.lower, problem.upper - x)
-        size = np.maximum(abs(x), 1.0)
-        self.value_scale = max(1.0, abs(at.objective) * objective_weight)
-        floor = np.minimum(1.0, FAR * self.value_scale / size)
-        #: For each variable, the size of the terms that cancel in its equation.
-        self.terms = sweep.gradient(self.weights, absolute=True)
-        self.scale = np.fmax(self.terms, floor)
-        if objective_weight and not largest(self.terms) <= EXCUSED:
-            self.scale = np.fmin(self.scale, self._most_excused(size))
-        held = (room <= NEAR * size) | (problem.lower == problem.upper)
+        self.residual = residual = self.adjoints[1 : problem.n + 1]
+        #: How far each variable can move the way that its residual asks.
+        self.room = room = np.where(residual > 0, x - problem.lower, problem.upper - x)
+        held = (room <= NEAR * self.sizes) | (problem.lower == problem.upper)
         self.z = np.where(held, residual, 0.0)
-        #: For each variable, the share of its gradient that nothing accounts for.
+        self.terms = sweep.gradient(self.weights, absolute=True)
+        self.scale = self._scale(objective_weight)
         self.errors = np.where(held, 0.0, abs(residual) / self.scale)
         if largest(self.errors) > tolerance:
-            noise = ROUNDING * sweep.hessian_product(self.weights, abs(x), absolute=True)
-            # Beside a pole, though, even a change in the last digits would gain much.
-            harmless = ROUNDING * abs(residual * x) <= tolerance * self.value_scale
-            harmless &= ROUNDING * abs(x) <= NEAR  # and far enough out, all is rounding
-            harmless &= abs(residual) <= self.value_scale  # as it is at the end of a valley
-            self.errors = np.where((abs(residual) <= noise) & harmless, 0.0, self.errors)
-        pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
-        gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.where(
-            push != 0, np.maximum(slack, 0.0), 0.0
-        )
-        if point.kinks is not None:
-            forms = point.kinks[0]
-            u, weight = sweep.forms[forms], self.adjoints[sweep.evaluator.graph.feeds[forms]]
-            gap += abs(weight) @ (abs(u) - sweep.local()[0][forms] * u)
-        violation = problem.violation(at.rows)
-        if not (
-            math.isfinite(at.objective + violation)
-            and evaluable(sweep)
-            and (problem.clip(x) == x).all()
-        ):
-            violation = math.inf
-        self.residuals = Residuals(violation, largest(self.errors), float(gap / self.value_scale))
+            self.errors[self._only_rounding()] = 0.0
 
-    def _most_excused(self, size: Floats) -> Floats:
-        """How much of its terms each variable's residual may be measured against."""
-        alone = np.append(1.0, np.zeros(self.problem.m))
-        net, own = abs(self.sweep.gradient(alone)), self.sweep.gradient(alone, absolute=True)
-        steepest = np.max(net, initial=1.0, where=np.isfinite(net))
-        return np.fmax(np.fmax(EXCUSED * steepest, own / EXCUSED), self.value_scale / size)
+        pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
+        self._kink_gap = self._gap_at_kinks(point)
+        gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.maximum(self._slack, 0.0)
+        violation = largest(self.violations)
+        defined = math.isfinite(at.objective + violation) and evaluable(sweep)
+        if not (defined and (problem.clip(x) == x).all()):
+            violation = math.inf
+        self.residuals = Residuals(
+            violation, largest(self.errors), float((gap + self._kink_gap) / self.value_scale)
+        )
+
+    def _scale(self, objective_weight: float) -> Floats:
+        floor = np.minimum(1.0, self.objective_size / self.sizes)
+        terms = self.terms
+        if objective_weight and not (terms <= floor).all():
+            alone = np.zeros(len(self.weights))
+            alone[0] = 1.0
+            gains = abs(self.sweep.gradient(alone)) * self.sizes
+            free = self.problem.lower < self.problem.upper
+            steepest = largest(gains[free & np.isfinite(gains)])
+            terms = np.fmin(terms, (CANCELLING * steepest + self._value) / self.sizes)
+        return np.fmax(terms, floor)
+
+    def _only_rounding(self) -> Bools:
+        """Beside a pole or far out, a change in the last digits would gain much. That counts."""
+        bend = self.sweep.hessian_product(self.weights, abs(self.x), absolute=True)
+        size = abs(self.residual)
+        harmless = size * self.sizes <= NEAR * self.objective_size
+        return harmless & (size <= GRADIENT_ROUNDING * (bend + self.terms))
+
+    def _gap_at_kinks(self, point: Point) -> float:
+        """What the slopes given to `abs` lose, where its argument is not 0."""
+        if point.kinks is None:
+            return 0.0
+        sweep, forms = self.sweep, point.kinks[0]
+        u, weight = sweep.forms[forms], self.adjoints[sweep.evaluator.graph.feeds[forms]]
+        return float(abs(weight) @ (abs(u) - sweep.local()[0][forms] * u))
 
     @cached_property
     def row_sizes(self) -> Floats:
-        """The size of each row's terms, |J| |x|, or 1 if that is larger."""
-        sizes = self.sweep.tangents(abs(self.x), absolute=True)[
-            self.sweep.evaluator.graph.top.forms
-        ]
-        return np.where(np.isfinite(sizes[1:]), np.maximum(sizes[1:], 1.0), 1.0)
+        """The size of each row's terms, or its natural size if that is larger."""
+        return np.maximum(self.row_terms, self.problem.sizes.rows)
+
+    @cached_property
+    def unchecked(self) -> Bools:
+        """The variables whose residual, however faint, neither cancels nor meets any curvature."""
+        size = abs(self.residual)
+        loose = (size > self.tolerance * self.terms) & (self.room > self.sizes)
+        if loose.any():
+            loose &= size > self.sweep.hessian_product(self.weights, self.sizes, absolute=True)
+        return loose
+
+    def take_multipliers(self, lifted: FirstOrder) -> None:
+        """Rest on the check of an equivalent problem, whose variables and rows begin with these."""
+        n, m = self.problem.n, self.problem.m
+        self.y, self.z, self.errors = lifted.y[:m], lifted.z[:n], lifted.errors[:n]
+        self.residuals = lifted.residuals._replace(violation=self.residuals.violation)
+        self.duality_gap = lifted.duality_gap
+
+    @cached_property
+    def duality_gap(self) -> float:
+        """On a convex problem, how far below the point's objective the optimum may be.
+
+        The Lagrangian lies above its tangent, which is followed to the bounds. Where curvature
+        or cancellation leaves only a residual of noise, it is followed for the variable's size.
+        """
+        reach = np.where(self.unchecked & (self.room < np.inf), self.room, self.sizes)
+        reach = np.minimum(reach, self.room)
+        moves = abs(self.residual[reach > 0]) @ reach[reach > 0]
+        return max(float(moves + abs(self.y) @ self._slack) + self._kink_gap, 0.0)
 
     @property
     def stationary(self) -> bool:
@@ -125,70 +169,21 @@ class FirstOrder:
         return stationarity <= self.tolerance and complementarity <= self.tolerance
 
     @property
+    def reported(self) -> Residuals:
+        """The residuals with the violation as users see it: in their units, beside the bound."""
+        if self.residuals.violation == math.inf:
+            return self.residuals
+        return self.residuals._replace(violation=self.problem.violation(self.evaluation.rows))
+
+    @property
     def point(self) -> Point:
         """The point with the multipliers that were accepted."""
         return Point(self.x, self.problem.sense * self.y + 0.0, self.problem.sense * self.z + 0.0)
 
-    @property
-    def slopes_suffice(self) -> bool:
-        """Whether no kink, and no infinite slope times a factor of 0, may hide a descent."""
-        if len(self.concave_kinks()):
-            return False
-        partials = self.sweep.local()[0]
-        if math.isfinite(total(partials)):
-            return True
-        # At the origin, -sqrt(x) sqrt(y) is level along each axis and falls between them.
-        box, steep = self.problem.box, np.isinf(partials).nonzero()[0]
-        node = self.sweep.evaluator.graph.feeds[steep]
-        signs = box.influence(Interval(self.weights, self.weights).signs)[node]
-        falls = signs & np.where(partials[steep] > 0, NEGATIVE, POSITIVE) > 0
-        return not (falls & (self.adjoints[node] == 0) & ~box.forms.constant[steep]).any()
-
-    def beyond_pole(self) -> bool:
-        """Whether a row in one variable is missed by a little, and mending it crosses a pole.
-
-        Beside `x >= 0`, the point x = -1e-17 would otherwise pass for meeting `1 / x <= 1`.
-        """
-        problem, rows, graph = self.problem, self.evaluation.rows, self.sweep.evaluator.graph
-        if not self.residuals.violation or all(rule.pole is None for rule in graph.operators):
-            return False
-        shortfall = -problem.excess(rows)
-        i, j = problem.functions.jacobian_pattern
-        single = ((np.bincount(i, minlength=problem.m) == 1) & (shortfall != 0))[i]
-        if not single.any():
-            return False
-        x = self.x.copy()
-        x[j[single]] += np.nan_to_num(
-            shortfall[i[single]] / self.evaluation.jacobian()[single], posinf=0, neginf=0
-        )
-        before, after = self.sweep.forms, problem.functions.at(x).sweep.forms
-        poles = [
-            group.operands[group.operator.pole]
-            for group in graph.groups
-            if group.operator.pole is not None
-        ]
-        return any(
-            ((before[span] * after[span] <= 0) & (before[span] != after[span])).any()
-            for span in poles
-        )
-
-    def concave_kinks(self) -> Ints:
-        """The operands of `abs` that sit at 0 although a move either way would help."""
-        graph = self.sweep.evaluator.graph
-        forms = graph.operands_of(ABS)
-        if not len(forms):
-            return forms
-        helps = self.adjoints[graph.feeds[forms]] < -self.tolerance
-        return forms[
-            helps
-            & (abs(self.sweep.forms[forms]) <= KINK)
-            & (self.problem.box.forms.signs[forms] == ANY)
-        ]
-
     def reached(self, distance: float) -> tuple[Bools, Bools, Bools, Bools]:
         """The variables' lower and upper bounds, then the rows', within a relative distance."""
         problem, x, rows = self.problem, self.x, self.evaluation.rows
-        room = distance * np.minimum(np.maximum(abs(x), 1.0), problem.upper - problem.lower)
+        room = distance * np.minimum(self.sizes, problem.upper - problem.lower)
         slack = distance * self.row_sizes
         return (
             x - problem.lower <= room,

@@ -37,7 +37,7 @@ def continuous(
         opening = f"Met the method's own {test} test {after}, but not the verifier's"
     if verdict is None:
         return explanation or f"{opening}, with no point to report."
-    violation, stationarity, complementarity = verdict.check.residuals
+    violation, stationarity, complementarity = verdict.check.reported
     facts = f"violation {violation:.1e}, KKT residual {max(stationarity, complementarity):.1e}"
     if problem.objective_name:
         facts = f"{problem.objective_name} = {verdict.check.evaluation.objective:.10g}, {facts}"
@@ -47,8 +47,9 @@ def continuous(
             quality = "just beyond a pole"
         return f"{opening}. The best point is {quality}: {facts}. {explanation}"
     if not problem.objective_name:
-        return f"Optimal: a feasible point (there is no objective), {after}; {facts}."
-    kind = "a global optimum (the model is proved convex)" if convex else "a local optimum"
+        kind = "a feasible point (there is no objective)"
+    else:
+        kind = "a global optimum (the model is proved convex)" if convex else "a local optimum"
     return f"Optimal: {kind}, {after}; {facts}. {explanation}".strip()
 
 
@@ -71,7 +72,7 @@ def mixed(
     if found is None:
         bound = f"; {facts[0]}" if facts else ""
         return f"{opening}. No feasible point was found{bound}. {explanation}".strip()
-    told = ", ".join([*facts, f"violation {found.residuals.violation:.1e}"])
+    told = ", ".join([*facts, f"violation {found.reported.violation:.1e}"])
     if status is not Status.OPTIMAL:
         return f"{opening}. The best point is feasible: {told}. {explanation}".strip()
     if not problem.objective_name:

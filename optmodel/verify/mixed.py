@@ -158,6 +158,6 @@ class MixedVerifier(Verifier):
             )
         if verdict is None or verdict.feasible:
             return found
-        rows = diagnosis.most_violated(problem, verdict.check.evaluation.rows, self.feasibility)
+        rows = diagnosis.most_violated(verdict.check, self.feasibility)
         worst = f"The most violated rows are {diagnosis.amounts_of(rows)}. {found.explanation}"
         return replace(found, explanation=worst.strip(), rows=rows)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-import qdldl
-import scipy.sparse as sp
 
-from ..numerics.arrays import Bools, Floats, distinct, largest, scatter
+from ..numerics.arrays import Bools, Floats, largest, scatter
+from ..numerics.saddle import SaddleSystem
 from .first_order import NEAR, FirstOrder
 
 #: Curvature below minus this counts as negative, with the Hessian scaled to a norm of 1 at most.
 FLAT = 1e-6
-#: The active rows, scaled to a norm of 1, enter as the penalty |A d|^2 / GIVE.
-GIVE = 1e-9
+#: Curvature above this settles that the point is a minimum. Beside an inflection, the slope meets
+#: a tolerance of 1e-6 while the curvature is still about the square root of that.
+CLEAR = 1e-2
+#: The active rows, scaled to a norm of 1, enter as the penalty |A d|^2 / REGULARISATION.
+REGULARISATION = 1e-9
 #: A direction counts only if it keeps the active rows to this accuracy.
 TANGENT = 1e-7
 #: A bound this close, relatively, blocks a direction even if it has no multiplier.
@@ -23,16 +26,26 @@ TOUCHING = 1e-6
 NEARBY = 1e-5
 #: Up to this order a dense Cholesky factorisation is the quickest test.
 DENSE_ORDER = 80
-INVERSE_ITERATIONS = 200
+#: The most inverse iterations for a direction that is known to exist, and those for a flat one.
+INVERSE_ITERATIONS, FLAT_ITERATIONS = 200, 2
+#: How many flat directions a problem of dense order gets. A larger one gets one.
+FLAT_DIRECTIONS = 3
 #: How often the search is repeated with the bounds that blocked its last direction held.
 CONE_PASSES = 4
+
+
+class Curvature(NamedTuple):
+    """A feasible direction of negative curvature, or else some along which there is hardly any."""
+
+    saddle: Floats | None
+    flat: list[Floats]
 
 
 class ActiveSystem:
     """The matrix `[[H, A'], [A, 0]]` of the free variables and active rows at a KKT point.
 
     It is scaled, and keeps the pattern of the whole problem, so that one symbolic factorisation
-    in `workspace` serves every active set.
+    in `workspace` serves every active set, and the solver too.
     """
 
     def __init__(self, check: FirstOrder, workspace: dict[str, Any]) -> None:
@@ -42,7 +55,6 @@ class ActiveSystem:
         self.jacobian = check.evaluation.jacobian()
         self.hessian_pattern = problem.functions.hessian_pattern
         self.jacobian_pattern = problem.functions.jacobian_pattern
-        self._shift: float | None = None
         # A multiplier holds its bound if it is beyond doubt, or if it outweighs the variable's own
         # curvature nearby. In a fine discretisation both are tiny.
         (hi, hj), (rows, columns), sizes = (
@@ -50,27 +62,27 @@ class ActiveSystem:
             self.jacobian_pattern,
             abs(self.hessian),
         )
-        bend = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * np.maximum(
-            abs(check.x), 1.0
-        )
+        bend = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * check.sizes
         doubt = np.fmin(
             check.tolerance * check.scale, np.maximum(check.tolerance * check.terms, NEARBY * bend)
         )
         firm = abs(check.z) > doubt
-        felt = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]
+        pulling = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]
         equal = problem.row_lower == problem.row_upper
         self.hold(
-            firm | (problem.lower == problem.upper), equal | (scatter(rows, felt, self.m) > 0)
+            firm | (problem.lower == problem.upper), equal | (scatter(rows, pulling, self.m) > 0)
         )
 
     def hold(self, variables: Bools, rows: Bools) -> None:
         """Choose the active set, and scale the matrix for it."""
-        self.held, self.active, self._shift = variables, rows, None
+        self.held, self.active = variables, rows
+        self._loading = -1
         (hi, hj), (ji, jj) = self.hessian_pattern, self.jacobian_pattern
         h = np.where(variables[hi] | variables[hj], 0.0, self.hessian)
         a = np.where(variables[jj] | ~rows[ji], 0.0, self.jacobian)
         sums = scatter(hi, abs(h), self.n) + scatter(hj, abs(h) * (hi != hj), self.n)
-        self.column_scale = np.maximum(sums, 1 / np.maximum(self.check.x**2, 1.0)) ** -0.5
+        natural = self.check.problem.sizes.objective / self.check.sizes**2
+        self.column_scale = np.maximum(sums, natural) ** -0.5
         a *= self.column_scale[jj]
         norms = np.sqrt(scatter(ji, a * a, self.m))
         self.row_scale = 1 / np.where(norms > 0, norms, 1.0)
@@ -85,17 +97,17 @@ class ActiveSystem:
         top += scatter(jj, self._a * v[self.n + ji], self.n)
         return np.concatenate((top, scatter(ji, self._a * d[jj], self.m)))
 
-    def _plainly_convex(self) -> bool:
+    def _plainly_curved(self) -> bool:
         """Tests that need no sparse factorisation: diagonal dominance, or a small Cholesky."""
         (hi, hj), (ji, jj), n = self.hessian_pattern, self.jacobian_pattern, self.n
         off = np.where(hi == hj, -self._h / 2, abs(self._h))
-        if (scatter(hi, off, n) + scatter(hj, off, n) <= FLAT).all():
+        if (self.held | (scatter(hi, off, n) + scatter(hj, off, n) <= -CLEAR)).all():
             return True
         if n > DENSE_ORDER or self.m > 10 * DENSE_ORDER:
             return False
         rows = np.zeros((self.m, n))
         rows[ji, jj] = self._a
-        matrix = rows.T @ rows / GIVE + FLAT * np.eye(n)
+        matrix = rows.T @ rows / REGULARISATION + np.diag(np.where(self.held, 1.0, -CLEAR))
         matrix[hj, hi] += self._h
         try:
             np.linalg.cholesky(matrix)  # reads the lower triangle
@@ -105,70 +117,56 @@ class ActiveSystem:
 
     def factor(self, shift: float) -> bool:
         """Factor with `H + shift I`, and say whether that is positive definite on A d = 0."""
-        (hi, hj), (ji, jj), size = self.hessian_pattern, self.jacobian_pattern, self.n + self.m
-        known = self._workspace.get("active system")
-        if known is None or known[0] is not self.check.sweep.evaluator:
-            every = np.arange(size)
-            keys, place = distinct(
-                np.concatenate((hj * size + hi, (self.n + ji) * size + jj, every * (size + 1)))
-            )
-            starts = keys.searchsorted(np.arange(size + 1) * size)
-            upper = sp.csc_matrix((np.zeros(len(keys)), keys % size, starts), (size, size))
-            known = self._workspace["active system"] = [
-                self.check.sweep.evaluator,
-                place,
-                upper,
-                None,
-            ]
-        _, place, upper, factors = known
+        self._system = SaddleSystem.kept_in(
+            self._workspace, self.n, self.m, self.hessian_pattern, self.jacobian_pattern
+        )
+        self._system.load(self._h, self._a)
         diagonal = np.concatenate(
-            (np.where(self.held, 1.0, shift), np.where(self.active, -GIVE, -1.0))
+            (np.where(self.held, 1.0, shift), np.where(self.active, -REGULARISATION, -1.0))
         )
-        upper.data[:] = scatter(place, np.concatenate((self._h, self._a, diagonal)), upper.nnz)
-        self._shift = None
-        try:
-            if factors is None:
-                factors = known[3] = qdldl.Solver(upper, upper=True)
-            else:
-                factors.update(upper, upper=True)
-        except RuntimeError:  # a zero pivot
-            return False
-        self._factors, self._shift = factors, shift
-        pivots = factors.factors()[1]
-        return bool(
-            np.count_nonzero(pivots > 0) == self.n and np.count_nonzero(pivots < 0) == self.m
-        )
+        return self._system.factor(diagonal, 0 * diagonal)
 
-    def _lowest_direction(self) -> Floats | None:
-        """A checked direction of negative curvature with A d = 0, by inverse iteration."""
-        finite = np.isfinite(largest(self._h) + largest(self._a))
-        if not finite or self._plainly_convex() or self.factor(FLAT):
-            return None
-        shift = 2.0 * FLAT
-        while not self.factor(shift := 4 * shift):
-            if shift > 2:  # the scaled Hessian is definite by now: only rounding says otherwise
-                return None
+    def _inverse_iterates(self, seed: int, count: int) -> Iterator[tuple[Floats, float]]:
+        """Directions that tend to the lowest curvature, each with that; infinity if A d != 0."""
         v = np.zeros(self.n + self.m)
-        v[: self.n] = np.random.default_rng(0).standard_normal(self.n) * ~self.held
-        for _ in range(INVERSE_ITERATIONS):
-            v = self._factors.solve(v)
+        v[: self.n] = np.random.default_rng(seed).standard_normal(self.n) * ~self.held
+        for _ in range(count):
+            v = self._system.solve_roughly(v)
             v[self.n :] = 0.0
             v /= np.linalg.norm(v)
             image = self._product(v)
-            if v @ image < -FLAT and largest(image[self.n :]) <= TANGENT:
-                return v[: self.n] * self.column_scale
-        return None
+            tangent = largest(image[self.n :]) <= TANGENT
+            yield v[: self.n] * self.column_scale, float(v @ image) if tangent else np.inf
 
-    def negative_curvature(self) -> Floats | None:
-        """A feasible direction along which the Lagrangian curves down, if one is found.
+    def _lowest_curvature(self) -> Curvature:
+        """Checked directions with A d = 0."""
+        if not np.isfinite(largest(self._h) + largest(self._a)) or self._plainly_curved():
+            return Curvature(None, [])
+        if self.factor(FLAT):
+            flat = []
+            for seed in range(FLAT_DIRECTIONS if self.n <= DENSE_ORDER else 1):
+                *_, (direction, curvature) = self._inverse_iterates(seed, FLAT_ITERATIONS)
+                if not curvature < CLEAR:
+                    break
+                flat.append(direction)
+            return Curvature(None, flat)
+        shift = 2.0 * FLAT
+        while not self.factor(shift := 4 * shift):
+            if shift > 2:  # the scaled Hessian is definite by now: only rounding says otherwise
+                return Curvature(None, [])
+        for direction, curvature in self._inverse_iterates(0, INVERSE_ITERATIONS):
+            if curvature < -FLAT:
+                return Curvature(direction, [])
+        return Curvature(None, [direction] if curvature < CLEAR else [])
 
-        Bounds that are reached but carry no multiplier may be left, inwards.
-        """
+    def curvature(self) -> Curvature:
+        """Bounds that are reached but carry no multiplier may be left, inwards."""
         (ji, jj), start = self.jacobian_pattern, (self.held, self.active)
-        found = None
+        found = Curvature(None, [])
         for _ in range(CONE_PASSES):
-            d = self._lowest_direction()
+            d, flat = self._lowest_curvature()
             if d is None:
+                found = Curvature(None, flat)
                 break
             change = scatter(ji, self.jacobian * d[jj], self.m)
             at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING)
@@ -181,7 +179,7 @@ class ActiveSystem:
                 blocked.append((variables.sum() + rows.sum(), side, variables, rows))
             count, side, variables, rows = min(blocked, key=lambda option: option[0])
             if not count:
-                found = side * d
+                found = Curvature(side * d, [])
                 break
             self.hold(self.held | variables, self.active | rows)
         if self.held is not start[0]:
@@ -200,15 +198,18 @@ class ActiveSystem:
         """
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        if self._shift != FLAT and not self.factor(FLAT):
-            return None
+        if self._loading < 0 or self._loading != self._system.loadings:
+            if not self.factor(FLAT):
+                return None
+            self._loading = self._system.loadings
+        inverse = self._system.solve_roughly
         scale = np.concatenate((self.column_scale * ~self.held, self.row_scale * self.active))
         rhs = np.where(scale > 0, np.concatenate((top, bottom)) * scale, 0.0)
         if not np.isfinite(rhs).all():
             return None
         shape = (len(rhs), len(rhs))
-        matrix = LinearOperator(shape, lambda v: self._product(self._factors.solve(v)), dtype=float)
-        solution = self._factors.solve(gmres(matrix, rhs, rtol=1e-12, restart=50, maxiter=4)[0])
+        matrix = LinearOperator(shape, lambda v: self._product(inverse(v)), dtype=float)
+        solution = inverse(gmres(matrix, rhs, rtol=1e-12, restart=50, maxiter=4)[0])
         if not (
             largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
             and largest(solution[: self.n]) <= 1e13 * largest(rhs)

@@ -13,7 +13,13 @@ from .second_order import ActiveSystem
 
 @dataclass(frozen=True)
 class Verdict:
-    """The checks of one point. `saddle` is a direction of negative curvature, if one was found."""
+    """The checks of one point, and what speaks against one that meets the KKT conditions.
+
+    Attributes:
+        saddle: A direction of negative curvature.
+        better: A better feasible point.
+        root_distance: On a square system, each variable's relative distance from the root.
+    """
 
     check: FirstOrder
     feasible: bool
@@ -21,6 +27,8 @@ class Verdict:
     saddle: Floats | None = None
     system: ActiveSystem | None = None
     beyond_pole: bool = False
+    better: Floats | None = None
+    root_distance: Floats | None = None
 
 
 class Conclusion(NamedTuple):

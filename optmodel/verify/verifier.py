@@ -4,30 +4,30 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import Floats, largest
-from ..problem import INFINITE, Point
+from ..numerics.arrays import Floats
+from ..problem import Point
 from ..reductions import Chain
-from ..reductions.reformulate import AbsEpigraph
+from ..reductions.reformulate import AbsEpigraph, NormEpigraph
 from ..result import Certificate, Outcome, Status, Stop
-from . import conflict, diagnosis, messages
+from . import conflict, diagnosis, messages, runaway, singular
 from .convexity import proved_convex
 from .first_order import FirstOrder
+from .nearby import Neighbourhood
+from .root import distance_from_root
 from .second_order import ActiveSystem
+from .structure import with_structure
 from .verdict import Claim, Conclusion, Verdict
 
 #: The relative KKT residual that `optimal` needs, unless the user's `tol` is looser.
 KKT_TOLERANCE = 1e-6
 #: The residual for a claim of local infeasibility, relative to the largest weighted row.
 INFEASIBILITY_TOLERANCE = 1e-5
-#: Far along a path, rounding alone violates a row by this share of the size of its terms.
-PATH_ROUNDING = 1e-11
 
 
 class Verifier:
@@ -64,22 +64,45 @@ class Verifier:
             np.array_equal(a, b) for a, b in zip(self._last[0][:2], point[:2], strict=True)
         ):
             return self._last[1]
-        check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
-        feasible = check.residuals.violation <= self.feasibility
-        verdict = Verdict(check, feasible, feasible and check.stationary and check.slopes_suffice)
-        if feasible and check.beyond_pole():
-            verdict = Verdict(check, False, False, beyond_pole=True)
-        if verdict.optimal and not self.convex:
-            system = self._active_system(point, check)
-            saddle = system.negative_curvature()
-            verdict = Verdict(check, True, saddle is None, saddle, system)
-        self._last = point, verdict
-        return verdict
+        self._last = point, self._judge(point)
+        return self._last[1]
 
-    def _active_system(self, point: Point, check: FirstOrder) -> ActiveSystem:
-        if self.smooth.reduced is not self.problem:
-            check = FirstOrder(self.smooth.reduced, point, self.tolerance)
-        return ActiveSystem(check, self.workspace)
+    def _judge(self, point: Point) -> Verdict:
+        check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
+        if not check.residuals.violation <= self.feasibility:
+            return Verdict(check, False, False)
+        if singular.beyond_pole(check):
+            return Verdict(check, False, False, beyond_pole=True)
+        if not check.stationary or singular.hides_descent(check):
+            # At the tip of a norm there is no gradient, but its epigraph has multipliers.
+            tips = any(isinstance(step, NormEpigraph) for step in self.smooth.steps)
+            lifted = FirstOrder(self.smooth.reduced, point, self.tolerance) if tips else None
+            if lifted is None or not self._meets_kkt(lifted):
+                return Verdict(check, True, False)
+            check.take_multipliers(lifted)
+        if (distance := distance_from_root(check)) is not None:
+            return Verdict(check, True, False, root_distance=distance)
+        if not self.problem.has_objective:
+            return Verdict(check, True, True)
+        smooth = self._smooth_check(point, check)
+        around = Neighbourhood(smooth, self.workspace)
+        saddle, system, better = None, None, around.along_faint_slopes()
+        if better is None and not self.convex:
+            system = ActiveSystem(smooth, self.workspace)
+            saddle, flat = system.curvature()
+            if saddle is None:
+                better = around.better_point(flat, system.held)
+        optimal = saddle is None and better is None
+        return Verdict(check, True, optimal, saddle, system, better=better)
+
+    def _meets_kkt(self, check: FirstOrder) -> bool:
+        feasible = check.residuals.violation <= self.feasibility
+        return feasible and check.stationary and not singular.hides_descent(check)
+
+    def _smooth_check(self, point: Point, check: FirstOrder) -> FirstOrder:
+        if self.smooth.reduced is self.problem:
+            return check
+        return FirstOrder(self.smooth.reduced, point, self.tolerance)
 
     def final_system(self, point: Point) -> ActiveSystem:
         """The matrix at an optimum, with the factors of its curvature test if that needed any."""
@@ -90,7 +113,8 @@ class Verifier:
                     return self._tight_system(self.smooth.backward(point), step)
         if verdict.system is None:
             with np.errstate(all="ignore"):
-                verdict = replace(verdict, system=self._active_system(point, verdict.check))
+                system = ActiveSystem(self._smooth_check(point, verdict.check), self.workspace)
+            verdict = replace(verdict, system=system)
             self._last = point, verdict
         assert verdict.system is not None
         return verdict.system
@@ -125,6 +149,15 @@ class Verifier:
 
     def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         """The status that an outcome earns, with its diagnosis."""
+        found = self._conclude(outcome, seconds)
+        x = (
+            self.problem.clip(self.problem.start.x)
+            if found.verdict is None
+            else found.verdict.check.x
+        )
+        return found._replace(diagnosis=with_structure(self.problem, x, found.diagnosis))
+
+    def _conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         stop, point, problem = outcome.stop, outcome.point, self.problem
         verdict = None if point is None else self.judge(point)
         if verdict is not None and verdict.optimal:
@@ -150,13 +183,16 @@ class Verifier:
                 return Conclusion(
                     Status.INFEASIBLE, verdict, diagnosis.local_conflict(balance, self.feasibility)
                 )
-        found = diagnosis.trouble(verdict.check, self.feasibility, verdict.saddle, stop)
+        found = diagnosis.trouble(verdict, self.feasibility, stop)
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
 
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
         convex = conclusion.status is Status.OPTIMAL and self.convex
         message = messages.continuous(self.problem, stop, conclusion, iterations, convex)
-        return Claim(message, convex, conclusion.objective if convex else None)
+        if not convex or conclusion.verdict is None or conclusion.objective is None:
+            return Claim(message, convex, None)
+        gap = self.problem.sense * conclusion.verdict.check.duality_gap
+        return Claim(message, convex, conclusion.objective - gap)
 
     def _balance(self, point: Point) -> FirstOrder | None:
         """The check that the violated rows, weighted by y, pull against each other, if they do."""
@@ -174,29 +210,9 @@ class Verifier:
         verdict, path = self.judge(outcome.point), self.smooth.backward_path(outcome.path)
         if not self.diverges([*path, verdict.check.x]):
             return None
-        runaway = diagnosis.runaway(self.problem, path[0], verdict.check.evaluation)
-        return Conclusion(Status.UNBOUNDED, verdict, runaway)
+        found = diagnosis.runaway(self.problem, path[0], verdict.check.evaluation)
+        return Conclusion(Status.UNBOUNDED, verdict, found)
 
     def diverges(self, path: list[Floats]) -> bool:
-        """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
-        problem = self.problem
-        checks = [FirstOrder(problem, problem.point(x), self.tolerance) for x in path]
-        if len(checks) < 4 or checks[0].residuals.violation > self.feasibility:
-            return False
-        # Far out, rounding can hide that curved rows never meet. So the way there must be exact.
-        if (
-            largest(problem.violations(checks[1].evaluation.rows)[~problem.linear_rows])
-            > self.feasibility
-        ):
-            return False
-        for check in checks[1:]:
-            rows = check.evaluation.rows
-            holds = (abs(problem.excess(rows)) <= PATH_ROUNDING * check.row_sizes) | (
-                problem.violations(rows) <= self.feasibility
-            )
-            if not holds.all() or check.residuals.violation == np.inf:
-                return False
-        values = [problem.sense * check.evaluation.objective for check in checks]
-        *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
-        far = largest(path[-1]) >= INFINITE or values[-1] <= -INFINITE
-        return far and min(gains) > 0 and last >= 0.99 * earlier
+        """Whether the path shows the problem to be unbounded."""
+        return runaway.diverges(self.problem, path, self.feasibility)

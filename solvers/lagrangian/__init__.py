@@ -1,5 +1,7 @@
 """The default method of `auglag`: multipliers, with primal-dual Newton steps."""
 
-from .recovery import STRATEGIES, Recovery
+from .recovery import Recovery
+from .scaling import IN_NATURAL_UNITS
+from .strategies import STRATEGIES
 
-__all__ = ["STRATEGIES", "Recovery"]
+__all__ = ["IN_NATURAL_UNITS", "STRATEGIES", "Recovery"]

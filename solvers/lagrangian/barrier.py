@@ -20,6 +20,9 @@ LEAST_SHARE = 0.05
 HANDOVER = 0.8
 #: mu may rise this far above its start on a convex problem. On others it only does harm.
 CONVEX_RISE = 1e6
+#: On others mu stays above this share of the violation, since the predictor knows nothing of the
+#: rows' curvature, and a bound that is reached too early is hard to leave.
+VIOLATION_SHARE = 0.01
 
 
 class AdaptiveBarrier:
@@ -28,8 +31,9 @@ class AdaptiveBarrier:
     def __init__(self, newton: NewtonSystem, sub: Subproblem, enabled: bool) -> None:
         self.newton, self.sub = newton, sub
         self.active = self._enabled = enabled and newton.form.bounds > 0
-        self._ceiling = sub.mu * (CONVEX_RISE if self.active and newton.form.run.convex else 1.0)
         self._errors: list[float] = []
+        self._convex = self.active and newton.form.run.convex
+        self._ceiling = sub.mu * (CONVEX_RISE if self._convex else 1.0)
 
     def resume(self) -> None:
         """Take over again: a subproblem with a fixed mu has been solved."""
@@ -59,7 +63,8 @@ class AdaptiveBarrier:
             dz
         )
         share = min(max(predicted / mean, LEAST_SHARE), 1.0)
-        sub.mu = max(least_mu, min(mean * share**3, self._ceiling))
+        floor = 0.0 if self._convex else min(sub.mu, VIOLATION_SHARE * errors.primal)
+        sub.mu = max(least_mu, floor, min(mean * share**3, self._ceiling))
         # The second-order term is only as good as the predictor was long.
         newton.aim(errors, sub.mu, sub.mu - affine.reach * dual_reach * affine.d * dz)
         return newton.direction(residual)

@@ -46,10 +46,10 @@ class Settings:
         guess: Whether y starts from least squares.
     """
 
-    delta: float = 1e-8
+    delta: float = 1e-9
     mu: float = 0.1
     push: float = COLD_PUSH
-    growth: float | None = 30.0
+    growth: float | None = 30
     adaptive: bool = True
     guess: bool = True
 

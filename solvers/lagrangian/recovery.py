@@ -1,13 +1,12 @@
-"""The order of attempts: what is tried first, and what is tried when that stalls.
+"""The course of a solve: Newton's method on a simulation, a warm start, then the strategies.
 
-The variants of the method fail on largely different problems, so another attempt is the
-cheapest cure. All attempts share the run's limits, and each is announced in the log.
+All attempts share the run's limits, and each is announced in the log.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,78 +14,27 @@ import numpy as np
 from optmodel import Outcome, Point, Problem, Run, Stop
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, largest
-from optmodel.reductions.scaling import Scaling, power_of_two
+from optmodel.reductions.scaling import Scaling, Units
 
+from ..equations import is_simulation, simulate
 from ..parts.domain import defined, enter
 from ..parts.interior.divergence import diverging_path
 from ..parts.interior.feasibility import Ending, reduce_violation
 from ..parts.interior.finish import finish
 from ..parts.interior.form import Iterate, SlackForm
-from ..parts.interior.start import (
-    COLD_PUSH,
-    MAX_SLOPE,
-    first_iterate,
-    given_multipliers,
-    gradient_scaling,
-    inside,
-)
+from ..parts.interior.start import COLD_PUSH, first_iterate, given_multipliers, inside
 from .primal_dual import Attempt, End, Reason, Settings
-from .units import balanced_units
+from .scaling import attempt_scaling
+from .strategies import RESUMED, STRATEGIES, WARM, Strategy, first_start
 
-
-@dataclass(frozen=True)
-class Strategy:
-    """One way to attempt the problem.
-
-    Attributes:
-        slope: The largest slope that the functions are scaled to.
-        relative: Whether each variable is measured in units of its start.
-        noise: The relative size of a seeded random change of the start.
-        across: If not 0, a variable with two bounds starts in the lower or upper half of its
-            range, by this sign times a seeded random one. It is tried only to get feasible.
-        balanced: Whether all variables and rows are measured in units that the slopes suggest.
-    """
-
-    name: str
-    settings: Settings
-    slope: float = MAX_SLOPE
-    relative: bool = False
-    noise: float = 0.0
-    across: int = 0
-    balanced: bool = False
-
-
-_CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
-_DISTANT = Settings(delta=1e-3, guess=False)
-STRATEGIES = (
-    Strategy("the default", Settings()),
-    Strategy("balanced units", Settings(), balanced=True),
-    Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
-    Strategy(
-        "the classical line search, in relative units",
-        replace(_CAUTIOUS, growth=None),
-        slope=1.0,
-        relative=True,
-    ),
-    Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
-    Strategy("a distant start", _DISTANT, noise=2.0),
-    Strategy("the opposite distant start", _DISTANT, noise=-2.0),
-    Strategy("a start across the bounds", _DISTANT, across=1),
-    Strategy("the opposite start across the bounds", _DISTANT, across=-1),
-)
-#: For a point that is already good: after a stall, or with the user's multipliers.
-RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
-WARM = Settings(mu=1e-6, push=1e-4, guess=False)
 #: How often a strategy starts again from where it stalled.
 RESUMES = 2
 #: The share of `max_iter` that one strategy may take, unless it thrives, and the least.
 SHARE, LEAST_ALLOWANCE = 0.3, 3000
 #: Active-set steps from a warm start, before the barrier takes over.
 WARM_STEPS = 8
-#: A variable whose range is narrower than this is measured in units of that range.
-NARROW = 1e-2
-#: Other units are tried if they differ from each other, or from 1, by this factor.
-UNBALANCED = 1e3
+#: The model's own units are tried only if one differs from the natural unit by this factor.
+OTHER_UNITS = 30.0
 #: Above this size, two strategies that end at the same least violation settle the matter.
 LARGE = 500
 
@@ -119,23 +67,23 @@ class Recovery:
 
     def solve(self, strategies: Sequence[Strategy] = STRATEGIES) -> Outcome:
         problem, run = self.problem, self.run
-        outcome = self._from_multipliers() if problem.warm else None
-        if outcome is not None:
-            return outcome
-        start = enter(problem, run, problem.start.x, COLD_PUSH)
+        if is_simulation(problem):
+            if (root := simulate(problem, run)) is not None:
+                return Outcome(Stop.CONVERGED, root)
+            run.note("Newton's method has stalled: going on with the barrier.")
+        return (self._from_multipliers() if problem.warm else None) or self._in_turn(strategies)
+
+    def _in_turn(self, strategies: Sequence[Strategy]) -> Outcome:
+        problem, run = self.problem, self.run
+        start = enter(problem, run, first_start(problem), COLD_PUSH)
         if start is None:
             return Outcome(Stop.UNDEFINED)
         for rank, strategy in enumerate(strategies):
-            self._last_iteration = run.iterations + self._allowance
-            if strategy.balanced:
-                outcome = self._in_balanced_units(strategy, start)
-            elif strategy.across and (self.anchor is not None or not self._boxed.any()):
+            if not self._applies(strategy):
                 continue
-            else:
-                if rank:
-                    run.note(f"Trying {strategy.name}.")
-                at = self._moved(start, strategy)
-                outcome = None if at is None else self._pursue(strategy, at)
+            if rank:
+                run.note(f"Trying {strategy.name}.")
+            outcome = self._try(strategy, start)
             if outcome is not None:
                 return outcome
             least = sorted(violation for violation, _ in self.dead_ends)
@@ -149,40 +97,43 @@ class Recovery:
             return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
         return Outcome(Stop.STALLED)
 
-    def _moved(self, start: Evaluation, strategy: Strategy) -> Evaluation | None:
-        if not (strategy.noise or strategy.across):
-            return start
-        change = np.random.default_rng(self.run.options.seed).uniform(-0.5, 0.5, self.problem.n)
-        change += np.copysign(0.5, change)
-        moved = start.x + strategy.noise * change * np.maximum(abs(start.x), 1.0)
+    def _applies(self, strategy: Strategy) -> bool:
         if strategy.across:
-            lower, upper = self.problem.lower, self.problem.upper
-            inner = lower + (upper - lower) * (1 + strategy.across * change) / 2
-            moved = np.where(self._boxed, inner, moved)
-        return enter(self.problem, self.run, moved, COLD_PUSH)
+            return self.anchor is None and bool(self._boxed.any())
+        if strategy.as_written:
+            view = self.problem.functions
+            factors = np.concatenate((view.column_unit, abs(view.output_scale)))
+            return largest(np.log(factors)) > np.log(OTHER_UNITS)
+        return True
 
-    def _in_balanced_units(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
-        """Begin again in other units, unless they are much the same as the user's."""
-        if not self.run.options.scales_by_gradients:
-            return None
-        units = balanced_units(self.problem, start, abs(self.problem.clip(self.problem.start.x)))
-        if max(np.ptp(np.log(np.append(part, 1.0))) for part in units) < np.log(UNBALANCED):
-            return None
-        self.run.note(f"Trying {strategy.name}.")
-        scaling = Scaling(self.problem, *(power_of_two(1 / part) for part in units))
-        other = Recovery(replace(scaling.reduced, warm=False), self.run.through(scaling))
-        stop, point, path = other.solve([replace(strategy, balanced=False)])
+    def _try(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
+        problem, run = self.problem, self.run
+        if strategy.as_written:
+            return self._as_written(strategy)
+        self._last_iteration = run.iterations + self._allowance
+        at: Evaluation | None = start
+        if strategy.noise or strategy.across:
+            at = enter(problem, run, strategy.moved(problem, start.x, run.options.seed), COLD_PUSH)
+        return None if at is None else self._pursue(strategy, at)
+
+    def _as_written(self, strategy: Strategy) -> Outcome | None:
+        """Begin again in the user's units."""
+        view = self.problem.functions
+        units = Units(self.problem, view.column_unit, 1 / abs(view.output_scale))
+        other = Recovery(units.reduced, self.run.through(units))
+        stop, point, path = other._in_turn([replace(strategy, as_written=False)])
         if point is not None and stop in (Stop.CONVERGED, Stop.DIVERGED):
-            return Outcome(stop, scaling.backward(point), scaling.backward_path(path))
+            return Outcome(stop, units.backward(point), units.backward_path(path))
         if self.anchor is None and other.anchor is not None:
-            self.anchor = other.anchor / scaling.variables
-        self.dead_ends += [(size, scaling.backward(end)) for size, end in other.dead_ends]
+            (self.anchor,) = units.backward_path([other.anchor])
+        self.dead_ends += [(size, units.backward(end)) for size, end in other.dead_ends]
         return self._refuted()
 
     def _from_multipliers(self) -> Outcome | None:
         """A warm start: Newton on the given active set, then a barrier that starts small."""
         problem = self.problem
-        for push in 0.0, WARM.push:
+        known = problem.start.y.any() or problem.start.z.any()
+        for push in (0.0, WARM.push) if known else (WARM.push,):
             at = problem.functions.at(
                 inside(problem.clip(problem.start.x), problem.lower, problem.upper, push)
             )
@@ -208,7 +159,7 @@ class Recovery:
         """One strategy, resumed after each stall. None if it ends with no verdict."""
         run, at, settings = self.run, start, strategy.settings
         for resumes_left in range(RESUMES, -1, -1):
-            scaled = self._scaled(at, strategy, settings.push)
+            scaled = self._scaled(at, strategy, settings.push, refit=at is not start)
             end = self._attempt(scaled, settings)
             x = end.point.x
             if end.reason is Reason.SOLVED:
@@ -220,8 +171,11 @@ class Recovery:
                     self._restore(start.x, strategy)
                 if self.anchor is not None and end.path:
                     *path, last = _from_anchor(scaled, self.anchor, end.path) or end.path
-                    return Outcome(Stop.DIVERGED, end.point._replace(x=last), [self.anchor, *path])
-                return self._refuted()
+                    if run.shows_divergence([self.anchor, *path, last]):
+                        point = end.point._replace(x=last)
+                        return Outcome(Stop.DIVERGED, point, [self.anchor, *path])
+                if self.anchor is None or not end.path:
+                    return self._refuted()
             if not resumes_left or end.reason is Reason.SLOW:
                 break
             if not np.array_equal(x, at.x):  # an attempt that never moved begins again as planned
@@ -250,17 +204,16 @@ class Recovery:
         return None
 
     def _scaled(
-        self, at: Evaluation, strategy: Strategy, push: float, objective_weight: float = 1.0
+        self,
+        at: Evaluation,
+        strategy: Strategy,
+        push: float,
+        objective_weight: float = 1.0,
+        refit: bool = False,
     ) -> _Scaled:
         problem = self.problem
         if self.run.options.scales_by_gradients:
-            width = problem.upper - problem.lower
-            unit = (
-                np.minimum(np.maximum(abs(at.x), 1.0), width)
-                if strategy.relative
-                else np.where(width < NARROW, width, 1.0)
-            )
-            scaling = gradient_scaling(problem, at, strategy.slope, power_of_two(1 / unit))
+            scaling = attempt_scaling(problem, at, strategy, refit)
         else:
             scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
         form = SlackForm(scaling.reduced, self.run.through(scaling), objective_weight)
@@ -288,7 +241,7 @@ class Recovery:
         tolerance = self.run.options.feas_tol
 
         def enough(point: Iterate, measures: dict[str, float]) -> bool:
-            return form.report(point, **measures) <= tolerance / 100
+            return form.report(point, restoring=1, **measures) <= tolerance / 100
 
         ending, point = reduce_violation(form, point, enough)
         found, violation = scaling.backward(form.point(point)), self.run.violation(point.at)

@@ -8,7 +8,18 @@ from time import perf_counter
 
 import numpy as np
 
-from optmodel import Options, Outcome, Point, Problem, Result, Run, Solver, Status, Stop
+from optmodel import (
+    Options,
+    Outcome,
+    Point,
+    Preparation,
+    Problem,
+    Result,
+    Run,
+    Solver,
+    Status,
+    Stop,
+)
 from optmodel.algebra.domain import evaluable
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Evaluation, Functions
@@ -22,7 +33,7 @@ from optmodel.plugin.run import Halt
 from optmodel.problem import Names
 from optmodel.reductions import Scaling
 
-from ..lagrangian import STRATEGIES, Recovery
+from ..lagrangian import IN_NATURAL_UNITS, STRATEGIES, Recovery
 
 #: The iterations for one subproblem: thorough, and where another assignment may serve as well.
 THOROUGH, BRIEF = 1000, 150
@@ -70,6 +81,9 @@ class _LocalSolver(Solver):
 
     def __init__(self, patient: bool) -> None:
         self.strategies = STRATEGIES if patient else STRATEGIES[:1]
+
+    def preparation(self, options: Options) -> Preparation:
+        return IN_NATURAL_UNITS
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
         return Recovery(problem, run).solve(self.strategies)

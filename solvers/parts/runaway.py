@@ -14,7 +14,7 @@ import numpy as np
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, largest
-from optmodel.problem import INFINITE
+from optmodel.problem import INFINITE, STEADY
 
 #: Each point of a path is this many times further out than the one before.
 STRIDE = 10.0
@@ -22,8 +22,6 @@ STRIDE = 10.0
 STRIDES = 100
 #: Entries of a step this small beside its largest are taken for noise, in turn.
 NOISE_SHARES = (0.1, 1e-4, 0.0)
-#: Each gain of the objective must be this share of the one before, as the verifier asks.
-STEADY = 0.99
 
 Place = TypeVar("Place")
 
@@ -63,8 +61,8 @@ def is_steady(gain: float, earlier: float) -> bool:
 
 
 def is_far(at: Evaluation) -> bool:
-    """Whether a variable or the objective is infinite, in the user's units."""
-    return max(largest(at.sweep.x), abs(at.sweep.outputs[0])) >= INFINITE
+    """Whether a variable or the objective is infinite, in the units that the method works in."""
+    return max(largest(at.x), abs(at.objective)) >= INFINITE
 
 
 def run_ahead(

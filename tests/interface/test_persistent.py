@@ -107,12 +107,12 @@ def test_a_small_change_needs_little_work_and_no_new_analysis():
     m.goal = pyo.Objective(expr=sum(m.s[k] ** 2 + m.u[k] ** 2 / 10 for k in range(n)))
     solver = PersistentSolver(m)
     first = solver.solve().details
-    system = solver._workspace["saddle system"]
+    systems = list(solver._workspace["saddle systems"])
     m.start = 1.01
     second = solver.solve().details
     assert second.objective == approx(fresh(m)[0])
     assert second.evaluations["factorisations"] <= first.evaluations["factorisations"] / 3
-    assert solver._workspace["saddle system"] is system
+    assert solver._workspace["saddle systems"] == systems
 
 
 @pytest.mark.parametrize("sense", [1, -1])

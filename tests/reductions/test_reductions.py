@@ -10,7 +10,7 @@ from optmodel import Point, read_model
 from optmodel.reductions import ClashError, presolve, reformulate
 from optmodel.reductions.presolve import FixedVariables, RowsToBounds
 from optmodel.reductions.reformulate import AbsEpigraph, LiftedSums
-from optmodel.reductions.scaling import Minimisation, Scaling, UserScaling
+from optmodel.reductions.scaling import Minimisation, Scaling, Units
 
 
 def known_point(problem, x, y, z):
@@ -78,8 +78,8 @@ def test_sense(solved):
 def test_scaling(solved):
     problem, point = solved
     assert_round_trip(Scaling(problem, np.arange(1.0, 5), np.arange(2.0, 8)), point)
-    user = UserScaling.of(problem)
-    assert sorted(user.variables) == [1, 1, 1, 8]
+    user = Units.of(problem)
+    assert sorted(user.variables) == [1, 1, 1, 10]
     assert_round_trip(user, point)
 
 

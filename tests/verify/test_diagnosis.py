@@ -182,9 +182,10 @@ def test_a_kink_is_named():
 
 
 def test_a_limit_names_the_worst_rows():
-    diagnosis = solve(hs71(), max_iter=0).details.diagnosis
+    m = hs71()
+    diagnosis = solve(m, max_iter=0).details.diagnosis
     assert diagnosis.cause == "limit"
-    assert diagnosis.rows == (("c[1]", approx(2 * 1.01**2 + 2 * 4.96**2 - 40)),)
+    assert diagnosis.rows == (("c[1]", approx(sum(x**2 for x in values(m)) - 40)),)
 
 
 def test_bad_scaling_is_named():

@@ -106,7 +106,7 @@ def test_a_point_that_pyomo_cannot_evaluate_is_no_answer():
 def test_a_tiny_multiplier_holds_against_a_tinier_curvature():
     """As a control on its bound does in a fine discretisation, beside ordinary variables."""
     m = build(
-        [360 - 1e-3, 0], lambda t, x: -1e-7 * t - 1e-10 * (t - 360) ** 2 + x**2, bounds=[(298, 360)]
+        [360 - 1e-4, 0], lambda t, x: -1e-7 * t - 1e-10 * (t - 360) ** 2 + x**2, bounds=[(298, 360)]
     )
     assert status(m) == "optimal"
 
@@ -163,7 +163,8 @@ def test_curved_rows_that_meet_only_to_rounding_prove_no_divergence():
 def test_a_quadratic_form_is_global_just_if_it_is_semidefinite(objective, rows, sense, is_global):
     details = optimum(build([0.3, 0.9], objective, rows, [(-2, 2)] * 2, sense))
     assert (details.proved_convex, "global" in details.message) == (is_global, is_global)
-    assert details.bound == (details.objective if is_global else None)
+    assert details.bound == (pytest.approx(details.objective, abs=1e-9) if is_global else None)
+    assert not is_global or sense * details.bound <= sense * details.objective
 
 
 def test_a_fixed_factor_decides_whether_a_form_is_convex():

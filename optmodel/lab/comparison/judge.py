@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ... import Options, OptmodelError, Problem, classify_point, read_model
+from ... import Options, OptmodelError, Problem, classify_point, read_model, set_scaling_factors
 from ...verify.mixed import respects_discrete
 from .table import Trial
 
@@ -32,6 +32,8 @@ class Examination:
                 model.dual = pyo.Suffix()
             model.dual.direction |= pyo.Suffix.IMPORT
         self.copy = model.clone()
+        if self._continuous:  # the answer will stand as the start, and says less of the sizes
+            set_scaling_factors(model)
         self._variables, self._rows = (
             list(zip(*(m.component_data_objects(kind) for m in (model, self.copy)), strict=True))
             for kind in (pyo.Var, pyo.Constraint)

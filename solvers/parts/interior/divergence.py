@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from optmodel import restoration
 from optmodel.algebra.functions import Evaluation
-from optmodel.numerics.arrays import Floats, largest, scatter
+from optmodel.numerics.arrays import Floats, largest
 from optmodel.numerics.highs import solve_linear
 
 from ..runaway import GrowthAlarm, is_far, run_ahead, stride_length, without_noise
@@ -15,10 +16,8 @@ from .form import Iterate, SlackForm
 
 #: Iterates this many times larger than the start are suspected of running away.
 SUSPECT = 1e4
-#: Rounding alone violates a row by this share of the size of its terms.
-ROW_NOISE = 1e-13
-#: The most Gauss-Newton steps that bring a point of a path back to the rows.
-PROJECTIONS = 8
+#: A stride at whose end the objective overflows is cut to these shares in turn.
+SHORTER = (1.0, 0.1, 0.01, 0.001)
 #: A linear program that takes this many iterations may be creeping along the facets of a cone.
 SLOW_LINEAR = 50
 
@@ -91,7 +90,10 @@ def _run_ahead(form: SlackForm, start: Evaluation, first_step: Floats) -> list[F
         step = np.where(np.where(step > 0, problem.upper, -problem.lower) < np.inf, 0.0, step)
         if not largest(step):
             return None
-        ahead = form.evaluate(at.x + step * (stride_length(at.x) / largest(step)))
+        for share in SHORTER:
+            ahead = form.evaluate(at.x + step * (share * stride_length(at.x) / largest(step)))
+            if ahead.objective != -math.inf:
+                break
         found = onto_rows(form, ahead) if ahead.objective < at.objective else None
         return None if found is None else (found, found.x - at.x)
 
@@ -100,24 +102,4 @@ def _run_ahead(form: SlackForm, start: Evaluation, first_step: Floats) -> list[F
 
 def onto_rows(form: SlackForm, at: Evaluation) -> Evaluation | None:
     """A nearby point, in relative terms, where the rows hold to rounding."""
-    problem, (i, j) = form.problem, form.jacobian_pattern
-    previous = math.inf
-    for _ in range(PROJECTIONS):
-        unit = np.maximum(abs(at.x), 1.0)
-        excess = problem.excess(at.rows)
-        size = np.maximum(scatter(i, abs(at.jacobian()) * unit[j], form.m), 1e-8)
-        error = largest(excess / size)
-        if error <= ROW_NOISE:
-            return at
-        if not error < previous:
-            break
-        held = (excess != 0) | ~form.inequality
-        unit *= (at.x > problem.lower) & (at.x < problem.upper)
-        form.system.load(0.0, at.jacobian() * unit[j] * (held / size)[i])
-        diagonal = np.concatenate((np.ones(form.n), np.full(form.m, -1e-10)))
-        form.factor(diagonal, 0 * diagonal)
-        move = form.solve(np.concatenate((np.zeros(form.n), -excess / size)))[: form.n]
-        if not math.isfinite(largest(move)):
-            break
-        at, previous = form.evaluate(problem.clip(at.x + unit * move)), error
-    return None
+    return restoration.onto_rows(form.problem, at, np.ones(form.n), form.system)

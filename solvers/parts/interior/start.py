@@ -19,9 +19,11 @@ MAX_GUESS = 1e3
 LEAST_SLOPE = 1e-2
 #: How far a start with no multipliers is moved inside its bounds.
 COLD_PUSH = 1e-2
+#: The same for a slack. Its row has a size of about 10.
+SLACK_PUSH = 0.3
 
 
-def inside(values: Floats, lower: Floats, upper: Floats, push: float) -> Floats:
+def inside(values: Floats, lower: Floats, upper: Floats, push: Floats | float) -> Floats:
     """Move values inside their bounds by `push` times the bound's size, or the range if less."""
     room = upper - lower
     above = lower + push * np.minimum(np.maximum(1.0, abs(lower)), room)
@@ -30,15 +32,22 @@ def inside(values: Floats, lower: Floats, upper: Floats, push: float) -> Floats:
 
 
 def gradient_scaling(
-    problem: Problem, at: Evaluation, max_slope: float, variables: Floats
+    problem: Problem,
+    at: Evaluation,
+    max_slope: float,
+    variables: Floats,
+    most: Floats | float = 1.0,
 ) -> Scaling:
-    """Scale each function by its steepest slope at a point (Wächter and Biegler, section 3.8)."""
+    """Scale each function by its steepest slope at a point (Wächter and Biegler, section 3.8).
+
+    No function's factor is larger than `most`.
+    """
     rows, columns = problem.functions.jacobian_pattern
     slopes = np.zeros(problem.m + 1)
     slopes[0] = largest(at.gradient() / variables)
     np.maximum.at(slopes, rows + 1, abs(at.jacobian()) / variables[columns])
-    factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR), 1.0)
-    if slopes[0] < LEAST_SLOPE and not (problem.warm and abs(at.objective) >= 1):
+    factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR * most), most)
+    if slopes[0] * factors[0] < LEAST_SLOPE and not (problem.warm and abs(at.objective) >= 1):
         # A tiny objective would meet any absolute tolerance anywhere. Its curvature tells it
         # from one that merely starts near a minimum.
         weights = np.zeros(problem.m + 1)
@@ -54,7 +63,7 @@ def first_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate:
     """Slacks inside their bounds, z = 1 and y = 0, at a point where all is defined."""
     lower, upper = form.problem.row_lower, form.problem.row_upper
     nearest = np.minimum(np.maximum(at.rows, lower), upper)
-    slack = inside(nearest, lower, upper, push)
+    slack = inside(nearest, lower, upper, push if push < COLD_PUSH else SLACK_PUSH)
     if push >= COLD_PUSH:
         # A slack near its bound would block every step that its violated row needs.
         excess = nearest - at.rows

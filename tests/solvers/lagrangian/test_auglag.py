@@ -8,11 +8,8 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, optimum, rosenbrock, solve, values
-from optmodel_solvers.lagrangian.recovery import Recovery
-from optmodel_solvers.lagrangian.units import balanced_units
 from pytest import approx
 
-from optmodel import read_model
 from optmodel.algebra import evaluator
 
 seeds = st.integers(0, 10**6)
@@ -320,27 +317,11 @@ def in_odd_units(n, start, objective=None, rows=None):
     return build((start / units).tolist(), seen(objective), seen(rows)), units
 
 
-def test_balanced_units_undo_the_users_units():
-    def rows(x):
-        return [10.0**k * (a + b) == 2 * 10.0**k for k, (a, b) in enumerate(pairwise(x))]
-
-    m, units = in_odd_units(8, 1, sum, rows)
-    problem = read_model(m)
-    variables, outputs = balanced_units(
-        problem, problem.functions.at(problem.start.x), problem.start.x
-    )
-    order = [int(name[2:-1]) for name in problem.variable_names]
-    assert abs(np.log10(variables * units[order])).max() < 0.5
-    assert np.log10(outputs[1:]) == pytest.approx(np.arange(7), abs=0.5)
-
-
-def test_after_a_stall_the_solve_begins_again_in_balanced_units(monkeypatch, capsys):
+def test_the_first_attempt_needs_no_scaling_factors(capsys):
     def valley(x):
         return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
 
-    pursue, stalls = Recovery._pursue, iter([True])
-    monkeypatch.setattr(Recovery, "_pursue", lambda *a: None if next(stalls, 0) else pursue(*a))
     m, units = in_odd_units(10, 0.5, valley, lambda x: [sum(x) == 10])
     assert optimum(m, tee=True).iterations < 30
-    assert "Trying balanced units." in capsys.readouterr().out
+    assert "Trying" not in capsys.readouterr().out
     assert values(m) * units == pytest.approx(np.ones(10), abs=1e-6)

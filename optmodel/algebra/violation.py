@@ -1,0 +1,71 @@
+"""How far the rows miss their bounds, by a measure that no change of units can loosen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..numerics.arrays import Floats, largest, scatter
+from .evaluator import Sweep
+from .functions import Functions
+
+#: The loosest tolerance for a violation that the user may ask for.
+TOLERANCE = 1e-6
+#: Rounding alone violates a row by up to this share of its terms.
+ROW_ROUNDING = 1e-13
+#: A violation this small meets any tolerance that can be met, and needs no closer look.
+NEGLIGIBLE = 1e-12
+
+
+class Yardstick:
+    """Measures each row's miss in the smaller of two units, unless rounding forbids that.
+
+    One is absolute: 1, or the bound if that is larger. The other is the size of the row's terms
+    at the point, `|J| |x|`. That is never less than the row's constant or, for a row such as
+    `x * y == 0` whose terms may all vanish, than its natural size.
+    """
+
+    def __init__(
+        self, view: Functions, lower: Floats, upper: Floats, natural: Floats, factors: Floats | None
+    ) -> None:
+        """`factors` are the user's for the rows. One above 1 makes the absolute unit smaller."""
+        self._view, self._lower, self._upper = view, lower, upper
+        self._rows, self._scale = view.outputs[1:], view.output_scale[1:]
+        graph = view.evaluator.graph
+        form, source, weight = graph.terms.take(graph.top.terms)
+        constant = scatter(form - graph.top.forms.start, weight * (source == 0), len(graph.outputs))
+        bounds = np.array([lower, upper])
+        bounds[np.isinf(bounds)] = 0.0
+        sides = abs(bounds - constant[self._rows] * self._scale)
+        self._natural = natural
+        # Each has a line for the lower bounds, and one for the upper.
+        self._absolute = np.maximum(abs(bounds), 1 if factors is None else 1 / factors.clip(1))
+        self._least_terms = np.where(
+            sides > 0, np.maximum(sides, natural * ROW_ROUNDING / TOLERANCE), natural
+        )
+        self._smallest = np.minimum(self._absolute, self._least_terms)
+        self._greatest = np.maximum(self._absolute, natural)
+
+    def terms(self, sweep: Sweep) -> Floats:
+        """|J| |x|, with every path through the graph counted by its size. 0 if it is undefined."""
+        changes = sweep.tangents(abs(sweep.x), absolute=True)[sweep.evaluator.graph.top.forms]
+        sizes = changes[self._rows] * self._scale
+        return np.where(np.isfinite(sizes), sizes, 0.0)
+
+    def _misses(self, sweep: Sweep) -> Floats:
+        rows = sweep.outputs[self._rows] * self._scale
+        return np.maximum((self._lower - rows, rows - self._upper), 0.0)
+
+    def violations(self, sweep: Sweep, terms: Floats | None = None) -> Floats:
+        """For each row. Far enough out all is rounding, so that excuses only the natural size."""
+        terms = self.terms(sweep) if terms is None else terms
+        units = np.minimum(self._absolute, np.maximum(terms, self._least_terms))
+        rounding = np.minimum(terms * (ROW_ROUNDING / TOLERANCE), self._natural)
+        return (self._misses(sweep) / np.maximum(units, rounding)).max(axis=0)
+
+    def violation(self, sweep: Sweep) -> float:
+        """The worst. Where its exact value cannot matter, this gives a quicker upper bound."""
+        misses = self._misses(sweep)
+        most = largest((misses / self._smallest).ravel())
+        if not most > NEGLIGIBLE or largest((misses / self._greatest).ravel()) > TOLERANCE:
+            return most
+        return largest(self.violations(sweep))

@@ -1,0 +1,47 @@
+"""Whether a point that meets a square system of equations is near its root.
+
+Small residuals do not say so: in `h + 0.1 == oh + salt`, any h under 1e-7 leaves one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra.violation import ROW_ROUNDING
+from ..numerics.arrays import Floats, largest, renumber
+from ..numerics.lu import SquareSystem
+from .first_order import FirstOrder
+
+#: The Newton step that remains may be this many times the tolerance, beside a variable's value.
+ALLOWANCE = 100.0
+#: A value below this share of its natural size counts as that large, since it may be meant as 0.
+TRACE = 1e-3
+
+
+def distance_from_root(check: FirstOrder) -> Floats | None:
+    """The relative Newton step of each variable, if one is too long and truly leads to a root."""
+    problem, at = check.problem, check.evaluation
+    free = (problem.lower < problem.upper).nonzero()[0]
+    equal = (problem.row_lower == problem.row_upper).nonzero()[0]
+    if len(free) != len(equal) or not len(free):
+        return None
+    residual = problem.excess(at.rows)[equal]
+    residual[abs(residual) <= ROW_ROUNDING * check.row_terms[equal]] = 0.0
+    if not residual.any():
+        return None
+    rows, columns = problem.functions.jacobian_pattern
+    i, j = renumber(equal, problem.m)[rows], renumber(free, problem.n)[columns]
+    kept = (i >= 0) & (j >= 0)
+    system = SquareSystem(i[kept], j[kept], len(free))
+    if not system.factor((at.jacobian() * check.sizes[columns])[kept]):
+        return None
+    x = check.x.copy()
+    x[free] -= system.solve(residual) * check.sizes[free]
+    x = problem.clip(x)
+    steps = abs(x - check.x) / np.maximum(abs(x), TRACE * problem.sizes.variables)
+    if not largest(steps) > ALLOWANCE * check.tolerance:
+        return None
+    # A matrix that is singular but for rounding gives a long step that leads nowhere.
+    sizes = check.row_sizes[equal]
+    left = problem.excess(problem.functions.at(x).rows)[equal]
+    return steps if largest(left / sizes) < largest(residual / sizes) / 2 else None

@@ -1,0 +1,86 @@
+"""Whether a path of points shows that the objective improves without limit."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..algebra.domain import evaluable
+from ..algebra.functions import Evaluation
+from ..numerics.arrays import Floats, largest
+from ..problem import INFINITE, STEADY, Problem
+
+#: Far along a path, rounding alone violates a row by this share of the size of its terms.
+PATH_ROUNDING = 1e-11
+#: A path must end at infinity or this many natural sizes away, in a variable or the objective.
+FAR_OUT = 1e12
+#: A straight path is followed on, by these multiples of its last step.
+BEYOND = tuple(10.0 ** (5 * k) for k in range(1, 13))
+#: Two steps lie on one line if no entry of theirs differs by more than this, relatively.
+STRAIGHT = 1e-9
+
+
+def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
+    """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
+    if len(path) < 4 or not all((problem.clip(x) == x).all() for x in path):
+        return False
+    points = [problem.functions.at(x) for x in path]
+    if not all(math.isfinite(at.objective) and evaluable(at.sweep) for at in points):
+        return False
+    if not problem.strict_violation(points[0]) <= feasibility:
+        return False
+    if problem.m:
+        # Far out, rounding can hide that curved rows never meet. So the way there must be exact.
+        first = problem.yardstick.violations(points[1].sweep)
+        if not largest(first[~problem.linear_rows]) <= feasibility:
+            return False
+    if not all(_holding(problem, at, feasibility).all() for at in points[1:]):
+        return False
+    values = [problem.sense * at.objective for at in points]
+    *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
+    sizes = problem.sizes
+    far = max(largest(path[-1] / sizes.variables), -values[-1] / sizes.objective) >= FAR_OUT
+    far = far or max(largest(path[-1]), -values[-1]) >= INFINITE
+    steady = min(gains) > 0 and last >= STEADY * earlier
+    return far and steady and not _ends_further_out(problem, path, values[-1], feasibility)
+
+
+def _holding(problem: Problem, at: Evaluation, feasibility: float) -> np.ndarray:
+    terms = problem.yardstick.terms(at.sweep)
+    return (abs(problem.excess(at.rows)) <= PATH_ROUNDING * terms) | (
+        problem.yardstick.violations(at.sweep, terms) <= feasibility
+    )
+
+
+def _ends_further_out(
+    problem: Problem, path: list[Floats], value: float, feasibility: float
+) -> bool:
+    """Whether a linear row blocks a straight path, or its objective turns, before it overflows.
+
+    Infinity is not 1e20 to one who counts molecules.
+    """
+    before, step = path[-2] - path[-3], path[-1] - path[-2]
+    parallel = step - before * (largest(step) / largest(before))
+    if (abs(parallel) > STRAIGHT * abs(step)).any():
+        return False
+    moves = abs(step) / problem.sizes.variables
+    cleaned = step * (moves > STRAIGHT * largest(moves))  # the rest may be noise
+    return all(_ends(problem, path[-1], way, value, feasibility) for way in (step, cleaned))
+
+
+def _ends(problem: Problem, x: Floats, step: Floats, value: float, feasibility: float) -> bool:
+    for multiple in BEYOND:
+        at = problem.functions.at(x + multiple * step)
+        further = problem.sense * at.objective
+        if not math.isfinite(further + largest(at.rows)):
+            return False
+        # Only a change that rounding of the point cannot explain counts.
+        noise = at.sweep.tangents(abs(at.x), absolute=True)[at.sweep.evaluator.graph.top.forms][0]
+        if further - value > PATH_ROUNDING * noise:
+            return True
+        if not _holding(problem, at, feasibility)[problem.linear_rows].all():
+            return True
+        value = further
+    return False

@@ -1,0 +1,5 @@
+"""Systems of equations: Newton's method with bounds, on the whole or block by block."""
+
+from .simulation import is_simulation, simulate
+
+__all__ = ["is_simulation", "simulate"]

@@ -1,0 +1,88 @@
+"""The ways to attempt a problem: their settings, their starts, and their order.
+
+The variants of the method fail on largely different problems, so another attempt is the cheapest
+cure for a stall.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optmodel import Problem
+from optmodel.numerics.arrays import Floats
+
+from ..parts.interior.start import MAX_SLOPE, inside
+from .primal_dual import Settings
+
+#: A variable with no start begins this share of its size inside its bounds. At 0.01, a flow that
+#: multiplies the rest of its model leaves that model nearly singular.
+UNSTARTED_PUSH = 0.1
+#: That push varies by this share, so that variables which are alike do not begin as one.
+PUSH_SPREAD = 0.3
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """One way to attempt the problem.
+
+    Attributes:
+        slope: The largest slope that the functions are scaled to.
+        as_written: Whether it works in the user's own units. A misleading start can spoil the fit.
+        relative: Whether each variable is measured in units of its start.
+        noise: The relative size of a seeded random change of the start.
+        across: If not 0, a variable with two bounds starts in the lower or upper half of its
+            range, by this sign times a seeded random one. It is tried only to get feasible.
+    """
+
+    name: str
+    settings: Settings
+    slope: float = MAX_SLOPE
+    as_written: bool = False
+    relative: bool = False
+    noise: float = 0.0
+    across: int = 0
+
+    def moved(self, problem: Problem, x: Floats, seed: int) -> Floats:
+        """Where it begins, given where the first attempt did."""
+        change = np.random.default_rng(seed).uniform(-0.5, 0.5, problem.n)
+        change += np.copysign(0.5, change)
+        moved = x + self.noise * change * np.maximum(abs(x), 1.0)
+        if not self.across:
+            return moved
+        width = problem.upper - problem.lower
+        inner = problem.lower + width * (1 + self.across * change) / 2
+        return np.where(np.isfinite(width), inner, moved)
+
+
+def first_start(problem: Problem) -> Floats:
+    """The user's start, in which a value of 0 on or beyond a bound stands for none."""
+    x = problem.start.x
+    if x.all():
+        return x
+    push = UNSTARTED_PUSH * (1 + PUSH_SPREAD * np.cos(np.arange(problem.n)))
+    return np.where(x == 0, inside(x, problem.lower, problem.upper, push), x)
+
+
+_CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
+_DISTANT = Settings(delta=1e-3, guess=False)
+STRATEGIES = (
+    Strategy("the default", Settings()),
+    Strategy("the model's own units", Settings(), as_written=True),
+    Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
+    Strategy(
+        "the classical line search, in relative units",
+        replace(_CAUTIOUS, growth=None),
+        slope=1.0,
+        relative=True,
+    ),
+    Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
+    Strategy("a distant start", _DISTANT, noise=4.0),
+    Strategy("the opposite distant start", _DISTANT, noise=-4.0),
+    Strategy("a start across the bounds", _DISTANT, across=1),
+    Strategy("the opposite start across the bounds", _DISTANT, across=-1),
+)
+#: For a point that is already good: after a stall, or with the user's multipliers.
+RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
+WARM = Settings(mu=1e-6, push=1e-4, guess=False)
