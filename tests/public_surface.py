@@ -30,6 +30,7 @@ DESCRIBED = {
     "Run": "note report verify",
     "Options": " ".join(option.name for option in fields(Options)),
     "Case": "labels units",
+    **dict.fromkeys(("Block", "Change", "DeficitTier", "GroupLimit", "Member", "Reserve"), ""),
     "Failure": "error message traceback",
     "Point": "x y z",
     "Profile": "ratios count share",
@@ -37,6 +38,7 @@ DESCRIBED = {
 }
 #: These have no public constructor.
 MADE_BY_US = {
+    *("Miss", "NewaveImport", "Policy"),
     *("Batch", "Classification", "Comparison", "DerivativeCheck", "Diagnosis", "HeadStudy"),
     *("Operation", "Options", "Problem", "Profile", "Result", "Run", "Schedule", "Simulation"),
     *("Step", "Trial"),

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from ..ampl.executable import pairs
-from ..errors import OptmodelError
+from ..errors import OptionError, OptmodelError
 from .common import (
     EXIT_CODES,
+    INTERRUPTED,
     ShowLog,
     SolverOptions,
     group,
@@ -21,11 +22,21 @@ from .common import (
 
 app = group("Schedule hydro plants on river cascades.")
 
-CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of CSV tables.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+CaseFolder = Annotated[
+    Path, typer.Argument(metavar="CASE", help="A folder of CSV tables, or an .xlsx workbook.")
+]
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder for the results, or an .xlsx file.")
+]
 SolverName = Annotated[str | None, typer.Option(help="The solver; by default, auglag.")]
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Seconds for each solve.")]
 Objective = Annotated[str | None, typer.Option(help="energy, thermal or dispatch.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes; by default, one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -38,7 +49,7 @@ Settings = Annotated[
 def _reporting() -> Iterator[None]:
     """A sound case that has no plan ends with the code of that status."""
     register_all()
-    from ..hydro.conflict import InfeasibleCaseError
+    from ..hydro.planning.conflict import InfeasibleCaseError
 
     with plain_errors():
         try:
@@ -52,8 +63,8 @@ def _reporting() -> Iterator[None]:
 
 
 def _settings(objective: str | None, given: list[str] | None) -> dict[str, Any]:
-    from ..hydro.names import CaseError
-    from ..hydro.settings import OF_CASE, setting_name, setting_value
+    from ..hydro.case.names import CaseError
+    from ..hydro.case.settings import OF_CASE, setting_name, setting_value
 
     def number(text: str) -> float:
         try:
@@ -71,6 +82,33 @@ def _settings(objective: str | None, given: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+@contextmanager
+def _executor(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptionError("--scheduler needs Dask: install optmodel's extra 'dask'.") from None
+    with Client(scheduler) as client:
+        yield client
+
+
+def _prepare(case: Path, out: Path) -> None:
+    from ..output.workbook import is_workbook
+
+    if out.is_file() and out.samefile(case):
+        raise OptionError(f"'{out}' is the case itself. Choose another name for the results.")
+    make_folder(out.parent if is_workbook(out) else out)
+
+
+def _policy(file: Path | None) -> Any:
+    from ..hydro.uncertainty.policy import read_policy
+
+    return None if file is None else read_policy(file)
+
+
 def _wrote(paths: list[Path]) -> None:
     typer.echo(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}.")
 
@@ -85,21 +123,34 @@ def solve(
     option: SolverOptions = None,
     time_limit: TimeLimit = None,
     log: ShowLog = False,
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Value the final storage by this policy.")
+    ] = None,
 ) -> None:
     """Solve a case, and write its schedule, a summary and a report page."""
-    from ..hydro import schedule
-    from ..hydro.reader import read_case
+    from ..hydro.case.reader import read_case
+    from ..hydro.planning import schedule
+    from ..hydro.reports.text import costs_line, energy_lines
+    from ..hydro.uncertainty.production import heads_vary
 
     with _reporting():
-        study = read_case(case, **_settings(objective, settings))
-        make_folder(out)
+        study = read_case(
+            case, **_settings(objective or ("dispatch" if policy else None), settings)
+        )
+        _prepare(case, out)
         given = {"timelimit": time_limit, "options": pairs(option or []) or None}
         keywords: dict[str, Any] = {key: v for key, v in given.items() if v is not None}
-        plan = schedule.solve(study, solver, tee=log, **keywords)
+        plan = schedule.solve(study, solver, policy=_policy(policy), tee=log, **keywords)
         paths = plan.write(out)
     typer.echo(
         f"{plan.status.title()}: objective {plan.objective:.10g} {study.units['objective']}."
     )
+    if plan.status == "optimal" and heads_vary(study).any():
+        typer.echo("The optimum is local: where heads vary, a better plan may exist.")
+    if plan.costs:
+        typer.echo(f"{costs_line(plan.costs | {'penalty': plan.penalty}).capitalize()}.")
+    for line in energy_lines(plan.summary()):
+        typer.echo(line)
     for remark in plan.remarks:
         typer.echo(remark)
     _wrote(paths)
@@ -126,46 +177,50 @@ def simulate(
     solver: SolverName = None,
     option: SolverOptions = None,
     time_limit: TimeLimit = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes; by default, one for each core.")
-    ] = None,
+    workers: Workers = None,
     resume: Annotated[
         Path | None, typer.Option(help="A file that keeps finished scenarios for a later run.")
     ] = None,
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also run this trained policy, as sddp.")
+    ] = None,
+    forecast: Annotated[
+        str, typer.Option(help="The inflows that --rolling plans on: mean or conditional.")
+    ] = "mean",
+    scheduler: Scheduler = None,
 ) -> None:
     """Operate a case through historical or synthetic inflows, and report the spread."""
-    from ..hydro import inflows, simulation
-    from ..hydro.reader import read_case
-    from ..hydro.report import POLICIES, amount
+    from ..hydro.case.reader import read_case
+    from ..hydro.reports.text import policy_lines
+    from ..hydro.uncertainty import inflows, simulation
 
     if synthetic and years:
         raise typer.BadParameter("--years chooses historical windows: leave out --synthetic.")
+    if forecast != "mean" and not rolling:
+        raise typer.BadParameter("--forecast is that of the rolling policy: add --rolling.")
     with _reporting():
-        study = read_case(case, **_settings(objective, settings))
+        study = read_case(
+            case, **_settings(objective or ("dispatch" if policy else None), settings)
+        )
         if synthetic:
             scenarios = inflows.synthetic_inflows(study, synthetic, seed, order)
         else:
             scenarios = _chosen(inflows.historical_windows(study), years)
-        make_folder(out)
+        _prepare(case, out)
         options: dict[str, Any] = dict(pairs(option or []))
         if time_limit is not None:
             options["time_limit"] = time_limit
-        done = simulation.simulate(
-            study, scenarios, rolling, solver, options, workers=workers, resume=resume
-        )
+        trained = _policy(policy)
+        with _executor(scheduler) as executor:
+            batch: dict[str, Any] = {"executor": executor, "workers": workers, "resume": resume}
+            done = simulation.simulate(
+                study, scenarios, rolling, solver, options, trained, forecast, **batch
+            )
         paths = done.write(out)
     policies = done.summary()["policies"]
-    for policy, figures in policies.items():
-        line = f"{POLICIES[policy][0]}: {figures['scenarios']} of {len(scenarios)} scenarios solved"
-        line += f", {figures['optimal']} proved optimal"
-        if figures["scenarios"]:
-            mean, low, high = (amount(figures["objective"][k]) for k in ("mean", "min", "max"))
-            line += f"; objective {mean} {study.units['objective']}, from {low} to {high}"
-        if figures.get("shortfall_risk"):
-            line += f"; mean penalty for missed targets {amount(figures['penalty']['mean'])}"
-        if "deficit_risk" in figures:
-            line += f"; deficit risk {100 * figures['deficit_risk']:.1f} %"
-        typer.echo(line.replace("\u00a0", " ") + ".")
+    for kind, figures in policies.items():
+        for line in policy_lines(kind, figures, study.units):
+            typer.echo(line)
         for name, message in list(figures["failures"].items())[:3]:
             typer.echo(f"Scenario {name} failed. {message}", err=True)
     _wrote(paths)
@@ -188,10 +243,108 @@ def _chosen(windows: dict[str, Any], years: str | None) -> dict[str, Any]:
     return chosen
 
 
+@app.command()
+def train(
+    case: CaseFolder,
+    out: Annotated[Path, typer.Option(metavar="POLICY", help="The file for the policy.")],
+    time_limit: Annotated[float | None, typer.Option(min=0, help="Seconds for it all.")] = None,
+    iterations: Annotated[int | None, typer.Option(min=0, help="The most iterations.")] = None,
+    tolerance: Annotated[
+        float,
+        typer.Option(min=0, help="Stop if ten iterations raise the bound by less, as a share."),
+    ] = 1e-4,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed; by default, 0.")] = None,
+    order: Annotated[
+        int | None, typer.Option(min=0, help="The months that an inflow depends on; by default, 1.")
+    ] = None,
+    openings: Annotated[
+        str | None,
+        typer.Option(
+            help="The outcomes of a month: a number, by default 12, or a CSV file of them."
+        ),
+    ] = None,
+    risk_weight: Annotated[
+        float | None, typer.Option(min=0, max=1, help="The weight of CVaR; by default, 0.")
+    ] = None,
+    risk_tail: Annotated[
+        float | None,
+        typer.Option(min=0, max=1, help="The dearest share in CVaR; by default, 0.25."),
+    ] = None,
+    extra_years: Annotated[
+        int | None, typer.Option(min=0, help="Years past the horizon, in the place of end targets.")
+    ] = None,
+    keep_cuts: Annotated[
+        bool, typer.Option("--keep-cuts", help="Keep every cut, and select none.")
+    ] = False,
+    series: Annotated[int, typer.Option(min=0, help="Series for the final mean cost.")] = 200,
+    lanes: Annotated[
+        int | None, typer.Option(min=1, help="The passes that can run at once; by default, 4.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the policy in --out.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that policy.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a page about the training.")
+    ] = None,
+    objective: Objective = None,
+    settings: Settings = None,
+) -> None:
+    """Train a policy for inflows that are not known, by stochastic dual dynamic programming."""
+    from ..hydro.case.reader import read_case
+    from ..hydro.reports.text import training_lines
+    from ..hydro.uncertainty import training
+    from ..hydro.uncertainty.openings import read_openings
+
+    with _reporting():
+        if out.is_file() and not (resume or overwrite):
+            raise OptionError(f"'{out}' exists. Go on from it with --resume, or use --overwrite.")
+        study = read_case(case, **_settings(objective or "dispatch", settings))
+        method: dict[str, Any] = {
+            "seed": seed,
+            "order": order,
+            "risk_weight": risk_weight,
+            "risk_tail": risk_tail,
+            "extra_years": extra_years,
+            "lanes": lanes,
+            "cut_selection": False if keep_cuts else None,
+        }
+        if openings is not None:
+            method["openings"] = (
+                int(openings) if openings.isdecimal() else read_openings(openings, study)
+            )
+        for path in filter(None, (out, report)):
+            make_folder(path.parent)
+        with _executor(scheduler) as executor:
+            policy = training.train(
+                study,
+                out,
+                resume=_policy(out if resume else None),
+                time_limit=time_limit,
+                iterations=iterations,
+                tolerance=tolerance,
+                series=series,
+                executor=executor,
+                workers=workers,
+                progress=True,
+                **{name: value for name, value in method.items() if value is not None},
+            )
+        if report is not None:
+            policy.write_report(study, report)
+    for line in training_lines(policy._training(study), study.currency):
+        typer.echo(line)
+    typer.echo(f"Wrote {out}. With --resume, the training goes on from it.")
+    raise typer.Exit(INTERRUPTED if policy.stop == "interrupted" else 0)
+
+
 @app.command("import-newave")
 def import_newave(
-    deck: Annotated[Path, typer.Argument(metavar="DECK", help="The folder of the deck's files.")],
-    case: Annotated[Path, typer.Argument(metavar="CASE", help="The folder for the new case.")],
+    deck: Annotated[Path, typer.Argument(metavar="DECK", help="The deck's folder, or its zip.")],
+    case: Annotated[
+        Path, typer.Argument(metavar="CASE", help="The folder for the new case, or an .xlsx file.")
+    ],
     months: Annotated[int, typer.Option(min=1, help="The length of the horizon.")] = 60,
     outlet: Annotated[
         str | None, typer.Option(help="Keep only this plant and those above it.")
@@ -201,19 +354,23 @@ def import_newave(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a case that is in CASE.")
     ] = False,
+    study_horizon: Annotated[
+        bool, typer.Option("--study-horizon", help="End where the deck's study ends.")
+    ] = False,
 ) -> None:
     """Turn a NEWAVE deck into a case."""
-    from ..hydro import newave
-    from ..hydro.writer import write_case
+    from ..hydro.case.writer import write_case
+    from ..hydro.newave.importer import read_newave
 
     with _reporting():
-        given: dict[str, Any] = {"months": months} | _settings(objective, settings)
-        study = newave.import_newave(deck, outlet=outlet, **given)
+        given: dict[str, Any] = {"months": None if study_horizon else months}
+        study, unused = read_newave(deck, outlet=outlet, **given | _settings(objective, settings))
         write_case(study, case, overwrite)
     reservoirs = sum(plant.useful_storage > 0 for plant in study.cascade.values())
     typer.echo(
         f"Wrote {case}: {len(study.cascade)} plants, {reservoirs} of them reservoirs, and "
         f"{len({unit.name for unit in study.thermals})} thermal plants, from {study.labels[0]} to "
         f"{study.labels[-1]}.\nThe objective is {study.objective} and inflow_year is "
-        f"{study.inflow_year}; case.csv sets both.\nNot read: {newave.LEFT_OUT}."
+        f"{study.inflow_year}; the table 'case' sets both."
     )
+    typer.echo("\n  ".join(["In the deck, and not used:", *unused]) if unused else "All was used.")

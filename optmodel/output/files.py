@@ -19,7 +19,7 @@ class Verbatim(str):
 
 
 def _cell(value: object) -> str:
-    if value is None:
+    if value is None or value != value:  # NaN is a number that is not known
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -40,14 +40,15 @@ def json_text(content: Mapping[str, Any]) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def write_files(folder: Path, texts: Mapping[str, str]) -> list[Path]:
+def write_files(folder: Path, texts: Mapping[str, str | bytes]) -> list[Path]:
     """Write every file aside, and only then move each into its place."""
     folder.mkdir(parents=True, exist_ok=True)
     aside = {folder / name: folder / f".{name}.{uuid.uuid4().hex}.tmp" for name in texts}
     try:
         for path, temporary in aside.items():
-            with temporary.open("x", encoding="utf-8", newline="") as file:
-                file.write(texts[path.name])
+            content = texts[path.name]
+            with temporary.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
         for path, temporary in aside.items():

@@ -1,0 +1,3 @@
+# %% Solution
+def future_cost(kept, cost):
+    return np.mean(cost(100 - kept - FEBRUARY))

@@ -1,0 +1,1 @@
+"""The data of a study, and its files."""

@@ -1,0 +1,1 @@
+"""The best plan for inflows that are known."""

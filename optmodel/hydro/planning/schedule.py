@@ -1,0 +1,108 @@
+"""Solve a case, and give its schedule."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...errors import OptionError, OptmodelError
+from ..case.cascade import Array
+from ..case.definition import Case
+from ..case.monthly import Monthly
+from ..reports.course import Course
+from ..reports.schedule import Schedule
+from .conflict import InfeasibleCaseError, describe, find_shortfalls
+from .dispatch import marginal_costs
+from .model import FutureCost, build_model
+from .solution import heads_and_powers, read_course, table, verdict, water_values
+from .ties import ROUGH, break_tie, wastes, with_thrift
+
+DEFAULT_SOLVER = "auglag"
+
+
+def solve(
+    case: Case,
+    solver: Any = None,
+    model: Any = None,
+    policy: FutureCost | None = None,
+    **keywords: Any,
+) -> Schedule:
+    """The best schedule of a case.
+
+    Args:
+        solver: A Pyomo solver, or its name. `keywords`, such as `timelimit`, go to its `solve`.
+        model: One from `build_model(case)`, which you may have extended.
+        policy: A trained `Policy`, whose cost of the future values the final storage.
+
+    Raises:
+        InfeasibleCaseError: With the plant and month at fault.
+        OptmodelError: If the solver stopped before it had any usable plan.
+    """
+    name = DEFAULT_SOLVER if solver is None else solver
+    if isinstance(name, str):
+        solver = pyo.SolverFactory(name) if name in pyo.SolverFactory else None
+        if solver is None or not solver.available(exception_flag=False):
+            raise OptionError(f"There is no solver '{name}' here. Try {DEFAULT_SOLVER}.")
+    else:
+        name = getattr(solver, "name", type(solver).__name__)
+    if model is not None and policy is not None:
+        raise OptionError("With a model of your own, give the policy to build_model.")
+    model = build_model(case, policy=policy) if model is None else model
+    model.dual.clear()
+    began = perf_counter()
+    results = solver.solve(model, **keywords)
+    status, message = verdict(model, results)
+    if status not in ("optimal", "feasible"):
+        if status != "stopped" and (shortfalls := find_shortfalls(case, model)):
+            raise InfeasibleCaseError(describe(case, shortfalls), shortfalls)
+        if status == "infeasible":
+            raise InfeasibleCaseError(message)
+        raise OptmodelError(f"{name} found no usable schedule. {message}")
+
+    ours = hasattr(results, "details")
+
+    def solve_again() -> str:
+        again = dict(keywords)
+        if keywords.get("timelimit") is not None:
+            again["timelimit"] = max(keywords["timelimit"] - (perf_counter() - began), 0.0)
+        if ours and not set(ROUGH) & set(keywords):
+            again["options"] = ROUGH | dict(keywords.get("options") or {})
+        return verdict(model, solver.solve(model, **again))[0]
+
+    course = read_course(case, model)
+    priced = status == "optimal" and len(model.dual) > 0
+    values = water_values(case, model, course) if priced else None
+    if status == "optimal" and model.objective.active and wastes(case, course):
+        with with_thrift(model, case, ours):
+            break_tie(model, case, solve_again)
+        course = read_course(case, model)
+    return _schedule(case, model, course, values, solver=name, status=status, message=message)
+
+
+def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending: Any) -> Schedule:
+    def by_plant(series: Array) -> Monthly:
+        return Monthly(case.labels[0], dict(zip(case.cascade, series, strict=True)), gaps=True)
+
+    dispatch = dict(course.dispatch)
+    if dispatch and values is not None:
+        dispatch["marginal_cost"] = marginal_costs(m, case)
+    objective = next(m.component_data_objects(pyo.Objective, active=True))
+    unit = m.objective_unit.value if objective is m.objective else 1.0
+    return Schedule(
+        case,
+        objective=pyo.value(objective) * unit,
+        balance_error=max(abs(row.slack()) for row in m.balance.values()),
+        inflow=by_plant(table(case, m.inflow)),
+        storage=by_plant(course.storage),
+        turbined=by_plant(course.turbined),
+        spill=by_plant(course.spill),
+        head=by_plant(heads_and_powers(case, course.storage, course.turbined, course.spill)[0]),
+        power=by_plant(course.power),
+        water_value=None if values is None else by_plant(values),
+        dispatch={name: Monthly(case.labels[0], by_area) for name, by_area in dispatch.items()},
+        costs=course.costs,
+        misses=course.misses,
+        **ending,
+    )

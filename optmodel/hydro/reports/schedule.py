@@ -1,0 +1,56 @@
+"""A plan that can write itself."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...output.files import Verbatim, csv_text
+from ...output.workbook import Rows
+from ..case.definition import Case
+from ..case.energy import greatest_energy
+from .files import per_cent, write_results
+from .plan import Plan
+from .plan_page import plan_page
+
+PLANT_COLUMNS = ("inflow", "storage", "turbined", "spill", "head", "power", "water_value")
+AREA_COLUMNS = ("demand", "hydro", "thermal", "imports", "deficit", "surplus", "marginal_cost")
+
+
+class Schedule(Plan):
+    """The result of `solve`. docs/hydro.md lists its attributes."""
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the tables, summary.json and report.html; or a workbook, if the name is .xlsx."""
+        case = self.case
+        by_plant = {name: getattr(self, name) for name in PLANT_COLUMNS}
+        by_area = {name: self.dispatch.get(name) for name in AREA_COLUMNS}
+        greatest = greatest_energy(case)
+        stored = {
+            "stored_energy": self.stored_energy,
+            "stored_percent": {a: per_cent(e, greatest[a]) for a, e in self.stored_energy.items()},
+            "greatest": greatest,
+        }
+        tables = {"schedule": _long_table("plant", by_plant, case)}
+        if self.dispatch:
+            tables["dispatch"] = _long_table("area", by_area, case)
+        tables["stored_energy"] = _long_table("area", stored, case)
+        page = partial(plan_page, self)
+        written = write_results(Path(folder), tables, ("summary", self.summary()), ("report", page))
+        stale = Path(folder, "dispatch.csv")
+        ours = csv_text(("area", "month", *by_area), ()).encode()
+        if not self.dispatch and stale.is_file() and ours in stale.read_bytes()[:200]:
+            stale.unlink()  # an earlier run's, which would pass for part of this one
+        return written
+
+
+def _long_table(key: str, columns: Mapping[str, Any], case: Case) -> Rows:
+    rows = (
+        (name, Verbatim(month), *(table and table[name][t] for table in columns.values()))
+        for name in next(iter(columns.values()))
+        for t, month in enumerate(case.labels)
+    )
+    return (key, "month", *columns), rows

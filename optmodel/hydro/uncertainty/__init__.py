@@ -1,0 +1,1 @@
+"""Inflows that are not known: scenarios, policies, and their training."""

@@ -1,0 +1,242 @@
+"""The inflow model of a policy: periodic autoregressive, and linear in what it remembers.
+
+For plant i in calendar month s, with mean natural flow mu:
+
+    flow[i] = noise[i] * mu[s, i] * (1 + sum over k of phi[s, i, k] * (memory[group of i, k] - 1))
+
+A group's memory is its natural energy inflow over its mean: in each of the last months, and as a
+moving average of about a year. The phi are least squares, kept at 0 or more with a sum below 1.
+The noise multiplies (Shapiro, Tekaya, da Costa and Soares, 2013), so no flow is negative. An
+opening is the noise of all plants in one year of the record, which keeps their correlation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case import months as calendar
+from ..case.cascade import Array
+from ..case.definition import Case
+from ..case.names import CaseError, nearest
+from ..case.worth import LEAST_FALL_SHARE
+from .inflows import LONG_RECORD, require_record
+
+#: Up to this many plants, each has a memory of its own. More share that of their region.
+OWN_MEMORIES = 12
+#: The weight of the latest month in the moving average: a mean age as that of the past year's.
+RECENT = 2 / 13
+#: The largest sum of a plant's phi, so that a flow recovers from any drought.
+MOST_PERSISTENCE = 0.98
+#: This many sets of years are drawn, and the one most like the whole record gives the openings.
+DRAWS = 400
+#: Given probabilities may miss a sum of 1 by this much.
+ROUNDING = 1e-3
+
+
+class Opening(NamedTuple):
+    """One outcome of a month: each plant's inflow, of the case's kind. By default all are alike."""
+
+    inflows: Mapping[str, float]
+    probability: float | None = None
+
+
+class Season(NamedTuple):
+    """One month of the model. Flows are natural, and `noise` is [opening, plant].
+
+    flows = noise[opening] * (base + gain @ memory);  next memory = carry @ memory + intake @ flows
+    """
+
+    probabilities: Array
+    noise: Array
+    base: Array
+    gain: Array
+    carry: Array
+    intake: Array
+
+    def forecast(self, memory: Array) -> Array:
+        return self.base + self.gain @ memory
+
+    def remember(self, memory: Array, flows: Array) -> Array:
+        return self.carry @ memory + flows @ self.intake.T
+
+
+class InflowModel(NamedTuple):
+    """Month t of the study follows `seasons[order[t]]`. `memory` is that before the first month."""
+
+    seasons: Sequence[Season]
+    order: Sequence[int]
+    memory: Array
+
+    def season(self, t: int) -> Season:
+        return self.seasons[self.order[t]]
+
+    def recall(self, natural: Array) -> Array:
+        """The memory after the first months have had these flows [plant, month]."""
+        memory = self.memory
+        for t, flows in enumerate(natural.T):
+            memory = self.season(t).remember(memory, flows)
+        return memory
+
+    def expected(self, natural: Array, count: int) -> Array:
+        """These flows of the first months, and then the mean of what may follow, up to `count`."""
+        memory = self.recall(natural)
+        flows = list(natural.T)
+        for t in range(len(flows), count):
+            season = self.season(t)
+            flows.append(season.probabilities @ season.noise * season.forecast(memory))
+            memory = season.remember(memory, flows[-1])
+        return np.transpose(flows)
+
+
+def fit(case: Case, stages: int, order: int, openings: int, seed: int) -> InflowModel:
+    """The model of the case's record. With `order` 0, months are independent."""
+    require_record(case.record, order)
+    record = case.record.clip(0)
+    first = case.inflows.span[0]
+    season_of = (first + np.arange(record.shape[1])) % 12
+    means = np.array([record[:, season_of == s].mean(axis=1) for s in range(12)])
+    weights = _group_weights(case)
+    group = weights.argmax(axis=0)
+    long = order > 0 and record.shape[1] >= 12 * LONG_RECORD
+    terms = order + long
+    step = np.eye(terms, k=-1)
+    entry = np.eye(terms, 1)
+    if long:
+        step[-1] = np.eye(terms)[-1] * (1 - RECENT)
+        entry[-1] = RECENT
+    carry: Any = np.kron(np.eye(len(weights)), step)
+    intakes: list[Any] = [
+        np.kron(_divided(weights, np.c_[weights @ mean], 0.0), entry) for mean in means
+    ]
+
+    def memories(flows: Array, first: int) -> Array:
+        """Before each month, and after the last."""
+        found = [np.ones(len(carry))]
+        for t, month in enumerate(flows.T, first):
+            found.append(carry @ found[-1] + intakes[t % 12] @ month)
+        return np.array(found)
+
+    before = memories(record, first)
+    random = np.random.default_rng([seed, 0])
+    seasons = []
+    for s, mean in enumerate(means):
+        times = np.flatnonzero(season_of == s)
+        times = times[times >= order]
+        ratios = _divided(record[:, times], np.c_[mean], 1.0)
+        phi = np.zeros((len(mean), len(carry)))
+        for i, own in enumerate(terms * group[:, None] + np.arange(terms)):
+            phi[i, own] = _slopes(before[np.ix_(times, own)], ratios[i])
+        base = mean * (1 - phi.sum(axis=1))
+        gain = np.c_[mean] * phi
+        noise = _divided(record[:, times].T, base + before[times] @ gain.T, 1.0)
+        chosen = _openings(noise, weights * mean, openings, random)
+        chances = np.full(len(chosen), 1 / len(chosen))
+        seasons.append(Season(chances, chosen, base, gain, carry, intakes[s]))
+    start = case.horizon[0]
+    memory = before[0]
+    if case.past_inflows is not None:
+        past = case.past_inflows
+        if start - 1 not in past.span:
+            raise CaseError(f"The past inflows must reach {calendar.label(start - 1)}.", past)
+        memory = memories(case.as_natural(past).clip(0), past.span[0])[start - past.span[0]]
+    elif start - 1 in case.inflows.span:
+        memory = before[start - first]
+    return InflowModel(seasons, [(start + t) % 12 for t in range(stages)], memory)
+
+
+def _divided(a: Array, b: Array, otherwise: float) -> Array:
+    return np.divide(a, b, out=np.full(np.broadcast(a, b).shape, otherwise), where=b > 0)
+
+
+def _group_weights(case: Case) -> Array:
+    """[group, plant]: the power of a unit of each plant's natural flow."""
+    power = np.array([p.rating / (p.turbine_max or 1.0) for p in case.cascade.values()])
+    power = np.maximum(power, LEAST_FALL_SHARE * power.max() or 1.0)
+    if len(power) <= OWN_MEMORIES:
+        return np.diag(power)
+    regions = np.array(list(case.regions.values()))
+    return (regions == np.c_[list(dict.fromkeys(regions))]) * power
+
+
+def _slopes(past: Array, now: Array) -> Array:
+    """Least squares. The term with the most negative slope is dropped, until none has one."""
+    past = past - past.mean(axis=0)
+    slopes = np.zeros(past.shape[1])
+    kept = list(range(len(slopes)))
+    while kept:
+        found = np.linalg.lstsq(past[:, kept], now - now.mean(), rcond=1e-8)[0]
+        if found.min() >= 0:
+            slopes[kept] = found
+            break
+        kept.pop(int(found.argmin()))
+    return slopes * MOST_PERSISTENCE / max(slopes.sum(), MOST_PERSISTENCE)
+
+
+def _openings(noise: Array, energy: Array, count: int, random: np.random.Generator) -> Array:
+    """Some rows of the noise [year, plant], scaled to a mean of 1, from dry to wet.
+
+    They are chosen so that the groups' energies have the covariance of all the years, and the
+    system's energy has their quantiles.
+    """
+
+    def scaled(rows: Array) -> Array:
+        return _divided(rows, rows.mean(axis=0), 1.0)
+
+    def moments(rows: Array) -> Array:
+        groups = (scaled(rows) - 1) @ energy.T
+        total = groups.sum(axis=1)
+        quantiles = np.quantile(total, (np.arange(count) + 0.5) / count, method="hazen")
+        covariance = (groups.T @ groups).ravel() / len(rows)
+        return np.r_[covariance, quantiles * spread / np.sqrt(count) * 2]
+
+    if count < len(noise):
+        spread = ((scaled(noise) - 1) @ energy.sum(axis=0)).std()
+        wanted = moments(noise)
+        draws = [noise[random.choice(len(noise), count, replace=False)] for _ in range(DRAWS)]
+        noise = min(draws, key=lambda rows: float(np.linalg.norm(moments(rows) - wanted)))
+    noise = scaled(noise)
+    return noise[np.argsort(noise @ energy.sum(axis=0), kind="stable")]
+
+
+def given(case: Case, stages: int, openings: Mapping[str, Sequence[Opening]]) -> InflowModel:
+    """Independent months. A key is a month, or a calendar month that stands for all the others."""
+    places = {}
+    seasons: list[Season] = []
+    for key, own in openings.items():
+        number = calendar.of_year(str(key))
+        place = ("every", number - 1) if number else ("once", calendar.parse(str(key)))
+        if place in places:
+            raise CaseError(f"The openings of {key} are given twice.")
+        places[place] = len(seasons)
+        seasons.append(_given_season(case, key, own))
+    order = []
+    for month in range(case.horizon[0], case.horizon[0] + stages):
+        found = places.get(("once", month), places.get(("every", month % 12)))
+        if found is None:
+            raise CaseError(f"There are no openings for {calendar.label(month)}.")
+        order.append(found)
+    return InflowModel(seasons, order, np.zeros(0))
+
+
+def _given_season(case: Case, key: str, openings: Sequence[Opening]) -> Season:
+    own = [Opening(o) if isinstance(o, Mapping) else o for o in openings]
+    for opening in own:
+        for name in set(case.cascade) - set(opening.inflows):
+            hint = nearest(name, opening.inflows).replace("Did you mean", "Is it")
+            raise CaseError(f"An opening of {key} has no inflow for plant '{name}'.{hint}")
+    if not own:
+        raise CaseError(f"There are no openings for {key}.")
+    flows = case.as_natural({i: [o.inflows[i] for o in own] for i in case.cascade}).T
+    chances = np.array([o.probability for o in own], float)
+    if np.isnan(chances).all():
+        chances[:] = 1 / len(own)
+    if not np.isfinite(flows).all():
+        raise CaseError(f"An opening of {key} has an inflow that is not a finite number.")
+    if not (chances.min() >= 0 and abs(chances.sum() - 1) <= ROUNDING):
+        raise CaseError(f"The probabilities of {key} must all be given, and add up to 1.")
+    count = len(case.cascade)
+    none = np.zeros((count, 0))
+    return Season(chances / chances.sum(), flows, np.ones(count), none, none[:0], none.T)

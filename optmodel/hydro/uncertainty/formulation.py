@@ -1,0 +1,271 @@
+"""One month of a dispatch as a linear program, but for its planes of power and its cuts.
+
+It is the soft model of `planning`, with one outflow in the place of turbined flow and spill. What
+the month is given (opening storage, inflow, the memory of inflows) stands in fixed columns, whose
+reduced costs are then the slopes of a cut. Each column and row counts in its usual size.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Ints
+from ...numerics.highs import Entries
+from ..case.cascade import Array
+from ..case.definition import Case
+from ..case.energy import reserve_rows
+from ..case.market import Period, hydro_peaks, periods, plant_groups
+from ..case.worth import MISS_UNITS, miss_prices, usual_sizes, usual_water_values, usual_worth
+
+#: The reward for stored water, and the charge on generation, as a share of their usual worth.
+THRIFT = 1e-5
+#: Among equal decisions, the water that is slowest to come back is kept first, up to these months.
+SLOWEST_REFILL = 36
+#: And water below an end target is kept before any that is above one.
+BELOW_TARGET = 4.0
+Terms = Iterable[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Month:
+    """Minimise cost @ x, in units of `money`. x[j] * unit[j] is in the units of the case.
+
+    The fields from `opening` on are indices. `misses` has (kind, name, column) for each slack.
+    """
+
+    money: float
+    unit: Array
+    cost: Array
+    #: Added to the cost, it chooses among equal decisions the one that keeps most water.
+    thrift: Array
+    bounds: tuple[Array, Array]
+    matrix: Entries
+    rows: tuple[Array, Array]
+    #: The share of the closing storage in the storage that sets the head.
+    closing_share: float
+    reservoirs: Ints
+    #: By plant, that of the plant below it, or -1.
+    below: Ints
+    opening: Ints
+    inflow: Ints
+    memory: Ints
+    closing: Ints
+    outflow: Ints
+    power: Ints
+    untaken: Ints
+    offers: Ints
+    future: int
+    misses: Sequence[tuple[str, str, int]]
+    demand_rows: dict[str, list[int]]
+
+
+class _Program:
+    """Gathers columns and rows that are given in the units of the case."""
+
+    def __init__(self, sizes: dict[str, float]) -> None:
+        self.sizes = sizes | {"none": 1.0}
+        self.columns: list[tuple[float, float, float, float]] = []
+        self.entries: list[tuple[int, int, float]] = []
+        self.rows: list[tuple[float, float]] = []
+
+    def column(self, kind: str, low: float = 0.0, high: float = np.inf, cost: float = 0.0) -> int:
+        unit = self.sizes[kind]
+        self.columns.append((unit, low / unit, high / unit, cost * unit))
+        return len(self.columns) - 1
+
+    def several(self, kind: str, count: int) -> Ints:
+        return np.array([self.column(kind) for _ in range(count)], np.intp)
+
+    def row(self, kind: str, terms: Terms, low: float = -np.inf, high: float = np.inf) -> int:
+        unit = self.sizes[kind]
+        row = len(self.rows)
+        self.entries += [(row, j, value * self.columns[j][0] / unit) for j, value in terms]
+        self.rows.append((low / unit, high / unit))
+        return row
+
+
+class Formulation:
+    """The months of a case, for an inflow model that remembers `memory` numbers."""
+
+    def __init__(self, case: Case, memory: int) -> None:
+        self.case = case
+        self.periods = periods(case)
+        self._memory = memory
+        self._names = list(case.cascade)
+        self._row = {name: k for k, name in enumerate(self._names)}
+        self._plants = list(case.cascade.values())
+        self._reservoirs = [k for k, plant in enumerate(self._plants) if plant.useful_storage]
+        self._sizes = usual_sizes(case)
+        self._sizes["money"] = usual_worth(case) * self._sizes["power"]
+        self._water_values = usual_water_values(case) * _scarcity(case)
+        self._prices = miss_prices(case)
+        self._least_outflows = case.least_outflows(case.record)
+        self._reserves = reserve_rows(case)
+        self._groups = plant_groups(case)
+        self._peaks = hydro_peaks(case)
+
+    def month(self, t: int, targets: bool, least_future: float) -> Month:
+        """With `targets`, end targets and end values hold at the end of this month."""
+        limits = self.case.limits
+        count = len(self._plants)
+        p = _Program(self._sizes)
+        misses: list[tuple[str, str, int]] = []
+        opening = p.several("volume", len(self._reservoirs))
+        inflow = p.several("flow", count)
+        memory = p.several("none", self._memory)
+        closing = {
+            k: p.column(
+                "volume",
+                limits.bottom[k, 0],
+                limits.storage_max[k, t],
+                -self._plants[k].end_value * targets,
+            )
+            for k in self._reservoirs
+        }
+        outflow = p.several("flow", count)
+        power = p.several("power", count)
+
+        def slack(kind: str, name: str, most: float = np.inf) -> int:
+            price = self._prices[kind][self._row.get(name, 0), t]
+            misses.append((kind, name, p.column(MISS_UNITS[kind], 0.0, most, price)))
+            return misses[-1][2]
+
+        def require(kind: str, name: str, terms: Terms, least: float) -> None:
+            p.row(MISS_UNITS[kind], [*terms, (slack(kind, name), 1.0)], least)
+
+        c = self.case.volume_per_flow[t]
+        evaporated, per_storage = (part[:, t] for part in self.case.evaporation)
+        before = dict(zip(self._reservoirs, opening, strict=True))
+        untaken = []
+        for k, (name, plant) in enumerate(self.case.cascade.items()):
+            untaken.append(slack("withdrawal", name, self.case.most_taken[k, t]))
+            terms = [(outflow[k], c), (inflow[k], -c), (untaken[k], -c)]
+            terms += [(outflow[self._row[j]], -c) for j in self.case.cascade.above(name)]
+            if k in closing:
+                terms += [(closing[k], per_storage[k] / 2 + 1), (before[k], per_storage[k] / 2 - 1)]
+            lost = evaporated[k] + c * limits.withdrawal[k, t]
+            p.row("volume", terms, -lost, -lost)
+            for kind, column, least in (
+                ("outflow_min", outflow[k], self._least_outflows[k, t]),
+                ("turbine_min", outflow[k], limits.turbine_min[k, t]),
+                ("power_min", power[k], limits.power_min[k, t]),
+            ):
+                if least > 0:
+                    require(kind, name, [(column, 1.0)], least)
+            if plant.spill_max is not None:
+                most = plant.spill_max + limits.turbine_max[k, t]
+                require("spill_max", name, [(outflow[k], -1.0)], -most)
+            if limits.storage_min[k, t] > plant.storage_min:
+                require("storage_min", name, [(closing[k], 1.0)], limits.storage_min[k, t])
+            if targets and k in closing and plant.storage_end is not None:
+                require("storage_end", name, [(closing[k], 1.0)], limits.storage_end[k])
+        for (region, month), (rates, least) in self._reserves.items():
+            if month == t:
+                require("reserve", region, [(j, rates[k]) for k, j in closing.items()], least)
+        for (_, month), (weights, most) in self._groups.items():
+            if month == t:
+                p.row("power", [(power[self._row[i]], w) for i, w in weights.items()], high=most)
+        offers, demand_rows = self._add_market(p, t, power)
+        below_target = self._add_guides(p, closing)
+        future = p.column("money", least_future, cost=1.0)
+        unit, low, high, cost = np.transpose(p.columns)
+        rows, columns, values = np.transpose(p.entries)
+        least_rows, most_rows = np.transpose(p.rows)
+        thrift = np.zeros(len(cost))
+        thrift[list(closing.values())] = -self._water_values[self._reservoirs]
+        thrift[list(below_target.values())] = BELOW_TARGET * self._water_values[list(below_target)]
+        thrift[power] = self._sizes["money"] / self._sizes["power"]
+        return Month(
+            thrift=THRIFT * thrift * unit / self._sizes["money"],
+            money=self._sizes["money"],
+            unit=unit,
+            cost=cost / self._sizes["money"],
+            bounds=(low, high),
+            matrix=Entries(rows.astype(np.intp), columns.astype(np.intp), values),
+            rows=(least_rows, most_rows),
+            closing_share=0.5 if self.case.head_storage == "mean" else 0.0,
+            reservoirs=np.array(self._reservoirs, np.intp),
+            below=np.array([self._row.get(plant.downstream or "", -1) for plant in self._plants]),
+            opening=opening,
+            inflow=inflow,
+            memory=memory,
+            closing=np.array(list(closing.values()), np.intp),
+            outflow=outflow,
+            power=power,
+            untaken=np.array(untaken, np.intp),
+            offers=np.array(offers, np.intp),
+            future=future,
+            misses=misses,
+            demand_rows=demand_rows,
+        )
+
+    def _add_guides(self, p: _Program, closing: dict[int, int]) -> dict[int, int]:
+        """By plant, a column for its storage below the end target. Only thrift charges for it."""
+        columns = {}
+        for k, column in closing.items():
+            if (target := self._plants[k].storage_end) is not None:
+                columns[k] = p.column("volume")
+                p.row("volume", [(column, 1.0), (columns[k], 1.0)], target)
+        return columns
+
+    def _add_market(
+        self, p: _Program, t: int, power: Ints
+    ) -> tuple[list[int], dict[str, list[int]]]:
+        hydro = defaultdict(list)
+        for plant, column in zip(self._plants, power, strict=True):
+            hydro[str(plant.area)].append((column, 1.0))
+        shared = defaultdict(list)
+        offers: list[int] = []
+        demand_rows = defaultdict(list)
+        for period in self.periods[t]:
+            supply = defaultdict(list, {area: list(terms) for area, terms in hydro.items()})
+            for area in hydro if period.block else ():
+                column = p.column("power", high=self._peaks[area][t])
+                supply[area] = [(column, 1.0)]
+                shared[area].append((column, -period.share))
+            offers += self._add_offers(p, t, period, supply)
+            for area, terms in supply.items():
+                if area in period.load:
+                    demand_rows[area].append(p.row("power", terms, period.load[area]))
+                else:
+                    p.row("power", terms, 0.0, 0.0)
+        for area, terms in shared.items():
+            p.row("power", hydro[area] + terms, 0.0)
+        return offers, dict(demand_rows)
+
+    def _add_offers(
+        self, p: _Program, t: int, period: Period, supply: dict[str, list[tuple[int, float]]]
+    ) -> list[int]:
+        energy = self.case.megawatt_hours[t] * period.share
+        columns = {}
+        for offer in period.offers:
+            high = np.inf if offer.high is None else offer.high
+            columns[offer.kind, offer.key] = j = p.column(
+                "power", offer.low, high, energy * offer.price
+            )
+            for area, factor in offer.feeds.items():
+                supply[area].append((j, factor))
+        for weights, most in period.link_groups.values():
+            p.row("power", [(columns["interchange", k], w) for k, w in weights.items()], high=most)
+        return list(columns.values())
+
+
+def _scarcity(case: Case) -> Array:
+    """By plant, a factor from 1 that grows with the months that its river needs to refill it."""
+    useful = np.array([plant.useful_storage for plant in case.cascade.values()])
+    monthly = case.record.mean(axis=1).clip(0) * case.volume_per_flow.mean()
+    return 1 + useful / np.maximum(monthly, useful / SLOWEST_REFILL + np.finfo(float).tiny) / 12
+
+
+def least_future(case: Case) -> float:
+    """A bound below any future cost: only end values can make one negative."""
+    plants = case.cascade.values()
+    return -sum(max(p.end_value, 0.0) * p.storage_max for p in plants if p.useful_storage)
+
+
+def monthly_discount(case: Case) -> float:
+    return float((1 + case.discount_rate) ** (-1 / 12))
