@@ -9,7 +9,7 @@ as a whole, such as a norm, is also a piece, whose tangents `outer_approx`'s cut
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +63,9 @@ class Lifted(Formulation):
     pressure: For a column, POSITIVE if some row gains by its being too low, NEGATIVE if too high.
     """
 
-    def __init__(self, problem: Problem, box: Interval) -> None:
+    def __init__(self, problem: Problem, box: Interval, check_limits: Callable[[], None]) -> None:
+        """`check_limits` is called for each new column, as a large problem has very many."""
+        self._check_limits = check_limits
         self.products: dict[int, Product] = {}
         self.curves: dict[int, Curve] = {}
         self.sums: dict[int, Linear] = {}
@@ -272,6 +274,7 @@ class Lifted(Formulation):
         self.columns[factors] = atom.column
 
     def _new(self, low: float, high: float, factors: Monomial = (), integer: bool = False) -> int:
+        self._check_limits()
         low, high = low if low < math.inf else -math.inf, high if high > -math.inf else math.inf
         atom = self.algebra.variable(self.model.column(low, high, integer), low, high)
         self._register(atom, factors or ((atom, 1.0),))

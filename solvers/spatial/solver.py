@@ -66,4 +66,5 @@ def _branch_and_bound(record: Record, most_work: float) -> None:
     attempts = Attempts(record)
     attempts.first(record.run.options.restarts)
     if not record.closed:
-        Schedule(record, Lifted(record.problem, record.box), attempts).run(most_work)
+        lifted = Lifted(record.problem, record.box, record.run.check_limits)
+        Schedule(record, lifted, attempts).run(most_work)

@@ -158,7 +158,7 @@ def test_no_feasible_point_is_cut_off(seed):
         return
     run = SimpleNamespace(options=SimpleNamespace(seed=0), time_left=math.inf, counts=Counter())
     run.spent = lambda *arguments: None
-    relaxation = Relaxation(Lifted(problem, problem.bounds), run)
+    relaxation = Relaxation(Lifted(problem, problem.bounds, lambda: None), run)
     terms, cutoff = relaxation.terms, max(at.objective for at in feasible)
     lifted = np.array([terms.lifted(at.x) for at in feasible])
     assert lifted @ terms.cost + terms.offset == pytest.approx(
