@@ -2,6 +2,6 @@
 
 from .recovery import Recovery
 from .scaling import IN_NATURAL_UNITS
-from .strategies import STRATEGIES
+from .strategies import GENTLE, STRATEGIES, Strategy
 
-__all__ = ["IN_NATURAL_UNITS", "STRATEGIES", "Recovery"]
+__all__ = ["GENTLE", "IN_NATURAL_UNITS", "STRATEGIES", "Recovery", "Strategy"]

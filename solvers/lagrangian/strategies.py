@@ -83,6 +83,11 @@ STRATEGIES = (
     Strategy("a start across the bounds", _DISTANT, across=1),
     Strategy("the opposite start across the bounds", _DISTANT, across=-1),
 )
+#: For a global search. It stays near its start, and converges on more degenerate pooling problems.
+GENTLE = Strategy(
+    "a small barrier and penalty",
+    Settings(delta=1e-2, mu=1e-3, push=1e-3, adaptive=False, guess=False),
+)
 #: For a point that is already good: after a stall, or with the user's multipliers.
 RESUMED = Settings(mu=1e-4, push=1e-6, adaptive=False)
 WARM = Settings(mu=1e-6, push=1e-4, guess=False)

@@ -12,8 +12,10 @@ from .primal import Heuristics
 from .record import Record, Setting
 from .search import Search
 from .solvers import OuterApprox
+from .subproblem import FROM_THE_START
 
 __all__ = [
+    "FROM_THE_START",
     "ONE",
     "Choices",
     "Cutter",

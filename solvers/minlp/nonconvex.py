@@ -14,7 +14,7 @@ from .master import Effort
 from .primal import Heuristics
 from .record import Visit
 from .search import Search
-from .subproblem import Candidate
+from .subproblem import BRIEF, THOROUGH, Candidate, Care
 
 #: The most assignments that are simply all tried, when no variable is continuous.
 ENUMERATED = 20_000
@@ -27,7 +27,7 @@ RADII = (2.0, 4.0, 1.0, 8.0)
 #: The subproblems that one restart solves again.
 RETRIES = 3
 #: With no incumbent, every so many restarts try all the strategies of `auglag`.
-PATIENT_TURN = 4
+THOROUGH_TURN = 4
 #: A restart counts as a gain if it narrows the gap by this share.
 GAIN = 0.1
 
@@ -71,7 +71,8 @@ class Explorer:
             self.restart()
             self.near()
             self._shake()
-            self._retry(patient=search.best is None and self._turn % PATIENT_TURN == 0)
+            thorough = search.best is None and self._turn % THOROUGH_TURN == 0
+            self._retry(THOROUGH if thorough else BRIEF)
             narrowed = search.lower - lower > GAIN * (upper - lower)
             idle = 0 if narrowed or search.upper < upper - search.tolerance else idle + 1
 
@@ -96,7 +97,7 @@ class Explorer:
             search.phase = "restart"
             if relaxed is None:
                 start = self.heuristics.scattered()
-                relaxed = search.subproblems.solve(search.problem.bounds, start, patient=False)
+                relaxed = search.subproblems.solve(search.problem.bounds, start, BRIEF)
             self._descend(relaxed, None, math.inf, self._turn - 1)
 
     def near(self) -> None:
@@ -142,7 +143,7 @@ class Explorer:
             elif not failures or record == math.inf:
                 candidates = [visit.candidate]
 
-    def _retry(self, patient: bool) -> None:
+    def _retry(self, care: Care) -> None:
         """Give the best open assignments, and others by chance, another start."""
         search = self.search
         still_open = [
@@ -153,5 +154,5 @@ class Explorer:
         )
         for k in range(RETRIES if still_open and not search.closed else 0):
             rank = int(len(still_open) * self.random.random() ** 2) if k else 0
-            search.retry(still_open[rank], self.heuristics.scattered(), patient)
+            search.retry(still_open[rank], self.heuristics.scattered(), care)
             search.run.check_limits()

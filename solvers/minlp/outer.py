@@ -9,7 +9,7 @@ import numpy as np
 from .master import Answer, Effort
 from .record import Visit
 from .search import Search
-from .subproblem import Candidate
+from .subproblem import BRIEF, Candidate
 
 #: Rounds of cuts on the first LP.
 ROOT_ROUNDS = 40
@@ -28,7 +28,7 @@ def relax(search: Search) -> Candidate | None:
     problem, pool, candidate = search.problem, search.pool, None
     search.phase = "relax"
     if search.formulation.pieces:
-        candidate = search.subproblems.solve(problem.bounds, problem.start.x, patient=False)
+        candidate = search.subproblems.solve(problem.bounds, problem.start.x, BRIEF)
         if candidate.optimal and search.convex and not search.best:
             search.check_sizes(candidate)
             search.fit_units(candidate)
@@ -56,7 +56,7 @@ def _round_early(search: Search, relaxed: Candidate) -> None:
         assignment = search.choices.nearest(x)
         if assignment is not None:
             box = search.choices.bounds(assignment)
-            search.offer(assignment, search.subproblems.solve(box, x, patient=False))
+            search.offer(assignment, search.subproblems.solve(box, x, BRIEF))
 
 
 def step(search: Search, effort: Effort) -> tuple[Answer, Visit | None]:

@@ -9,7 +9,7 @@ from optmodel.algebra.tightening import tightened
 from optmodel.numerics.arrays import Bools, Floats
 
 from .record import Record
-from .subproblem import Candidate
+from .subproblem import BRIEF, BRIEF_AND_GENTLE, Candidate, Care
 from .tabu import TabuSearch
 
 #: A random value of a variable with no bound lies within these powers of ten of its size.
@@ -40,6 +40,7 @@ class Heuristics:
         self.random = np.random.default_rng(record.options.seed)
         self.tabu = TabuSearch(record, self.random)
         self._tightenings = 0
+        self._optima, self._spent = np.zeros(2), np.full(2, TIGHTENING_SECONDS)
 
     @property
     def work(self) -> float:
@@ -104,18 +105,30 @@ class Heuristics:
 
     # Descents.
 
-    def descend(self, x: Floats, patient: bool = False) -> Candidate | None:
+    def _local(self, box: Interval, x: Floats, reduce: bool, care: Care | None = None) -> Candidate:
+        """In one of two ways, drawn by how many optima each has reached for its work."""
+        subproblems = self.record.subproblems
+        if care is not None:
+            return subproblems.solve(box, x, care, reduce)
+        rates = (self._optima + 1) / (self._spent + self._spent.mean() / (self._optima.sum() + 1))
+        way, before = int(self.random.random() * rates.sum() > rates[0]), subproblems.work
+        candidate = subproblems.solve(box, x, (BRIEF, BRIEF_AND_GENTLE)[way], reduce)
+        self._optima[way] += candidate.optimal
+        self._spent[way] += subproblems.work - before
+        return candidate
+
+    def descend(self, x: Floats, care: Care | None = None) -> Candidate | None:
         """A local solve, with the discrete values rounded."""
         record = self.record
         assignment = record.choices.nearest(x)
         if assignment is None:
             return None
         box, mixed = record.choices.bounds(assignment), not self.problem.continuous
-        candidate = record.subproblems.solve(box, x, patient, reduce=mixed)
+        candidate = self._local(box, x, mixed, care)
         record.offer(assignment, candidate)
         return candidate
 
-    def dive(self, x: Floats, bounds: Interval, patient: bool = False) -> None:
+    def dive(self, x: Floats, bounds: Interval) -> None:
         """Solve the continuous relaxation, fix some of its fractional integers, and repeat."""
         box: Interval | None = bounds
         for left in range(DIVE_SOLVES, 0, -1):
@@ -123,11 +136,11 @@ class Heuristics:
             open_ = self.problem.whole & (box.low < box.high)
             if not open_.any() or self.record.timed_out:
                 break
-            relaxed = self.record.subproblems.solve(box, x, patient, reduce=left < DIVE_SOLVES)
+            relaxed = self._local(box, x, reduce=left < DIVE_SOLVES)
             x = relaxed.x
             if self._hopeless(relaxed) or (box := self._fixed(box, x, open_, 1 / left)) is None:
                 return
-        self.descend(x.clip(*(box or bounds)), patient)
+        self.descend(x.clip(*(box or bounds)))
 
     def _hopeless(self, relaxed: Candidate) -> bool:
         return relaxed.optimal and relaxed.value >= self.record.upper

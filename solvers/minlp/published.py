@@ -13,7 +13,7 @@ from .formulation import Formulation
 from .master import Effort
 from .record import Visit
 from .search import Search
-from .subproblem import Candidate
+from .subproblem import THOROUGH, Candidate
 from .walk import Walk
 
 
@@ -25,12 +25,12 @@ class PublishedSearch(Search):
         return self.visit(self.choices.of_solution(u), u)
 
     def _examine(self, assignment: Floats, box: Interval, start: Floats) -> tuple[Candidate, float]:
-        candidate = self.subproblems.solve(box, start, patient=True, reduce=False)
+        candidate = self.subproblems.solve(box, start, THOROUGH, reduce=False)
         floor = self._floor(candidate)
         if not candidate.feasible and (box.low <= box.high).all() and (box.low < box.high).any():
             candidate = self.subproblems.least_violated(box, start)
             if candidate.feasible:
-                candidate = self.subproblems.solve(box, candidate.x, patient=True, reduce=False)
+                candidate = self.subproblems.solve(box, candidate.x, THOROUGH, reduce=False)
             floor = max(floor, self._floor(candidate))
         return candidate, floor
 

@@ -17,7 +17,7 @@ from optmodel.result import Certificate, Tables
 
 from .discrete import Choices
 from .options import GapOptions
-from .subproblem import Candidate, Subproblems
+from .subproblem import BRIEF, Candidate, Subproblems
 from .units import (
     ABSOLUTE_GAP,
     MISFIT,
@@ -208,7 +208,7 @@ class Record:
         visit = self.offer_point(x)
         if visit is not None and (visit is self.best or (polish and not visit.candidate.feasible)):
             box, mixed = self.choices.bounds(visit.assignment), not self.problem.continuous
-            self.offer(visit.assignment, self.subproblems.solve(box, x, False, reduce=mixed))
+            self.offer(visit.assignment, self.subproblems.solve(box, x, BRIEF, reduce=mixed))
 
     def _consider(self, visit: Visit) -> bool:
         candidate = visit.candidate

@@ -20,7 +20,7 @@ from .master import Answer, Effort, Master, Tag
 from .options import MixedOptions
 from .pool import Pool
 from .record import Record, RestartError, Setting, Visit
-from .subproblem import Candidate
+from .subproblem import BRIEF, THOROUGH, Candidate, Care
 
 #: The box for a master that is unbounded: its first radius, growth and last radius.
 FIRST_BOX, BOX_GROWTH, LAST_BOX = 1e2, 10.0, 1e9
@@ -164,9 +164,9 @@ class Search(Record):
             self._consider(self.visits[key])
         return self.visits[key]
 
-    def retry(self, visit: Visit, start: Floats, patient: bool = False) -> None:
+    def retry(self, visit: Visit, start: Floats, care: Care = BRIEF) -> None:
         """Solve a subproblem again, from another start."""
-        candidate = self.subproblems.solve(self.choices.bounds(visit.assignment), start, patient)
+        candidate = self.subproblems.solve(self.choices.bounds(visit.assignment), start, care)
         if candidate.path or (
             candidate.feasible
             and (candidate.value < visit.candidate.value or not visit.candidate.feasible)
@@ -196,9 +196,9 @@ class Search(Record):
             linear = not self.formulation.pieces and candidate.value - floor <= self.tolerance / 100
             if floor >= cutoff or (linear and candidate.feasible):
                 return candidate, floor
-        candidate = subproblems.solve(box, start, patient=False)
+        candidate = subproblems.solve(box, start, BRIEF)
         if self.convex and not (candidate.optimal or candidate.settled or candidate.path):
-            candidate = subproblems.solve(box, start, patient=True, reduce=False)
+            candidate = subproblems.solve(box, start, THOROUGH, reduce=False)
         self.pool.cut_at(candidate.x)
         return candidate, max(floor, self._floor(candidate))
 

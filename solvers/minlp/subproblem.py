@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +35,8 @@ from optmodel.plugin.run import Halt
 from optmodel.problem import Names
 from optmodel.reductions import Scaling
 
-from ..lagrangian import IN_NATURAL_UNITS, STRATEGIES, Recovery
+from ..lagrangian import GENTLE, IN_NATURAL_UNITS, STRATEGIES, Recovery, Strategy
 
-#: The iterations for one subproblem: thorough, and where another assignment may serve as well.
-THOROUGH, BRIEF = 1000, 150
 #: A range is only rounding if it is this narrow beside its values, or beside the variable's size.
 PINNED, PINNED_AT_ZERO = 1e-10, 1e-15
 #: The rounds of tightening for one subproblem.
@@ -44,6 +44,20 @@ ROUNDS = 4
 #: A model of an iteration's time: a fixed part, and one for each term. Setting up counts as some
 #: iterations. Fitted on MINLPLib, to a factor of about 3.
 ITERATION_SECONDS, TERM_SECONDS, SET_UP = 5e-4, 3e-7, 8
+
+
+class Care(NamedTuple):
+    """How hard one subproblem is tried: the strategies of `auglag`, and the most iterations."""
+
+    strategies: Sequence[Strategy]
+    iterations: int
+
+
+#: For a proof; where another assignment or start may serve as well; and the same in another way.
+THOROUGH = Care(STRATEGIES, 1000)
+BRIEF, BRIEF_AND_GENTLE = Care(STRATEGIES[:1], 150), Care((GENTLE,), 150)
+#: For the user's own start, which on a large model may be the only one that leads anywhere.
+FROM_THE_START = Care(STRATEGIES[:1], 400)
 
 
 @dataclass(frozen=True)
@@ -77,10 +91,10 @@ class Candidate:
 
 
 class _LocalSolver(Solver):
-    """The default `auglag`. Unless it is `patient`, it tries its first strategy alone."""
+    """The default `auglag`, with some of its strategies."""
 
-    def __init__(self, patient: bool) -> None:
-        self.strategies = STRATEGIES if patient else STRATEGIES[:1]
+    def __init__(self, strategies: Sequence[Strategy]) -> None:
+        self.strategies = strategies
 
     def preparation(self, options: Options) -> Preparation:
         return IN_NATURAL_UNITS
@@ -125,7 +139,7 @@ class Subproblems:
         value = problem.sense * at.objective * self._units.objective
         return Candidate(at, scaled, value, self.run.holds(at), float(excess.sum()), *none)
 
-    def solve(self, box: Interval, start: Floats, patient: bool, reduce: bool = True) -> Candidate:
+    def solve(self, box: Interval, start: Floats, care: Care, reduce: bool = True) -> Candidate:
         """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first."""
         problem, given = self.problem, box
         box, start = self._for_user(box, start)
@@ -141,9 +155,9 @@ class Subproblems:
                 candidate = self._candidate(start)
                 return replace(candidate, settled=not candidate.feasible)
             fixed = reduced
-        result, path = self._call(fixed, patient)
+        result, path = self._call(fixed, care)
         if result.stop is Stop.UNDEFINED:
-            result, path = self._call(_folded(fixed), patient)
+            result, path = self._call(_folded(fixed), care)
         candidate = self._candidate(start if result.point is None else result.point.x)
         if result.status is Status.OPTIMAL and candidate.feasible and result.point is not None:
             y = problem.sense * result.point.y * self._units.objective / self._units.rows
@@ -180,17 +194,17 @@ class Subproblems:
             row_upper=np.where(idle, np.inf, problem.row_upper),
         )
 
-    def _call(self, problem: Problem, patient: bool) -> tuple[Result, tuple[Floats, ...]]:
+    def _call(self, problem: Problem, care: Care) -> tuple[Result, tuple[Floats, ...]]:
         run, began = self.run, perf_counter()
         options = Options(
             tol=run.options.tol,
             feas_tol=run.options.feas_tol,
-            max_iter=THOROUGH if patient else BRIEF,
+            max_iter=care.iterations,
             time_limit=max(run.time_left, 0.0),
             seed=run.options.seed,
             scaling=run.options.scaling,
         )
-        solved = solve_with(_LocalSolver(patient), "auglag", problem, options)
+        solved = solve_with(_LocalSolver(care.strategies), "auglag", problem, options)
         result = solved.result
         if result.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
@@ -235,7 +249,7 @@ class Subproblems:
             sense=1.0,
             scaling=None,
         )
-        result, _ = self._call(elastic, patient=True)
+        result, _ = self._call(elastic, THOROUGH)
         candidate = self._candidate(x[:n] if result.point is None else result.point.x[:n])
         return replace(
             candidate, optimal=result.status is Status.OPTIMAL and not candidate.feasible

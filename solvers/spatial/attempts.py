@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from optmodel.algebra.ranges import Interval
 
-from ..minlp import Explorer, Heuristics, Record, Search, relax
+from ..minlp import FROM_THE_START, Explorer, Heuristics, Record, Search, relax
 from .masters import Masters
 from .tree import Tree
 
@@ -63,7 +63,7 @@ class Attempts:
         elif isinstance(record, Search):
             record.master.time_share = TIME_SHARE
             self._explorer = Explorer(record, relax(record), heuristics)
-        elif local := heuristics.descend(start):
+        elif local := heuristics.descend(start, FROM_THE_START):
             if local.excess <= NEARLY_FEASIBLE:
                 record.check_sizes(local)
             if local.settled and local.optimal:

@@ -83,7 +83,7 @@ def test_random_models_agree_with_a_grid_in_any_units(seed, integer):
     random = np.random.default_rng(seed)
     weights = random.normal(size=(2, len(SHAPES))) * (random.random((2, len(SHAPES))) < 0.35)
     weights[:, 0] += 0.5
-    unit, row_unit, worth = (10.0 ** random.integers((-6, 0, -6), 7)).tolist()
+    unit, row_unit, worth = (10.0 ** random.integers(-6, 7, 3)).tolist()
 
     def total(k, x, y, f):
         return sum(
