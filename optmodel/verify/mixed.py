@@ -87,7 +87,8 @@ class MixedVerifier(Verifier):
         known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
         known = known and conclusion.status is not Status.UNBOUNDED
         message = messages.mixed(problem, stop, conclusion, iterations, certificate)
-        if conclusion.verdict and problem.m and not conclusion.verdict.check.stationary:
+        verdict = conclusion.verdict
+        if verdict and verdict.feasible and problem.m and not verdict.check.stationary:
             message += " The duals are not reliable: no local solve converged at this point."
         return Claim(
             message,

@@ -22,7 +22,7 @@ from .conflict import conflicting_rows
 from .options import GapOptions
 from .record import Concluded, Record, RestartError, Setting
 from .search import NotConvexError
-from .units import check_coefficients, in_units, natural_units, own_units
+from .units import check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
 #: How many components a warning names.
 NAMED = 5
@@ -80,13 +80,15 @@ class GlobalSolver(Solver):
         restarts = 0 if own else RESTARTS
         assume_convex = getattr(run.options, "assume_convex", False)
         known: Floats | None = None
-        refitted = False
+        refitted = widened = False
         while True:
+            if widened:
+                units = with_wider_rows(units)
             box = self._implied_box(units, known, run)
             if box is None:
                 run.certify(Certificate(math.inf, "proved by bounds"))
                 return Outcome(Stop.INFEASIBLE)
-            setting = Setting(units, run, box, restarts > 0, known is not None, refitted)
+            setting = Setting(units, run, box, restarts > 0, known is not None, refitted, widened)
             record = self.begin(setting, assume_convex)
             try:
                 return self._conclude(record, known)
@@ -100,6 +102,7 @@ class GlobalSolver(Solver):
                 units = in_units(problem, units.variables, outputs)
                 if error.seen is not None:
                     units, refitted = natural_units(problem, error.seen), True
+                widened |= error.wider
                 restarts -= 1
             run.certify(Certificate())
             known = record.best.candidate.at.x if record.best else known

@@ -42,6 +42,7 @@ class Setting(NamedTuple):
         may_restart: Whether it may raise `RestartError`.
         cut_off: Whether the box was tightened with the value of a feasible point.
         refitted: Whether the units were fitted to a point.
+        widened: Whether the rows' bounds were moved out by a tolerance.
     """
 
     units: Scaling
@@ -50,6 +51,7 @@ class Setting(NamedTuple):
     may_restart: bool
     cut_off: bool
     refitted: bool
+    widened: bool
 
 
 @dataclass
@@ -72,11 +74,14 @@ class Concluded(Exception):  # noqa: N818
 class RestartError(Exception):
     """Asks for a new search from the incumbent.
 
-    The objective is to be multiplied by a `factor`, or the units fitted to a point that was `seen`.
+    The objective is to be multiplied by a `factor`, or the units fitted to a point that was `seen`,
+    or the rows made `wider`.
     """
 
-    def __init__(self, factor: float = 1.0, seen: Floats | None = None) -> None:
-        self.factor, self.seen = factor, seen
+    def __init__(
+        self, factor: float = 1.0, seen: Floats | None = None, wider: bool = False
+    ) -> None:
+        self.factor, self.seen, self.wider = factor, seen, wider
 
 
 class Record:
@@ -118,6 +123,12 @@ class Record:
         return max(self.options.rel_gap * abs(self.upper) if self.best else 0.0, self.absolute_gap)
 
     def raise_branched(self, bound: float) -> None:
+        """A tree refutes exactly, and so also a model that rounded data leave only just feasible.
+
+        Before it is called infeasible, or if an incumbent shows it to be such, the rows give way.
+        """
+        if (bound == math.inf or self.contradicted) and not self.setting.widened:
+            raise RestartError(wider=True)
         self.branched = bound if self.branched is None else max(self.branched, bound)
         self.certify()
 

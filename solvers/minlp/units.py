@@ -6,6 +6,7 @@ it gives bounds that are not valid, and here those would be false proofs.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from optmodel import Problem, UnsupportedModelError
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Functions
-from optmodel.numerics.arrays import Floats, largest
+from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.numerics.highs import LARGEST, WHOLE_TOLERANCE
 from optmodel.reductions.scaling import Scaling, power_of_two
 
@@ -29,6 +30,8 @@ MODEST, AMPLE, HUGE = 0.1, 1e4, 1e7
 RESOLVED, COMFORTABLE = WHOLE_TOLERANCE / 2, 1e-4
 #: The default absolute gap: the first, or this share of the objective's terms if that is less.
 ABSOLUTE_GAP, SHARE_OF_TERMS = 1e-6, 1e-5
+#: What rows give way by, in these units, before a tree calls them infeasible.
+WIDENING = 1e-7
 #: In units that may not change, an objective is too small for HiGHS if its terms are below this.
 TOO_SMALL = 1e-3
 
@@ -40,7 +43,8 @@ def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
     """
     sizes = problem.natural_sizes(np.zeros(problem.n))
     variables = sizes.variables
-    if seen is not None:
+    seen = _needed(problem, variables) if seen is None else seen
+    if seen.any():
         larger = np.where((abs(seen) > variables) & ~problem.discrete, seen, 0.0)
         sizes = problem.natural_sizes(larger)
         variables = np.maximum(sizes.variables, abs(larger))
@@ -55,6 +59,22 @@ def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
 
 def own_units(problem: Problem) -> Scaling:
     return in_units(problem, np.ones(problem.n), np.ones(problem.m + 1))
+
+
+def _needed(problem: Problem, sizes: Floats) -> Floats:
+    """Larger sizes for the variables of a linear row that these sizes leave far out of reach.
+
+    Many lower bounds of 1e-8 can outweigh the one row which says that their sum is 1.
+    """
+    at = problem.functions.at(problem.clip(np.zeros(problem.n)))
+    rows, columns = problem.functions.jacobian_pattern
+    free = problem.lower < problem.upper
+    reach = scatter(rows, abs(at.jacobian()) * (sizes * free)[columns], problem.m)
+    factor = abs(problem.excess(at.rows)) / reach
+    factor = np.where(problem.linear_rows & (factor > BALANCED) & (factor < np.inf), factor, 0.0)
+    needed = np.zeros(problem.n)
+    np.maximum.at(needed, columns, factor[rows] * sizes[columns])
+    return np.minimum(needed, problem.bounds.magnitude().high) * free
 
 
 def _continuous_terms(problem: Problem, sizes: Floats) -> Floats:
@@ -89,6 +109,18 @@ def in_units(problem: Problem, variables: Floats, outputs: Floats) -> Scaling:
     functions = Functions.of(Evaluator(graph.rebuilt([terms], graph.outputs)))
     scaling.reduced = replace(scaling.reduced, functions=functions, scaling=None)
     return scaling
+
+
+def with_wider_rows(units: Scaling) -> Scaling:
+    """The same, with each row's bounds moved out by what a feasible point may miss them by."""
+    wider, problem = copy.copy(units), units.original
+    lower, upper = (bound * units.rows for bound in problem.row_bounds)
+    wider.reduced = replace(
+        units.reduced,
+        row_lower=lower - WIDENING * np.maximum(abs(lower), 1.0),
+        row_upper=upper + WIDENING * np.maximum(abs(upper), 1.0),
+    )
+    return wider
 
 
 def check_coefficients(units: Scaling) -> None:

@@ -161,6 +161,18 @@ def test_an_infeasible_model_names_its_rows():
     assert "c[1]" not in details.message and "'c[2]'" in details.message
 
 
+def test_a_model_that_is_feasible_only_to_the_tolerance_is_not_called_infeasible():
+    """The two equalities leave z = 0, and its bound is 1e-8."""
+
+    def rows(x, y, z):
+        return [x + y + z == 1, x + y - z == 1, x * y >= 0.2]
+
+    m = build([0.5] * 3, lambda x, y, z: x + pyo.log(1 + z), rows, [(0, 1), (0, 1), (1e-8, 1e-7)])
+    details = solve(m, restarts=5)
+    assert details.status in ("optimal", "feasible")
+    assert details.objective == pytest.approx((1 - 0.2**0.5) / 2, abs=1e-4)
+
+
 def test_an_unbounded_model():
     assert solve(build([1, 1], lambda x, y: -x * y, lambda x, y: [y <= 2])).status == "unbounded"
 
