@@ -100,8 +100,19 @@ def reaching_inside(graph):
     ]
 
 
+def test_no_circle_of_modules(graph):
+    """The front door hands out every public name on demand, so it is left out."""
+    inside = graph.copy()
+    inside.remove_edges_from(list(graph.out_edges("optmodel")))
+    assert not circles(inside)
+
+
 def test_no_circle_of_packages(graph):
     assert not circles_of_parts(graph)
+
+
+def test_each_engine_has_one_way_in(graph):
+    assert not outside_their_seams(graph)
 
 
 def test_no_family_reaches_into_another(graph):

@@ -63,7 +63,7 @@ def test_a_script_with_no_import_gets_the_same_answers(tmp_path, capsys):
 @pytest.mark.parametrize("opening", ["", "import optmodel"])
 def test_the_pyomo_command(tmp_path, opening):
     (tmp_path / "problem.py").write_text(f"{opening}\nfrom models import hs71\nmodel = hs71()")
-    shutil.copy(ROOT / "tests" / "models.py", tmp_path)
+    shutil.copy(ROOT / "tests" / "support" / "models.py", tmp_path)
     arguments = "--solver=auglag", "--solver-options=tol=1e-9", "--results-format=json"
     shown = output("pyomo", "solve", "problem.py", *arguments, folder=tmp_path)
     assert "Status: optimal" in shown and f"Function Value: {HS71_OBJECTIVE:.5f}"[:-1] in shown
