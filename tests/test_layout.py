@@ -74,7 +74,6 @@ SEAMS = {
     "rslab": "optmodel.numerics",
     "feral": "optmodel.numerics",
     "highspy": "optmodel.numerics.highs",
-    "loky": "optmodel.batch",
     "inewave": "optmodel.hydro",
 }
 

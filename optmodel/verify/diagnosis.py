@@ -210,7 +210,7 @@ def trouble(verdict: Verdict, tolerance: float, stop: Stop) -> Diagnosis:
     elif verdict.root_distance is not None:
         scores = verdict.root_distance
     variables = _findings(problem.variable_names, _worst(scores, check.tolerance), check.x)
-    found = _edge(check) or (None if way is None else _SADDLE)
+    found = _edge(check) or _flat(check, tolerance) or (None if way is None else _SADDLE)
     cause, text, advice = (
         found or _multipliers(check, stop.limited) or _scaling(check) or _fallback(stop)
     )
@@ -273,6 +273,23 @@ def _edge(check: FirstOrder) -> _Cause | None:
                 f"the {what} in '{name}' is at a kink or a jump",
                 "Smooth it, as sqrt(u**2 + 1e-8) does abs(u), or model each side apart.",
             )
+    return None
+
+
+def _flat(check: FirstOrder, tolerance: float) -> _Cause | None:
+    """A violated row that no small move changes, as is x * y == 1 at the origin."""
+    problem = check.problem
+    rows, columns = problem.functions.jacobian_pattern
+    moves = check.sizes * (problem.lower < problem.upper)
+    slopes = scatter(rows, abs(check.evaluation.jacobian() * moves[columns]), problem.m)
+    excess = abs(problem.excess(check.evaluation.rows))
+    for i in ((excess > tolerance) & (slopes < tolerance * excess)).nonzero()[0].tolist():
+        return (
+            "zero gradient",
+            f"the gradient of '{problem.row_names[i]}' is 0 here, so the method sees no way to "
+            "meet it",
+            "Give its variables other initial values: one that has none starts at 0.",
+        )
     return None
 
 

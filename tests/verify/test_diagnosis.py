@@ -243,3 +243,10 @@ def test_a_small_conflict_is_found_among_many_rows():
     assert diagnosis.proved and diagnosis.rows[0].amount == approx(2, abs=1e-5)
     expected = {f"{name}[{t}]" for name in ("balance", "need") for t in dry}
     assert set(dict(diagnosis.rows)) == expected
+
+
+@pytest.mark.parametrize("name", ["auglag:gomes", "auglag:a1", "penalty:penachi"])
+def test_a_classical_method_that_starts_where_a_row_is_flat_says_so(name):
+    m = build([0, 0], lambda r, h: r * (r + h), lambda r, h: [r**2 * h == 100], [(0, None)] * 2)
+    found = pyo.SolverFactory(name).solve(m).details.diagnosis
+    assert found.cause == "zero gradient" and "'c[0]'" in found.explanation
