@@ -60,6 +60,7 @@ INVERSES: dict[op.Operator, Inverse] = {
     op.TABLE["log"]: _undo(np.exp, -np.inf, np.inf),
     op.TABLE["log10"]: _undo(lambda z: 10.0**z, -np.inf, np.inf),
     op.TABLE["sinh"]: _undo(np.arcsinh, -np.inf, np.inf),
+    op.TABLE["tanh"]: _undo(np.arctanh, -1.0, 1.0),
     op.TABLE["asinh"]: _undo(np.sinh, -np.inf, np.inf),
 }
 
@@ -72,6 +73,10 @@ def _inverse(
             node.product(other.reciprocal()).where((other.low > 0) | (other.high < 0), own)
             for own, other in (operands, operands[::-1])
         ]
+    if operator is op.QUOTIENT:
+        above, below = operands
+        signed = (node.low > 0) | (node.high < 0)
+        return [node.product(below), above.product(node.reciprocal()).where(signed, below)]
     if operator is op.GENERAL_POWER:
         base, own = operands
         exponent = node.clip(0.0, np.inf).image(lambda end: np.log(end) / np.log(base.low))

@@ -103,24 +103,35 @@ class FirstOrder:
             violation, largest(self.errors), float((gap + self._kink_gap) / self.value_scale)
         )
 
+    @cached_property
+    def steepest(self) -> float:
+        """G: the most that the objective's slope gives over any one variable's size."""
+        alone = np.zeros(len(self.weights))
+        alone[0] = 1.0
+        gains = abs(self.sweep.gradient(alone)) * self.sizes
+        return largest(gains[(self.problem.lower < self.problem.upper) & np.isfinite(gains)])
+
+    @property
+    def variation(self) -> float:
+        """The size of the objective's changes, in which a constant plays no part."""
+        return max(self.problem.sizes.objective, self.steepest)
+
     def _scale(self, objective_weight: float) -> Floats:
         floor = np.minimum(1.0, self.objective_size / self.sizes)
         terms = self.terms
         if objective_weight and not (terms <= floor).all():
-            alone = np.zeros(len(self.weights))
-            alone[0] = 1.0
-            gains = abs(self.sweep.gradient(alone)) * self.sizes
-            free = self.problem.lower < self.problem.upper
-            steepest = largest(gains[free & np.isfinite(gains)])
-            terms = np.fmin(terms, (CANCELLING * steepest + self._value) / self.sizes)
+            terms = np.fmin(terms, (CANCELLING * self.steepest + self._value) / self.sizes)
         return np.fmax(terms, floor)
 
     def _only_rounding(self) -> Bools:
-        """Beside a pole or far out, a change in the last digits would gain much. That counts."""
+        """Beside a pole or far out, a change in the last digits gains much, and is not excused."""
         bend = self.sweep.hessian_product(self.weights, abs(self.x), absolute=True)
         size = abs(self.residual)
-        harmless = size * self.sizes <= NEAR * self.objective_size
-        return harmless & (size <= GRADIENT_ROUNDING * (bend + self.terms))
+        gain = size * self.sizes
+        explained = size <= GRADIENT_ROUNDING * (bend + self.terms)
+        # A trace's gradient may be large in its units, and still below the objective's last digit.
+        unseen = gain <= GRADIENT_ROUNDING * max(self._value, self.steepest)
+        return unseen | (explained & (gain <= NEAR * self.objective_size))
 
     def _gap_at_kinks(self, point: Point) -> float:
         """What the slopes given to `abs` lose, where its argument is not 0."""

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
+from ..algebra.violation import ROW_ROUNDING
 from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
 from ..numerics.saddle import SaddleSystem
 from ..restoration import onto_rows
@@ -41,8 +43,15 @@ class Neighbourhood:
         self.check, self.problem, self._workspace = check, check.problem, workspace
         self._restorations = RESTORATIONS
         self._value = self.problem.sense * check.evaluation.objective
-        self._worth = MARGIN * check.tolerance * check.value_scale
         self._y = check.y
+
+    @cached_property
+    def _worth(self) -> float:
+        """The least gain that counts: more than the tolerance, the point's own gap and rounding."""
+        check = self.check
+        gap = check.residuals.complementarity * check.value_scale
+        tolerance = check.tolerance * min(check.value_scale, check.variation)
+        return MARGIN * (tolerance + gap + ROW_ROUNDING * abs(self._value))
 
     def along_faint_slopes(self) -> Floats | None:
         """A better point along the slopes that pass the test but meet no resistance."""

@@ -81,7 +81,7 @@ class ActiveSystem:
         h = np.where(variables[hi] | variables[hj], 0.0, self.hessian)
         a = np.where(variables[jj] | ~rows[ji], 0.0, self.jacobian)
         sums = scatter(hi, abs(h), self.n) + scatter(hj, abs(h) * (hi != hj), self.n)
-        natural = self.check.problem.sizes.objective / self.check.sizes**2
+        natural = self.check.variation / self.check.sizes**2
         self.column_scale = np.maximum(sums, natural) ** -0.5
         a *= self.column_scale[jj]
         norms = np.sqrt(scatter(ji, a * a, self.m))

@@ -68,6 +68,8 @@ class Verifier:
         return self._last[1]
 
     def _judge(self, point: Point) -> Verdict:
+        if not self.problem.has_objective:  # then any feasible point has the multipliers 0
+            point = self.smooth.reduced.point(point.x)
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
         if not check.residuals.violation <= self.feasibility:
             return Verdict(check, False, False)

@@ -38,8 +38,10 @@ TRACE = 1e-3
 BACKTRACK, SHORTEST = 0.4, 1e-3
 #: A step must gain this share of what it promises. It may raise the residual by the second factor.
 SUFFICIENT, GROWTH = 0.1, 1e3
+#: A step that the bounds change by more than this share must lower the residual itself.
+BENT = 0.3
 #: The method has stalled if this many steps have not halved the residual or the step.
-PATIENCE = 12
+PATIENCE = 25
 #: The first damping over the squared residual, what changes it, and its limits.
 FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING, MOST_DAMPING = 1e-3, 10.0, 1e-14, 1e6
 #: How often a least-squares step is solved again, with the variables that bounds stopped held.
@@ -65,6 +67,7 @@ class Newton:
     Attributes:
         at: The last iterate.
         best: The one with the least residual.
+        least: That residual, beside the rows' sizes.
     """
 
     def __init__(
@@ -78,6 +81,7 @@ class Newton:
         """Without `sizes`, all are 1. If it is `cautious`, every step is a least-squares one."""
         self.problem, self.run, self._cautious = problem, run, cautious
         self.at = self.best = start
+        self.least = math.inf
         self._natural = sizes or Sizes(np.ones(problem.n), np.ones(problem.m), 1.0)
         self._rows, self._columns = rows, columns = problem.functions.jacobian_pattern
         self._equal = equal = problem.row_lower == problem.row_upper
@@ -92,12 +96,12 @@ class Newton:
     def solve(self, accepts: Callable[[Evaluation], bool], report: Callable[[Move], None]) -> bool:
         """Iterate until `accepts` takes a point that looks like a root. False after a stall."""
         tol, watch = self.run.options.tol, StallWatch(PATIENCE)
-        error = previous = least = math.inf
+        error = previous = math.inf
         while True:
             self._linearise()
             residual = largest(self._residual / self._row_sizes)
-            if residual < least:
-                least, self.best = residual, self.at
+            if residual < self.least:
+                self.least, self.best = residual, self.at
             short = error <= min(tol, ACCURATE) or previous / 2 < error <= tol
             settled = short or residual <= EXACT
             if settled and accepts(self.at):
@@ -124,11 +128,18 @@ class Newton:
 
     def _linearise(self) -> None:
         at = self.at
-        self._residual = self.problem.excess(at.rows)
         self._sizes = np.maximum(abs(at.x), self._natural.variables)
         self._jacobian = at.jacobian() * self._sizes[self._columns]
         terms = scatter(self._rows, abs(self._jacobian), self.problem.m)
         self._row_sizes = np.maximum(terms, TRACE * self._natural.rows)
+        changes = abs(self._jacobian * (at.x / self._sizes)[self._columns])
+        self._noise = EXACT * scatter(self._rows, changes, self.problem.m)
+        self._residual = self._residual_at(at)
+
+    def _residual_at(self, at: Evaluation) -> Floats:
+        """Without what is only rounding. A step to remove that would disturb the rows of traces."""
+        excess = self.problem.excess(at.rows)
+        return excess * (abs(excess) > self._noise)
 
     def _factor(self) -> bool:
         if self._square is None:
@@ -159,7 +170,7 @@ class Newton:
         return finite
 
     def _norm(self, at: Evaluation) -> float:
-        return float(np.linalg.norm(self.problem.excess(at.rows) / self._row_sizes))
+        return float(np.linalg.norm(self._residual_at(at) / self._row_sizes))
 
     def _relative(self, step: Floats, at: Evaluation) -> float:
         return largest(step * self._sizes / np.maximum(abs(at.x), TRACE * self._natural.variables))
@@ -174,9 +185,12 @@ class Newton:
         while length >= SHORTEST and math.isfinite(size):
             at = self._trial(length * step)
             if at is not None:
-                left = self._square.solve(self.problem.excess(at.rows)[self._equal])
+                left = self._square.solve(self._residual_at(at)[self._equal])
                 nearer = np.linalg.norm(left) <= (1 - SUFFICIENT * length) * size
-                if nearer and self._norm(at) < GROWTH * before and self._differentiable(at):
+                # The test speaks of Newton's own path. Off it, steps could go round in a circle.
+                bent = np.linalg.norm((at.x - self.at.x) / self._sizes - length * step)
+                growth = GROWTH if bent <= BENT * length * size else 1.0
+                if nearer and self._norm(at) < growth * before and self._differentiable(at):
                     return Move(at, length, self._relative(left, at))
             length *= BACKTRACK
         return None

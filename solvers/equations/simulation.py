@@ -12,7 +12,7 @@ from ..parts.interior.start import COLD_PUSH
 from .blocks import solve_in_order
 from .newton import Move, Newton
 
-#: A stall at a violation this small, in natural units, is about rows of traces.
+#: A stall at a residual this small, beside the natural sizes, is about rows of traces.
 NEARLY_SOLVED = 1e-5
 
 
@@ -35,7 +35,7 @@ def simulate(problem: Problem, run: Run) -> Point | None:
     newton = Newton(problem, run, start)
     if (found := _verified_root(newton)) is not None:
         return found
-    if problem.violation(newton.best.rows) <= NEARLY_SOLVED:
+    if newton.least <= NEARLY_SOLVED:
         run.note("Nearly solved: going on in the sizes that the variables have now.")
         sizes = problem.natural_sizes(newton.best.x)
         return _verified_root(Newton(problem, run, newton.best, sizes, cautious=True))

@@ -133,7 +133,7 @@ class Attempt:
         form, point, convergence = self.form, self.point, self.convergence
         settled = errors.primal <= convergence.tol or self.watch.waited > 1
         if self.feasible and not point.f and settled and not point.gradient.any():
-            # With no objective a feasible point is optimal, whatever multipliers came with it.
+            # With no objective, or none to speak of, the multipliers that came with it are noise.
             idle = form.problem.point(point.at.x)
             if self.run.verify(idle).optimal:
                 return End(Reason.SOLVED, idle, True)

@@ -25,7 +25,7 @@ from ..parts.interior.form import Iterate, SlackForm
 from ..parts.interior.start import COLD_PUSH, first_iterate, given_multipliers, inside
 from .primal_dual import Attempt, End, Reason, Settings
 from .scaling import attempt_scaling
-from .strategies import RESUMED, STRATEGIES, WARM, Strategy, first_start
+from .strategies import RESUMED, STRATEGIES, WARM, Strategy, first_start, within_implied_bounds
 
 #: How often a strategy starts again from where it stalled.
 RESUMES = 2
@@ -79,7 +79,7 @@ class Recovery:
         if start is None:
             return Outcome(Stop.UNDEFINED)
         for rank, strategy in enumerate(strategies):
-            if not self._applies(strategy):
+            if not self._applies(strategy, start):
                 continue
             if rank:
                 run.note(f"Trying {strategy.name}.")
@@ -97,7 +97,9 @@ class Recovery:
             return Outcome(Stop.INFEASIBLE, min(self.dead_ends, key=lambda end: end[0])[1])
         return Outcome(Stop.STALLED)
 
-    def _applies(self, strategy: Strategy) -> bool:
+    def _applies(self, strategy: Strategy, start: Evaluation) -> bool:
+        if strategy.implied:
+            return self.anchor is None and within_implied_bounds(self.problem, start.x) is not None
         if strategy.across:
             return self.anchor is None and bool(self._boxed.any())
         if strategy.as_written:
@@ -112,7 +114,7 @@ class Recovery:
             return self._as_written(strategy)
         self._last_iteration = run.iterations + self._allowance
         at: Evaluation | None = start
-        if strategy.noise or strategy.across:
+        if strategy.noise or strategy.across or strategy.implied:
             at = enter(problem, run, strategy.moved(problem, start.x, run.options.seed), COLD_PUSH)
         return None if at is None else self._pursue(strategy, at)
 

@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optmodel import Problem
-from optmodel.numerics.arrays import Floats
+from optmodel.algebra.ranges import Interval, everything
+from optmodel.algebra.tightening import tightened
+from optmodel.numerics.arrays import Floats, largest
 
 from ..parts.interior.start import MAX_SLOPE, inside
 from .primal_dual import Settings
@@ -30,6 +32,8 @@ class Strategy:
     Attributes:
         slope: The largest slope that the functions are scaled to.
         as_written: Whether it works in the user's own units. A misleading start can spoil the fit.
+        implied: Whether it starts inside the bounds that the rows imply. A row that is saturated
+            at the start has no slope to lead there. It is tried only to get feasible.
         relative: Whether each variable is measured in units of its start.
         noise: The relative size of a seeded random change of the start.
         across: If not 0, a variable with two bounds starts in the lower or upper half of its
@@ -40,12 +44,16 @@ class Strategy:
     settings: Settings
     slope: float = MAX_SLOPE
     as_written: bool = False
+    implied: bool = False
     relative: bool = False
     noise: float = 0.0
     across: int = 0
 
     def moved(self, problem: Problem, x: Floats, seed: int) -> Floats:
         """Where it begins, given where the first attempt did."""
+        if self.implied:
+            moved = within_implied_bounds(problem, x)
+            return x if moved is None else moved
         change = np.random.default_rng(seed).uniform(-0.5, 0.5, problem.n)
         change += np.copysign(0.5, change)
         moved = x + self.noise * change * np.maximum(abs(x), 1.0)
@@ -54,6 +62,22 @@ class Strategy:
         width = problem.upper - problem.lower
         inner = problem.lower + width * (1 + self.across * change) / 2
         return np.where(np.isfinite(width), inner, moved)
+
+
+def within_implied_bounds(problem: Problem, x: Floats) -> Floats | None:
+    """x, moved inside the bounds that the rows imply. None if it is there already."""
+    view = problem.functions
+    graph = view.evaluator.graph
+    outputs = everything(len(graph.outputs))
+    for end, bound in zip(outputs, problem.row_bounds, strict=True):
+        end[view.outputs[1:]] = bound / view.output_scale[1:]
+    box = Interval(view.inputs(problem.lower), view.inputs(problem.upper))
+    implied = tightened(graph, outputs, box, np.zeros(graph.inputs, bool))
+    if implied is None:
+        return None
+    low, high = (end[view.columns] / view.column_unit for end in implied)
+    moved = np.where((x < low) | (x > high), inside(x, low, high, UNSTARTED_PUSH), x)
+    return moved if largest(moved - x) > UNSTARTED_PUSH else None
 
 
 def first_start(problem: Problem) -> Floats:
@@ -69,6 +93,7 @@ _CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
 _DISTANT = Settings(delta=1e-3, guess=False)
 STRATEGIES = (
     Strategy("the default", Settings()),
+    Strategy("a start within the implied bounds", Settings(), implied=True),
     Strategy("the model's own units", Settings(), as_written=True),
     Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
     Strategy(
