@@ -27,7 +27,8 @@ SHORT_SUM = 8
 #: How far a variable may be fixed outside its bounds, as in Pyomo's own NL writer.
 FIXING_TOLERANCE = 1e-8
 
-# Kinds of expression. Those up to VARIABLE may be constants; those from LINEAR on are sums.
+# Kinds of expression. Those up to VARIABLE are leaves, those up to FUNCTION may be constants, and
+# those from LINEAR on are sums.
 NUMBER, DATA, VARIABLE, PRODUCT, NEGATION, POWER, DIVISION, FUNCTION = range(8)
 COMBINATION, OTHER, LINEAR, SUM, NAMED = range(8, 13)
 
@@ -146,6 +147,24 @@ class Walk:
             return self._fixed_value(e) if not self.parametric and e.fixed else None
         return e if kind == NUMBER else number(e) if kind == DATA else None
 
+    def _of_constants(self, e: Any) -> float | None:
+        """The value of one operation on constants, such as the root of a fixed temperature.
+
+        As a factor it then gives the same graph as a parameter would.
+        """
+        kinds = self._kinds
+        for operand in e.args:
+            kind = kinds[type(operand)]
+            if kind > VARIABLE or (kind == VARIABLE and not operand.fixed):
+                return None
+        try:
+            found = number(e)
+        except BadExpressionError:
+            return None  # the graph keeps it, and the verifier names what is undefined
+        for operand in e.args:
+            self._constant(operand)  # which checks the bounds of a fixed variable
+        return found
+
     def _fixed_value(self, variable: Any) -> float:
         """One that is fixed outside its bounds also becomes an input, so that they are judged."""
         if id(variable) not in self._fixed:
@@ -167,6 +186,11 @@ class Walk:
         kinds, known, queue, nodes = self._kinds, self._known, self._queue, self._nodes
         sources, weights, ends, inputs = self._sources, self._weights, self._ends, self.inputs
         constant, fold = self._constant, not self.parametric
+        # By kind, what finds the value of a factor that may be constant.
+        constant_of = [
+            constant if k <= VARIABLE else self._of_constants for k in range(FUNCTION + 1)
+        ]
+        foldable = FUNCTION if fold else VARIABLE
         stack: list[tuple[Any, float]] = []
         copied: set[int] = set()  # sums written out once; a second use makes each a node
         for e in queue:  # grows as nodes are made
@@ -189,10 +213,12 @@ class Walk:
                     if first == NUMBER:
                         e, k = b, k * a
                         continue
-                    if first <= VARIABLE and (factor := constant(a)) is not None:
+                    factor = constant_of[first](a) if first <= foldable else None
+                    if factor is not None:
                         e, k = b, k * factor
                         continue
-                    if second <= VARIABLE and (factor := constant(b)) is not None:
+                    factor = constant_of[second](b) if second <= foldable else None
+                    if factor is not None:
                         e, k = a, k * factor
                         continue
                     source = known.get(id(e))

@@ -203,3 +203,15 @@ def test_rows_held_as_a_matrix():
     stated = build([0, 0], lambda x, y: x**2 + y**2)
     stated.matrix = MatrixConstraint([1, 2], [0, 1], [0, 2], [5], [None], list(stated.x.values()))
     assert [optimum(m).objective for m in (compiled, stated)] == approx([5, 5])
+
+
+def test_a_function_of_a_fixed_variable_is_a_plain_coefficient():
+    def graph(kind):
+        m = build([1, 1], lambda x, y: x**2 + y**2)
+        m.k = kind(initialize=2.0)
+        m.row = pyo.Constraint(expr=pyo.sqrt(m.k) * m.x[0] - m.x[1] * (1 / m.k) >= 1)
+        if kind is pyo.Var:
+            m.k.fix()
+        return read_model(m).functions.evaluator.graph
+
+    assert graph(pyo.Var).terms.weight.tolist() == graph(pyo.Param).terms.weight.tolist()
