@@ -6,7 +6,7 @@ import numpy as np
 
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
-from optmodel.numerics.arrays import Bools, Floats
+from optmodel.numerics.arrays import Bools, Floats, Ints
 
 from .record import Record
 from .subproblem import BRIEF, BRIEF_AND_GENTLE, Candidate, Care
@@ -81,9 +81,8 @@ class Heuristics:
         if self.record.best is None:
             return self.spread()
         problem, x = self.problem, self.record.best.candidate.x
-        drawn = self.some(
-            problem.n, max(SHAKEN * problem.n, 2.0) ** self.random.random() / problem.n
-        )
+        count = max(SHAKEN * problem.n, 2.0) ** self.random.random()
+        drawn = self.some(problem.n, count / problem.n)
         held = problem.discrete & ~drawn & (self.random.random() < 0.5)
         bounds = Interval(x, x).where(held, problem.bounds)
         return self.dive(np.where(drawn, self.scattered(), x), bounds)
@@ -171,7 +170,7 @@ class Heuristics:
             box = found
         return box
 
-    def _propagated(self, box: Interval, columns: np.ndarray, values: Floats) -> Interval | None:
+    def _propagated(self, box: Interval, columns: Ints, values: Floats) -> Interval | None:
         """With these values, and what they imply for the other integers."""
         problem, (low, high) = self.problem, (end.copy() for end in box)
         low[columns] = high[columns] = values.clip(low[columns], high[columns])

@@ -32,6 +32,8 @@ from .units import (
 CONTRADICTION = 100.0
 #: A ray is followed for this many powers of ten, which takes a step of 1 past `INFINITE`.
 DECADES = 22
+#: It is followed from an incumbent that is this many units from the origin.
+FAR_OUT = 1e2
 
 
 class Setting(NamedTuple):
@@ -231,11 +233,18 @@ class Record:
             self.upper - candidate.value, self.tolerance
         ):
             return False  # far out, a polynomial's terms cancel to any value at all
+        previous = self.best
         self.best, self.upper = visit, candidate.value
         self.run.keep(candidate.at, lambda: candidate.point)
         self.fit_units(candidate)
         self.check_bound(self._bound())
+        if previous is not None and self._runs_away(previous.candidate, candidate):
+            self._follow_ray(previous.candidate.at.x, candidate.at.x)
         return True
+
+    def _runs_away(self, before: Candidate, after: Candidate) -> bool:
+        """Whether a new incumbent lies so much further out that the objective may be unbounded."""
+        return largest(after.x) > 2 * largest(before.x) > FAR_OUT
 
     def _rounding(self, candidate: Candidate) -> float:
         """To first order, what rounding may have added to the objective (Wilkinson, 1963)."""
@@ -255,7 +264,7 @@ class Record:
         if self.run.diverges(path):
             raise Concluded(Outcome(Stop.DIVERGED, self.problem.point(path[-1]), path[:-1]))
 
-    def follow_ray(self, start: Floats, through: Floats) -> None:
+    def _follow_ray(self, start: Floats, through: Floats) -> None:
         """The same, for the ray from one point of the user's through another."""
         self.claim_unbounded(
             [start + k * (through - start) for k in (0, *10.0 ** np.arange(DECADES))]

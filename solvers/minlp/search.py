@@ -204,10 +204,10 @@ class Search(Record):
 
     def _consider(self, visit: Visit) -> bool:
         self.master.reserve = min(2 * self.subproblems.seconds + LEAST_RESERVE, MOST_RESERVE)
-        previous, improved = self.best, super()._consider(visit)
-        if improved and previous is not None and self._box > FIRST_BOX:
-            self.follow_ray(previous.candidate.at.x, visit.candidate.at.x)
-        return improved
+        return super()._consider(visit)
+
+    def _runs_away(self, before: Candidate, after: Candidate) -> bool:
+        return self._box > FIRST_BOX or super()._runs_away(before, after)
 
     def exclude(self, visit: Visit) -> None:
         """Keep the master from an assignment. No later bound may pass its floor."""

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from optmodel import Stop
 from optmodel.algebra.ranges import Interval
+from optmodel.numerics.arrays import Ints
 from optmodel.plugin.run import Halt
 from optmodel.result import Tables, by_name
 
@@ -168,7 +167,7 @@ class Schedule:
             )
         record.certify()
 
-    def _named(self, variables: np.ndarray) -> str:
+    def _named(self, variables: Ints) -> str:
         names = ", ".join(repr(self.record.problem.variable_names[j]) for j in variables[:NAMED])
         more = f" and {len(variables) - NAMED} more" * (len(variables) > NAMED)
         return f"{names}{more} {'have' if len(variables) > 1 else 'has'}"

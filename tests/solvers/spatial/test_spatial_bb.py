@@ -173,8 +173,11 @@ def test_a_model_that_is_feasible_only_to_the_tolerance_is_not_called_infeasible
     assert details.objective == pytest.approx((1 - 0.2**0.5) / 2, abs=1e-4)
 
 
-def test_an_unbounded_model():
-    assert solve(build([1, 1], lambda x, y: -x * y, lambda x, y: [y <= 2])).status == "unbounded"
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_an_unbounded_model(domain):
+    m = build([1, 1], lambda x, y: -x * y, lambda x, y: [y <= 2])
+    m.x.domain = domain
+    assert solve(m, timelimit=20).status == "unbounded"
 
 
 def test_a_variable_with_no_bound_gives_no_proof_and_is_named():
