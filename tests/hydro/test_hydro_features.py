@@ -53,6 +53,14 @@ def test_availability_and_the_limit_on_power():
     assert plan.power["A"] == pytest.approx([400, 200, 250])
 
 
+def test_a_limit_on_power_by_flow_is_linear_and_exact_at_a_full_reservoir():
+    plant = {"power_max": 270, "tailrace": (0, 1 / 30), "spill_raises_tailrace": False}
+    case = lake([600], [0], plant, objective="energy")
+    for solver, kind in ("auglag", "exact"), ("grad_proj", "by_flow"):
+        plan = hydro.solve(replace(case, power_limits=kind), solver)
+        assert (plan.turbined["A"], plan.power["A"]) == pytest.approx((300, 270))
+
+
 def test_flood_control_least_storage_and_least_outflow_by_month():
     changes = [
         Change("A", "2024-01", "2024-01", storage_max=30 * VOLUME),

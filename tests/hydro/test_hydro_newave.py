@@ -3,6 +3,7 @@
 import json
 import sys
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -172,6 +173,7 @@ def test_maintenance_ordered_gas_groups_and_reserves(whole):
     )
     assert case.reserves == (hydro.Reserve("RIO", 0.25, "2024-01", "2024-12"),)
     assert hydro.solve(case).balance_error < 1e-6
+    assert hydro.solve(replace(case, objective="energy"), "grad_proj").status == "optimal"
 
 
 def test_inewave_reads_the_test_s_files_alike(whole):

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from locations import FILES
 
-from optmodel import OptionError, hydro
+from optmodel import OptionError, OptmodelWarning, hydro
 from optmodel.hydro import Cascade, Case, CaseError, Monthly, Opening, Plant, Thermal
 from optmodel.hydro.uncertainty import autoregression, passes, production
 from optmodel.hydro.uncertainty.cuts import Risk
@@ -345,6 +345,8 @@ def test_a_shorter_plan_values_its_final_storage_by_the_cuts():
     plan = hydro.solve(short, policy=policy)
     assert plan.objective == pytest.approx(whole.objective, rel=1e-6)
     assert plan.costs["future_cost"] > 0
+    with pytest.warns(OptmodelWarning, match="knows nothing after the last month"):
+        hydro.solve(case, policy=policy)
     assert hydro.solve(short).storage["Up"][-1] < plan.storage["Up"][-1] - 10
     ends = {i: plan.storage[i][-1] for i in ("Up", "Side")}
     value = policy.water_values("2024-02", ends)["Up"]  # at a kink, of one month's discount

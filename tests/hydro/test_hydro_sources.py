@@ -131,6 +131,8 @@ def assert_same_inflows(folder, lines, **settings):
 def test_a_row_for_each_plant_and_month(folder):
     rows = [f"{y},{m},{name.upper()},{flow}" for name, y, m, flow in flows()]
     assert_same_inflows(folder, ["Year,Month,Plant,Inflow", *reversed(rows)])
+    floats = [f"{y}.0,{m}.0,{name},{flow}" for name, y, m, flow in flows()]
+    assert_same_inflows(folder, ["Year,Month,Plant,Inflow", *floats])
     with pytest.warns(OptmodelWarning, match="not in the case: Far"):
         assert_same_inflows(folder, ["Year,Month,Plant,Inflow", *rows, "2000,1,Far,3"])
     for lines, words in (

@@ -30,6 +30,7 @@ CHOICES = {
     "inflow_kind": ("local", "natural"),
     "complement_of": ("demand", "capacity"),
     "requirements": ("hard", "soft"),
+    "power_limits": ("exact", "by_flow"),
 }
 #: The fields of a case that are lists of records.
 RECORDS: dict[str, Any] = {
@@ -92,6 +93,7 @@ class Case:
     groups: Sequence[Member] = ()
     group_limits: Sequence[GroupLimit] = ()
     past_inflows: Monthly | None = None
+    power_limits: str = "exact"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "month_length", str(self.month_length))

@@ -14,7 +14,7 @@ from . import months
 from .monthly import Monthly
 
 #: What a policy does not depend on.
-FREE = ("name", "months", "inflow_year", "complement_of", "requirements")
+FREE = ("name", "months", "inflow_year", "complement_of", "requirements", "power_limits")
 #: A workbook, or another machine's fit of a curve, keeps at least this many digits of a number.
 DIGITS = 10
 

@@ -12,6 +12,9 @@ from .cascade import Array
 from .definition import Case
 from .grid import Block, by_month
 
+#: A deficit below this share of the greatest load is what an interior method leaves of none.
+NO_DEFICIT = 1e-7
+
 
 class Offer(NamedTuple):
     """A source of power other than hydro: thermal, interchange, deficit or tier.
@@ -113,6 +116,7 @@ def settle(
     `amounts` has, for each month, the power of each offer of each period in turn.
     """
     count = len(months)
+    rounding = NO_DEFICIT * abs(case.total_load).max()
     sources = ("hydro", "thermal", "imports", "deficit")
     sums = {name: {area: np.zeros(count) for area in case.areas} for name in ("demand", *sources)}
     costs = dict.fromkeys(("fuel_cost", "interchange_cost", "deficit_cost"), 0.0)
@@ -132,6 +136,8 @@ def settle(
                 sums["demand"][area][t] += period.share * load
             for offer, value in zip(period.offers, values, strict=False):
                 table, cost = names[offer.kind]
+                if table == "deficit" and value < rounding:
+                    continue
                 costs[cost] += money * period.share * offer.price * value
                 for area, factor in offer.feeds.items():
                     sums[table][area][t] += period.share * factor * value

@@ -33,9 +33,14 @@ def days(month: int) -> int:
     return calendar.monthrange(month // 12, month % 12 + 1)[1]
 
 
+def whole(text: str) -> str:
+    """'2024.0' is '2024': some programs write every number of a column with a decimal mark."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
+
+
 def of_year(text: str) -> int | None:
     """1 to 12 for a calendar month with no year, such as 'Jul' or '7'."""
-    word = fold(text).rstrip(".")
+    word = fold(whole(text)).rstrip(".")
     if word.isascii() and word.isdigit() and len(word) <= 2:
         return int(word) if 1 <= int(word) <= 12 else None
     return _BY_NAME.get(word)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
@@ -292,9 +293,10 @@ class _Reader:
         spans: dict[int, dict[str, Any]] = defaultdict(dict)
         for (row, end), month in zip(cells, dates, strict=True):
             spans[row.line][end] = months.label(month)
+        noun = re.sub("(?<=.)(?=[A-Z])", " ", kind.__name__).lower()
         records = []
         for row in table.rows:
-            who = f"Thermal plant '{row['plant']}'" if kind is Thermal else "The row"
+            who = f"Thermal plant '{row['plant']}'" if kind is Thermal else f"The {noun}"
             _require(table, row, who, required)
             given = spans[row.line] | _numbers(table, row, who, numeric)
             for name in named:

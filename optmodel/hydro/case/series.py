@@ -37,7 +37,9 @@ def read_inflows(table: Table, plants: Sequence[str], natural: bool, year: int |
 
 
 def _dates(table: Table, rows: Sequence[Row], year: int | None, column: str = "month") -> list[int]:
-    texts = [(row, f"{row[column]} {row['year']}".strip()) for row in rows]
+    texts = [
+        (row, f"{months.whole(row[column])} {months.whole(row['year'])}".strip()) for row in rows
+    ]
     return table.months(texts, 2000 if year is None else year - 48, series=True)
 
 
@@ -141,7 +143,7 @@ def _read_by_year(
     for name, rows in _rows_by_plant(table, plants, natural).items():
         seen: dict[str, Row] = {}
         for row in rows:
-            year = row["year"]
+            year = months.whole(row["year"])
             if not (year.isascii() and year.isdigit() and len(year) == 4):
                 raise table.error(f"Plant '{name}': '{year}' is not a year of four digits.", row)
             if (earlier := seen.setdefault(year, row)) is not row:

@@ -19,7 +19,7 @@ from .reader import CURVES, FIRST_TABLES, LATER_TABLES, columns_of, table_of
 from .settings import FORMAT, OF_CASE
 
 #: The settings and columns that format 2 added. A case that needs none of it is in format 1.
-LATER_SETTINGS = ("discount_rate", "requirements", "shortfall_price", "load_blocks")
+LATER_SETTINGS = ("discount_rate", "requirements", "shortfall_price", "load_blocks", "power_limits")
 LATER_COLUMNS = {
     "links": {"price", "loss"},
     "plants": set(

@@ -130,8 +130,8 @@ class Deck:
     def lines(self, name: str, headers: int = 0, on: bool = True) -> Iterator[Line]:
         """The lines of a file that may be absent, or switched off in dger.dat."""
         found = self._find(name)
-        if found is not None and not on:
-            self._reasons[found.lower()] = "switched off in dger.dat"
+        if not on:
+            self.switch_off(name)
         texts = decode(self.content(name)).splitlines() if found and on else []
         return iter([Line(str(found), k, text) for k, text in enumerate(texts, 1)][headers:])
 
@@ -152,6 +152,9 @@ class Deck:
             raise error if named else CaseError(f"{name}: {error}") from None
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise CaseError(f"{name} is not laid out as NEWAVE expects ({error!r}).") from error
+
+    def switch_off(self, name: str) -> None:
+        self._reasons[(self._find(name) or name).lower()] = "switched off in dger.dat"
 
     def skip(self, name: str, what: str) -> None:
         """Note a kind of record that is there and not used."""

@@ -144,6 +144,7 @@ class _Reader:
             "currency": "R$",
             "complement_of": "capacity",
             "requirements": "soft",
+            "power_limits": "by_flow",
             "discount_rate": general.discount_rate,
             "changes": changes,
             "past_inflows": past_inflows(deck, general, stations, when.horizon[0]),
@@ -195,6 +196,9 @@ class _Reader:
         present = {self.entries[code].ree for code in self.names}
         regions = {code: name for code, (name, _) in self.regions.items() if code in present}
         constraints.note_risk_aversion(deck, general)
+        for name in "itaipu", "bid", "elnino", "sar":
+            if not general.on(name):
+                deck.switch_off(f"{name}.dat")
         return {
             **self.system.loads(general, when, blocks),
             **self.system.deficits(),

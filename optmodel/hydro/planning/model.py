@@ -24,6 +24,8 @@ from .water import SHORT, cells, opening, require, set_start, water_model
 
 #: The objective's unit is the least in which a unit of flow at a mean plant is worth this or less.
 STEEPEST = 10.0
+#: Steps to the flow that gives a power. Each gains a digit, as the tailrace takes little of a head.
+FLOW_STEPS = 10
 
 
 class FutureCost(Protocol):
@@ -112,17 +114,35 @@ def _add_power(m: Any, case: Case) -> None:
 
 def _add_power_limits(m: Any, case: Case, soft: bool) -> None:
     limits = case.limits
+    by_flow = case.power_limits == "by_flow" and case.objective != "dispatch"
+    rates = cells(case, _power_per_flow(case)) if by_flow else {}
+
+    def power(*key: str) -> Any:
+        return rates[key[0], key[1]] * m.turbined[key] if by_flow else m.power[key]
+
     most = cells(case, limits.power_max, limits.power_max < limits.peak_power())
-    m.most_power = pyo.Constraint(list(most), rule=lambda m, i, t: m.power[i, t] <= most[i, t])
+    m.most_power = pyo.Constraint(list(most), rule=lambda m, i, t: power(i, t) <= most[i, t])
     least = cells(case, limits.power_min, limits.power_min > 0)
-    require(m, "least_power", "power_min", least, lambda *key: m.power[key], soft)
+    require(m, "least_power", "power_min", least, power, soft)
     groups = {(name, case.labels[t]): group for (name, t), group in plant_groups(case).items()}
 
     def group_power(m: Any, name: str, t: str) -> Any:
         weights, limit = groups[name, t]
-        return sum(weight * m.power[i, t] for i, weight in weights.items()) <= limit
+        total = sum(weight * power(i, t) for i, weight in weights.items())
+        return pyo.Constraint.Skip if isinstance(total, float) else total <= limit
 
     m.group_power = pyo.Constraint(list(groups), rule=group_power)
+
+
+def _power_per_flow(case: Case) -> Array:
+    """At a full reservoir, and at the flow that gives the plant's greatest power."""
+    limits = case.limits
+    flow = limits.turbine_max
+    for _ in range(FLOW_STEPS):
+        rate = limits.productivity * limits.head(limits.storage_max, flow, 0.0).clip(0)
+        needed = np.divide(limits.power_max, rate, out=np.full(rate.shape, np.inf), where=rate > 0)
+        flow = np.minimum(limits.turbine_max, needed)
+    return rate
 
 
 def _add_reserves(m: Any, case: Case, soft: bool) -> None:

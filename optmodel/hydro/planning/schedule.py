@@ -11,6 +11,7 @@ from ...errors import OptionError, OptmodelError
 from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.monthly import Monthly
+from ..case.names import warn
 from ..reports.course import Course
 from ..reports.schedule import Schedule
 from .conflict import InfeasibleCaseError, describe, find_shortfalls
@@ -50,6 +51,11 @@ def solve(
     if model is not None and policy is not None:
         raise OptionError("With a model of your own, give the policy to build_model.")
     model = build_model(case, policy=policy) if model is None else model
+    if policy is not None and model.component("cut") is None:
+        warn(
+            "The policy knows nothing after the last month, so the end targets stand. Plan fewer "
+            "months, or train it with extra years."
+        )
     model.dual.clear()
     began = perf_counter()
     results = solver.solve(model, **keywords)

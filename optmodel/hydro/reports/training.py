@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,9 @@ from .page import BLUE, ORANGE, amount, cards, group, note, page
 CONFIDENCE = 0.95
 #: Where the display cannot redraw its line, as in a log, it writes one this often, in seconds.
 LOG_EVERY = 10.0
-#: The chart of convergence shows at most this many iterations, and leaves this share out at first.
-DRAWN, WILD_START = 200, 0.1
+#: The chart of convergence shows at most this many iterations. It begins where the cost is within
+#: this factor of the last: the first ones would flatten all the others.
+DRAWN, WILD = 200, 2.0
 STOPS = {
     "converged": "the bound no longer rises",
     "iterations": "the limit on iterations",
@@ -134,7 +136,8 @@ def section(case: Case, training: Training) -> list[str]:
 
 
 def _convergence(case: Case, history: Sequence[Progress]) -> list[str]:
-    steps = [step for step in history[int(WILD_START * len(history)) :] if step.cost is not None]
+    steps = [step for step in history if step.cost is not None]
+    steps = [*dropwhile(lambda s: abs(s.cost or 0) > WILD * abs(steps[-1].cost or 0), steps)]
     steps = steps[::-1][:: len(steps) // DRAWN + 1][::-1]
     if not steps:
         return []

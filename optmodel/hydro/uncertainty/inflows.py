@@ -29,15 +29,20 @@ def _scenario(case: Case, natural: Array) -> Monthly:
     return Monthly(case.labels[0], dict(zip(case.cascade, flows, strict=True)))
 
 
+def window_starts(case: Case) -> range:
+    """The months of the record, from 0, at which a window of the case's horizon can begin."""
+    span = case.inflows.span
+    return range((case.horizon[0] - span[0]) % 12, len(span) - len(case.horizon) + 1, 12)
+
+
 def historical_windows(case: Case) -> dict[str, Monthly]:
     """Each stretch of the record that begins in the case's calendar month, by its first year."""
-    span, count = case.inflows.span, len(case.horizon)
-    first = (case.horizon[0] - span[0]) % 12
-    if first + count > len(span):
+    count = len(case.horizon)
+    if not window_starts(case):
         raise CaseError(f"The inflows hold no {count} months from the calendar month of the start.")
     return {
-        str(span[k] // 12): _scenario(case, case.record[:, k : k + count])
-        for k in range(first, len(span) - count + 1, 12)
+        str(case.inflows.span[k] // 12): _scenario(case, case.record[:, k : k + count])
+        for k in window_starts(case)
     }
 
 

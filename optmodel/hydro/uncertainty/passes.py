@@ -22,9 +22,12 @@ from .formulation import Month
 from .production import Planes
 from .stage import Decisions, Stage
 
-#: The forward passes of a lane in one iteration, by how far each leans towards dry openings. Cuts
-#: are valid wherever they are made, and it is in droughts that water has a value to learn.
-TILTS = (0.0, 0.35, 0.7)
+#: A cut is valid wherever it is made, and it is in droughts that water has a value to learn. So of
+#: a lane's three forward passes, the second leans this far towards dry openings.
+TILT = 0.6
+#: The third follows the record, whose droughts are worse than a fitted model's. It takes the window
+#: at the share u ** this from the driest, for a uniform u: half the time one of the driest eighth.
+DRY_FIRST = 3
 
 
 class State(NamedTuple):
@@ -50,6 +53,9 @@ class Chain:
     storage: Array
     discount: float
     risk: Risk
+    #: The record's natural flows [plant, month], and where its windows begin, the driest first.
+    record: Array
+    windows: Sequence[int]
 
     def bound(self) -> float:
         """The lower bound that the cuts give."""
@@ -58,13 +64,13 @@ class Chain:
         return float(self.risk.weights(self.inflows.season(0).probabilities, costs) @ costs)
 
     def learn(self, deadline: float, seed: Sequence[int]) -> Findings:
-        """`deadline` is a time of the clock. Only a pass that does not lean gives a cost."""
+        """`deadline` is a time of the clock. Only the fair pass gives a cost."""
         lane = Lane(self, seed, deadline)
         costs = []
         with suppress(TimeoutError):
-            for tilt in TILTS:
-                cost, states, futures = lane.forward(tilt)
-                costs += [cost] * (not tilt)
+            for kind in "fair", "dry", "record":
+                cost, states, futures = lane.forward(kind)
+                costs += [cost] * (kind == "fair")
                 lane.backward(states, futures)
         return Findings([Cuts.joined(*found) for found in lane.found], costs)
 
@@ -100,8 +106,12 @@ class Lane:
     ) -> tuple[Decisions, Array]:
         """A month's decisions for some of its openings, and the memory after each."""
         season = self.chain.inflows.season(t)
-        flows = season.noise[openings] * season.forecast(state.memory)
-        memories = season.remember(state.memory, flows)
+        return self._decide(
+            t, state, season.noise[openings] * season.forecast(state.memory), thrifty
+        )
+
+    def _decide(self, t: int, state: State, flows: Array, thrifty: bool) -> tuple[Decisions, Array]:
+        memories = self.chain.inflows.season(t).remember(state.memory, flows)
         return self.stage(t).decide(state.storage, flows, memories, thrifty), memories
 
     def _draw(self, t: int, tilt: float = 0.0) -> int:
@@ -112,13 +122,19 @@ class Lane:
         chances[order] *= np.linspace(1 + tilt, 1 - tilt, len(order))
         return int(self._random.choice(len(chances), p=chances / chances.sum()))
 
-    def forward(self, tilt: float) -> tuple[float, list[State], list[float]]:
+    def forward(self, kind: str) -> tuple[float, list[State], list[float]]:
         """The cost of a series, and each month's closing state with its future cost by the cuts."""
         state = self.start
         cost = 0.0
         states, futures = [], []
+        windows = self.chain.windows if kind == "record" else ()
+        first = windows[int(len(windows) * self._random.random() ** DRY_FIRST)] if windows else None
         for t in range(len(self.chain.months)):
-            decided, memories = self.step(t, state, [self._draw(t, tilt)], thrifty=True)
+            if first is None or first + t >= self.chain.record.shape[1]:
+                opening = self._draw(t, 0.0 if kind == "fair" else TILT)
+                decided, memories = self.step(t, state, [opening], thrifty=True)
+            else:
+                decided, memories = self._decide(t, state, self.chain.record.T[[first + t]], True)
             state = State(decided.storage[0], memories[0])
             cost += self.chain.discount**t * float(decided.value[0] - decided.future[0])
             states.append(state)

@@ -26,12 +26,15 @@ from ..reports.training import Estimate, Progress, display
 from .autoregression import Opening, fit, given
 from .cuts import Cuts, Risk
 from .formulation import Formulation, least_future, monthly_discount
+from .inflows import window_starts
 from .passes import Chain, Findings
 from .policy import Method, Policy
 from .production import concave_planes
 
 #: The stopping rule looks at the bound's rise over this many iterations.
 PATIENCE = 10
+#: A bound can stall for long. So the cost's interval must also reach to within this share of it.
+CLOSED_GAP = 0.01
 #: The running cost is the mean of the later half of the forward passes, and of at most this many.
 RECENT_PASSES = 300
 #: The share of a time limit that is kept for the final simulation.
@@ -213,14 +216,26 @@ def _chain(case: Case, policy: Policy) -> Chain:
         np.array([case.cascade[name].storage_start for name in policy._reservoirs]),
         monthly_discount(case),
         Risk(policy.method.risk_weight, policy.method.risk_tail),
+        case.record.clip(0),
+        _dry_first(case) if policy.method.openings else [],
     )
+
+
+def _dry_first(case: Case) -> list[int]:
+    """Where the windows of the record begin, in the order of their natural energy."""
+    power = np.array([plant.rating / (plant.turbine_max or 1.0) for plant in case.cascade.values()])
+    energy = power @ case.record
+    return sorted(window_starts(case), key=lambda k: energy[k : k + len(case.horizon)].sum())
 
 
 def _stop(policy: Policy, first: int, last: float, deadline: float, tolerance: float) -> str:
     """`first` is where this call's iterations begin in the history."""
     bounds = [step.bound for step in policy.history[first - 1 :]]
     if bounds[PATIENCE:] and bounds[-1] - bounds[-1 - PATIENCE] <= tolerance * abs(bounds[-1]):
-        return "converged"
+        _, _, bound, cost, margin = policy.history[-1]
+        open_gap = cost is not None and cost - (margin or 0.0) > bound + CLOSED_GAP * abs(bound)
+        if policy.method.risk_weight or not open_gap:
+            return "converged"
     if policy.history[-1].iteration >= last:
         return "iterations"
     return "time limit" if time.time() >= deadline else ""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.arrays import Ints
 from ...numerics.highs import Vertex
 from ..case.cascade import Array
 from ..case.definition import Case
@@ -22,9 +23,11 @@ from .policy import Policy
 from .production import concave_planes, heads_vary, tangent_planes
 from .stage import Stage
 
-#: How far each step may move an outflow, as a share of the turbines' flow. The error that a step
-#: leaves is of the order of its square.
-RADII = (1.0, 0.25, 0.06, 0.015, 0.004, 0.001, 2e-4, 0.0)
+#: How far each step may move an outflow, as a share of the turbines' flow. With halves, the later
+#: steps can always undo one. The error that a step leaves is of the order of its square.
+RADII = 0.25 / 2.0 ** np.arange(12)
+#: A step below this share has reached a vertex, at which the tangents are exact.
+AT_REST = 1e-7
 #: A month is optimal if its tangents promise to save less than this share of it and its future.
 STATIONARY = 1e-5
 
@@ -75,14 +78,21 @@ class PolicyOperator:
         vertex = stage.solve()
         moved = month.outflow[self._curved]
         reach = self.case.limits.turbine_max[self._curved].max(axis=1) / month.unit[moved]
-        for k, radius in enumerate(RADII if len(moved) else ()):
-            self._linearise(stage, t, vertex, warm=k > 0)
+
+        def step(held: Ints, room: Array | float, warm: bool) -> Vertex:
+            self._linearise(stage, t, vertex, warm)
             stage.give(*given)
-            held = moved if radius else np.r_[moved, month.closing]
             at = vertex.x[held]
-            room = radius * reach if radius else 0.0
             stage.program.set_bounds(held, (at - room).clip(0), at + room)
-            vertex = stage.solve()
+            return stage.solve()
+
+        if len(moved):
+            for k, radius in enumerate(RADII):
+                before = vertex.x[moved]
+                vertex = step(moved, radius * reach, warm=k > 0)
+                if (abs(vertex.x[moved] - before) <= AT_REST * reach).all():
+                    break
+            vertex = step(np.r_[moved, month.closing], 0.0, warm=True)
         x = vertex.x.clip(*month.bounds)
         # With no thrift and no region, the same tangents give the prices, and what is left to gain.
         water = np.r_[month.outflow, month.closing]
