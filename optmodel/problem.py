@@ -113,12 +113,18 @@ class Problem:
         """Whether it has no discrete variable and no special ordered set."""
         return not (self.special_sets or self.discrete.any())
 
-    @cached_property
+    @property
     def has_objective(self) -> bool:
         """Whether there is an objective that is more than a constant."""
+        return self.objective_terms > 0
+
+    @cached_property
+    def objective_terms(self) -> int:
+        """How many terms that are not constants the objective's outermost sum has."""
         graph = self.functions.evaluator.graph
         form = graph.outputs[self.functions.outputs[0]]
-        return bool(graph.terms.source[graph.term_start[form] : graph.term_start[form + 1]].any())
+        span = slice(*graph.term_start[form : form + 2])
+        return int(np.count_nonzero(graph.terms.source[span]))
 
     @cached_property
     def guarded(self) -> bool:

@@ -154,8 +154,8 @@ class Dimensions:
         # Any term may be far smaller than its sum, unless it is one side of an equality.
         sides = np.zeros(graph.forms, bool)
         sides[top] = balanced & (self._counts[top] <= 2)
-        index = np.vstack((self._form_index[form], self._index[:, source]))
-        power = np.vstack((np.ones(len(form)), -self._power[:, source]))
+        index = np.vstack((self._form_index[form], self._index.take(source, axis=1)))
+        power = np.vstack((np.ones(len(form)), -self._power.take(source, axis=1)))
         target = logs + self._offset[source]
         # The objective's constant says nothing of its size.
         weight = TERM * ((form != top.start) | self._varies[source])
@@ -179,9 +179,9 @@ class Dimensions:
         guess[columns[given]] = np.log(abs(self._start[given]))
         found = robust_fit(Equations.joined(parts), guess, 1 + self._inputs)
 
-        kept = (form >= top.start) & self._varies[source]
+        kept = ((form >= top.start) & self._varies[source]).nonzero()[0]
         output, count = form[kept] - top.start, len(graph.outputs)
-        terms = target[kept] - (power[1:, kept] * found[index[1:, kept]]).sum(axis=0)
+        terms = target[kept] - sum(power[k, kept] * found[index[k, kept]] for k in (1, 2))
         members = np.bincount(output, minlength=count)
         largest = np.where(members > 0, -np.inf, found[self._form_index[top]])
         np.maximum.at(largest, output, terms)
@@ -190,12 +190,15 @@ class Dimensions:
 
 
 def _direct(places: Ints, sizes: Floats, weights: Floats) -> Equations:
-    """The equations that give single unknowns their sizes."""
+    """The equations that give single unknowns their sizes.
+
+    None is firm: a start that is far too small is often a 0 with noise on it.
+    """
     known = (places > 0) & (sizes > 0) & (sizes < np.inf)
     count = np.count_nonzero(known)
     index, power = np.zeros((3, count), np.intp), np.zeros((3, count))
     index[0], power[0] = places[known], 1.0
-    return Equations(index, power, np.log(sizes[known]), weights[known], np.ones(count, bool))
+    return Equations(index, power, np.log(sizes[known]), weights[known], np.zeros(count, bool))
 
 
 def _size(logs: Floats) -> Floats:

@@ -17,6 +17,8 @@ from .gram import GramSystem
 AGREEMENT = math.log(10.0)
 #: The most least-squares solves. They end early once no unknown moves by the second number.
 ROUNDS, SETTLED = 4, 0.5
+#: A fit that is solved only roughly gains nothing from more rounds than this.
+FEW_ROUNDS = 3
 #: An unknown that no equation reaches stays at its guess, by one of these faint pulls.
 ANCHOR, FAINT_ANCHOR = 1e-8, 1e-12
 #: Up to these numbers of unknowns, a dense and a sparse factorisation are the quickest.
@@ -57,11 +59,12 @@ def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
     size = len(guess)
     anchor = np.full(size, FAINT_ANCHOR)
     anchor[:anchored] = ANCHOR
-    method = _dense if size <= DENSE else _sparse if size <= DIRECT else _iterative
+    large = size > DIRECT or len(target) > 10 * DIRECT
+    method = _iterative if large else _dense if size <= DENSE else _sparse
     solve = method(index, factor, anchor)
     found, weights = guess, weight
-    for done in range(ROUNDS):
-        residual = (factor * found[index]).sum(axis=0) - target
+    for done in range(FEW_ROUNDS if large else ROUNDS):
+        residual = np.einsum("ij,ij->j", factor, found.take(index)) - target
         if done:
             if largest(residual) < AGREEMENT:
                 break
@@ -111,7 +114,8 @@ def _sparse(index: Ints, factor: Floats, anchor: Floats) -> _Solver:
 def _iterative(index: Ints, factor: Floats, anchor: Floats) -> _Solver:
     """Conjugate gradients, scaled by the diagonal. A factor could fill in as badly as any."""
     matrix = _transposed(index, factor, len(anchor))
-    rows, squares = matrix.T, matrix.power(2)
+    rows = matrix.T
+    squares = sp.csc_matrix((np.square(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
     def solve(weights: Floats, rhs: Floats) -> Floats:
         diagonal = squares @ weights + anchor

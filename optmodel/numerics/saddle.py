@@ -14,9 +14,15 @@ from .arrays import Floats, Pattern, distinct, largest, scatter, total
 REFINED, REFINEMENTS = 1e-10, 3
 #: A factorisation of this many sparse operations takes some tens of milliseconds.
 COSTLY = 1e7
-#: Factors that leave more than this share of a right side are not those of the matrix.
+#: A refined solve is accurate if it leaves no more than this share of its right side.
 ACCURATE = 1e-5
-PROBED = 1e-3
+#: Factors are those of their matrix if one solve leaves no more than this share.
+CONTRACTION = 1e-2
+#: Further padding of the two blocks. It keeps power flow from the pivoting code, which is nine
+#: times slower there. Refinement cannot take it out of a design of experiments, which moves on.
+STEADYING = 1e-6, -1e-7
+#: Up to this order, the pivoting code takes a few milliseconds.
+CHEAP_ORDER = 3000
 #: How many patterns a workspace keeps: the solver's, and the verifier's if that differs.
 KEPT = 2
 
@@ -24,11 +30,14 @@ KEPT = 2
 class SaddleSystem:
     """Factors the matrix for any values on one pattern, and says whether its inertia is right.
 
-    It begins with the quickest factorisation, and changes to one that pivots as soon as that
-    breaks down or a solve shows it to be inaccurate.
+    It begins with the quickest factorisation. As soon as that breaks down, or a solve shows it to
+    be inaccurate, it adds padding, and if that does not help it changes to one that pivots.
     """
 
-    def __init__(self, n: int, m: int, hessian: Pattern, jacobian: Pattern) -> None:
+    def __init__(
+        self, n: int, m: int, hessian: Pattern, jacobian: Pattern, light: bool = False
+    ) -> None:
+        """If the factor is known to be `light`, its cost need not be worked out."""
         self.n, self.m, self._patterns = n, m, (*hessian, *jacobian)
         order = n + m
         keys = (
@@ -44,7 +53,9 @@ class SaddleSystem:
         self._values = np.zeros(len(entries))
         #: How many matrices it has held. One of its users can tell by this that another came.
         self.loadings = 0
-        self._factors = ldl.choose(self._rows, self._columns, order)
+        self._steadied = False
+        kind = ldl.SparseLDL if light else ldl.choose
+        self._factors: ldl.Factorisation = kind(self._rows, self._columns, order)
 
     @classmethod
     def kept_in(
@@ -56,8 +67,20 @@ class SaddleSystem:
             same = (known.n, known.m) == (n, m)
             if same and all(map(np.array_equal, known._patterns, (*hessian, *jacobian))):
                 return known
-        kept[:] = [cls(n, m, hessian, jacobian), *kept[: KEPT - 1]]
+        # The verifier's matrix is the solver's, with what the presolve took out.
+        light = any(known._is_light and n + m <= 2 * (known.n + known.m) for known in kept)
+        kept[:] = [cls(n, m, hessian, jacobian, light), *kept[: KEPT - 1]]
         return kept[0]
+
+    @property
+    def _is_light(self) -> bool:
+        return not self.small and 0 < self._factors.operations <= COSTLY
+
+    @property
+    def small(self) -> bool:
+        """Whether it is dense, or so small that even a factorisation that pivots costs little."""
+        order = self.n + self.m
+        return isinstance(self._factors, ldl.DenseLDL) or (self.pivots and order <= CHEAP_ORDER)
 
     @property
     def pivots(self) -> bool:
@@ -76,26 +99,37 @@ class SaddleSystem:
         values[self._hessian], values[self._jacobian] = hessian, jacobian
         self._own_diagonal = values[self._diagonal]
 
-    def factor(self, diagonal: Floats, padding: Floats) -> bool:
+    def factor(self, diagonal: Floats, padding: Floats, needed: bool = True) -> bool:
         """Factor with (p, -q) = `diagonal`, and say if there are n positive and m negative pivots.
 
         `padding` is added for stability alone: refinement solves with the matrix without it.
+        Factors that are not `needed` are not worth a slower code, and their solves may be rough.
         """
         factors = self._factors
         if isinstance(factors, ldl.SparseLDL) and ldl.dense_is_quicker(
             len(diagonal), factors.operations
         ):
             self._factors = ldl.DenseLDL(self._rows, self._columns, len(diagonal))
-        self._values[self._diagonal] = self._own_diagonal + diagonal + padding
-        self._padding = padding
-        if self.costly and not self.pivots and self._is_quasidefinite():
-            negative = self.m + min(self._factors.factor(self._values, count=False), 0)
-        else:
-            negative = self._factors.factor(self._values)
-        self._right = negative == self.m
-        if not (self._right or self.pivots or self._trustworthy(negative)):
-            self._right = self._pivot() == self.m
-        return self._right
+        self._given = diagonal, padding
+        self._needed = needed or len(diagonal) <= CHEAP_ORDER
+        negative = self._factor()
+        while not (negative == self.m or self._last_resort or self._trustworthy(negative)):
+            negative = self._steadier()
+        return negative == self.m
+
+    @property
+    def _last_resort(self) -> bool:
+        return self.pivots or not self._needed
+
+    def _factor(self) -> int:
+        """The number of negative pivots, or -1."""
+        diagonal, self._padding = self._given
+        if self._steadied and not self.pivots:
+            self._padding = self._padding + np.repeat(STEADYING, (self.n, self.m))
+        self._values[self._diagonal] = self._own_diagonal + diagonal + self._padding
+        if self.costly and isinstance(self._factors, ldl.SparseLDL) and self._is_quasidefinite():
+            return self.m + min(self._factors.factor(self._values, count=False), 0)
+        return self._factors.factor(self._values)
 
     def _trustworthy(self, negative: int) -> bool:
         """Whether a wrong inertia is the matrix's own. If the factors invert it, it is theirs."""
@@ -105,13 +139,15 @@ class SaddleSystem:
             return False
         probe = self._factors.product(np.cos(np.arange(self.n + self.m)))
         left = probe - self._factors.product(self._factors.solve(probe))
-        return largest(left) <= PROBED * largest(probe)
+        return largest(left) <= CONTRACTION * largest(probe)
 
-    def _pivot(self) -> int:
-        """Change to the factorisation that pivots, for good, and factor the same matrix again."""
-        order, operations = self.n + self.m, self._factors.operations
-        self._factors = ldl.PivotingLDL(self._rows, self._columns, order, operations)
-        return self._factors.factor(self._values)
+    def _steadier(self) -> int:
+        """Factor the same matrix again by the next means: more padding, and then pivoting."""
+        if self._steadied or not self.m:
+            order, operations = self.n + self.m, self._factors.operations
+            self._factors = ldl.PivotingLDL(self._rows, self._columns, order, operations)
+        self._steadied = True
+        return self._factor()
 
     def _is_quasidefinite(self) -> bool:
         """Whether H + diag(p) is diagonally dominant. The inertia is then right."""
@@ -131,16 +167,20 @@ class SaddleSystem:
     def solve(self, rhs: Floats) -> Floats:
         """The solution with no padding, as nearly as iterative refinement reaches it."""
         solution, residual = self._refined(rhs)
-        if self.pivots or not math.isfinite(size := largest(rhs)):
-            return solution
-        if largest(residual) <= ACCURATE * size:
-            return solution
-        # Padding that refinement is slow to take out again is no fault of the factors.
-        rough = self._factors.solve(residual)
-        if largest(residual - self._factors.product(rough)) <= 0.1 * largest(residual):
-            return solution
-        self._pivot()
-        return self._refined(rhs)[0]
+        while not (self._last_resort or self._accurate(rhs, residual)):
+            self._steadier()
+            solution, residual = self._refined(rhs)
+        return solution
+
+    def _accurate(self, rhs: Floats, residual: Floats) -> bool:
+        size = largest(rhs)
+        if largest(residual) <= ACCURATE * size or not math.isfinite(size + total(self._values)):
+            return True
+        if self._steadied:
+            return False
+        # The caller's own padding may be slow to come out, which is no fault of the factors.
+        left = residual - self._factors.product(self._factors.solve(residual))
+        return largest(left) <= CONTRACTION * largest(residual)
 
     def _refined(self, rhs: Floats) -> tuple[Floats, Floats]:
         solution = self._factors.solve(rhs)

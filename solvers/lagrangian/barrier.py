@@ -23,6 +23,9 @@ CONVEX_RISE = 1e6
 #: On others mu stays above this share of the violation, since the predictor knows nothing of the
 #: rows' curvature, and a bound that is reached too early is hard to leave.
 VIOLATION_SHARE = 0.01
+#: When bounds cut this many steps in a row to below this length, mu has fallen too early, and the
+#: iterates creep along the bounds. It is raised by this factor, at most this many times.
+BLOCKED_STEPS, BLOCKED, LIFT, LIFTS = 4, 0.1, 30.0, 5
 
 
 class AdaptiveBarrier:
@@ -32,6 +35,8 @@ class AdaptiveBarrier:
         self.newton, self.sub = newton, sub
         self.active = self._enabled = enabled and newton.form.bounds > 0
         self._errors: list[float] = []
+        self._first_mu = sub.mu
+        self._blocked = self._lifts = 0
         self._convex = self.active and newton.form.run.convex
         self._ceiling = sub.mu * (CONVEX_RISE if self._convex else 1.0)
 
@@ -39,6 +44,18 @@ class AdaptiveBarrier:
         """Take over again: a subproblem with a fixed mu has been solved."""
         if self._enabled and not self.newton.indefinite:
             self.active, self._errors, self._ceiling = True, [], self.sub.mu
+
+    def lifted(self, reach: float) -> bool:
+        """Note how far the bounds let a step go. Whether that has raised a fixed mu again."""
+        sub = self.sub
+        self._blocked = self._blocked + 1 if reach < BLOCKED else 0
+        creeping = self._blocked >= BLOCKED_STEPS and not self.active
+        if not creeping or sub.mu >= self._first_mu or self._lifts >= LIFTS:
+            return False
+        sub.mu = min(self._first_mu, LIFT * sub.mu)
+        self._blocked = 0
+        self._lifts += 1
+        return True
 
     def direction(
         self, errors: Errors, residual: Floats, least_mu: float, failed: bool

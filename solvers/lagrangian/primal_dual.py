@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE, Point
 
@@ -19,7 +21,7 @@ from ..parts.interior.search import LineSearch
 from ..parts.interior.start import COLD_PUSH, guess_multipliers
 from ..parts.interior.step import BOUNDARY_FRACTION, NewtonSystem, Subproblem
 from .barrier import AdaptiveBarrier
-from .stopping import NEARLY_FEASIBLE, Convergence, ProgressWatch
+from .stopping import NEARLY_FEASIBLE, SHORT_PATIENCE, Convergence, ProgressWatch
 from .updates import MultiplierUpdates
 
 #: The attempt ends after this many failed searches in a row, or refusals by the verifier.
@@ -29,6 +31,11 @@ FAILURES, REFUSALS = 9, 15
 HUGE_MULTIPLIER, RAISES = 1e12, 5
 #: The most steps on the active set.
 FINISH_STEPS = 4
+#: The first barrier adds up to this many times the objective: about mu for each bound.
+BARRIER_SHARE = 3.0
+#: A shift this large at a violated point comes of multipliers that earlier shifts have inflated.
+#: They are then estimated afresh, at most this many times, and z is cut to this many times mu / d.
+RUNAWAY_SHIFT, RESETS, RESET_RANGE = 1e6, 5, 1e3
 #: This many steps in a row, each this short, are a jam.
 JAMS, JAMMED = 3, 1e-2
 
@@ -83,8 +90,8 @@ class Attempt:
     ) -> None:
         self.last_iteration = last_iteration
         self.form, self.point, self.run = form, point, form.run
-        # The barrier adds about mu to the objective for each bound, so many bounds need a small mu.
-        share = 10 * max(1.0, abs(point.f)) / max(1, form.bounds)
+        self._halfway = (self.run.iterations + self.run.options.max_iter) / 2
+        share = BARRIER_SHARE * max(1.0, abs(point.f)) / max(1, form.bounds)
         if settings.guess:
             if point.gradient.any():
                 point.z = point.z * min(max(largest(point.gradient), 1e-4), 1.0)
@@ -98,7 +105,7 @@ class Attempt:
         self.barrier = AdaptiveBarrier(self.newton, sub, settings.adaptive)
         self.divergence, self.watch = Divergence(form, point), ProgressWatch()
         self.step, self.negligible, self.feasible = 0.0, False, False
-        self.failures = self.jams = self.refusals = 0
+        self.failures = self.jams = self.refusals = self.resets = 0
         self._first_order_multipliers()
 
     def _first_order_multipliers(self) -> None:
@@ -190,6 +197,8 @@ class Attempt:
             and (self.updates.raises >= RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER)
         ):
             return self._end(Reason.VIOLATED)
+        if self.run.iterations >= self._halfway:
+            self.watch.patience = SHORT_PATIENCE
         if self.watch.stalled or self.refusals > REFUSALS:
             return self._end(Reason.NO_PROGRESS)
         return None
@@ -216,6 +225,11 @@ class Attempt:
                 errors = self.form.errors(point)
         if not newton.factor(point, sub):
             return self._end(Reason.NO_STEP)
+        if self._multipliers_ran_away():
+            self._reset_multipliers()
+            errors = self.form.errors(point)
+            if not newton.factor(point, sub):
+                return self._end(Reason.NO_STEP)
         residual = point.h - sub.relaxation(point.y) if self.form.m else point.h
         direction = None
         if barrier.active:
@@ -235,12 +249,28 @@ class Attempt:
         self.point, self.step, self.negligible = move.point, move.length, move.negligible
         self.failures = 0
         self.jams = self.jams + 1 if move.length < JAMMED else 0
+        if barrier.lifted(direction.reach):
+            self.search.test.forget()
         level = errors.primal <= NEARLY_FEASIBLE
         newton.damp(move.length < 0.1 * move.reach or (level and self.jams >= JAMS))
         if not level and self.jams >= 2 * JAMS:  # the linearised rows are too far to reach
             self.jams, newton.least_shift = 0, min(newton.least_shift, 1e-2)
             self._soften()
         return None
+
+    def _multipliers_ran_away(self) -> bool:
+        if self.feasible or self.search.classical or self.resets >= RESETS:
+            return False
+        return self.newton.indefinite and self.newton.shift > RUNAWAY_SHIFT
+
+    def _reset_multipliers(self) -> None:
+        point, sub = self.point, self.sub
+        self.resets += 1
+        point.z = np.minimum(point.z, RESET_RANGE * sub.mu / point.d)
+        point.y = np.zeros(self.form.m)
+        point.y = sub.estimate = guess_multipliers(self.form, point)
+        self.search.test.forget()
+        self.newton.forget()
 
     def _soften(self) -> None:
         self.search.test.forget()

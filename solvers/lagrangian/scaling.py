@@ -19,6 +19,9 @@ IN_NATURAL_UNITS = Preparation(plain_within=1.0)
 OBJECTIVE_SIZE, ROW_SIZE = 3.0, 10.0
 #: A variable whose range is narrower than this share of its size is measured in that range.
 NARROW = 1e-2
+#: A long sum is made smaller by the cube root of its length, up to this factor. The multipliers of
+#: a fine discretisation grow with it, and would otherwise outweigh the first penalty.
+MOST_DILUTION = 30.0
 
 
 def attempt_scaling(problem: Problem, at: Evaluation, strategy: Strategy, refit: bool) -> Scaling:
@@ -31,5 +34,6 @@ def attempt_scaling(problem: Problem, at: Evaluation, strategy: Strategy, refit:
         unit = np.minimum(np.maximum(abs(at.x), unit), width)
     unit = np.where(width < NARROW * unit, width, unit)
     most = ROW_SIZE / sizes
-    most[0] = OBJECTIVE_SIZE / sizes[0]
+    dilution = min(max(problem.objective_terms, 1) ** (1 / 3), MOST_DILUTION)
+    most[0] = OBJECTIVE_SIZE / dilution / sizes[0]
     return gradient_scaling(problem, at, strategy.slope, power_of_two(1 / unit), most)

@@ -17,8 +17,9 @@ GAP = 10.0
 #: The active set is first tried at this error. A small problem tries again at each hundredth.
 FINISH_ERROR = 1e-5
 MIN_MU = 1e-20
-#: An attempt has stalled after this many iterations without progress.
-PATIENCE = 60
+#: An attempt has stalled after this many iterations without progress. The second number holds
+#: once it has used half of the iterations that were left, so that another attempt gets its turn.
+PATIENCE, SHORT_PATIENCE = 40, 15
 #: Progress is halving an error, or lowering a nearly feasible objective by this share.
 NEARLY_FEASIBLE, GAIN = 1e-4, 1e-4
 #: An attempt gains fast if this many iterations have lowered the objective by this share.
@@ -51,7 +52,7 @@ class Convergence:
         self.due = feasible and (
             (closed and error <= tol) or stuck or self._acceptable >= ACCEPTABLE_ITERATIONS
         )
-        early = error <= self._finish_at and (form.system.pivots or self._finish_at == FINISH_ERROR)
+        early = error <= self._finish_at and (form.system.small or self._finish_at == FINISH_ERROR)
         # Where factorisations are costly, only a linear program is worth a few more of them.
         costly = form.system.costly and len(form.hessian_pattern.rows) > 0
         self.finish = form.bounds > 0 and (self.due or early) and not costly

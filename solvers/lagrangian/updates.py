@@ -20,8 +20,9 @@ PROGRESS, MEMORY = 0.9, 4
 EXPECTED_RATE, RATE_CUT = 0.3, 0.01
 PENALTY_CUT = 0.1
 MIN_DELTA, MAX_DELTA = 1e-14, 100.0
-#: mu waits for |y|'|h|, which is the objective's error from the violation, times this weight.
-GAP_WEIGHT = 100.0
+#: mu waits for |y|'|h|, which is the objective's error from the violation, times this weight. Only
+#: equalities count: an inequality with no interior, such as x y <= 0, leaves mu whatever mu is.
+GAP_WEIGHT = 10.0
 #: The estimate is frozen after this many slow steps at feasible points.
 SLOW_STEPS = 10
 
@@ -93,7 +94,11 @@ class MultiplierUpdates:
             self._errors.append(error)
             self._fresh, self._violation, self.raises = True, primal, 0
             if barrier and (error <= SOLVED * sub.mu or negligible):
-                gap = GAP_WEIGHT * total(point.y * point.h) / max(1, self.form.bounds)
+                gap = (
+                    GAP_WEIGHT
+                    * total(point.y * point.h * ~self.form.inequality)
+                    / max(1, self.form.bounds)
+                )
                 changed |= self._lower_barrier(errors, centring, primal, gap, negligible)
             return changed
         if solved or max(centring, relaxed) <= PENALTY_CUT * min(primal, 1.0):

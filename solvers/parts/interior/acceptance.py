@@ -19,6 +19,8 @@ ARMIJO, INFEASIBILITY_MARGIN, OBJECTIVE_MARGIN = 1e-8, 1e-5, 1e-8
 SLOPE_POWER, INFEASIBILITY_POWER = 2.3, 1.1
 #: The infeasibility counts as small at this share of its start.
 SMALL = 1e-4
+#: The share of the objective that may be rounding. A sum of thousands of terms has this much.
+NOISE = 100 * EPSILON
 
 
 class Progress(NamedTuple):
@@ -57,7 +59,7 @@ class Armijo:
 
     def gain(self, found: Progress) -> float:
         """The fall of the objective, with rounding given the benefit of the doubt."""
-        return self.now.objective - found.objective + 10 * EPSILON * abs(self.now.objective)
+        return self.now.objective - found.objective + NOISE * abs(self.now.objective)
 
     def accepts(self, found: Progress, step: float) -> bool:
         return found.defined and self.gain(found) >= ARMIJO * step * max(-self.slope, 0.0)

@@ -23,29 +23,31 @@ PROJECTIONS = 3
 
 def escape(newton: NewtonSystem, sub: Subproblem, on_rows: bool) -> Iterate | None:
     """A point below the one that was last factored, along negative curvature, or None."""
-    found = lowest_curvature(newton.form, newton.shift)
+    found = lowest_curvature(
+        newton.form, newton.shift, units=newton.metric[: newton.form.n] ** -0.5
+    )
     return None if found is None else _follow(newton, newton.point, sub, *found, on_rows)
 
 
 def lowest_curvature(
-    form: SlackForm, shift: float, free: Bools | bool = True
+    form: SlackForm, shift: float, free: Bools | bool = True, units: Floats | float = 1.0
 ) -> tuple[float, Floats] | None:
     """The subproblem's least eigenvalue and its vector, if the eigenvalue is negative.
 
-    The factors at hand invert its Hessian plus `shift` I, whose largest eigenvalue stands out.
-    Variables that are not `free` must be apart from the rest in that matrix.
+    The factors at hand invert its Hessian plus `shift` I in these `units`, whose largest
+    eigenvalue stands out. Variables that are not `free` must be apart from the rest.
     """
     if shift <= NEGATIVE:
         return None
     zeros = np.zeros(form.m)
 
     def inverse(vector: Floats) -> Floats:
-        return form.system.solve_roughly(np.concatenate((vector, zeros)))[: form.n]
+        return form.system.solve_roughly(np.concatenate((vector / units, zeros)))[: form.n] / units
 
     start = np.random.default_rng(form.run.options.seed).standard_normal(form.n) * free
     top, vector = largest_eigenpair(inverse, start, LANCZOS_STEPS)
     curvature = 1 / top - shift if top > 0 else 0.0
-    return (curvature, vector) if curvature < -NEGATIVE else None
+    return (curvature, vector * units) if curvature < -NEGATIVE else None
 
 
 def _follow(
@@ -56,13 +58,13 @@ def _follow(
     vector: Floats,
     on_rows: bool,
 ) -> Iterate | None:
-    """A lower point along the unit vector, or None.
+    """A lower point along the vector, which has length 1 in relative units, or None.
 
     With `on_rows`, the penalty is too stiff to step along a tangent, so each trial is projected
     back to the rows' present values and judged by the Lagrangian. Otherwise it is judged by the
     classical augmented Lagrangian.
     """
-    form, n = newton.form, newton.form.n
+    form = newton.form
     dw = np.concatenate(
         (
             vector,
@@ -91,9 +93,8 @@ def _follow(
         return None if trial is None else (trial, value(trial) - now)
 
     bend = Bend(slope, curvature, 1e-14 * abs(now))
-    size = max(1.0, largest(point.w[:n] * vector) / largest(vector))
     for side in bend.sides(lambda: float(point.at.gradient() @ vector)):
-        step = side * size * longest_step(point.d, side * size * dd, BOUNDARY_FRACTION)
+        step = side * longest_step(point.d, side * dd, BOUNDARY_FRACTION)
         if lower := halve_until_lower(bend, step, attempt, form.differentiate):
             form.resolve_distances(lower)
             lower.z = point.z * point.d / lower.d

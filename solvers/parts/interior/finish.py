@@ -67,7 +67,7 @@ def active_set_newton(
 ) -> Finished | None:
     """The best point within `tol` that these steps reach, from a guess at the active bounds."""
     n, point = form.n, start
-    aim = AIM * tol if form.system.pivots or not len(form.hessian_pattern.rows) else tol
+    aim = AIM * tol if form.system.small or not len(form.hessian_pattern.rows) else tol
     best: Finished | None = None
     previous, exchanged, stale = math.inf, form.bounds + 1, True
     for step in range(steps):
@@ -106,7 +106,7 @@ def active_set_newton(
         changes = int(np.count_nonzero(release | capture))
         if (
             error <= aim
-            or (changes > (exchanged - 1 if form.system.pivots else exchanged / 2) and step > 1)
+            or (changes > (exchanged - 1 if form.system.small else exchanged / 2) and step > 1)
             or not (changes or error < previous / 2)
         ):
             break
@@ -132,4 +132,4 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
     padding = primal_padding(form, point.w)
     padding[n:] = -ROW_PADDING[system.pivots]
-    return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding)
+    return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding, needed=False)

@@ -167,10 +167,10 @@ class SlackForm:
         self.run.spent("derivatives", began, "hessians")
         return values
 
-    def factor(self, diagonal: Floats, padding: Floats) -> bool:
+    def factor(self, diagonal: Floats, padding: Floats, needed: bool = True) -> bool:
         self.run.check_limits()
         began = perf_counter()
-        right = self.system.factor(diagonal, padding)
+        right = self.system.factor(diagonal, padding, needed)
         self.run.spent("factorisation", began, "factorisations")
         return right
 

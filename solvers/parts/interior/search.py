@@ -18,8 +18,8 @@ CORRECTIONS = 2
 SHORTEST_SHARE, SHORTEST_STEP = 1e-4, 1e-12
 #: When a bound cuts the step below this, the full step is tried first, bent along the bounds.
 BLOCKED = 0.9
-#: The bent step must cut the infeasibility to this share. Its y moves only as far as the straight
-#: step's would, since rows that the bounds keep out of reach have huge multipliers.
+#: The bent step must cut the infeasibility to this share. On a shifted model its y moves only as
+#: far as the straight step's would: rows that the bounds keep out of reach have huge multipliers.
 BENT_GAIN = 0.5
 #: A shifted step is doubled while it gains this share of its slope, up to this length.
 STILL_FALLING, FURTHEST = 0.7, 1000.0
@@ -123,13 +123,18 @@ class LineSearch:
         reach: float,
         negligible: bool = False,
     ) -> Move:
-        """Finish the trial: z takes the longest step that keeps all of it positive."""
+        """Finish the trial: each z takes its full step, short of its own bound.
+
+        A shifted model is not to be trusted that far, and all of z stops where the first must.
+        """
         if not negligible:
             self.test.taken(step)
         if self.form.bounds:
             self.form.resolve_distances(trial)
             dz = self.newton.bound_multiplier_step(direction)
-            z = point.z + dz * longest_step(point.z, dz, BOUNDARY_FRACTION)
+            if self.newton.shift:
+                dz *= longest_step(point.z, dz, BOUNDARY_FRACTION)
+            z = np.maximum(point.z + dz, (1 - BOUNDARY_FRACTION) * point.z)
             central = self.sub.mu / trial.d
             trial.z = np.minimum(
                 np.maximum(z, central / MULTIPLIER_RANGE), central * MULTIPLIER_RANGE
@@ -145,15 +150,10 @@ class LineSearch:
         form = self.form
         excess = np.maximum(-BOUNDARY_FRACTION * point.d - direction.d, 0.0)
         dw = direction.w + form.gather(form.side * excess)
-        trial, found = self._trial(
-            point,
-            Direction(dw, direction.y * direction.reach, form.side * dw[form.index], 1.0),
-            1.0,
-        )
-        if (
-            not found.infeasibility
-            <= min(BENT_GAIN, 1 - direction.reach) * self.test.now.infeasibility
-        ):
+        dy = direction.y * direction.reach if self.newton.shift else direction.y
+        trial, found = self._trial(point, Direction(dw, dy, form.side * dw[form.index], 1.0), 1.0)
+        wanted = min(BENT_GAIN, 1 - direction.reach) * self.test.now.infeasibility
+        if not found.infeasibility <= wanted:
             return None
         return (
             trial

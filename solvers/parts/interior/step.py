@@ -83,7 +83,9 @@ class NewtonSystem:
     """Factors the matrix at each iterate, shifting H until the subproblem's model is convex.
 
     Attributes:
-        shift: The theta of the last factorisation.
+        shift: The theta of the last factorisation. A variable that has outgrown its size gets it
+            in units of its value.
+        metric: What multiplies theta, for each entry of w.
         least_shift: A floor for theta. It shortens the steps, as a trust region would.
         indefinite: Whether the last matrix needed more than that floor.
     """
@@ -108,7 +110,8 @@ class NewtonSystem:
         padding, self._refine = primal_padding(form, point.w) * self._primal, not form.system.pivots
         if self._streak >= RETRY and self._streak % RETRY and not exact:
             shift = max(least, self._last_shift / FALL)
-        while not form.factor(diagonal + shift * self._primal if shift else diagonal, padding):
+        self.metric = metric = self._primal / np.maximum(point.w * point.w, 1.0)
+        while not form.factor(diagonal + shift * metric if shift else diagonal, padding):
             if shift > least:
                 shift *= RISE if self._last_shift else FIRST_RISE
             else:
@@ -156,6 +159,11 @@ class NewtonSystem:
     def bound_multiplier_step(self, direction: Direction) -> Floats:
         point = self.point
         return (self.target - point.z * direction.d) / point.d - point.z
+
+    def forget(self) -> None:
+        """Drop what earlier iterations needed, as after a change of the multipliers."""
+        self.least_shift = self._last_shift = 0.0
+        self._streak = 0
 
     def damp(self, short: bool) -> None:
         """After a short step raise the floor of theta; after a long one let it decay."""
