@@ -27,6 +27,12 @@ STEADY = 0.99
 #: The weights, beside that of a sum's term, of what a model says about its sizes. A bound is often
 #: only a generous limit, and so is the side of an inequality.
 START, BOUND, LIMIT, USER_FACTOR = 1.0, 0.04, 0.25, 4.0
+#: A bound this many times smaller than the other only keeps a variable off 0, and weighs less.
+GUARD_SPAN, GUARD = 1e4, 0.002
+
+
+def _bound_weights(own: Floats, other: Floats) -> Floats:
+    return np.where(GUARD_SPAN * own < other, GUARD, BOUND)
 
 
 class Names(Sequence[str]):
@@ -255,10 +261,11 @@ class Problem:
 
         with np.errstate(all="ignore"):
             balanced = of_rows(equal) > 0
+            bounds = of_inputs(self.lower), of_inputs(self.upper)
             inputs = [
                 Hint(of_inputs(given * meant), START),
-                Hint(of_inputs(self.lower), BOUND),
-                Hint(of_inputs(self.upper), BOUND),
+                Hint(bounds[0], _bound_weights(*bounds)),
+                Hint(bounds[1], _bound_weights(*bounds[::-1])),
             ]
             outputs = [
                 Hint(of_rows(self.row_lower), np.where(balanced, 1.0, LIMIT)),

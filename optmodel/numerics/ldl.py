@@ -8,7 +8,10 @@ result every time.
 
 from __future__ import annotations
 
+import itertools
 import math
+import threading
+import weakref
 from typing import Any, Protocol
 
 import numpy as np
@@ -145,37 +148,60 @@ class SupernodalLDL(_Sparse):
         return np.full(len(rhs), np.nan) if self._factors is None else self._factors.solve(rhs)
 
 
+class _PerThread(threading.local):
+    """feral's solvers by owner. One may be neither used nor freed by another thread."""
+
+    def __init__(self) -> None:
+        self.solvers: dict[int, Any] = {}
+
+
+_FERAL = _PerThread()
+_OWNERS = itertools.count()
+
+
+def _release(owner: int) -> None:
+    _FERAL.solvers.pop(owner, None)  # another thread's goes when that thread ends
+
+
 class PivotingLDL(_Sparse):
     """feral: multifrontal, with threshold pivoting and delayed pivots (Duff and Reid 1983)."""
 
     pivots = True
 
     def __init__(self, rows: Ints, columns: Ints, order: int, operations: float = 0.0) -> None:
-        import feral
-
         super().__init__(rows, columns, order)
-        starts, below, self._source = Triangle.of(rows, columns, order)
-        self._matrix = feral.CscMatrix(order, starts, below, np.ones(len(rows)))
-        self._solver = feral.Solver(parallel=False)
-        self._success, self._error = feral.FactorStatus.SUCCESS, feral.FeralError
-        self._factored = False
+        self._triangle = Triangle.of(rows, columns, order)
+        self._owner = next(_OWNERS)
+        self._factored_by: threading.Thread | None = None
+        weakref.finalize(self, _release, self._owner)
         self.operations = operations
 
     def factor(self, values: Floats, count: bool = True) -> int:
+        import feral
+
         self._hold(values)
-        self._factored = False
+        self._factored_by = None
         if not math.isfinite(total(values)):
             return -1
-        self._matrix.set_values(values[self._source])
+        if self._owner not in _FERAL.solvers:
+            _FERAL.solvers[self._owner] = feral.Solver(parallel=False)
+        starts, rows, source = self._triangle
+        matrix = feral.CscMatrix(len(starts) - 1, starts, rows, values[source])
         try:
-            status, inertia = self._solver.factor(self._matrix)
-        except self._error:
+            status, inertia = _FERAL.solvers[self._owner].factor(matrix)
+        except feral.FeralError:
             return -1
-        self._factored = status == self._success
-        return int(inertia.n_neg) if self._factored and not inertia.n_zero else -1
+        if status != feral.FactorStatus.SUCCESS:
+            return -1
+        self._factored_by = threading.current_thread()
+        return -1 if inertia.n_zero else int(inertia.n_neg)
 
     def solve(self, rhs: Floats) -> Floats:
-        return self._solver.solve(rhs) if self._factored else np.full(len(rhs), np.nan)
+        if self._factored_by not in (None, threading.current_thread()):
+            self.factor(self._upper.data.copy())
+        if self._factored_by is None:
+            return np.full(len(rhs), np.nan)
+        return _FERAL.solvers[self._owner].solve(rhs)
 
 
 def dense_is_quicker(order: int, sparse_operations: float) -> bool:

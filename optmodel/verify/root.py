@@ -16,6 +16,9 @@ from .first_order import FirstOrder
 ALLOWANCE = 100.0
 #: A value below this share of its natural size counts as that large, since it may be meant as 0.
 TRACE = 1e-3
+#: Near a root of any multiplicity, a step cuts the residual to below 1 / e. Along an asymptote such
+#: as that of a smoothed minimum, which has no root, it only halves it.
+NEARER = 0.4
 
 
 def distance_from_root(check: FirstOrder) -> Floats | None:
@@ -44,4 +47,4 @@ def distance_from_root(check: FirstOrder) -> Floats | None:
     # A matrix that is singular but for rounding gives a long step that leads nowhere.
     sizes = check.row_sizes[equal]
     left = problem.excess(problem.functions.at(x).rows)[equal]
-    return steps if largest(left / sizes) < largest(residual / sizes) / 2 else None
+    return steps if largest(left / sizes) < NEARER * largest(residual / sizes) else None

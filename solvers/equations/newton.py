@@ -96,14 +96,17 @@ class Newton:
     def solve(self, accepts: Callable[[Evaluation], bool], report: Callable[[Move], None]) -> bool:
         """Iterate until `accepts` takes a point that looks like a root. False after a stall."""
         tol, watch = self.run.options.tol, StallWatch(PATIENCE)
-        error = previous = math.inf
+        error = previous = before = math.inf
         while True:
             self._linearise()
             residual = largest(self._residual / self._row_sizes)
             if residual < self.least:
                 self.least, self.best = residual, self.at
             short = error <= min(tol, ACCURATE) or previous / 2 < error <= tol
-            settled = short or residual <= EXACT
+            # An equation that only tends to 0 would lead the point on for ever.
+            slow = SUFFICIENT * before < residual <= self.run.options.feas_tol
+            settled = short or slow or residual <= EXACT
+            before = residual
             if settled and accepts(self.at):
                 return True
             watch.note("residual", residual, share=0.5)
