@@ -21,6 +21,9 @@ BLOCKED = 0.9
 #: The bent step must cut the infeasibility to this share. On a shifted model its y moves only as
 #: far as the straight step's would: rows that the bounds keep out of reach have huge multipliers.
 BENT_GAIN = 0.5
+#: With no rows to hold it, a step on a model that is not convex moves no variable by more than this
+#: many times its size. Where the curvature is slight, it would leap out of the start's valley.
+LEAP = 3.0
 #: A shifted step is doubled while it gains this share of its slope, up to this length.
 STILL_FALLING, FURTHEST = 0.7, 1000.0
 #: z stays within this factor of mu / d (Wächter and Biegler 2006, equation 16).
@@ -84,12 +87,20 @@ class LineSearch:
             return None
         now, reach = measure(form, point, sub), direction.reach
         test.begin(now, slope)
+        relative = 0.0 if form.m else largest(direction.w / np.maximum(abs(point.w), 1.0))
+        leaps = relative * reach > LEAP and not form.run.convex
+        if leaps:
+            reach = LEAP / relative
         negligible = (
             abs(slope) < 1e-10 * (1 + abs(point.f))
             and largest(direction.w / (1 + abs(point.w))) < 10 * EPSILON
             and largest(residual) < 1e-4
         )
-        if reach < BLOCKED and (bent := self._projected(point, direction)) is not None:
+        if (
+            reach < BLOCKED
+            and not leaps
+            and (bent := self._projected(point, direction)) is not None
+        ):
             return self._accept(point, bent, direction, 1.0, 1.0)
         shortest = (
             SHORTEST_STEP if now.infeasibility <= 1e-4 * test.small else SHORTEST_SHARE * reach
