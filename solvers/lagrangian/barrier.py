@@ -11,6 +11,7 @@ from optmodel.numerics.arrays import Floats, total
 
 from ..parts.interior.form import Errors
 from ..parts.interior.step import Direction, NewtonSystem, Subproblem, longest_step
+from .updates import lowered
 
 #: The error must fall below the largest of this many earlier values.
 MEMORY = 5
@@ -55,6 +56,13 @@ class AdaptiveBarrier:
         sub.mu = min(self._first_mu, LIFT * sub.mu)
         self._blocked = 0
         self._lifts += 1
+        return True
+
+    def hurried(self, least_mu: float) -> bool:
+        """Lower a fixed mu although its subproblem is unsolved. False if it cannot fall."""
+        if self.active or not self.newton.form.bounds or self.sub.mu <= least_mu:
+            return False
+        self.sub.mu = lowered(self.sub.mu, least_mu)
         return True
 
     def direction(

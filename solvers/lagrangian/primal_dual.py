@@ -12,7 +12,7 @@ import numpy as np
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.problem import INFINITE, Point
 
-from ..parts.interior.acceptance import Armijo, Filter
+from ..parts.interior.acceptance import Filter
 from ..parts.interior.curvature import escape
 from ..parts.interior.divergence import Divergence
 from ..parts.interior.finish import finish
@@ -31,6 +31,8 @@ FAILURES, REFUSALS = 9, 15
 HUGE_MULTIPLIER, RAISES = 1e12, 5
 #: The most steps on the active set.
 FINISH_STEPS = 4
+#: After this many feasible iterations with no progress, a subproblem is not worth solving.
+LINGERING = 14
 #: The first barrier adds up to this many times the objective: about mu for each bound.
 BARRIER_SHARE = 3.0
 #: A shift this large at a violated point comes of multipliers that earlier shifts have inflated.
@@ -48,7 +50,7 @@ class Settings:
         delta: One over the first penalty.
         mu: The first barrier parameter, at most.
         push: How far the start is moved inside its bounds.
-        growth: How many times the violation may grow. None for the classical line search.
+        growth: How many times the violation may grow.
         adaptive: Whether mu is chosen at every step.
         guess: Whether y starts from least squares.
     """
@@ -56,7 +58,7 @@ class Settings:
     delta: float = 1e-9
     mu: float = 0.1
     push: float = COLD_PUSH
-    growth: float | None = 30
+    growth: float = 30
     adaptive: bool = True
     guess: bool = True
 
@@ -98,19 +100,13 @@ class Attempt:
             point.y = guess_multipliers(form, point)
         self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), settings.delta, point.y)
         self.newton = NewtonSystem(form)
-        test = Armijo() if settings.growth is None else Filter(point, settings.growth)
-        self.search = LineSearch(form, self.newton, sub, test)
+        self.search = LineSearch(form, self.newton, sub, Filter(point, settings.growth))
         self.updates = MultiplierUpdates(form, sub, self.run.options.tol / 10)
         self.convergence = Convergence(form, self.updates)
         self.barrier = AdaptiveBarrier(self.newton, sub, settings.adaptive)
         self.divergence, self.watch = Divergence(form, point), ProgressWatch()
         self.step, self.negligible, self.feasible = 0.0, False, False
         self.failures = self.jams = self.refusals = self.resets = 0
-        self._first_order_multipliers()
-
-    def _first_order_multipliers(self) -> None:
-        if self.search.classical:
-            self.point.y = self.sub.estimate + self.point.h / self.sub.delta
 
     def solve(self) -> End:
         while True:
@@ -178,7 +174,6 @@ class Attempt:
         self.search.test.forget()
         self.watch, self.convergence = ProgressWatch(), Convergence(self.form, self.updates)
         self.refusals += 1
-        self._first_order_multipliers()
         return True
 
     def _given_up(self, errors: Errors) -> End | None:
@@ -197,6 +192,13 @@ class Attempt:
             and (self.updates.raises >= RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER)
         ):
             return self._end(Reason.VIOLATED)
+        if (
+            self.feasible
+            and self.watch.waited >= LINGERING
+            and self.barrier.hurried(self.updates.least_mu)
+        ):
+            self.watch.progressed()
+            self.search.test.forget()
         if self.run.iterations >= self._halfway:
             self.watch.patience = SHORT_PATIENCE
         if self.watch.stalled or self.refusals > REFUSALS:
@@ -220,9 +222,6 @@ class Attempt:
             self.search.test.forget()
             if sub.mu < mu:
                 barrier.resume()
-            if self.search.classical:
-                self._first_order_multipliers()
-                errors = self.form.errors(point)
         if not newton.factor(point, sub):
             return self._end(Reason.NO_STEP)
         if self._multipliers_ran_away():
@@ -259,7 +258,7 @@ class Attempt:
         return None
 
     def _multipliers_ran_away(self) -> bool:
-        if self.feasible or self.search.classical or self.resets >= RESETS:
+        if self.feasible or self.resets >= RESETS:
             return False
         return self.newton.indefinite and self.newton.shift > RUNAWAY_SHIFT
 

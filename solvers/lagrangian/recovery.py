@@ -215,7 +215,7 @@ class Recovery:
     ) -> _Scaled:
         problem = self.problem
         if self.run.options.scales_by_gradients:
-            scaling = attempt_scaling(problem, at, strategy, refit)
+            scaling = attempt_scaling(problem, at, strategy.slope, refit)
         else:
             scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
         form = SlackForm(scaling.reduced, self.run.through(scaling), objective_weight)

@@ -9,7 +9,6 @@ from optmodel.algebra.functions import Evaluation
 from optmodel.reductions.scaling import Scaling, power_of_two
 
 from ..parts.interior.start import gradient_scaling
-from .strategies import Strategy
 
 #: The method's constants assume natural units, however near to them the user's are.
 IN_NATURAL_UNITS = Preparation(plain_within=1.0)
@@ -24,16 +23,14 @@ NARROW = 1e-2
 MOST_DILUTION = 30.0
 
 
-def attempt_scaling(problem: Problem, at: Evaluation, strategy: Strategy, refit: bool) -> Scaling:
+def attempt_scaling(problem: Problem, at: Evaluation, slope: float, refit: bool) -> Scaling:
     """With `refit`, the sizes are fitted again at this point: they drift as the iterates move."""
     unit, sizes = np.ones(problem.n), np.ones(problem.m + 1)
     if refit:
         unit, sizes[1:], sizes[0] = problem.natural_sizes(at.x)
     width = problem.upper - problem.lower
-    if strategy.relative:
-        unit = np.minimum(np.maximum(abs(at.x), unit), width)
     unit = np.where(width < NARROW * unit, width, unit)
     most = ROW_SIZE / sizes
     dilution = min(max(problem.objective_terms, 1) ** (1 / 3), MOST_DILUTION)
     most[0] = OBJECTIVE_SIZE / dilution / sizes[0]
-    return gradient_scaling(problem, at, strategy.slope, power_of_two(1 / unit), most)
+    return gradient_scaling(problem, at, slope, power_of_two(1 / unit), most)

@@ -6,7 +6,7 @@ cure for a stall.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +34,6 @@ class Strategy:
         as_written: Whether it works in the user's own units. A misleading start can spoil the fit.
         implied: Whether it starts inside the bounds that the rows imply. A row that is saturated
             at the start has no slope to lead there. It is tried only to get feasible.
-        relative: Whether each variable is measured in units of its start.
         noise: The relative size of a seeded random change of the start.
         across: If not 0, a variable with two bounds starts in the lower or upper half of its
             range, by this sign times a seeded random one. It is tried only to get feasible.
@@ -45,7 +44,6 @@ class Strategy:
     slope: float = MAX_SLOPE
     as_written: bool = False
     implied: bool = False
-    relative: bool = False
     noise: float = 0.0
     across: int = 0
 
@@ -89,19 +87,12 @@ def first_start(problem: Problem) -> Floats:
     return np.where(x == 0, inside(x, problem.lower, problem.upper, push), x)
 
 
-_CAUTIOUS = Settings(delta=0.1, guess=False, adaptive=False)
 _DISTANT = Settings(delta=1e-3, guess=False)
 STRATEGIES = (
     Strategy("the default", Settings()),
     Strategy("a start within the implied bounds", Settings(), implied=True),
     Strategy("the model's own units", Settings(), as_written=True),
-    Strategy("a small first penalty", _CAUTIOUS, slope=1.0),
-    Strategy(
-        "the classical line search, in relative units",
-        replace(_CAUTIOUS, growth=None),
-        slope=1.0,
-        relative=True,
-    ),
+    Strategy("a small first penalty", Settings(delta=0.1, guess=False, adaptive=False), slope=1.0),
     Strategy("a perturbed start", Settings(guess=False, adaptive=False, growth=1e4), noise=0.1),
     Strategy("a distant start", _DISTANT, noise=4.0),
     Strategy("the opposite distant start", _DISTANT, noise=-4.0),
