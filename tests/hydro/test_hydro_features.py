@@ -135,7 +135,8 @@ def test_a_soft_case_prices_and_names_what_it_misses():
         ("A", "power_min", 1, pytest.approx(20), pytest.approx(20 * 400 * HOURS)),
     )
     assert plan.objective == pytest.approx(plan.penalty)
-    assert "'A' (least outflow)" in plan.remarks[-1]
+    assert "marginal cost is zero" in plan.remarks[0]
+    assert "'A' (least outflow)" in plan.remarks[1]
     with pytest.raises(InfeasibleCaseError, match="least outflow"):
         hydro.solve(replace(case, requirements="hard"))
 

@@ -12,7 +12,7 @@ from ..case.definition import Case
 from ..case.energy import greatest_energy, initial_energy, stored_energy
 from ..case.monthly import Monthly
 from ..case.names import listing
-from ..case.worth import WORTHLESS, usual_water_values
+from ..case.worth import WORTHLESS, usual_water_values, usual_worth
 from .course import Miss, name_misses
 
 #: The version of the format of results. Columns and keys may be added within it.
@@ -74,8 +74,13 @@ class Plan:
         sizes = abs(np.array(list(self.water_value.values())))
         known = ~np.isnan(sizes)
         large = sizes >= WORTHLESS * usual_water_values(self.case)[:, None]
+        return not large.any() and bool(known.any() or self._power_is_free)
+
+    @property
+    def _power_is_free(self) -> bool:
         prices = self.dispatch.get("marginal_cost", {}).values()
-        return not large.any() and bool(known.any() or not any(map(np.any, prices)))
+        least = WORTHLESS * usual_worth(self.case) / self.case.megawatt_hours
+        return bool(prices) and all((abs(series) < least).all() for series in prices)
 
     @property
     def remarks(self) -> list[str]:
@@ -87,6 +92,11 @@ class Plan:
             remarks.append(
                 "Water is free: more of it would save nothing, so many schedules cost the same. "
                 "Try a drier inflow_year or a larger demand_factor."
+            )
+        elif self._power_is_free:
+            remarks.append(
+                "The marginal cost is zero throughout: with these inflows, known in advance, only "
+                "the fuel that must be burnt is burnt. Try a drier inflow_year, or train a policy."
             )
         if gaps := [f"'{i}'" for i, v in (self.water_value or {}).items() if np.isnan(v).any()]:
             remarks.append(

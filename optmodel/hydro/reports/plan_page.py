@@ -11,6 +11,7 @@ import numpy as np
 from ...output.svg import COLOURS, INK, SMALL, Series, chart, stack
 from ..case.cascade import Array
 from ..case.energy import greatest_energy, initial_energy
+from ..case.worth import WORTHLESS, usual_water_values
 from .course import REQUIREMENTS, unit_of
 from .diagram import diagram, rivers
 from .files import per_cent
@@ -33,8 +34,6 @@ from .plan import Plan
 
 #: A chart of the whole system names this many plants, and the plants' charts start open up to this.
 NAMED, OPEN = 7, 12
-#: A water value below this share of the case's largest is rounding.
-NOISE = 1e-6
 
 
 def _total(table: Mapping[str, Array]) -> Array:
@@ -71,13 +70,12 @@ def plan_page(plan: Plan) -> str:
             f"what one more {units['volume']} arriving in that month would gain."
         ),
     ]
-    values = [_water_value(plan, name) for name in plan.water_value or ()]
-    noise = NOISE * max((abs(series).max() for series in values), default=0.0)
+    values = _water_values(plan)
     for river in courses:
         count = f"{len(river)} plants down to " if len(river) > 1 else ""
         body.append(f"<details{' open' * (len(case.cascade) <= OPEN)}>")
         body.append(f"<summary>{count}{escape(river[-1])}</summary>")
-        body += [_plant_section(plan, name, anchors[name], noise) for name in river]
+        body += [_plant_section(plan, name, anchors[name], values.get(name)) for name in river]
         body.append("</details>")
     body.append(note(f"Water balances close to {plan.balance_error:.1e} {units['volume']}."))
     return page(case, f"{inflows}Solved by {plan.solver}.", plan.remarks, body)
@@ -128,9 +126,13 @@ def _accounts(plan: Plan) -> list[str]:
     return parts
 
 
-def _water_value(plan: Plan, name: str) -> Array:
-    assert plan.water_value is not None
-    return np.nan_to_num(plan.water_value[name]) * (not plan.water_is_free)
+def _water_values(plan: Plan) -> dict[str, Array]:
+    """As they are drawn: what is unknown, or mere rounding, is 0."""
+    least = WORTHLESS * usual_water_values(plan.case)
+    return {
+        name: np.where(abs(values) >= floor, values, 0.0)
+        for (name, values), floor in zip((plan.water_value or {}).items(), least, strict=False)
+    }
 
 
 def _system_charts(plan: Plan) -> list[str]:
@@ -161,8 +163,8 @@ def _system_charts(plan: Plan) -> list[str]:
             chart("Stored energy, % of the greatest", case.labels, lines, include=(0, 100))
         )
     charts.append(chart(f"Power, {units['power']}", case.labels, _supply(plan)))
-    if plan.water_value:
-        lines = [Series(i, _water_value(plan, i), colour[i]) for i in largest]
+    if worth := _water_values(plan):
+        lines = [Series(i, worth[i], colour[i]) for i in largest]
         title = f"Water value, {units['water_value']}{which}"
         charts.append(chart(title, case.labels, lines, include=(0,)))
     if "marginal_cost" in plan.dispatch:
@@ -206,7 +208,7 @@ def _supply(plan: Plan) -> list[Series]:
     return [*stack(parts), Series(name, case.total_load, INK, dashed=True)]
 
 
-def _plant_section(plan: Plan, name: str, anchor: str, noise: float) -> str:
+def _plant_section(plan: Plan, name: str, anchor: str, worth: Array | None) -> str:
     case, units, plant = plan.case, plan.case.units, plan.case.cascade[name]
 
     def small(title: str, *series: Series, include: Sequence[float] = ()) -> str:
@@ -225,9 +227,9 @@ def _plant_section(plan: Plan, name: str, anchor: str, noise: float) -> str:
         small(f"Outflow, {units['flow']}", *flows),
         small(f"Power, {units['power']}", Series("", plan.power[name], GREEN), include=(0,)),
     ]
-    if plan.water_value:
-        values = Series("", _water_value(plan, name), ORANGE)
-        charts.append(small(f"Water value, {units['water_value']}", values, include=(0, noise)))
+    if worth is not None:
+        values = Series("", worth, ORANGE)
+        charts.append(small(f"Water value, {units['water_value']}", values, include=(0,)))
     mean = plan.power[name] @ case.weights / case.weights.sum()
     facts = [
         "reservoir" if plant.useful_storage else "run-of-river",
