@@ -11,8 +11,11 @@ import numpy as np
 from ..case.cascade import Cascade, Plant, polynomial
 from ..case.curves import HeadFit, fit_head
 from ..case.definition import Case
+from ..reports.plan import Plan
+from .model import build_model
 from .schedule import solve
 from .solution import heads_and_powers
+from .ties import SAME_COST
 
 #: The source samples this many storages, evenly spaced, and leaves the least storage out.
 SAMPLES = 50
@@ -41,7 +44,8 @@ def compare_head_fits(
 ) -> list[HeadStudy]:
     """Plan for most energy with curves of each degree. `keywords` go to `solve`."""
     case = replace(case, objective="energy")
-    best = solve(case, **keywords).energy
+    reference = solve(case, **keywords)
+    best = reference.energy
     studies = []
     for degree in degrees:
         fits = {i: _fit(plant, degree) for i, plant in case.cascade.items() if plant.useful_storage}
@@ -49,12 +53,24 @@ def compare_head_fits(
             replace(plant, forebay=fits[i].coefficients) if i in fits else plant
             for i, plant in case.cascade.items()
         )
-        plan = solve(replace(case, cascade=Cascade(plants)), **keywords)
+        plan = _best_plan(replace(case, cascade=Cascade(plants)), reference, keywords)
         water = (np.array([*t.values()]) for t in (plan.storage, plan.turbined, plan.spill))
         delivered = float(heads_and_powers(case, *water)[1].sum(axis=0) @ case.weights)
         loss = 100 * (1 - delivered / best) if best else 0.0
         studies.append(HeadStudy(degree, fits, plan.energy, delivered, loss))
     return studies
+
+
+def _best_plan(case: Case, reference: Plan, keywords: dict[str, Any]) -> Plan:
+    """Also from the reference plan, so that a poorer local optimum is not blamed on the curves."""
+    plan = solve(case, **keywords)
+    model = build_model(case)
+    for name in "storage", "turbined", "spill":
+        for (i, t), variable in model.component(name).items():
+            value = getattr(reference, name)[i][case.labels.index(t)]
+            variable.set_value(float(value), skip_validation=True)
+    near = solve(case, **keywords | {"model": model})
+    return near if near.energy > (1 + SAME_COST) * plan.energy else plan
 
 
 def _fit(plant: Plant, degree: int) -> HeadFit:

@@ -18,8 +18,9 @@ from ..case.worth import usual_sizes, usual_water_values, usual_worth
 from ..reports.course import Course
 from .water import set_start
 
-#: The weights that are tried in turn, as shares of the usual worth of power.
-THRIFTS = (2e-4, 2e-6)
+#: What is tried in turn: a weight, as a share of the usual worth of power, and whether to start
+#: afresh. The first plan is the better start, unless it lies on very many bounds.
+ATTEMPTS = ((2e-4, False), (2e-4, True), (2e-6, False))
 #: For our own solvers: the second solve needs only a feasible plan, and must not take long.
 ROUGH = {"max_iter": 100}
 #: The charge on the square of each turbined flow, beside that on generation. It leaves no tie,
@@ -81,29 +82,35 @@ def break_tie(m: Any, case: Case, solve: Callable[[], str], natural: Array | Non
     """Move a solved model that has thrift to its thriftiest plan. Returns whether it did.
 
     `solve` solves the model again and gives the status. The duals stay those of the first solve.
-    `natural` has the model's flows, if they are not the case's. Each solve starts afresh, since
-    a start on so many bounds makes an interior method slow.
+    `natural` has the model's flows, if they are not the case's. A plan may be a little cheaper
+    than the first, whose solver had a tolerance, but not so much that it is another optimum.
     """
     values = [(variable, variable.value) for variable in m.component_data_objects(pyo.Var)]
     duals = list(m.dual.items())
     cost = int(m.objective.sense) * pyo.value(m.objective)
     month = usual_worth(case) * usual_sizes(case)["power"] / m.objective_unit.value
+    same = SAME_COST * max(abs(cost), WASTE * month)
     done = False
+
+    def restore() -> None:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+
     try:
-        for weight in THRIFTS:
+        for weight, afresh in ATTEMPTS:
             m.thrift = weight
-            set_start(m, case, case.natural if natural is None else natural)
+            restore()
+            if afresh:
+                set_start(m, case, case.natural if natural is None else natural)
             status = solve()
             m.thrift = 0.0
-            if status not in ("optimal", "feasible"):
-                break
             rise = int(m.objective.sense) * pyo.value(m.objective) - cost
-            if done := abs(rise) <= SAME_COST * max(abs(cost), WASTE * month):
+            if done := status in ("optimal", "feasible") and -10 * same <= rise <= same:
                 break
     finally:
         m.thrift = 0.0
-        for variable, value in () if done else values:
-            variable.set_value(value, skip_validation=True)
+        if not done:
+            restore()
         m.dual.clear()
         m.dual.update(duals)
     return done
