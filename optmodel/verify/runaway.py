@@ -9,13 +9,15 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import Floats, largest
+from ..numerics.arrays import Bools, Floats, largest, scatter
 from ..problem import INFINITE, STEADY, Problem
 
 #: Far along a path, rounding alone violates a row by this share of the size of its terms.
 PATH_ROUNDING = 1e-11
 #: A path must end at infinity or this many natural sizes away, in a variable or the objective.
 FAR_OUT = 1e12
+#: A smaller natural size counts as this much there. It may come from a start such as 1e-30.
+LEAST_SIZE = 1e-6
 #: A straight path is followed on, by these multiples of its last step.
 BEYOND = tuple(10.0 ** (5 * k) for k in range(1, 13))
 #: Two steps lie on one line if no entry of theirs differs by more than this, relatively.
@@ -40,11 +42,29 @@ def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
         return False
     values = [problem.sense * at.objective for at in points]
     *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
-    sizes = problem.sizes
-    far = max(largest(path[-1] / sizes.variables), -values[-1] / sizes.objective) >= FAR_OUT
-    far = far or max(largest(path[-1]), -values[-1]) >= INFINITE
+    sizes = np.append(problem.sizes.variables, problem.sizes.objective)
+    horizon = np.minimum(FAR_OUT * np.maximum(sizes, LEAST_SIZE), INFINITE)
+    far = np.append(abs(path[-1]), -values[-1]) >= horizon
     steady = min(gains) > 0 and last >= STEADY * earlier
-    return far and steady and not _ends_further_out(problem, path, values[-1], feasibility)
+    return (
+        bool(far.any() and steady)
+        and not _hidden_in_a_row(problem, points[-2], points[-1], far[:-1])
+        and not _ends_further_out(problem, path, values[-1], feasibility)
+    )
+
+
+def _hidden_in_a_row(problem: Problem, before: Evaluation, last: Evaluation, far: Bools) -> bool:
+    """Whether the far variables grow towards a bound of a row whose other terms still dwarf them.
+
+    That row has not yet had its say: it may stop them further out.
+    """
+    rows, columns = problem.functions.jacobian_pattern
+    earlier, pull = (
+        scatter(rows, at.jacobian() * (at.x * far)[columns], problem.m) for at in (before, last)
+    )
+    bounded = np.isfinite(np.where(pull > 0, problem.row_upper, problem.row_lower))
+    terms_before, terms = (problem.yardstick.terms(at.sweep) for at in (before, last))
+    return bool((bounded & (abs(pull) > 2 * abs(earlier)) & (terms < 1.1 * terms_before)).any())
 
 
 def _holding(problem: Problem, at: Evaluation, feasibility: float) -> np.ndarray:

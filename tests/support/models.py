@@ -62,3 +62,15 @@ def dense_hessian(problem, at, weights):
     pattern = problem.functions.hessian_pattern
     upper = sp.coo_matrix((at.hessian(np.array(weights, float)), pattern), (problem.n,) * 2)
     return upper.toarray() + np.triu(upper.toarray(), 1).T
+
+
+def chain_of_products(n, start):
+    """min prod x - sum log x with sum x = n, the product built up by n more variables."""
+    return build(
+        [start] * (2 * n),
+        lambda *v: v[-1] - sum(pyo.log(x) for x in v[:n]),
+        lambda *v: (
+            [sum(v[:n]) == n, v[n] == v[0]] + [v[n + i] == v[n + i - 1] * v[i] for i in range(1, n)]
+        ),
+        [(0, None)] * (2 * n),
+    )
