@@ -25,6 +25,8 @@ from .step import primal_padding
 #: Keeps the matrix quasidefinite when the active rows are dependent, with and without pivoting.
 #: Refinement takes it out again.
 ROW_PADDING = {True: 1e-11, False: 1e-9}
+#: With no barrier terms, a factorisation that cannot pivot may need this many times the padding.
+MORE_PADDING = 10.0
 #: A step on the same active set reuses the factors while it cuts the error to this share.
 REUSE_RATE = 0.01
 #: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
@@ -132,4 +134,8 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
     padding = primal_padding(form, point.w)
     padding[n:] = -ROW_PADDING[system.pivots]
-    return form.factor(np.concatenate((held[:n] * 1.0, held[n:] - 1.0)), padding, needed=False)
+    diagonal = np.concatenate((held[:n] * 1.0, held[n:] - 1.0))
+    return any(
+        form.factor(diagonal, more * padding, needed=False)
+        for more in ((1.0,) if system.pivots else (1.0, MORE_PADDING))
+    )
