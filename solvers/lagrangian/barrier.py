@@ -27,6 +27,9 @@ VIOLATION_SHARE = 0.01
 #: When bounds cut this many steps in a row to below this length, mu has fallen too early, and the
 #: iterates creep along the bounds. It is raised by this factor, at most this many times.
 BLOCKED_STEPS, BLOCKED, LIFT, LIFTS = 4, 0.1, 30.0, 5
+#: A dual error this large at a feasible point, once mu is this small, shows a corner with no
+#: interior, such as a reactor with no flow. Only a large mu leads out of it.
+CORNER_ERROR, CORNER_MU = 0.3, 1e-7
 
 
 class AdaptiveBarrier:
@@ -56,6 +59,16 @@ class AdaptiveBarrier:
         sub.mu = min(self._first_mu, LIFT * sub.mu)
         self._blocked = 0
         self._lifts += 1
+        return True
+
+    def cornered(self, dual_error: float) -> bool:
+        """Whether this error at a feasible point has made mu begin again, to fall step by step."""
+        if not self._enabled or self._convex:
+            return False
+        if dual_error < CORNER_ERROR or self.sub.mu > CORNER_MU:
+            return False
+        self.sub.mu = self._first_mu
+        self.active = self._enabled = False
         return True
 
     def hurried(self, least_mu: float) -> bool:

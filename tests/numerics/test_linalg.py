@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,8 +9,9 @@ from numpy.testing import assert_allclose
 
 from optmodel import ProblemTooLargeError
 from optmodel.numerics import fill, ldl
-from optmodel.numerics.arrays import total
+from optmodel.numerics.arrays import Pattern, total
 from optmodel.numerics.lanczos import largest_eigenpair
+from optmodel.numerics.saddle import SaddleSystem
 
 
 def triangle(matrix):
@@ -16,7 +19,7 @@ def triangle(matrix):
     return upper.row.astype(np.intp), upper.col.astype(np.intp), upper.data
 
 
-@pytest.mark.parametrize("kind", [ldl.DenseLDL, ldl.SparseLDL])
+@pytest.mark.parametrize("kind", [ldl.DenseLDL, ldl.SparseLDL, ldl.PivotingLDL])
 @settings(max_examples=30)
 @given(seed=st.integers(0, 10**6), order=st.integers(1, 25))
 def test_inertia_and_solves_match_numpy(kind, seed, order):
@@ -32,13 +35,51 @@ def test_inertia_and_solves_match_numpy(kind, seed, order):
     assert_allclose(factors.solve(matrix @ x), x, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", [ldl.DenseLDL, ldl.SparseLDL])
+@pytest.mark.parametrize("kind", [ldl.DenseLDL, ldl.SparseLDL, ldl.PivotingLDL])
 def test_a_zero_pivot_is_reported(kind):
     rows, columns, values = triangle(np.ones((2, 2)))
     factors = kind(rows, columns, 2)
     assert factors.factor(values) == -1
     assert factors.factor(np.array([2.0, 1.0, 2.0])) == 0
     assert factors.factor(values) == -1
+
+
+def test_the_pivoting_factors_serve_any_thread():
+    rows, columns, values = triangle(np.array([[1e-20, 2.0], [2.0, 1e-20]]))
+    factors = ldl.PivotingLDL(rows, columns, 2)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(factors.factor, values).result() == 1
+    assert_allclose(factors.solve(np.array([2.0, 6.0])), [3, 1])
+
+
+def test_a_costly_factor_is_supernodal_and_right(monkeypatch):
+    """The Laplacian of a cube, shifted so that its closed-form spectrum has 4 negative values."""
+    monkeypatch.setattr(fill, "SUPERNODAL", 1e6)
+    side = 12
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side))
+    modes = 2 - 2 * np.cos(np.pi * np.arange(1, 4) / (side + 1))
+    shift = (3 * modes[0] + 3 * modes[1]) / 2  # between the second and the third eigenvalue
+    matrix = sp.kronsum(sp.kronsum(line, line), line) - shift * sp.identity(side**3)
+    rows, columns, values = triangle(sp.csr_matrix(matrix))
+    factors = ldl.choose(rows, columns, side**3)
+    assert isinstance(factors, ldl.SupernodalLDL)
+    assert factors.factor(values) == 4
+    x = np.cos(np.arange(side**3))
+    assert_allclose(factors.solve(matrix @ x), x, atol=1e-8)
+
+
+@pytest.mark.parametrize("diagonal", [0.0, 1e-18])
+def test_no_solve_rests_on_factors_that_broke_down(diagonal):
+    """With J square and H about 0, every order of elimination begins at a vanishing pivot."""
+    n = 200
+    jacobian = sp.coo_matrix(sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n), "csr"))
+    rows, columns = jacobian.row.astype(np.intp), jacobian.col.astype(np.intp)
+    system = SaddleSystem(n, n, Pattern(rows[:0], rows[:0]), Pattern(rows, columns))
+    system.load(0.0, jacobian.data)
+    assert system.factor(np.repeat([diagonal, -diagonal], n), np.zeros(2 * n))
+    x = np.cos(np.arange(2 * n) / 50)
+    matrix = sp.bmat([[None, jacobian.T], [jacobian, None]])
+    assert_allclose(system.solve(matrix @ x), x, atol=1e-7)
 
 
 def test_lanczos_finds_the_top_eigenpair():

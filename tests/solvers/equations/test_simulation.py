@@ -1,0 +1,126 @@
+"""Square systems, and models with no objective."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import build, optimum, solve, values
+from pytest import approx
+
+from optmodel.numerics.structure import singular_parts, triangular_stages
+
+
+def test_a_buffer_is_solved_to_its_traces_with_no_hessian():
+    acid, water = 1.8e-5, 1e-14
+    m = build(
+        [0.1] * 4,
+        rows=lambda h, oh, ha, a: [
+            h * oh == water,
+            h * a == acid * ha,
+            ha + a == 0.1,
+            h + 0.05 == a + oh,
+        ],
+        bounds=[(0, None)] * 4,
+    )
+    details = optimum(m)
+    h = scipy.optimize.brentq(
+        lambda h: h + 0.05 - 0.1 * acid / (acid + h) - water / h, 1e-9, 1, xtol=1e-20
+    )
+    assert values(m)[:2] == approx([h, water / h], rel=1e-7, abs=0)
+    assert "hessians" not in details.evaluations
+    assert details.iterations < 30
+
+
+def test_steps_are_damped_where_newtons_own_diverge():
+    m = build([3], rows=lambda x: [pyo.atan(x) == 0.1])
+    assert optimum(m).iterations < 12
+    assert values(m) == approx([math.tan(0.1)])
+
+
+def test_a_loose_tol_still_closes_the_balances():
+    m = build([1, 1], rows=lambda x, y: [x**3 + y == 10, x * y == 4])
+    assert optimum(m, tol=1e-3).residuals.violation < 1e-9
+
+
+def test_a_square_system_with_an_objective_gets_its_duals():
+    m = build([1, 1], lambda x, y: 5 * y, lambda x, y: [x**2 == 4, x * y == 6])
+    optimum(m)
+    assert values(m) == approx([2, 3])
+    assert [m.dual[row] for row in m.c.values()] == approx([-15 / 8, 2.5])  # f = 5 b2 / sqrt(b1)
+
+
+def test_fewer_equations_than_variables_move_the_start_little():
+    m = build([3, 4], rows=lambda x, y: [x**2 + y**2 == 25.1])
+    optimum(m)
+    assert values(m) == approx([3, 4], abs=0.02)
+
+
+def test_an_equation_that_only_tends_to_zero_does_not_lead_the_point_away():
+    m = build([1.0, 1.0], rows=lambda x, y: [x == 1 + 1e-7 / y, x * x == 1], bounds=[(0, None)] * 2)
+    optimum(m)
+    assert m.x[1].value < 10
+
+
+def test_blocks_are_solved_in_order_when_the_whole_stalls(capsys):
+    """Until a stage is right, the next one's steps are wild. Each has the root 1."""
+    m = build(
+        [3.0] * 12,
+        rows=lambda *x: (
+            [x[0] ** 2 == 1]
+            + [pyo.atan(x[k] - 1) == 40 * (x[k - 1] ** 2 - 1) for k in range(1, 6)]
+            + [pyo.atan(x[k] - 1) == 40 * (x[k - 6] ** 2 - 1) for k in range(6, 12)]
+        ),
+    )
+    optimum(m, tee=True)
+    log = capsys.readouterr().out
+    assert "stages in order" in log
+    assert "barrier." not in log
+    assert values(m) == approx([1] * 12, abs=1e-4)
+
+
+@pytest.mark.parametrize(("right", "status"), [(4, "optimal"), (5, "infeasible")])
+def test_the_parts_of_a_singular_system_are_named(right, status):
+    m = build([1] * 3, rows=lambda x, y, z: [x**3 == 8, x**2 == right, x + y * z == 5])
+    details = solve(m).details
+    assert details.status == status
+    assert (
+        "Over-determined: 2 constraints ('c[0]', 'c[1]') in 1 variable ('x[0]')" in details.message
+    )
+    assert (
+        "Under-determined: 1 constraint ('c[2]') in 2 variables ('x[1]', 'x[2]')" in details.message
+    )
+
+
+patterns = st.tuples(st.integers(0, 10**6), st.integers(1, 9), st.sampled_from([0.15, 0.3]))
+
+
+@settings(max_examples=60)
+@given(patterns)
+def test_the_singular_parts_are_the_supports_of_the_null_spaces(drawn):
+    seed, n, density = drawn
+    random = np.random.default_rng(seed)
+    matrix = random.uniform(1, 2, (n, n)) * (random.random((n, n)) < density)
+    over, under = singular_parts(sp.csr_matrix(matrix))
+    for found, side in (over.rows, matrix.T), (under.columns, matrix):
+        support = (abs(scipy.linalg.null_space(side)) > 1e-9).any(axis=1).nonzero()[0]
+        assert found.tolist() == support.tolist()
+    assert (triangular_stages(sp.csr_matrix(matrix)) is None) == bool(len(over.rows))
+
+
+@settings(max_examples=40)
+@given(patterns)
+def test_a_stage_needs_only_what_came_before(drawn):
+    seed, n, density = drawn
+    random = np.random.default_rng(seed)
+    matrix = ((random.random((n, n)) < density) + np.eye(n))[random.permutation(n)]
+    known = np.zeros(n, bool)
+    for rows, columns in triangular_stages(sp.csr_matrix(matrix)):
+        assert len(rows) == len(columns)
+        known[columns] = True
+        assert not matrix[rows][:, ~known].any()
+    assert known.all()
