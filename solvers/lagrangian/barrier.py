@@ -27,9 +27,9 @@ VIOLATION_SHARE = 0.01
 #: When bounds cut this many steps in a row to below this length, mu has fallen too early, and the
 #: iterates creep along the bounds. It is raised by this factor, at most this many times.
 BLOCKED_STEPS, BLOCKED, LIFT, LIFTS = 4, 0.1, 30.0, 5
-#: A dual error this large at a feasible point, once mu is this small, shows a corner with no
-#: interior, such as a reactor with no flow. Only a large mu leads out of it.
-CORNER_ERROR, CORNER_MU = 0.3, 1e-7
+#: A dual error this large at a feasible point, with mu this small within this many iterations,
+#: shows a corner with no interior, such as a reactor with no flow. Only a large mu leads out of it.
+CORNER_ERROR, CORNER_MU, CORNER_ITERATIONS = 0.3, 1e-7, 20
 
 
 class AdaptiveBarrier:
@@ -40,6 +40,7 @@ class AdaptiveBarrier:
         self.active = self._enabled = enabled and newton.form.bounds > 0
         self._errors: list[float] = []
         self._first_mu = sub.mu
+        self._early = newton.form.run.iterations + CORNER_ITERATIONS
         self._blocked = self._lifts = 0
         self._convex = self.active and newton.form.run.convex
         self._ceiling = sub.mu * (CONVEX_RISE if self._convex else 1.0)
@@ -63,7 +64,7 @@ class AdaptiveBarrier:
 
     def cornered(self, dual_error: float) -> bool:
         """Whether this error at a feasible point has made mu begin again, to fall step by step."""
-        if not self._enabled or self._convex:
+        if not self._enabled or self._convex or self.newton.form.run.iterations > self._early:
             return False
         if dual_error < CORNER_ERROR or self.sub.mu > CORNER_MU:
             return False
