@@ -51,6 +51,8 @@ PASSES = 3
 ACCURATE = 1e-10
 #: A residual this small beside its terms is rounding.
 EXACT = 1e-15
+#: Undamped steps that may follow an accepted point. From a true root's basin, six are enough.
+POLISHING_STEPS = 8
 
 
 class Move(NamedTuple):
@@ -119,6 +121,35 @@ class Newton:
             watch.count()
             self.at, previous, error = move.at, error, move.error
             report(move)
+
+    def polished(self) -> Evaluation | None:
+        """Where undamped steps come to rest, if they do, and if that is not the last iterate.
+
+        On an ill-conditioned system a residual of rounding's size can lie far from the root, and
+        the way there passes through large ones, which no damped step would accept.
+        """
+        start, problem = self.at, self.problem
+        found = None
+        for taken in range(POLISHING_STEPS):
+            if not self._factor():
+                break
+            assert self._square is not None
+            step = -self._square.solve(problem.excess(self.at.rows)[self._equal])
+            at_rest = self._relative(step, self.at) <= ACCURATE
+            x = self.at.x + step * self._sizes
+            if (at_rest and not taken and not self._residual.any()) or (problem.clip(x) != x).any():
+                break
+            self.at = problem.functions.at(x)
+            if not math.isfinite(total(self.at.rows)):
+                break
+            self._linearise()
+            if at_rest:
+                found = self.at
+                break
+        if found is None and self.at is not start:
+            self.at = start
+            self._linearise()
+        return found
 
     def multipliers(self) -> Floats | None:
         """The y with J' y = grad f, on a square system that is regular at the last iterate."""

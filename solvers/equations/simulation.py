@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from optmodel import Point, Problem, Run
 from optmodel.algebra.functions import Evaluation
+from optmodel.plugin.run import Halt
 
 from ..parts.domain import defined, enter
 from ..parts.interior.start import COLD_PUSH
@@ -60,4 +63,9 @@ def _verified_root(newton: Newton) -> Point | None:
     def report(move: Move) -> None:
         run.report(move.at, lambda: problem.point(move.at.x), step=move.length)
 
-    return point if newton.solve(accepts, report) else None
+    if not newton.solve(accepts, report):
+        return None
+    first, better = point, None
+    with suppress(Halt):  # a limit comes too late to matter
+        better = newton.polished()
+    return point if better is not None and accepts(better) else first

@@ -124,3 +124,14 @@ def test_a_stage_needs_only_what_came_before(drawn):
         known[columns] = True
         assert not matrix[rows][:, ~known].any()
     assert known.all()
+
+
+def test_a_residual_of_rounding_does_not_hide_the_root():
+    """An error of 4e-16 in x[0] is rounding. Fifteen multiplications by 8 turn it into 0.016."""
+    n = 15
+    m = build(
+        [1 + 8.0**i * 2.0**-51 for i in range(n + 1)],
+        rows=lambda *x: [x[0] ** 2 == 1] + [x[i + 1] == 8 * x[i] - 7 for i in range(n)],
+    )
+    assert pyo.SolverFactory("auglag").solve(m).details.status == "optimal"
+    assert m.x[n].value == approx(1, abs=8.0**n * 2.0**-53)
