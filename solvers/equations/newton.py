@@ -51,7 +51,7 @@ PASSES = 3
 ACCURATE = 1e-10
 #: A residual this small beside its terms is rounding.
 EXACT = 1e-15
-#: Undamped steps that may follow an accepted point. From a true root's basin, six are enough.
+#: Undamped steps that may follow an accepted point. Broyden's banded system needs six.
 POLISHING_STEPS = 8
 
 

@@ -208,3 +208,25 @@ def test_a_one_sided_derivative_warns():
     solver.solve()
     with pytest.warns(OptmodelWarning, match=r"one side only: x\[0\]"):
         solver.sensitivity(m.p)
+
+
+def test_the_arc_of_a_state_constraint_grows_in_one_iteration():
+    """min int u^2 with x' = u, x(0) = x(1) = -h and x >= -4 (t - 1/2)^2: a taut string.
+
+    It leaves the obstacle at t = sqrt(1 - h) / 2, on the tangent from its end.
+    """
+    steps = 2000
+    m = pyo.ConcreteModel()
+    m.height = pyo.Param(mutable=True, initialize=0.5)
+    m.x = pyo.Var(range(steps + 1), initialize=1)
+    m.ends = pyo.Constraint([0, steps], rule=lambda m, k: m.x[k] == -m.height)
+    for k in range(1, steps):
+        m.x[k].setlb(-4 * (k / steps - 0.5) ** 2)
+    m.u = pyo.Var(range(steps))
+    m.move = pyo.Constraint(range(steps), rule=lambda m, k: m.x[k + 1] == m.x[k] + m.u[k] / steps)
+    m.effort = pyo.Objective(expr=sum(u**2 for u in m.u.values()) / steps)
+    solver = PersistentSolver(m)
+    solver.solve()
+    m.height = 0.52
+    assert solver.solve().details.iterations == 1
+    assert m.u[0].value == approx(4 - 4 * 0.48**0.5, rel=1e-5)

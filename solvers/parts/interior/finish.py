@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
@@ -31,6 +32,8 @@ MORE_PADDING = 10.0
 REUSE_RATE = 0.01
 #: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
 AIM = 1e-2
+#: Between these counts, crossed bounds are sifted. Each costs a solve, a twentieth of a step.
+FEW_CAPTURES, MANY_CAPTURES = 2, 100
 #: Relative distances at which a bound is reached, and at which it may be.
 REACHED, CLOSE = 1e-12, 1e-5
 
@@ -98,6 +101,8 @@ def active_set_newton(
         )
         release = active & (form.side * lagrangian[form.index] < -AIM * tol * unit)
         capture = ~active & (form.distances(w) < 0)
+        if not form.system.small and FEW_CAPTURES < np.count_nonzero(capture) <= MANY_CAPTURES:
+            capture = _binding(form, point, held, capture, -form.distances(w))
         error = max(
             largest(lagrangian * ~held) / unit,
             largest(point.h),
@@ -116,6 +121,34 @@ def active_set_newton(
         previous, exchanged = (math.inf, changes) if changes else (error, exchanged)
         active = (active & ~release) | capture
     return best
+
+
+def _binding(
+    form: SlackForm, point: Iterate, held: Bools, crossed: Bools, violation: Floats
+) -> Bools:
+    """Of the bounds that a step crossed, those that bind once the others are respected too.
+
+    Holding all would overshoot the end of a state constraint's arc, and only one point comes free
+    at each step. With A their slopes and v their violations, the present factors K give the dual
+    of the quadratic program over them (Gill, Murray, Saunders and Wright 1990, Schur complements):
+
+        min  u' (A K^-1 A') u / 2 - v' u,   u >= 0
+    """
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
+    n, which = form.n, crossed.nonzero()[0]
+    slopes = sp.vstack((sp.identity(n), point.at.jacobian_matrix()), format="csr")
+    slopes = sp.diags(form.side[which] * 1.0) @ slopes[form.index[which]] @ sp.diags(1.0 - held[:n])
+    moves = [form.solve(np.append(row, np.zeros(form.m)), False)[:n] for row in slopes.toarray()]
+    schur = slopes @ np.transpose(moves)
+    try:
+        root = np.linalg.cholesky((schur + schur.T) / 2)
+        pressure, _ = nnls(root.T, np.linalg.solve(root, violation[which]))
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):  # dependent bounds: hold them all
+        return crossed
+    binding = np.zeros_like(crossed)
+    binding[which] = pressure > 0
+    return binding
 
 
 def _move(form: SlackForm, point: Iterate, w: Floats, y: Floats) -> Iterate | None:
