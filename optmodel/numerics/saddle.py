@@ -88,6 +88,11 @@ class SaddleSystem:
         return self._factors.pivots
 
     @property
+    def supernodal(self) -> bool:
+        """Whether the factor is as heavy as that of a fine grid in two or three dimensions."""
+        return isinstance(self._factors, ldl.SupernodalLDL)
+
+    @property
     def costly(self) -> bool:
         """Whether a factorisation outweighs all else in an iteration."""
         return self._factors.operations > COSTLY

@@ -24,6 +24,10 @@ from .barrier import AdaptiveBarrier
 from .stopping import NEARLY_FEASIBLE, SHORT_PATIENCE, Convergence, ProgressWatch
 from .updates import MultiplierUpdates
 
+#: One over the usual first penalty, and over that on a fine grid, whose Jacobian has singular
+#: values that the usual one would hide. The heat equation on 200 x 200 points takes 20 iterations
+#: with it, 25 with 1e-11, and over 50 with 1e-9.
+DELTA, GRID_DELTA = 1e-9, 1e-13
 #: The attempt ends after this many failed searches in a row, or refusals by the verifier.
 FAILURES, REFUSALS = 9, 15
 #: Multipliers past this size at a violated point, or this many rises of the penalty in a row,
@@ -55,7 +59,7 @@ class Settings:
         guess: Whether y starts from least squares.
     """
 
-    delta: float = 1e-9
+    delta: float = DELTA
     mu: float = 0.1
     push: float = COLD_PUSH
     growth: float = 30
@@ -98,7 +102,9 @@ class Attempt:
             if point.gradient.any():
                 point.z = point.z * min(max(largest(point.gradient), 1e-4), 1.0)
             point.y = guess_multipliers(form, point)
-        self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), settings.delta, point.y)
+        on_grid = form.system.supernodal and settings.delta == DELTA
+        delta = GRID_DELTA if on_grid else settings.delta
+        self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), delta, point.y)
         self.newton = NewtonSystem(form)
         self.search = LineSearch(form, self.newton, sub, Filter(point, settings.growth))
         self.updates = MultiplierUpdates(form, sub, self.run.options.tol / 10)

@@ -167,7 +167,7 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
     padding = primal_padding(form, point.w)
     padding[n:] = -ROW_PADDING[system.pivots]
-    diagonal = np.concatenate((held[:n] * 1.0, held[n:] - 1.0))
+    diagonal: Floats = np.concatenate((held[:n] * 1.0, held[n:] - 1.0))
     return any(
         form.factor(diagonal, more * padding, needed=False)
         for more in ((1.0,) if system.pivots else (1.0, MORE_PADDING))
