@@ -56,6 +56,8 @@ class SaddleSystem:
         self._steadied = False
         kind = ldl.SparseLDL if light else ldl.choose
         self._factors: ldl.Factorisation = kind(self._rows, self._columns, order)
+        #: Whether the factor is as heavy as that of a fine grid in two or three dimensions.
+        self.heavy = isinstance(self._factors, ldl.SupernodalLDL)
 
     @classmethod
     def kept_in(
@@ -86,11 +88,6 @@ class SaddleSystem:
     def pivots(self) -> bool:
         """Whether the factorisation stays accurate when a diagonal entry is tiny."""
         return self._factors.pivots
-
-    @property
-    def supernodal(self) -> bool:
-        """Whether the factor is as heavy as that of a fine grid in two or three dimensions."""
-        return isinstance(self._factors, ldl.SupernodalLDL)
 
     @property
     def costly(self) -> bool:

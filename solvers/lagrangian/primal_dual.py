@@ -102,7 +102,7 @@ class Attempt:
             if point.gradient.any():
                 point.z = point.z * min(max(largest(point.gradient), 1e-4), 1.0)
             point.y = guess_multipliers(form, point)
-        on_grid = form.system.supernodal and settings.delta == DELTA
+        on_grid = form.system.heavy and settings.delta == DELTA
         delta = GRID_DELTA if on_grid else settings.delta
         self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), delta, point.y)
         self.newton = NewtonSystem(form)
