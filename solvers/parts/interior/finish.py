@@ -133,22 +133,24 @@ def _binding(
     of the quadratic program over them (Gill, Murray, Saunders and Wright 1990, Schur complements):
 
         min  u' (A K^-1 A') u / 2 - v' u,   u >= 0
-    """
-    from scipy.optimize import nnls  # slow to import, and seldom needed
 
+    That is solved by the same exchanges, each of which now costs next to nothing.
+    """
     n, which = form.n, crossed.nonzero()[0]
     slopes = sp.vstack((sp.identity(n), point.at.jacobian_matrix()), format="csr")
     slopes = sp.diags(form.side[which] * 1.0) @ slopes[form.index[which]] @ sp.diags(1.0 - held[:n])
     moves = [form.solve(np.append(row, np.zeros(form.m)), False)[:n] for row in slopes.toarray()]
     schur = slopes @ np.transpose(moves)
-    try:
-        root = np.linalg.cholesky((schur + schur.T) / 2)
-        pressure, _ = nnls(root.T, np.linalg.solve(root, violation[which]))
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):  # dependent bounds: hold them all
-        return crossed
-    binding = np.zeros_like(crossed)
-    binding[which] = pressure > 0
-    return binding
+    binding, excess = np.ones(len(which), bool), violation[which]
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(2 * len(which)):
+            u = np.zeros(len(which))
+            u[binding] = np.linalg.solve(schur[binding][:, binding], excess[binding])
+            wrong = np.where(binding, u < 0, schur @ u < excess)
+            if not wrong.any():
+                return np.isin(np.arange(len(crossed)), which[binding])
+            binding ^= wrong
+    return crossed  # they depend on each other
 
 
 def _move(form: SlackForm, point: Iterate, w: Floats, y: Floats) -> Iterate | None:

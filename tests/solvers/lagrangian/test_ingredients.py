@@ -46,7 +46,7 @@ class TestFilter:
 class TestBarrier:
     @pytest.fixture
     def barrier(self):
-        newton = SimpleNamespace(form=SimpleNamespace(bounds=3))
+        newton = SimpleNamespace(form=SimpleNamespace(bounds=3, run=SimpleNamespace(iterations=0)))
         return AdaptiveBarrier(newton, Subproblem(0.1, 1e-8, np.zeros(0)), enabled=False)
 
     def test_mu_falls_linearly_and_then_faster(self):
