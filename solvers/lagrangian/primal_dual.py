@@ -28,6 +28,9 @@ from .updates import MultiplierUpdates
 #: values that the usual one would hide. The heat equation on 200 x 200 points takes 20 iterations
 #: with it, 25 with 1e-11, and over 50 with 1e-9.
 DELTA, GRID_DELTA = 1e-9, 1e-13
+#: So many rows count as such a grid too, if all are inequalities: their slacks keep the pivots of
+#: a light factor from vanishing. COPS's cam of 3,200 points then takes a tenth of the iterations.
+MANY_ROWS = 2000
 #: The attempt ends after this many failed searches in a row, or refusals by the verifier.
 FAILURES, REFUSALS = 9, 15
 #: Multipliers past this size at a violated point, or this many rises of the penalty in a row,
@@ -102,8 +105,8 @@ class Attempt:
             if point.gradient.any():
                 point.z = point.z * min(max(largest(point.gradient), 1e-4), 1.0)
             point.y = guess_multipliers(form, point)
-        on_grid = form.system.heavy and settings.delta == DELTA
-        delta = GRID_DELTA if on_grid else settings.delta
+        fine = form.system.heavy or (form.m > MANY_ROWS and form.inequality.all())
+        delta = GRID_DELTA if fine and settings.delta == DELTA else settings.delta
         self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), delta, point.y)
         self.newton = NewtonSystem(form)
         self.search = LineSearch(form, self.newton, sub, Filter(point, settings.growth))
