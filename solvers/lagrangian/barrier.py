@@ -28,7 +28,7 @@ VIOLATION_SHARE = 0.01
 #: iterates creep along the bounds. It is raised by this factor, at most this many times.
 BLOCKED_STEPS, BLOCKED, LIFT, LIFTS = 4, 0.1, 30.0, 5
 #: A dual error this large at a feasible point, with mu this small within this many iterations,
-#: shows a corner with no interior, such as a reactor with no flow. Only a large mu leads out of it.
+#: shows a corner with no interior, such as a reactor with no flow. A mu that falls slowly avoids it.
 CORNER_ERROR, CORNER_MU, CORNER_ITERATIONS = 0.3, 1e-7, 20
 
 
@@ -63,14 +63,10 @@ class AdaptiveBarrier:
         return True
 
     def cornered(self, dual_error: float) -> bool:
-        """Whether this error at a feasible point has made mu begin again, to fall step by step."""
+        """Whether this error at a feasible point shows that mu has fallen too fast."""
         if not self._enabled or self._convex or self.newton.form.run.iterations > self._early:
             return False
-        if dual_error < CORNER_ERROR or self.sub.mu > CORNER_MU:
-            return False
-        self.sub.mu = self._first_mu
-        self.active = self._enabled = False
-        return True
+        return dual_error >= CORNER_ERROR and self.sub.mu <= CORNER_MU
 
     def hurried(self, least_mu: float) -> bool:
         """Lower a fixed mu although its subproblem is unsolved. False if it cannot fall."""

@@ -79,6 +79,7 @@ class Reason(Enum):
     NO_STEP = "no step is acceptable"
     NO_PROGRESS = "there is no progress"
     SLOW = "this strategy has had its share of the iterations"
+    CORNER = "the barrier has fallen into a corner"
     SADDLE = "the point is a saddle"
 
 
@@ -201,23 +202,20 @@ class Attempt:
             and (self.updates.raises >= RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER)
         ):
             return self._end(Reason.VIOLATED)
-        if self.feasible:
-            self._mend_barrier(errors)
+        if self.feasible and self.barrier.cornered(errors.dual):
+            return self._end(Reason.CORNER)
+        if (
+            self.feasible
+            and self.watch.waited >= LINGERING
+            and self.barrier.hurried(self.updates.least_mu)
+        ):
+            self.watch.progressed()
+            self.search.test.forget()
         if self.run.iterations >= self._halfway:
             self.watch.patience = SHORT_PATIENCE
         if self.watch.stalled or self.refusals > REFUSALS:
             return self._end(Reason.NO_PROGRESS)
         return None
-
-    def _mend_barrier(self, errors: Errors) -> None:
-        """Raise a barrier that fell too early, or lower one whose subproblem lingers."""
-        if self.barrier.cornered(errors.dual):
-            self.watch = ProgressWatch()
-            self.watch.note_iterate(errors, self.point.f, feasible=True)
-            self.search.test.forget()
-        elif self.watch.waited >= LINGERING and self.barrier.hurried(self.updates.least_mu):
-            self.watch.progressed()
-            self.search.test.forget()
 
     def _violation_is_stationary(self, errors: Errors) -> bool:
         """At such a start, as at the centre of a circle, only curvature can show a way."""

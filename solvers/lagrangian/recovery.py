@@ -163,6 +163,10 @@ class Recovery:
         for resumes_left in range(RESUMES, -1, -1):
             scaled = self._scaled(at, strategy, settings.push, refit=at is not start)
             end = self._attempt(scaled, settings)
+            if end.reason is Reason.CORNER:
+                run.note("Beginning again, with a barrier that falls step by step.")
+                scaled = self._scaled(at, strategy, settings.push)
+                end = self._attempt(scaled, replace(settings, adaptive=False))
             x = end.point.x
             if end.reason is Reason.SOLVED:
                 return Outcome(Stop.CONVERGED, end.point)
