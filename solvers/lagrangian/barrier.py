@@ -28,7 +28,7 @@ VIOLATION_SHARE = 0.01
 #: iterates creep along the bounds. It is raised by this factor, at most this many times.
 BLOCKED_STEPS, BLOCKED, LIFT, LIFTS = 4, 0.1, 30.0, 5
 #: A dual error this large at a feasible point, with mu this small within this many iterations,
-#: shows a corner with no interior, such as a reactor with no flow. A mu that falls slowly avoids it.
+#: shows a corner with no interior, such as a reactor with no flow. A slowly falling mu avoids it.
 CORNER_ERROR, CORNER_MU, CORNER_ITERATIONS = 0.3, 1e-7, 20
 
 
