@@ -58,9 +58,11 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
         return None
     import rslab
 
+    rslab.set_threads(1)
+
     triangle = Triangle.of(rows, columns, order)
     pattern = sp.csc_matrix((np.ones(len(rows)), triangle.rows, triangle.starts), (order, order))
-    symbolic = rslab.analyze(pattern, path="ldlt", threads=1, ordering="amd", force_accept=True)
+    symbolic = rslab.analyze(pattern, path="ldlt", ordering="amd", force_accept=True)
     if symbolic.factor_nnz > MAX_FILL:
         raise ProblemTooLargeError(
             f"The Newton matrix (order {order}) is too interconnected: its factor would hold "
