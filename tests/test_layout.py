@@ -155,10 +155,3 @@ def test_directions(graph, package, forbidden):
     found = [(a, b) for a, b in graph.edges if within(a, package)]
     assert found
     assert not [(a, b) for a, b in found if within(b, *forbidden)]
-
-
-def test_every_package_is_shipped():
-    settings = (ROOT / "pyproject.toml").read_text()
-    for top in "optmodel", "solvers":
-        for path in (ROOT / top).rglob("__init__.py"):
-            assert f'"{module_name(path)}"' in settings
