@@ -101,7 +101,7 @@ class LegacyInterface(Named, OptSolver):
         StaleFlagManager.mark_all_as_stale()
         self._keep(solved, answer)
         name = solved.solver if self.name == registry.AUTOMATIC else self.name
-        results = legacy_results.summary(name, solved, self._message(solved))
+        results = legacy_results.summary(name, solved, *session.announce(solved))
         if solved.result.point is None or solved.result.status == "unbounded":
             return results
         if answer is None:
@@ -113,9 +113,6 @@ class LegacyInterface(Named, OptSolver):
         else:
             legacy_results.attach(results, model, solved, answer, asked)
         return results
-
-    def _message(self, solved: Solved) -> str:
-        return solved.result.message
 
     def _keep(self, solved: Solved, answer: Answer | None) -> None:
         """A place for a persistent interface to remember the solve."""

@@ -39,7 +39,7 @@ def suffixes_matching(patterns: Iterable[str]) -> list[str]:
     return [name for pattern in patterns for name in SUFFIXES if re.match(pattern, name)]
 
 
-def summary(name: str, solved: Solved, message: str) -> SolverResults:
+def summary(name: str, solved: Solved, message: str, code: int) -> SolverResults:
     """The results, without a solution."""
     result, problem = solved.result, solved.problem
     undecided = result.status in ("feasible", "unknown")
@@ -49,7 +49,7 @@ def summary(name: str, solved: Solved, message: str) -> SolverResults:
     solver.message = solver.termination_message = message
     key = result.stop if undecided and result.stop.limited else result.status
     solver.termination_condition, solver.status = _CONDITIONS[key.value]
-    solver.id = sol.result_code(result)
+    solver.id = code
     solver.error_rc = 0
     solver.time = solver.wallclock_time = result.seconds["total"]
     sizes.number_of_variables = problem.n

@@ -9,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, TextIO
 
+from ..ampl.solution import result_code
 from ..plugin.log import Log
 from ..plugin.pipeline import Solved, solve_problem
 from ..problem import Problem
@@ -56,6 +57,10 @@ class Session:
             return None, read_nl(Path(model))
         reading = Reading(model)
         return reading, reading.problem(quiet)
+
+    def announce(self, solved: Solved) -> tuple[str, int]:
+        """The solver's message and code, for Pyomo's results."""
+        return solved.result.message, result_code(solved.result)
 
     def open_log(self, streams: Sequence[TextIO], columns: Mapping[str, str]) -> Log:
         self.log = Log(streams, columns)

@@ -92,16 +92,26 @@ def is_ignored(name: str) -> bool:
 
 
 def with_option_file(layers: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
-    """The layers, and last the file that they name: in Ipopt too, the file has the last word."""
-    names = [layer["option_file_name"] for layer in layers if "option_file_name" in layer]
-    if not names:
-        return list(layers)
-    others = [{k: v for k, v in layer.items() if k != "option_file_name"} for layer in layers]
-    return [*others, read_option_file(Path(str(names[-1]))) if names[-1] else {}]
+    """The layers, and last what Ipopt would read from a file: there too, it has the last word.
+
+    That is the file that they name, and the options that Pyomo would write into one.
+    """
+    plain = [{k: v for k, v in layer.items() if not is_for_file(k)} for layer in layers]
+    filed = {k: v for layer in layers for k, v in layer.items() if is_for_file(k)}
+    path = filed.pop("option_file_name", None)
+    return [*plain, read_option_file(Path(str(path))) if path else {}, filed]
+
+
+def is_for_file(name: str) -> bool:
+    """Whether an option names the option file, or has Pyomo's prefix for an entry of it."""
+    return name == "option_file_name" or str(name).startswith("OF_")
 
 
 def read_option_file(path: Path) -> dict[str, str]:
-    """Each line holds a name and its value. `#` begins a comment."""
+    """Each line holds a name and its value. `#` begins a comment.
+
+    As in Ipopt, the first setting of an option stays.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(LONGEST_FILE + 1)
@@ -121,5 +131,6 @@ def read_option_file(path: Path) -> dict[str, str]:
                 f"Line {number} of the option file '{path}' should hold a name and a value, "
                 f"with a space between them, unlike {line.strip()[:60]!r}."
             )
-        options |= dict(zip(map(str.lower, words[::2]), words[1::2], strict=True))
+        for name, value in zip(words[::2], words[1::2], strict=True):
+            options.setdefault(name.lower(), value)
     return options

@@ -218,6 +218,26 @@ def test_the_option_file_has_the_last_word(ipopt, tmp_path, encoding):
         assert own.solve(rosenbrock(), option_file_name="ipopt.opt").details.iterations == 3
 
 
+def test_what_ipopt_reads_from_a_file_keeps_its_order(ipopt, tmp_path):
+    (tmp_path / "ipopt.opt").write_text("max_iter 2\nmax_iter 1\n")
+    assert ipopt.solve(rosenbrock()).details.iterations == 2
+    ipopt.options["OF_max_iter"] = 3
+    assert ipopt.solve(rosenbrock(), options={"max_iter": 1}).details.iterations == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "words"),
+    [  # as Ipopt 3.14.19 gives them
+        ({"max_iter": 1}, 400, "Maximum Number of Iterations Exceeded."),
+        ({"max_cpu_time": 1e-9, "max_wall_time": 9}, 401, "Maximum CPU Time Exceeded."),
+        ({"max_cpu_time": 9, "max_wall_time": 1e-9}, 402, "Maximum Wallclock Time Exceeded."),
+    ],
+)
+def test_a_limit_has_ipopts_code_and_words(ipopt, options, code, words):
+    solver = ipopt.solve(rosenbrock(), options=options).solver
+    assert solver.id == code and words in solver.message
+
+
 def test_a_bad_option_file_is_named(ipopt, tmp_path):
     (tmp_path / "mine.opt").write_text("tol 1e-6\nmax_iter=3\n")
     with pytest.raises(OptionError, match=re.escape("Line 2 of the option file 'mine.opt'")):

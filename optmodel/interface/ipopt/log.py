@@ -11,7 +11,8 @@ import numpy as np
 from ...numerics.arrays import largest
 from ...plugin.log import PAGE, Log
 from ...plugin.pipeline import Solved
-from ...result import Result, Status, Stop
+from ...result import Result
+from .endings import Ending
 
 #: Ipopt's columns after `iter`: Pyomo's name for each, its title, its width and its format.
 _COLUMNS = (
@@ -32,26 +33,6 @@ _FIGURES = {
     "complementarity_error": "Complementarity",
     "overall_nlp_error": "Overall NLP error",
 }
-#: The words that scripts look for in Ipopt's message.
-_EXITS = {
-    Status.OPTIMAL: "Optimal Solution Found.",
-    Status.UNBOUNDED: "Iterates diverging; problem might be unbounded.",
-}
-_STOPS = {
-    Stop.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
-    Stop.TIME_LIMIT: "Maximum CPU Time Exceeded.",
-    Stop.INTERRUPTED: "Stopping optimization at current point as requested by user.",
-    Stop.UNDEFINED: "Invalid number in NLP function or derivative detected.",
-}
-
-
-def exit_words(result: Result) -> str:
-    if result.status is Status.INFEASIBLE:
-        proved = result.diagnosis is not None and result.diagnosis.proved
-        if proved:
-            return "The problem is infeasible."
-        return "Converged to a point of local infeasibility. Problem may be infeasible."
-    return _EXITS.get(result.status) or _STOPS.get(result.stop, "No optimum was found.")
 
 
 class IpoptLog(Log):
@@ -100,14 +81,14 @@ class IpoptLog(Log):
             f"{record['iter']:4d}{'r' if record['restoration'] else ' '} {' '.join(cells)}"
         )
 
-    def close(self, solved: Solved) -> None:
+    def close(self, solved: Solved, ending: Ending) -> None:
         """Write the summary, the notes and the last word."""
         if self.streams:
             self._show_reductions(solved)
             self._measure(solved)
             for line in *self._summary(solved.result), "", *self._notes:
                 super().write(line)
-            super().write(f"EXIT: {exit_words(solved.result)}")
+            super().write(f"EXIT: {ending.exit_line or ending.message}")
 
     @property
     def iterations(self) -> int:

@@ -18,6 +18,7 @@ from ...problem import Problem
 from ...translate.answer import Answer
 from ...translate.reader import Reading
 from ..session import Session
+from .endings import Ending, ending_of
 from .log import IpoptLog
 
 DEFAULT_FILE = "ipopt.opt"
@@ -53,8 +54,7 @@ class IpoptSession(Session):
         self._own: dict[str, Any] = {}
         self._always_by_suffix = always_by_suffix
         self._files: list[TextIO] = []
-        # Pyomo writes an option file of its own for names that begin with OF_.
-        other_file = any(k == "option_file_name" or k[:3] == "OF_" for x in layers for k in x)
+        other_file = any(ipopt.is_for_file(name) for layer in layers for name in layer)
         if not other_file and Path(DEFAULT_FILE).is_file():
             layers = [*layers, {"option_file_name": DEFAULT_FILE}]
             self.remarks.append(f"Options were read from '{DEFAULT_FILE}'.")
@@ -90,10 +90,25 @@ class IpoptSession(Session):
                 mode = "a" if self._own.get("file_append") else "w"
                 self._files = [files.enter_context(open(path, mode, encoding="utf-8"))]  # type: ignore[list-item]
             solved, answer = super().solve(model)
-            self.log.close(solved)
+            self.log.close(solved, self._ending(solved))
         if self.log.streams:
             solved = solved._replace(log="\n".join(self.log.lines) + "\n")
         return solved, answer
+
+    def announce(self, solved: Solved) -> tuple[str, int]:
+        """Ipopt's message begins with its name and version, and IDAES drops those two words."""
+        ending = self._ending(solved)
+        return f"Ipopt stand-in: {ending.message} {solved.result.message}", ending.code
+
+    def _ending(self, solved: Solved) -> Ending:
+        limits = {
+            name: parsers.seconds(given)
+            for layer in self.layers
+            for name, given in layer.items()
+            if ipopt.ALIASES.get(name, name) == "time_limit" and given is not None
+        }
+        by_cpu_time = min(limits, key=limits.__getitem__, default="") == "max_cpu_time"
+        return ending_of(solved.result, by_cpu_time)
 
     def open_log(self, streams: Sequence[TextIO], columns: Mapping[str, str]) -> IpoptLog:
         self.log = IpoptLog([*streams, *self._files])

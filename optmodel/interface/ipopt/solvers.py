@@ -17,7 +17,6 @@ from ..modern import ModernInterface
 from ..named import Named
 
 if TYPE_CHECKING:
-    from ...plugin.pipeline import Solved
     from .session import IpoptSession
 
 _LINEAR_SOLVERS = "ma27 ma57 ma77 ma86 ma97 mumps pardiso pardisomkl spral wsmp".split()
@@ -41,12 +40,6 @@ class AsIpopt(Named):
         from .session import IpoptSession  # NumPy and SciPy load at the first solve
 
         return IpoptSession(self.method, layers, streams, always_by_suffix)
-
-    def _message(self, solved: Solved) -> str:
-        """Ipopt's begins with its name and version, and IDAES drops those two words."""
-        from .log import exit_words
-
-        return f"Ipopt stand-in: {exit_words(solved.result)} {solved.result.message}"
 
 
 class Ipopt(AsIpopt, LegacyInterface):
