@@ -16,6 +16,7 @@ from optmodel.plugin.parsers import (
     positive,
 )
 
+from ..parts.line import ARMIJO
 from ..parts.merit.options import DescentOptions
 
 _SEARCHES = ("fixed", "decrease", "exact", "armijo", "wolfe")
@@ -39,7 +40,7 @@ class SearchOptions(DescentOptions):
     line_search: str = option("armijo", choice(*_SEARCHES), "How the step's length is chosen.")
     step: float = option(1.0, positive, "The length that is tried first, or the fixed one.")
     armijo: float = option(
-        1e-4, fraction, "The a of Armijo's condition, f(x + t d) < f(x) + a t g'd."
+        ARMIJO, fraction, "The a of Armijo's condition, f(x + t d) < f(x) + a t g'd."
     )
     backtrack: float = option(2.0, above_one, "What Armijo's search divides the step by.")
 

@@ -29,20 +29,24 @@ from ..parts.merit.options import DescentOptions
 from ..parts.merit.quasi_newton import MemorylessBFGS
 from ..parts.merit.searches import Move
 from ..parts.merit.trace import variable_tables
+from ..parts.runaway import STRIDE
 from .options import ConjugateOptions, NewtonOptions, SearchOptions, SteepestOptions
 
-#: The simple-decrease rule divides the step by this.
-DECREASE = 10.0
-#: The default `cg` accepts a first trial that leaves this share of the slope.
-EXACTNESS = 0.1
+#: The line search `decrease` divides the step by this (Penachi 2015, section 1.3).
+DECREASE_DIVISOR = 10.0
+#: The default `cg` accepts a first trial that leaves this share of the slope. It is the c2 that
+#: Nocedal and Wright, section 3.1, give for conjugate gradients.
+CG_WOLFE = 0.1
 
 
 class _Unconstrained(Solver):
+    """The loop of the three solvers. Each supplies the `Method` that takes a step."""
+
     columns: ClassVar[dict[str, str]] = {"gradient": ".1e", "step": ".1e", "slope": " .1e"}
 
     def check(self, problem: Problem, name: str) -> None:
         super().check(problem, name)
-        rows = problem.pressure[1:].nonzero()[0]
+        rows = problem.pressure[1:].nonzero()[0]  # those with a finite bound
         bounded = np.isfinite(problem.lower) | np.isfinite(problem.upper)
         variables = (bounded & (problem.lower != problem.upper)).nonzero()[0]
         if not (len(rows) or len(variables)):
@@ -74,60 +78,60 @@ class _Unconstrained(Solver):
         if first is None:
             return Outcome(Stop.UNDEFINED)
         method = self._method(merit)
-        before = first
-        move: Move | None = Move(first, np.zeros(problem.n), 0.0)
-        while move is not None:
+        previous = first
+        move = Move(first, np.zeros(problem.n), 0.0)
+        while True:
             trial = move.trial
-            _report(merit, before, move, method)
+            _report(merit, previous, move, method)
             if trial.diverged:
-                return _runaway(merit, first, before, trial)
+                return _diverged(merit, first, previous, trial)
+            # 1. Stop if the gradient is small and, unless `stop` is "published", x is verified.
             residual = self._residual(merit, trial)
-            before = trial
-            settled = residual <= options.tol
-            if settled and options.stop == "published":
+            small = residual <= options.tol
+            if small and options.stop == "published":
                 return Outcome(Stop.CONVERGED, merit.point(trial))
-            check = run.verify(merit.point(trial)) if settled else None
-            if check is None or not (check.optimal or check.saddle is not None):
-                move = method.advance(trial, residual)
-                if move is not None:
-                    continue
-                check = run.verify(merit.point(trial))
-            if check.optimal or check.saddle is None or not options.second_order:
-                ending = Stop.CONVERGED if check.optimal or settled else Stop.STALLED
-                return Outcome(ending, merit.point(trial))
-            run.note("Following negative curvature.")
-            move = searches.follow_curvature(merit, trial, check.saddle)
-            method.forget()
-        return Outcome(Stop.STALLED, merit.point(before))
+            check = run.verify(merit.point(trial)) if small else None
+            stationary = check is not None and (check.optimal or check.saddle is not None)
+            # 2. Choose a direction d and a step length t.
+            following = None if stationary else method.advance(trial, residual)
+            # 3. With no step to take, end the run, or leave a saddle along negative curvature.
+            if following is None:
+                check = check or run.verify(merit.point(trial))
+                if check.optimal or check.saddle is None or not options.second_order:
+                    stop = Stop.CONVERGED if check.optimal or small else Stop.STALLED
+                    return Outcome(stop, merit.point(trial))
+                run.note("Following negative curvature.")
+                following = searches.follow_curvature(merit, trial, check.saddle)
+                method.forget()
+            if following is None:
+                return Outcome(Stop.STALLED, merit.point(trial))
+            previous, move = trial, following
 
 
-def _report(merit: Merit, before: Trial, move: Move, method: Method) -> None:
+def _report(merit: Merit, previous: Trial, move: Move, method: Method) -> None:
     trial = move.trial
     merit.run.report(
         trial.at,
         lambda: merit.point(trial),
         lambda: variable_tables(
-            merit.problem, trial.gradient, direction=move.direction, step=trial.x - before.x
+            merit.problem, trial.gradient, direction=move.direction, step=trial.x - previous.x
         ),
         gradient=merit.residual(trial),
         step=move.length,
-        slope=float(before.gradient @ move.direction),
+        slope=float(previous.gradient @ move.direction),
         shift=method.shift,
     )
 
 
-def _runaway(merit: Merit, first: Trial, before: Trial, last: Trial) -> Outcome:
+def _diverged(merit: Merit, first: Trial, previous: Trial, last: Trial) -> Outcome:
     """The evidence that the objective is unbounded, for the verifier to judge."""
-    point = merit.point(last)
-    way = last.x - first.x
     if last.value > first.value:
         merit.run.note("The steps are too long: the iterates diverge uphill.")
         return Outcome(Stop.STALLED)
-    *path, far = diverging_path(merit.form, last.at, last.x - before.x) or [
-        first.x + share * way
-        for share in (0.01, 0.1, 1.0)  # where running ahead overflows
-    ]
-    return Outcome(Stop.DIVERGED, point._replace(x=far), [first.x, *path])
+    path = diverging_path(merit.form, last.at, last.x - previous.x)
+    if not path:  # the functions overflow further out, so show the way that the iterates came
+        path = [first.x + (last.x - first.x) / STRIDE**k for k in (2, 1, 0)]
+    return Outcome(Stop.DIVERGED, merit.point(last)._replace(x=path[-1]), [first.x, *path[:-1]])
 
 
 def _line_search(
@@ -138,7 +142,7 @@ def _line_search(
         case "fixed":
             return searches.fixed(merit, trial, direction, length)
         case "decrease":
-            return searches.backtrack(merit, trial, direction, length, 0.0, DECREASE)
+            return searches.backtrack(merit, trial, direction, length, 0.0, DECREASE_DIVISOR)
         case "exact":
             return searches.exact(merit, trial, direction)
         case "wolfe":
@@ -150,7 +154,8 @@ class _SteepestDescent(Method[SteepestOptions]):
     _previous: Trial | None = None
 
     def step(self, trial: Trial) -> Move | None:
-        previous, self._previous, options = self._previous, trial, self.merit.run.options
+        options = self.merit.run.options
+        previous, self._previous = self._previous, trial
         spectral = options.line_search == "spectral" and previous is not None
         length = spectral_length(self.merit, trial, previous) if spectral else options.step
         return _line_search(self.merit, trial, -trial.gradient, length)
@@ -162,7 +167,8 @@ class _Newton(Method[NewtonOptions]):
         self._newton = ShiftedNewton(merit)
 
     def _first_shift(self) -> float:
-        given, k = self.merit.run.options.shift, self.merit.run.iterations
+        given = self.merit.run.options.shift
+        k = self.merit.run.iterations
         if isinstance(given, tuple):
             return given[k] if k < len(given) else 0.0
         shift = given(k) if callable(given) else given
@@ -174,7 +180,8 @@ class _Newton(Method[NewtonOptions]):
             ) from None
 
     def step(self, trial: Trial) -> Move | None:
-        merit, options = self.merit, self.merit.run.options
+        merit = self.merit
+        options = merit.run.options
         free = np.ones(merit.problem.n, bool)
         d = self._newton.direction(trial, free, self._first_shift(), options.shift_increment)
         self.shift = self._newton.shift
@@ -210,7 +217,7 @@ class ConjugateGradient(_Unconstrained):
 
     def _method(self, merit: Merit[ConjugateOptions]) -> Method:
         options = merit.run.options
-        return MemorylessBFGS(merit, options.tol if options.preset == "gomes" else EXACTNESS)
+        return MemorylessBFGS(merit, options.tol if options.preset == "gomes" else CG_WOLFE)
 
     def _residual(self, merit: Merit[ConjugateOptions], trial: Trial) -> float:
         published = merit.run.options.stop == "published"

@@ -30,7 +30,10 @@ from ..interior.start import COLD_PUSH
 
 @dataclass(slots=True)
 class Trial:
-    """F at a point. The value is infinite where F is undefined; the gradient comes on demand."""
+    """F at a point, with the h and y of its formula.
+
+    The value is infinite where F is undefined. `Merit.differentiate` fills in the gradient.
+    """
 
     at: Evaluation
     x: Floats
@@ -92,7 +95,8 @@ class Merit(Generic[Declared]):
         if len(h):
             shifted = at.rows + self.estimate / self.penalty
             nearest = self.nearest(shifted)
-            h, y = at.rows - nearest, self.penalty * (shifted - nearest)
+            h = at.rows - nearest
+            y = self.penalty * (shifted - nearest)
             value += float(h @ (self.estimate + y)) / 2
         return Trial(at, at.x, value if math.isfinite(value) else math.inf, h, y)
 
@@ -120,7 +124,7 @@ class Merit(Generic[Declared]):
         return self.problem.excess(at.rows)
 
     def active(self, trial: Trial) -> Bools:
-        """The rows whose penalty curves F here."""
+        """The constraints whose penalty term is in force here."""
         return self.equality | (trial.y != 0)
 
     def interior(self, x: Floats) -> Bools:
@@ -149,10 +153,11 @@ class Merit(Generic[Declared]):
         product = trial.at.hessian_product(self._weights(trial), direction)
         if not self.problem.m:
             return product
-        (rows, columns), jacobian = self.problem.functions.jacobian_pattern, trial.at.jacobian()
+        rows, columns = self.problem.functions.jacobian_pattern
+        jacobian = trial.at.jacobian()
         change = scatter(rows, jacobian * direction[columns], self.problem.m)
-        pull = self.penalty * self.active(trial) * change
-        return product + scatter(columns, jacobian * pull[rows], self.problem.n)
+        weighted = self.penalty * self.active(trial) * change
+        return product + scatter(columns, jacobian * weighted[rows], self.problem.n)
 
     def point(self, trial: Trial) -> Point:
         """The trial with its multipliers, in the problem's own terms."""

@@ -1,6 +1,7 @@
-"""Two matrix-free methods: L-BFGS, and the conjugate gradients that are its two-pair relative.
+"""Two matrix-free methods: L-BFGS, and conjugate gradients as L-BFGS with two pairs.
 
-A variable on a bound that the gradient presses against is held, and leaves the stored pairs.
+A variable on a bound that the gradient presses against is held there. Its entries in the stored
+pairs are set to 0.
 """
 
 from __future__ import annotations
@@ -13,16 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from optmodel.numerics.arrays import EPSILON, Floats
+from optmodel.numerics.arrays import EPSILON, Bools, Floats
 
 from .function import Merit, Trial
 from .method import Method
 from .searches import Move, bracket
 
-#: The pairs that L-BFGS keeps.
-MEMORY = 10
-#: Powell's restart: successive gradients are further from orthogonal than this.
-POWELL = 0.2
+#: The pairs that L-BFGS keeps. Nocedal and Wright, section 7.2, suggest from 3 to 20.
+LBFGS_PAIRS = 10
+#: Powell's test: restart when |g'g_previous| exceeds this share of g'g. The value is Gomes's.
+RESTART_OVERLAP = 0.2
 
 
 @dataclass(slots=True)
@@ -40,7 +41,10 @@ class Pair:
 
 
 def inverse_hessian_product(pairs: Sequence[Pair], scale: Pair, vector: Floats) -> Floats:
-    """Update (s'y / y'y) I by BFGS with each pair in turn, and apply it (Nocedal's two loops)."""
+    """Update (s'y / y'y) I by BFGS with each pair in turn, and apply it to the vector.
+
+    This is the two-loop recursion of Nocedal and Wright, algorithm 7.4.
+    """
     q = vector.copy()
     weights = []
     for pair in reversed(pairs):
@@ -72,8 +76,7 @@ class _QuasiNewton(Method):
         if self.merit.bounded:
             gradient = -self._unblocked(trial, -gradient)
             self._hold(gradient != trial.gradient)
-        previous = self._previous
-        self._previous = trial
+        previous, self._previous = self._previous, trial
         if previous is not None:
             pair = Pair(
                 (trial.x - previous.x) * self._free,
@@ -82,7 +85,7 @@ class _QuasiNewton(Method):
             if pair.measure():
                 self._learn(pair, gradient)
         move = self._search(trial, gradient) if self.pairs else None
-        if move is None and gradient.any():
+        if move is None and gradient.any():  # start afresh, with a move of length 1 downhill
             self.pairs.clear()
             move = self._bracket(trial, -gradient, 1 / float(np.linalg.norm(gradient)))
         return move
@@ -98,7 +101,7 @@ class _QuasiNewton(Method):
         blocked = np.where(direction > 0, trial.x >= problem.upper, trial.x <= problem.lower)
         return np.where(blocked, 0.0, direction)
 
-    def _hold(self, held: np.ndarray) -> None:
+    def _hold(self, held: Bools) -> None:
         newly = (held & self._free).nonzero()[0]
         self._free = ~held
         if len(newly):
@@ -111,7 +114,7 @@ class LimitedMemory(_QuasiNewton):
     """L-BFGS in the free variables, with a projected search."""
 
     def _learn(self, pair: Pair, gradient: Floats) -> None:
-        self.pairs = [*self.pairs[1 - MEMORY :], pair]
+        self.pairs = [*self.pairs[1 - LBFGS_PAIRS :], pair]
 
     def _search(self, trial: Trial, gradient: Floats) -> Move | None:
         direction = -inverse_hessian_product(self.pairs, self.pairs[-1], gradient)
@@ -128,17 +131,18 @@ class MemorylessBFGS(_QuasiNewton):
     def __init__(self, merit: Merit, exactness: float) -> None:
         super().__init__(merit)
         self._exactness = exactness
-        self._age = 0
-        self._promise = 0.0
+        self._age = 0  # the steps since the last restart
+        self._last_decrease = 0.0  # t g'd of the last step
 
     def _learn(self, pair: Pair, gradient: Floats) -> None:
         overlap = abs(gradient @ (gradient - pair.y))
-        stale = self._age >= len(gradient) or overlap > POWELL * (gradient @ gradient)
-        if stale or not self.pairs:
+        restart = self._age >= len(gradient) or overlap > RESTART_OVERLAP * (gradient @ gradient)
+        if restart or not self.pairs:
             self.pairs = [pair]
             self._age = 1
         else:
-            self.pairs, self._age = [self.pairs[0], pair], self._age + 1
+            self.pairs = [self.pairs[0], pair]
+            self._age += 1
 
     def _search(self, trial: Trial, gradient: Floats) -> Move | None:
         direction = -inverse_hessian_product(self.pairs, self.pairs[0], gradient)
@@ -146,10 +150,12 @@ class MemorylessBFGS(_QuasiNewton):
         slope = float(gradient @ direction)
         if not slope < 0:
             return None
-        return self._bracket(trial, direction, 1.0 if self._age == 1 else self._promise / slope)
+        # Expect the same first-order decrease as in the last step (Nocedal and Wright, 3.5).
+        length = 1.0 if self._age == 1 else self._last_decrease / slope
+        return self._bracket(trial, direction, length)
 
     def _bracket(self, trial: Trial, direction: Floats, length: float) -> Move | None:
         move = bracket(self.merit, trial, direction, length, first=self._exactness)
         if move is not None:
-            self._promise = move.length * float(trial.gradient @ direction)
+            self._last_decrease = move.length * float(trial.gradient @ direction)
         return move

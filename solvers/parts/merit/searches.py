@@ -12,20 +12,24 @@ import numpy as np
 
 from optmodel.numerics.arrays import EPSILON, Floats, largest
 
+from ..line import ARMIJO, EXPANSION, MAX_TRIALS, SAFEGUARD, parabola_minimum
 from ..saddle import Bend, halve_until_lower
 from .function import Merit, Trial
 
-#: Armijo's share of the decrease that the slope promises, and Wolfe's share of the slope.
-SUFFICIENT, CURVATURE = 1e-4, 0.9
-#: An exact search stops at this share of the first slope.
-EXACT = 1e-10
-#: Values of F that differ by less than this, relatively, may differ by rounding alone.
-NOISE = 1e-13
-#: The most trials of a bracketing search, and the most doublings of an extrapolation.
-TRIALS, DOUBLINGS = 60, 20
-#: An interpolated step keeps this share of the bracket from its ends, and an extrapolated one
-#: is at most this many times longer.
-MARGIN, REACH = 1e-4, 100.0
+#: The slope must fall to this share of its first size: c2 of Nocedal and Wright, section 3.1.
+WOLFE = 0.9
+#: The same share for an exact search. It is well below the default `tol`.
+EXACT_WOLFE = 1e-10
+#: Values of F that differ by less than this share may differ by rounding alone. It is some hundreds
+#: of machine epsilons, since F is often a long sum.
+RELATIVE_NOISE = 1e-13
+#: The most times that `extrapolate` doubles a step, as in ALGENCAN 4.
+MAX_DOUBLINGS = 20
+#: The cubic's minimiser keeps this share of the bracket from its ends. It is far less than
+#: `SAFEGUARD`, so that the step is exact on a quadratic, which conjugate gradients need.
+BRACKET_MARGIN = 1e-4
+#: Before there is a bracket, a trial is at most this many times longer than the last.
+MAX_EXPANSION = 100.0
 
 
 class Move(NamedTuple):
@@ -37,17 +41,22 @@ class Move(NamedTuple):
 
 
 def noise(value: float) -> float:
-    return NOISE * max(1.0, abs(value))
+    """A change of F that rounding could explain."""
+    return RELATIVE_NOISE * max(1.0, abs(value))
 
 
-def sufficient(merit: Merit, start: Trial, trial: Trial, share: float = SUFFICIENT) -> bool:
-    """Armijo's condition. Where rounding hides the change of F, the mean of the two slopes stands
-    for it (Hager and Zhang 2005)."""
-    step, change = trial.x - start.x, trial.value - start.value
-    promise = min(float(start.gradient @ step), 0.0)
+def sufficient(merit: Merit, start: Trial, trial: Trial, share: float = ARMIJO) -> bool:
+    """Armijo's condition, F(x + s) - F(x) < share g's.
+
+    Where rounding hides the change of F, the mean of the slopes at both ends of the step stands
+    in for it (Hager and Zhang 2005).
+    """
+    step = trial.x - start.x
+    change = trial.value - start.value
+    predicted = min(float(start.gradient @ step), 0.0)
     if abs(change) <= noise(start.value) and merit.differentiate(trial):
         change = float((start.gradient + trial.gradient) @ step) / 2
-    return change < share * promise and merit.differentiate(trial)
+    return change < share * predicted and merit.differentiate(trial)
 
 
 def _moves(start: Trial, step: Floats) -> bool:
@@ -67,22 +76,24 @@ def backtrack(
     start: Trial,
     direction: Floats,
     length: float = 1.0,
-    share: float = SUFFICIENT,
+    share: float = ARMIJO,
     divisor: float | None = None,
 ) -> Move | None:
     """Shorten the step until Armijo's condition holds; with `share` 0, until F falls.
 
-    With no `divisor`, take the least of a parabola if it is within 0.1 and 0.9 of the step, and
-    otherwise halve.
+    With no `divisor`, go to the minimum of the interpolating parabola, as GENCAN does, or halve
+    the step if that minimum is near either end.
     """
     slope = float(start.gradient @ direction)
     while math.isfinite(slope) and _moves(start, length * direction):
         trial = merit.evaluate(start.x + length * direction)
         if sufficient(merit, start, trial, share):
             return Move(trial, direction, length)
-        bend = trial.value - start.value - length * slope
-        least = -length * slope / (2 * bend) if bend > 0 else 0.0
-        length *= 1 / divisor if divisor else least if 0.1 <= least <= 0.9 else 0.5
+        if divisor:
+            length *= 1 / divisor
+        else:
+            least = parabola_minimum(length, slope, trial.value - start.value)
+            length *= least if SAFEGUARD <= least <= 1 - SAFEGUARD else 0.5
         merit.run.check_limits()
     return None
 
@@ -90,7 +101,7 @@ def backtrack(
 def extrapolate(merit: Merit, start: Trial, move: Move) -> Move:
     """Double the step for as long as F falls."""
     best = move
-    for _ in range(DOUBLINGS):
+    for _ in range(MAX_DOUBLINGS):
         trial = merit.evaluate(start.x + 2 * best.length * move.direction)
         if best.trial.diverged or not trial.value < best.trial.value - noise(start.value):
             break
@@ -99,6 +110,8 @@ def extrapolate(merit: Merit, start: Trial, move: Move) -> Move:
 
 
 class _Sample(NamedTuple):
+    """F and its derivative along the line, at one step length."""
+
     length: float
     value: float
     slope: float
@@ -109,56 +122,77 @@ def bracket(
     start: Trial,
     direction: Floats,
     length: float,
-    first: float = CURVATURE,
-    later: float = CURVATURE,
+    first: float = WOLFE,
+    later: float = WOLFE,
 ) -> Move | None:
     """A step that meets the strong Wolfe conditions, by cubic interpolation inside a bracket.
 
-    The slope must fall to the share `first` at the first trial, and `later` after it. Without
-    the bracket, a search can cycle where a penalty switches on and the curvature jumps.
+    After Nocedal and Wright, algorithms 3.5 and 3.6. The step grows until a minimiser is known to
+    lie between `low` and `high`, and that bracket then shrinks. Without one, a search can cycle
+    where a penalty switches on and the curvature jumps.
+
+    The slope must fall to the share `first` at the first trial, and `later` after it.
     """
-    low = previous = _Sample(0.0, start.value, float(start.gradient @ direction))
-    steepness, width = -low.slope, math.inf
+    first_slope = float(start.gradient @ direction)
+    if not first_slope < 0:
+        return None
+    low = previous = _Sample(0.0, start.value, first_slope)
     high: _Sample | None = None
     best: Move | None = None
-    for count in range(TRIALS if steepness > 0 else 0):
-        aimed = start.x + length * direction
-        trial = merit.evaluate(aimed)
-        straight = trial.x == aimed
+    width = math.inf
+    for count in range(MAX_TRIALS):
+        target = start.x + length * direction
+        trial = merit.evaluate(target)
+        unclipped = trial.x == target
         defined = merit.differentiate(trial)
-        slope = float(trial.gradient @ (direction * straight)) if defined else math.nan
+        slope = float(trial.gradient @ (direction * unclipped)) if defined else math.nan
         sample = _Sample(length, trial.value, slope)
         lower = sufficient(merit, start, trial) and trial.value <= low.value + noise(start.value)
         if lower:
             best = Move(trial, direction, length)
-            flat = abs(slope) <= (later if count else first) * steepness
-            if flat or trial.diverged or (slope > 0 and not straight.all()):
-                break  # past a bound the path has kinks, where no slope need be small
+            flat = abs(slope) <= (later if count else first) * -first_slope
+            # Past a bound the projected path has kinks, so no slope on it need be small.
+            past_kink = slope > 0 and not unclipped.all()
+            if flat or past_kink or trial.diverged:
+                break
         if lower and slope < 0:
             previous, low = low, sample
         else:
             high = sample
         if high is None:
-            least = _cubic_minimum(previous, low)
-            length = min(least, REACH * length) if least > length else 4 * length
-            continue
-        earlier = width
-        width = high.length - low.length
-        if not _moves(start, width * direction):
+            length = _expand(previous, low)
+        elif _moves(start, (high.length - low.length) * direction):
+            length = _zoom(low, high, width)
+            width = high.length - low.length
+        else:
             break
-        share = (_cubic_minimum(low, high) - low.length) / width
-        if not 0 <= share <= 1 or width > 0.9 * earlier:
-            share = 0.5
-        length = low.length + width * min(max(share, MARGIN), 1 - MARGIN)
     return best
+
+
+def _expand(previous: _Sample, last: _Sample) -> float:
+    """The next trial beyond two at which F is still falling."""
+    least = _cubic_minimum(previous, last)
+    if least > last.length:
+        return min(least, MAX_EXPANSION * last.length)
+    return EXPANSION * last.length
+
+
+def _zoom(low: _Sample, high: _Sample, last_width: float) -> float:
+    """The next trial inside a bracket. It bisects if the last one hardly shrank the bracket."""
+    width = high.length - low.length
+    share = (_cubic_minimum(low, high) - low.length) / width
+    if not 0 <= share <= 1 or width > (1 - SAFEGUARD) * last_width:
+        share = 0.5
+    return low.length + width * min(max(share, BRACKET_MARGIN), 1 - BRACKET_MARGIN)
 
 
 def _cubic_minimum(a: _Sample, b: _Sample) -> float:
     """The minimiser of the cubic through two samples, with a before b, or NaN if there is none
     (Nocedal and Wright, Numerical Optimization, equation 3.59)."""
-    width, rise = b.length - a.length, b.value - a.value
+    width = b.length - a.length
+    rise = b.value - a.value
     if abs(rise) <= noise(a.value):
-        rise = width * (a.slope + b.slope) / 2  # which leaves the secant of the slopes
+        rise = width * (a.slope + b.slope) / 2  # the cubic is then the secant method on the slope
     u = a.slope + b.slope - 3 * rise / width if width else math.nan
     square = u * u - a.slope * b.slope
     root = math.sqrt(square) if square >= 0 else math.nan
@@ -168,9 +202,9 @@ def _cubic_minimum(a: _Sample, b: _Sample) -> float:
 
 def exact(merit: Merit, start: Trial, direction: Floats) -> Move | None:
     """The minimiser along the line, sought from that of the quadratic model: -g'd / d'Hd."""
-    bend = float(direction @ merit.hessian_product(start, direction))
-    length = -float(start.gradient @ direction) / bend if 0 < bend < math.inf else 1.0
-    return bracket(merit, start, direction, length, EXACT, EXACT)
+    curvature = float(direction @ merit.hessian_product(start, direction))
+    length = -float(start.gradient @ direction) / curvature if 0 < curvature < math.inf else 1.0
+    return bracket(merit, start, direction, length, EXACT_WOLFE, EXACT_WOLFE)
 
 
 def follow_curvature(merit: Merit, start: Trial, vector: Floats) -> Move | None:

@@ -17,7 +17,8 @@ def variable_tables(problem: Problem, gradient: Floats, **moves: Floats) -> Tabl
 
 def row_tables(problem: Problem, penalty: Floats, y: Floats, **amounts: Floats) -> Tables:
     """The penalties as the method has them, the multipliers y, and some amounts of each row."""
-    weight, scale = problem.functions.output_scale[0], problem.functions.output_scale[1:]
+    weight = problem.functions.output_scale[0]
+    scale = problem.functions.output_scale[1:]
     vectors = {"penalty": penalty, "multiplier": y * scale / weight}
     vectors |= {name: amount / scale for name, amount in amounts.items()}
     return {name: by_name(problem.row_names, v + 0.0) for name, v in vectors.items()}

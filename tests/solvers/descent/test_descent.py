@@ -98,6 +98,12 @@ def test_the_shift_rises_by_three():
     assert found.evaluations["factorisations"] == 4  # 0, 3 and 6 fail
 
 
+def test_a_tiny_increment_does_not_take_for_ever():
+    found = run("newton", example("cubic"), shift_increment=1e-9, max_iter=1)
+    assert found.history[1].measures["shift"] > 8  # the Hessian is diag(-8, 2)
+    assert found.evaluations["factorisations"] < 1100  # and not 8e9
+
+
 @pytest.mark.parametrize("shift", [[9, 4], lambda k: {0: 9, 1: 4}.get(k, 0)])
 def test_the_shift_is_set_for_each_iteration(shift):
     found = run("newton", example("cubic"), shift=shift)
