@@ -31,15 +31,21 @@ class External(Operator):
     box: Floats
 
     def __init__(
-        self, name: str, callback: Callback, arity: int, box: Floats | None = None
+        self,
+        name: str,
+        callback: Callback,
+        arity: int,
+        box: Floats | None = None,
+        curved: tuple[tuple[int, int], ...] | None = None,
     ) -> None:
-        curved = tuple((i, j) for j in range(arity) for i in range(j + 1))
+        if curved is None:
+            curved = tuple((i, j) for j in range(arity) for i in range(j + 1))
         super().__init__(name, self._value, self._derivatives, arity=arity, curved=curved)
         self.callback = callback
         self.box = np.array([[-np.inf] * arity, [np.inf] * arity]) if box is None else box
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return External, (self.name, self.callback, self.arity, self.box)
+        return External, (self.name, self.callback, self.arity, self.box, self.curved)
 
     def _value(self, p: Floats, *operands: Floats) -> Floats:
         return np.array([self._guarded(self.callback.value, np.concatenate(operands), ())], float)

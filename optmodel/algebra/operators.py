@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Floats
+from . import roots
 from .ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, Signs, everything, times
 
 INF = math.inf
@@ -417,3 +418,16 @@ GENERAL_POWER = _define(
     curved=((0, 0), (0, 1), (1, 1)),
     domain=(0.0, INF),
 )
+
+
+# Functions that IDAES takes from compiled libraries, under the names that they have there.
+
+_CUBIC: dict[str, Any] = {"arity": 3, "curved": roots.CUBIC_PAIRS}
+IMPORTED = {
+    operator.name: operator
+    for operator in (
+        _monotone("cbrt", np.cbrt, roots.cube_root_derivatives, _unlike, degrees=_degrees(1 / 3)),
+        _define("cubic_root_l", roots.lowest_root, roots.root_derivatives, **_CUBIC),
+        _define("cubic_root_h", roots.highest_root, roots.root_derivatives, **_CUBIC),
+    )
+}

@@ -72,7 +72,17 @@ class Builder:
         self._codes: list[int] = []
         self._parameters: list[float] = []
         self._operands: list[Value] = []
-        self._rules = _rules(self)
+        self._rules: dict[Any, tuple[int, Callable[..., Value]]] = {**_rules(self)}
+
+    def import_function(self, index: int, name: str) -> None:
+        """A file holds only the name of an imported function, so we must know it ourselves."""
+        if name not in op.IMPORTED:
+            raise UnsupportedModelError(
+                f"It calls the imported function '{name}', which an .nl file does not hold. "
+                "In Pyomo, 'import optmodel' solves models with an ExternalFunction."
+            )
+        operator = op.IMPORTED[name]
+        self._rules[index, operator.arity] = operator.arity, partial(self.node, operator)
 
     def read(self, source: Source) -> Value:
         """Consume one expression."""
@@ -335,7 +345,9 @@ def _rules(b: Builder) -> dict[int, tuple[int, Callable[..., Value]]]:
     }
 
 
-def _refusal(code: int) -> Exception:
+def _refusal(code: int | tuple[int, int]) -> Exception:
+    if isinstance(code, tuple):
+        return MalformedError(f"no imported function f{code[0]} takes {code[1]} operands")
     if code in _UNSUPPORTED:
         return UnsupportedModelError(f"It uses {_UNSUPPORTED[code]}, which is not supported.")
     return MalformedError(f"there is no operator o{code}")

@@ -79,12 +79,7 @@ def read_header(source: TextSource) -> Header:
         raise MalformedError(f"the header announces {nonlinear_rows:,} nonlinear rows of {m:,}")
     counts(2, 2)  # network rows are ordinary rows here
     in_rows, in_objectives, in_both = counts(2, 3)
-    _, functions, arithmetic = counts(2, 3)
-    if functions:
-        raise UnsupportedModelError(
-            "It calls imported functions, which an .nl file does not hold. "
-            "In Pyomo, 'import optmodel' solves models with an ExternalFunction."
-        )
+    _, _, arithmetic = counts(2, 3)
     if binary and arithmetic not in _BYTE_ORDERS:
         raise MalformedError(f"arithmetic of kind {arithmetic} is not IEEE 754")
     # Columns come in four blocks, and each ends with its integers: nonlinear in both rows and

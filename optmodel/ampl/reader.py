@@ -105,6 +105,7 @@ class _Segments:
             **dict.fromkeys("br", self._bounds),
             **dict.fromkeys("xd", self._start),
             **dict.fromkeys("kK", self._column_counts),
+            "F": self._function,
             "V": self._defined,
             "S": self._suffix,
         }
@@ -138,6 +139,10 @@ class _Segments:
         if sense:
             self.maximised[index] = sense != [0]
         self.nonlinear[key, index] = self.builder.read(self.source)
+
+    def _function(self, key: str) -> None:
+        index, _, _, name = self.source.fields("iiiw")
+        self.builder.import_function(index, name)
 
     def _defined(self, key: str) -> None:
         index, count, _ = self.source.fields("iii")

@@ -26,6 +26,7 @@ LARGEST_FILE = 500_000_000
 LONGEST_LINE = 100_000
 
 #: An item of an expression: "o" and an operator's code, "v" and an index, or "n" and a number.
+#: A call of an imported function is an "o" whose code is the function's index and operand count.
 Token = tuple[str, Any]
 #: What follows each kind of bound.
 BOUND_FIELDS = {"0": "dd", "1": "d", "2": "d", "3": "", "4": "d"}
@@ -152,12 +153,14 @@ class _Tokens(dict[bytes, Token | None]):
     def __missing__(self, line: bytes) -> Token | None:
         text = _content(line)
         key = chr(text[0]) if text else ""
-        if key and key not in "ovnsl":
+        if key and key not in "ovnslf":
             raise MalformedError(f"expected an operator, a variable or a number: {shown(text)}")
         if len(self) > 1 << 20:
             self.clear()
         token = None
-        if key:
+        if key == "f":
+            token = "o", tuple(_parse(text[1:], "ii"))
+        elif key:
             (value,) = _parse(text[1:], "i" if key in "ov" else "d")
             token = (key if key in "ov" else "n"), value
         self[line] = token
@@ -229,6 +232,8 @@ class BinarySource(Source):
 
     def _token(self) -> Token:
         key = self.key()
+        if key == "f":
+            return "o", tuple(self.fields("ii"))
         if key not in self._TOKEN_FIELDS:
             raise MalformedError(f"expected an operator, a variable or a number: {key!r}")
         value = self._field(self._TOKEN_FIELDS[key])

@@ -26,6 +26,7 @@ class Answer:
     def __init__(self, reading: Reading, problem: Problem, point: Point | None) -> None:
         self.constraints = reading.constraints
         self.objective = reading.survey.objective
+        self._grey_boxes = reading.survey.grey_boxes
         self.problem = problem
         self.point = point
         self._free = np.ones(problem.n, bool)
@@ -88,6 +89,8 @@ class Answer:
             else:
                 variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
+        for box in self._grey_boxes:
+            box.follow_inputs()
 
     def load_suffixes(self) -> None:
         """Empty every suffix that an earlier solve may have filled, and fill the outermost."""
@@ -99,3 +102,5 @@ class Answer:
                 outermost = self._imports[name][0]
                 for component, value in pairs:
                     outermost[component] = value
+                for box in self._grey_boxes if name == "dual" else ():
+                    box.file_duals(outermost)

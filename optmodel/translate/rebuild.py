@@ -94,7 +94,7 @@ def _outputs(graph: Graph, m: Any, x: Sequence[Any]) -> list[Any]:
     for k, first in enumerate(graph.first_operand.tolist()):
         operator = graph.operators[graph.code[k]]
         operands = [form(first + i) for i in range(operator.arity)]
-        if isinstance(operator, External):
+        if isinstance(operator, External) or operator.name in op.IMPORTED:
             raise UnsupportedModelError(f"The external function {operator.name} cannot be rebuilt.")
         if operator in _RULES:
             node = _RULES[operator](float(graph.parameter[k]), *operands)

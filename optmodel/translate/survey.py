@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix
@@ -11,6 +12,7 @@ from pyomo.core.kernel.block import IBlock
 
 from ..errors import ModelError, UnsupportedModelError
 from . import kernel
+from .grey_box import GreyBox
 
 _GDP = "apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
 _DAE = "apply TransformationFactory('dae.collocation') or 'dae.finite_difference' first"
@@ -33,6 +35,8 @@ class Survey(NamedTuple):
     constraints: list[Any]
     suffixes: list[Any]
     special_sets: list[Any]
+    #: Their objectives and constraints are among the others, and are made anew by each survey.
+    grey_boxes: Sequence[GreyBox] = ()
 
     def exported(self, name: str) -> list[Any]:
         return [s for s in self.suffixes if s.local_name == name and s.export_enabled() and len(s)]
@@ -48,7 +52,7 @@ def survey(model: Any) -> Survey:
     return Survey(objectives[0] if objectives else None, *others)
 
 
-def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
+def _parts(model: Any) -> tuple[list[Any], ...]:
     if not isinstance(model, BlockData) and not (isinstance(model, Block) and model.is_indexed()):
         raise ModelError(f"Expected a Pyomo ConcreteModel or Block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
@@ -58,6 +62,7 @@ def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
     objectives: list[Any] = []
     constraints: list[Any] = []
     special_sets: list[Any] = []
+    grey_boxes: list[GreyBox] = []
     suffixes = []
     referenced = False
     blocks = _active(model) if model.is_indexed() else [model]
@@ -79,10 +84,14 @@ def _parts(model: Any) -> tuple[list[Any], list[Any], list[Any], list[Any]]:
                 special_sets += _active(component)
             elif kind is Suffix:
                 suffixes.append(component)
+            elif kind.__name__ == "ExternalGreyBoxBlock":
+                for member in _active(component):
+                    grey_boxes.append(GreyBox(member))
+                    blocks += member, grey_boxes[-1].restated
             elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
                 _refuse(component)
     constraints = _distinct(constraints) if referenced else constraints
-    return _distinct(objectives), constraints, suffixes, _distinct(special_sets)
+    return _distinct(objectives), constraints, suffixes, _distinct(special_sets), grey_boxes
 
 
 def _distinct(components: list[Any]) -> list[Any]:

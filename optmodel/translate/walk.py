@@ -336,6 +336,8 @@ class Walk:
         raise BadExpressionError(e, unsupported=True)
 
     def _external(self, e: Any) -> int:
+        if isinstance(own := getattr(e._fcn, "operator", None), op.Operator):
+            return self._node(own, e.args)  # one of IDAES's roots, or a row of a grey box
         arguments = [*map(self._argument, e.args)]
         places = [i for i, argument in enumerate(arguments) if argument is _VARYING]
         constants = [None if argument is _VARYING else argument for argument in arguments]
