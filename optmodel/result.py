@@ -5,44 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any, NamedTuple
 
 from .algebra.units import Sizes
 from .numerics.arrays import Floats
 from .problem import Point, Problem
+from .stopping import Stop, Word
 
 Tables = dict[str, dict[str, float]]
 
 
-class _Word(str, Enum):
-    def __str__(self) -> str:
-        return str(self.value)
-
-
-class Stop(_Word):
-    """Why the algorithm stopped. It makes no claim about the point.
-
-    It is `converged`, `infeasible`, `diverged`, `undefined`, `stalled`, `iteration_limit`,
-    `time_limit` or `interrupted`.
-    """
-
-    CONVERGED = "converged"
-    INFEASIBLE = "infeasible"
-    DIVERGED = "diverged"
-    UNDEFINED = "undefined"
-    STALLED = "stalled"
-    ITERATION_LIMIT = "iteration_limit"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
-
-    @property
-    def limited(self) -> bool:
-        """Whether the run was ended from outside."""
-        return self in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT, Stop.INTERRUPTED)
-
-
-class Status(_Word):
+class Status(Word):
     """What the verifier found: `optimal`, `feasible`, `infeasible`, `unbounded` or `unknown`."""
 
     OPTIMAL = "optimal"

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..numerics.arrays import Floats, Ints, LinearMap, scatter, total
+from ..stopping import check_deadline
 from .graph import Graph, Level
 from .sparsity import HessianPlan, JacobianPlan, curved_operands
 
@@ -100,6 +101,7 @@ class Sweep:
     __slots__ = ("__weakref__", "_first", "_local", "evaluator", "forms", "outputs", "sources", "x")
 
     def __init__(self, evaluator: Evaluator, x: Floats) -> None:
+        check_deadline()
         graph = evaluator.graph
         self.evaluator, self.x = evaluator, x
         self.sources = sources = np.empty(graph.sources)

@@ -20,6 +20,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics.arrays import Bools, Floats, Ints, renumber, spread, starts_of
+from ..stopping import check_deadline
 from .operators import Operator
 
 
@@ -242,6 +243,7 @@ def _heights(draft: Draft) -> Ints:
     ready, level = (waiting == 0).nonzero()[0], 0
     stamp = np.empty(count, np.intp)
     while len(ready):
+        check_deadline()
         height[ready] = level
         users = user[spread(start[ready], uses[ready])[1]]
         np.subtract.at(waiting, users, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, LinearMap, distinct, scatter, spread, starts_of, total
+from ..stopping import check_deadline
 from .graph import Graph
 
 #: The most products that one Jacobian or Hessian may take. Each needs about 80 bytes at set-up.
@@ -49,6 +50,7 @@ class JacobianPlan:
         column, used, products = np.arange(n), n, 0
         forms, pending = [], []
         for level in (*graph.levels, graph.top):
+            check_deadline()
             form, source, weight = graph.terms.take(level.terms)
             sizes = count[source]
             products += int(sizes.sum())

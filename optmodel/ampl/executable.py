@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from time import perf_counter
+from typing import TYPE_CHECKING
 
 from ..errors import OptionError, OptmodelError
+from ..output.text import write_line
 from ..version import __version__
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+    from .header import Header
 
 USAGE = """\
 usage: {name} [-s] FILE[.nl] [-AMPL] [option=value ...]
@@ -21,7 +27,9 @@ usage: {name} [-s] FILE[.nl] [-AMPL] [option=value ...]
   -?         show this text"""
 _NAMELESS = " For the model's own names, 'import optmodel' or use symbolic_solver_labels=True."
 #: The bits of `wantsol`.
-WRITE, SHOW_VALUES, SHOW_DUALS = 1, 2, 4
+WRITE = 1
+SHOW_VALUES = 2
+SHOW_DUALS = 4
 
 
 def run(name: str, arguments: Sequence[str]) -> int:
@@ -104,8 +112,7 @@ def _whole(options: dict[str, str], key: str) -> int | None:
 
 
 def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> None:
-    started = perf_counter()
-    from ..plugin.pipeline import solve_problem
+    from ..plugin.pipeline import read_and_solve
     from . import solution
     from .reader import read_file, stub_of
 
@@ -114,16 +121,32 @@ def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> Non
     if _whole(options, "outlev") == 0:
         options.setdefault("print_level", "0")
     path = next((p for p in (Path(f"{path}.nl"), Path(f"{path}.nl.gz")) if p.is_file()), path)
-    problem, header, named = read_file(path, objective)
-    solver, result, *_ = solve_problem(solver, problem, [options], [sys.stdout], started)
-    for bit, table in (SHOW_VALUES, result.values), (SHOW_DUALS, result.duals):
-        if wanted & bit:
-            print(*(f"{name}  {value!r}" for name, value in table.items()), sep="\n")
+    header: Header | None = None
+    named = False
+
+    def read() -> Problem:
+        nonlocal header, named
+        problem, header, named = read_file(path, objective)
+        return problem
+
+    solver, result, problem, *_ = read_and_solve(solver, read, [options], [sys.stdout])
     if wanted & WRITE:
         stub = stub_of(path)
         from_pyomo = stub.endswith(".pyomo")  # to AMPL itself, `rc` is not a solver's to set
         hint = _NAMELESS if from_pyomo and result.diagnosis and not named else ""
         message = f"{solver} {__version__}: {result.message}{hint}"
         index = max((objective or 1) - 1, 0)
+        header = header or _header_of(path)  # if the reading was stopped
         text = solution.lines(header, problem, result, message, index, from_pyomo)
         Path(f"{stub}.sol").write_text("\n".join(text) + "\n", encoding="utf-8")
+    for bit, table in (SHOW_VALUES, result.values), (SHOW_DUALS, result.duals):
+        if wanted & bit:
+            write_line(sys.stdout, "\n".join(f"{name}  {value!r}" for name, value in table.items()))
+
+
+def _header_of(path: Path) -> Header:
+    from .header import read_header
+    from .source import TextSource, contents
+
+    data = contents(path)
+    return read_header(TextSource(data, io.BytesIO(data)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,7 +44,7 @@ def solve(
     file: File,
     solver: Annotated[str, typer.Option(help="By default, one that fits.")] = AUTOMATIC,
     option: SolverOptions = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds, for the solve.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds, reading included.")] = None,
     model: ModelName = None,
     data: Data = None,
     log: ShowLog = False,
@@ -57,15 +58,15 @@ def solve(
     feasible point found.
     """
     from ..ampl.executable import pairs
-    from ..plugin.pipeline import solve_problem
+    from ..plugin.pipeline import read_and_solve
     from . import solving
     from .files import read_problem
 
     with plain_errors(as_json):
         layers: list[dict[str, Any]] = [pairs(option or []), {"time_limit": time_limit}]
-        problem = read_problem(file, model, data)
+        read = partial(read_problem, file, model, data)
         streams = [sys.stderr] if log else []
-        solver, result, *_ = solve_problem(solver, problem, layers, streams)
+        solver, result, *_ = read_and_solve(solver, read, layers, streams)
     report = solving.report(solver, result)
     show(report, solving.lines(report, duals, everything), as_json)
     raise typer.Exit(EXIT_CODES[result.status.value])

@@ -6,12 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import Any, TextIO
 
 from ..ampl.solution import result_code
 from ..plugin.log import Log
-from ..plugin.pipeline import Solved, solve_problem
+from ..plugin.pipeline import Solved, read_and_solve
 from ..problem import Problem
 from ..translate.answer import Answer
 from ..translate.reader import Reading
@@ -34,13 +33,18 @@ class Session:
         self.remarks: list[str] = []
 
     def solve(self, model: Any) -> tuple[Solved, Answer | None]:
-        """A file has no components, and so no `Answer`."""
-        started = perf_counter()
-        reading, problem = self.read(model)
-        if reading is not None:
-            self.remarks += _fixed_outside_bounds(reading, problem)
-        solved = solve_problem(
-            self.method, problem, self.layers, self.streams, started, self.workspace, self.open_log
+        """There is no `Answer` for a file, nor for a model whose reading was stopped."""
+        reading: Reading | None = None
+
+        def read() -> Problem:
+            nonlocal reading
+            reading, problem = self.read(model)
+            if reading is not None:
+                self.remarks += _fixed_outside_bounds(reading, problem)
+            return problem
+
+        solved = read_and_solve(
+            self.method, read, self.layers, self.streams, self.workspace, self.open_log
         )
         for remark in self.remarks:
             self.log.write(remark)

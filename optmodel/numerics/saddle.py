@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..stopping import check_deadline
 from . import ldl
 from .arrays import Floats, Pattern, distinct, largest, scatter, total
 
@@ -125,6 +126,7 @@ class SaddleSystem:
 
     def _factor(self) -> int:
         """The number of negative pivots, or -1."""
+        check_deadline()
         diagonal, self._padding = self._given
         if self._steadied and not self.pivots:
             self._padding = self._padding + np.repeat(STEADYING, (self.n, self.m))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import TextIO
+
+from ..output.text import write_line
 
 #: Rows between repeats of the header.
 PAGE = 25
@@ -26,9 +27,7 @@ class Log:
     def write(self, line: str) -> None:
         self.lines.append(line)
         for stream in self.streams:
-            with suppress(BrokenPipeError):  # a reader that has left must not cost the answer
-                stream.write(line + "\n")
-                stream.flush()
+            write_line(stream, line)
 
     def row(self, values: Mapping[str, float | str]) -> None:
         if self._rows % PAGE == 0:

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from ..problem import Problem
+from ..algebra.evaluator import Evaluator
+from ..algebra.functions import Functions
+from ..algebra.graph import Draft, Graph, Terms
+from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
-from ..result import Outcome, Result, Stop
+from ..result import Outcome, Result
+from ..stopping import Halt, Stop, deadline, no_deadline, stop_of
 from ..verify.mixed import MixedVerifier
+from ..verify.verdict import Conclusion
 from ..verify.verifier import Verifier
 from ..version import __version__
-from . import choice, registry
+from . import choice, ipopt, registry
 from .continuous import iterate_continuous
 from .log import Log, OpenLog
-from .options import Options
-from .run import PROOF_SECONDS, Halt, Run
+from .options import Options, resolve
+from .run import PROOF_SECONDS, Run
 from .solver import Solver
+
+#: A solver stops itself at its first iterate past the time limit. Any work is cut off this much
+#: later, which leaves a small model the time to have its last point verified.
+GRACE_SECONDS = 1.0
 
 
 class Solved(NamedTuple):
@@ -34,19 +43,28 @@ class Solved(NamedTuple):
     outcome: Outcome
 
 
-def solve_problem(
+def read_and_solve(
     name: str,
-    problem: Problem,
+    read: Callable[[], Problem],
     layers: Sequence[Mapping[str, Any]],
     streams: Sequence[TextIO] = (),
-    started: float | None = None,
     workspace: dict[str, Any] | None = None,
     open_log: OpenLog = Log,
 ) -> Solved:
-    """Run the solver that a name stands for. Later layers of options override earlier ones."""
+    """Run the solver that a name stands for. Later layers of options override earlier ones.
+
+    The time limit and Ctrl-C cover `read`. If they end it, the result has no variables.
+    """
+    started, stop = perf_counter(), None
+    layers = ipopt.with_option_file(layers)
+    try:
+        with deadline(started + _time_limit(name, layers) + GRACE_SECONDS):
+            problem = read()
+    except (Halt, KeyboardInterrupt) as halt:
+        problem, stop = _nothing(), stop_of(halt)
     solver = choice.chosen(name, problem)
     options = choice.options_of(name, solver, layers)
-    method = registry.load(solver)()
+    method = registry.load(solver)() if stop is None else _Stopped(stop)
     return solve_with(method, solver, problem, options, streams, started, workspace, open_log)
 
 
@@ -63,40 +81,42 @@ def solve_with(
     """Run a solver with checked options. `started` is when the clock began, if before reading."""
     read = perf_counter()
     started = read if started is None else started
-    solver.check(problem, name)
     if not options.warm_start:
         problem = replace(problem, warm=False)
     if options.obj_scaling_factor < 0:
         problem = replace(problem, sense=-problem.sense)
         options = replace(options, obj_scaling_factor=1.0)
-    log = open_log(streams if options.print_level else (), solver.log_columns(problem, options))
-    title = name if options.preset == "default" else f"{name}:{options.preset}"
-    sizes = f"{problem.n} variable{'s' * (problem.n != 1)}, "
-    sizes += f"{problem.m} constraint{'s' * (problem.m != 1)}"
-    log.write(f"{title} (optmodel {__version__}): {sizes}")
     # A global search takes no reduction: its subproblems do.
     judge, prepare, iterate = (
         (MixedVerifier, Chain, _iterate_whole)
         if solver.gives_bound(problem)
         else (Verifier, reformulate, iterate_continuous)
     )
-    with np.errstate(all="ignore"):
-        kept = {} if workspace is None else workspace
+    with np.errstate(all="ignore"), deadline(started + options.time_limit + GRACE_SECONDS):
+        outcome, columns = None, solver.columns
+        try:
+            solver.check(problem, name)
+            columns, smooth = solver.log_columns(problem, options), prepare(problem)
+        except (Halt, KeyboardInterrupt) as halt:
+            outcome, smooth = Outcome(stop_of(halt)), Chain(problem)
+        log = open_log(streams if options.print_level else (), columns)
+        log.write(_title(name, options, problem))
         tolerance = max(options.tol, options.acceptable_tol)
-        verifier = judge(prepare(problem), tolerance, options.feas_tol, kept)
+        kept = {} if workspace is None else workspace
+        verifier = judge(smooth, tolerance, options.feas_tol, kept)
         run = Run(verifier, options, log, started)
         try:
-            outcome = iterate(solver, verifier, run)
-        except Halt as halt:
-            outcome = Outcome(halt.stop)
-        except KeyboardInterrupt:
-            outcome = Outcome(Stop.INTERRUPTED)
-        outcome, stopped = run.close(outcome), perf_counter()
-        conclusion = verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
+            outcome = outcome or iterate(solver, verifier, run)
+        except (Halt, KeyboardInterrupt) as halt:
+            outcome = Outcome(stop_of(halt))
+        stopped = perf_counter()
+        outcome, conclusion = _conclude(verifier, run, outcome)
         claim = verifier.claim(conclusion, outcome.stop, run.iterations)
     run.spent("verifying", stopped)
     log.write(claim.message)
     check = conclusion.verdict and conclusion.verdict.check
+    with no_deadline():
+        sizes = None if outcome.point is None and outcome.stop.limited else problem.sizes
     result = Result(
         status=conclusion.status,
         stop=outcome.stop,
@@ -113,9 +133,63 @@ def solve_with(
         row_names=problem.row_names,
         history=run.progress.history,
         continuous=problem.continuous,
-        sizes=problem.sizes,
+        sizes=sizes,
     )
     return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
+
+
+def _conclude(verifier: Verifier, run: Run, outcome: Outcome) -> tuple[Outcome, Conclusion]:
+    """The outcome with its point, and what it earns. If verifying is stopped, that is less."""
+    with no_deadline():
+        outcome = run.close(outcome)
+    try:
+        return outcome, verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
+    except (Halt, KeyboardInterrupt) as halt:
+        outcome = outcome if outcome.stop.limited else outcome._replace(stop=stop_of(halt))
+    with no_deadline():
+        return outcome, verifier.conclude_at_once(outcome.point)
+
+
+def _title(name: str, options: Options, problem: Problem) -> str:
+    title = name if options.preset == "default" else f"{name}:{options.preset}"
+    variables = f"{problem.n} variable{'s' * (problem.n != 1)}"
+    rows = f"{problem.m} constraint{'s' * (problem.m != 1)}"
+    return f"{title} (optmodel {__version__}): {variables}, {rows}"
+
+
+def _time_limit(name: str, layers: Sequence[Mapping[str, Any]]) -> float:
+    """The one option that is needed before the problem, and so the solver, is known."""
+
+    def is_limit(key: str) -> bool:
+        spelt = str(key).removeprefix("OF_")
+        return ipopt.ALIASES.get(spelt, spelt) == "time_limit"
+
+    limits = [{key: layer[key] for key in filter(is_limit, layer)} for layer in layers]
+    return resolve(Options, name, *limits).time_limit if any(limits) else Options.time_limit
+
+
+def _nothing() -> Problem:
+    """A problem with no variables and no constraints."""
+    none, no_index = np.zeros(0), np.zeros(0, np.intp)
+    terms = Terms(no_index, no_index, none)
+    graph = Graph(Draft(0, (), no_index, none, no_index, 1, np.arange(1), terms))
+    start = Point(none, none, none)
+    return Problem(
+        Functions.of(Evaluator(graph)), start, none, none, none, none, none > 0, (), (), None
+    )
+
+
+class _Stopped(Solver):
+    """Takes the place of the solver when the reading of the model was stopped."""
+
+    def __init__(self, stop: Stop) -> None:
+        self._stop = stop
+
+    def check(self, problem: Problem, name: str) -> None:
+        raise Halt(self._stop)
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        return Outcome(self._stop)
 
 
 def _iterate_whole(solver: Solver, verifier: Verifier, run: Run) -> Outcome:

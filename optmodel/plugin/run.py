@@ -15,6 +15,7 @@ from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..reductions import Chain, Reduction
 from ..result import Certificate, Outcome, Step, Stop, Tables, by_name
+from ..stopping import Halt
 from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
 from .log import Log
@@ -22,15 +23,10 @@ from .options import Options
 
 #: However little time is left, a proof of infeasibility may take this many seconds.
 PROOF_SECONDS = 1.0
+#: A search for a proof may take this many times as long as the solve has so far.
+PROOF_TIME_RATIO = 3
 
 Declared = TypeVar("Declared", bound=Options, covariant=True)
-
-
-class Halt(Exception):  # noqa: N818
-    """Ends a run at a limit, or at the callback's wish."""
-
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
 
 
 class Check(NamedTuple):
@@ -100,7 +96,8 @@ class Run(Generic[Declared]):
     @property
     def spare_time(self) -> float:
         """The seconds that a search for a proof may take now. It may well be in vain."""
-        return max(min(self.time_left, 3 * (perf_counter() - self._started)), PROOF_SECONDS)
+        in_proportion = PROOF_TIME_RATIO * (perf_counter() - self._started)
+        return max(min(self.time_left, in_proportion), PROOF_SECONDS)
 
     def spent(self, kind: str, began: float, count: str | None = None) -> None:
         """Book the time since `began`, a `perf_counter()`, and perhaps one more of a `count`."""

@@ -62,6 +62,9 @@ class MixedVerifier(Verifier):
         closed = bool(certificate.basis) and certificate.closes(value)
         return Verdict(check, feasible, feasible and (closed or problem.objective_name is None))
 
+    def _glance(self, point: Point) -> Verdict:
+        return self.judge(point)
+
     def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         problem, certificate = self.problem, self.certificate
         verdict = None if outcome.point is None else self.judge(outcome.point)

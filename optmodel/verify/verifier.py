@@ -15,6 +15,7 @@ from ..problem import Point
 from ..reductions import Chain
 from ..reductions.reformulate import AbsEpigraph, NormEpigraph
 from ..result import Certificate, Outcome, Status, Stop
+from ..stopping import Halt
 from . import conflict, diagnosis, messages, runaway, singular
 from .convexity import proved_convex
 from .first_order import FirstOrder
@@ -53,7 +54,10 @@ class Verifier:
 
     @cached_property
     def convex(self) -> bool:
-        return proved_convex(self.smooth)
+        try:
+            return proved_convex(self.smooth)
+        except Halt:  # at the deadline: nothing is proved
+            return False
 
     def admits(self, at: Evaluation) -> bool:
         """Whether an iterate may be kept as the best point, for all but its rows and objective."""
@@ -158,6 +162,18 @@ class Verifier:
             else found.verdict.check.x
         )
         return found._replace(diagnosis=with_structure(self.problem, x, found.diagnosis))
+
+    def conclude_at_once(self, point: Point | None) -> Conclusion:
+        """What one evaluation shows, when there is no time for more: at most `feasible`."""
+        verdict = None if point is None else self._glance(point)
+        if verdict is None or not verdict.check.residuals.violation < np.inf:
+            return Conclusion(Status.UNKNOWN, None, None)
+        return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, None)
+
+    def _glance(self, point: Point) -> Verdict:
+        check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
+        feasible = check.residuals.violation <= self.feasibility
+        return Verdict(check, feasible and not singular.beyond_pole(check), False)
 
     def _conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         stop, point, problem = outcome.stop, outcome.point, self.problem
