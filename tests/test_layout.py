@@ -86,13 +86,14 @@ def outside_their_seams(graph):
 
 
 def reaching_inside(graph):
-    """A family may use `parts`, and of another family only its `__init__`."""
+    """A family may use `parts` and `search`, and of another family only its `__init__`."""
     return [
         (a, b)
         for a, b in graph.edges
         if within(a, SOLVERS)
         and within(b, SOLVERS)
         and part_of(b) not in (part_of(a), f"{SOLVERS}.parts")
+        and (part_of(b) != f"{SOLVERS}.search" or within(a, f"{SOLVERS}.parts"))
         and (b != part_of(b) or within(a, f"{SOLVERS}.parts"))
     ]
 
@@ -141,6 +142,8 @@ PYOMO = ("pyomo", "optmodel.translate", "optmodel.interface")
     [
         ("optmodel", (SOLVERS, "solvers", "optmodel_launcher", *PEERS)),
         (SOLVERS, ("optmodel.verify", *PYOMO, *PEERS)),
+        (f"{SOLVERS}.search", (f"{SOLVERS}.minlp", f"{SOLVERS}.spatial")),
+        (f"{SOLVERS}.spatial", (f"{SOLVERS}.minlp",)),
         ("optmodel.numerics", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
         ("optmodel.algebra", (*PYOMO, "optmodel.plugin", "optmodel.problem")),
         ("optmodel.reductions", (*PYOMO, "optmodel.plugin")),

@@ -9,9 +9,9 @@ import math
 
 from optmodel.numerics.arrays import Floats
 
-from .master import Answer
+from ..search.masters.master import Answer
+from ..search.record import Visit
 from .options import PolyOptions, SeqLinearOptions
-from .record import Visit
 from .walk import Walk
 
 #: How far a step may pass `near` and still count as near: whole steps hit it exactly.

@@ -6,27 +6,16 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from optmodel import Options, option
+from optmodel import option
 from optmodel.plugin.options import Presets
-from optmodel.plugin.parsers import above_one, choice, count, flag, not_negative, number, positive
+from optmodel.plugin.parsers import above_one, choice, count, flag, number, positive
+
+from ..search.options import GapOptions
 
 _PUBLISHED = {"formulation": "published", "rel_gap": 1e-6, "restarts": 0}
 _PUBLISHED_REGION = {**_PUBLISHED, "region": "all", "norm": "max", "local_steps": 1_000_000}
 #: The first two stages of the method are in her text alone, with no integer cut.
 _STAGE = {**_PUBLISHED_REGION, "certify": False, "exclude_visited": False}
-
-
-@dataclass(frozen=True)
-class GapOptions(Options):
-    rel_gap: float = option(
-        1e-5, not_negative, "The gap that counts as closed, over the objective."
-    )
-    abs_gap: float | None = option(
-        None,
-        not_negative,
-        "The absolute gap that counts as closed. If not given, 1e-5 times the size of the "
-        "objective's terms, and at most 1e-6.",
-    )
 
 
 @dataclass(frozen=True)

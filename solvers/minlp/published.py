@@ -9,11 +9,11 @@ from __future__ import annotations
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats
 
-from .formulation import Formulation
-from .master import Effort
-from .record import Visit
-from .search import Search
-from .subproblem import THOROUGH, Candidate
+from ..search.formulation import Formulation
+from ..search.masters.approximation import Search
+from ..search.masters.master import Effort
+from ..search.record import Visit
+from ..search.subproblem import THOROUGH, Candidate
 from .walk import Walk
 
 

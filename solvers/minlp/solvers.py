@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 from optmodel import Options
 
-from . import methods, nonconvex, outer
-from .driver import ROUNDS, GlobalSolver
+from ..search.driver import ROUNDS, GlobalSolver
+from ..search.masters import nonconvex, outer
+from ..search.masters.approximation import Search
+from ..search.record import Setting, Visit
+from . import methods
 from .options import MixedOptions, PolyOptions, RegionOptions, SeqLinearOptions
-from .primal import Heuristics
 from .published import PublishedSearch, PublishedWalk
-from .record import Setting, Visit
-from .search import Search
 from .walk import Walk
 
 
@@ -54,14 +54,7 @@ class OuterApprox(GlobalSolver):
         relaxed = outer.relax(search)
         if search.closed or not self.locally(Walk(search)):
             return
-        if search.convex and search.formulation.rewritten:  # such masters find points slowly
-            heuristics = Heuristics(search)
-            if heuristics.tabu.applies and not nonconvex.enumerable(search):
-                heuristics.flip()
-        if search.convex or not search.options.restarts:
-            outer.certify(search)
-        if not search.convex:
-            nonconvex.Explorer(search, relaxed, Heuristics(search)).explore()
+        nonconvex.finish(search, relaxed, search.run.options.restarts)
 
     def locally(self, walk: Walk) -> bool:
         """Take the steps of a local method, if it has one. Returns whether to go on to a proof."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from optmodel.numerics.arrays import largest
 
-from . import outer
-from .master import Answer, Effort
+from ..search.masters import outer
+from ..search.masters.approximation import Search
+from ..search.masters.master import Answer, Effort
+from ..search.record import Visit
 from .options import RegionOptions
-from .record import Visit
-from .search import Search
 
 #: The nodes and the gap of a local master, and the first one's gap.
 LOCAL_NODES, LOCAL_GAP, FIRST_GAP = 100, 1e-3, 0.1

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 
 from optmodel.algebra.ranges import Interval
 
-from ..minlp import FROM_THE_START, Explorer, Heuristics, Record, Search, relax
+from ..search.heuristics import Heuristics
+from ..search.masters.approximation import Search
+from ..search.masters.nonconvex import Explorer
+from ..search.masters.outer import relax
+from ..search.record import Record
+from ..search.subproblem import FROM_THE_START
 from .masters import Masters
 from .tree import Tree
 

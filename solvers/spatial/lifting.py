@@ -35,7 +35,8 @@ from optmodel.algebra.symbolic import (
     sum_range,
 )
 
-from ..minlp import ONE, Formulation, Linear, Piece, Side
+from ..search.formulation import Formulation, Piece, Side
+from ..search.linear import ONE, Linear
 from .curves import ENTROPY, is_curve
 
 _TESTS = (op.NEGATIVE_TEST, op.NONPOSITIVE_TEST, op.ZERO_TEST)

@@ -10,7 +10,7 @@ from optmodel.algebra.ranges import ANY, Interval
 from optmodel.numerics.arrays import Floats, Ints
 from optmodel.numerics.highs import Ending, Limits
 
-from ..minlp import Heuristics
+from ..search.heuristics import Heuristics
 from .piecewise import Partition
 from .relaxation import Solution
 from .terms import Rows

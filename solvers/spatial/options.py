@@ -8,7 +8,7 @@ from typing import Any
 from optmodel import option
 from optmodel.plugin.parsers import count, not_negative
 
-from ..minlp import GapOptions
+from ..search.options import GapOptions
 
 
 def _at_least_one(given: Any) -> int:

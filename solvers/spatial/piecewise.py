@@ -12,7 +12,7 @@ import numpy as np
 from optmodel.algebra.ranges import NEGATIVE, POSITIVE, Interval
 from optmodel.numerics.arrays import Floats
 
-from ..minlp import Linear, LinearModel
+from ..search.linear import Linear, LinearModel
 from .curves import Curves
 from .terms import Terms
 

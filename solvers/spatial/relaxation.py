@@ -13,7 +13,8 @@ from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints, largest, scatter
 from optmodel.numerics.highs import Ending, Entries, Limits, LinearProgram, Searched, Vertex
 
-from ..minlp import Cutter, LinearModel
+from ..search.cuts import Cutter
+from ..search.linear import LinearModel
 from .envelopes import Envelopes
 from .lifting import Lifted
 from .row_products import RowProducts

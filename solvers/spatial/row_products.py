@@ -17,7 +17,7 @@ from optmodel.algebra.symbolic import Monomial, add, merged
 from optmodel.numerics.arrays import Floats, scatter
 from optmodel.numerics.highs import Entries
 
-from ..minlp import ONE, Linear
+from ..search.linear import ONE, Linear
 from .lifting import Lifted
 from .terms import Rows
 

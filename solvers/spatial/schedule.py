@@ -14,7 +14,7 @@ from optmodel.numerics.arrays import Ints
 from optmodel.plugin.run import Halt
 from optmodel.result import Tables, by_name
 
-from ..minlp import Record
+from ..search.record import Record
 from .attempts import Attempts
 from .lifting import Lifted
 from .options import SpatialOptions

@@ -7,16 +7,13 @@ from typing import ClassVar
 
 from optmodel import Problem
 
-from ..minlp import (
-    Choices,
-    GlobalSolver,
-    LinearModel,
-    OuterApprox,
-    Record,
-    Search,
-    Setting,
-    enumerable,
-)
+from ..search.discrete import Choices
+from ..search.driver import GlobalSolver
+from ..search.linear import LinearModel
+from ..search.masters.approximation import Search
+from ..search.masters.nonconvex import enumerable, enumerate_all, finish
+from ..search.masters.outer import relax
+from ..search.record import Record, Setting
 from .attempts import Attempts
 from .lifting import Lifted
 from .options import SpatialOptions
@@ -57,8 +54,16 @@ class SpatialBB(GlobalSolver):
         if record.convex and record.formulation.rewritten:
             _branch_and_bound(record, FIRST_WORK)
             record.master.time_share, record.remark = 1.0, ""
+        if record.closed:
+            return
+        if not record.convex:
+            enumerate_all(record)
+            return
+        relaxed = relax(record)
+        record.phase = "outer"
         if not record.closed:
-            OuterApprox().proceed(record)
+            finish(record, relaxed, 0)
+        record.audit()
 
 
 def _branch_and_bound(record: Record, most_work: float) -> None:

@@ -14,7 +14,7 @@ from optmodel.algebra.symbolic import variables_of, write_graph
 from optmodel.numerics.arrays import Bools, Floats, Ints, scatter
 from optmodel.numerics.highs import Entries
 
-from ..minlp import ONE
+from ..search.linear import ONE
 from .curves import Curves
 from .lifting import Curve, Lifted
 

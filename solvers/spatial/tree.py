@@ -13,7 +13,7 @@ import numpy as np
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats, Ints
 
-from ..minlp import Record
+from ..search.record import Record
 from .branching import LEAST_GAIN, Brancher, Split
 from .lifting import Lifted
 from .propagation import Propagator

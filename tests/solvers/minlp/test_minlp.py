@@ -15,8 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from locations import ROOT
 from models import build, hs71, values
-from optmodel_solvers.minlp import driver, outer
-from optmodel_solvers.minlp.pool import Pool
+from optmodel_solvers.search import driver
+from optmodel_solvers.search.masters import outer
+from optmodel_solvers.search.masters.pool import Pool
 from pyomo.gdp import Disjunction
 
 from optmodel import OptionError, OptmodelWarning, PersistentSolver, UnsupportedModelError

@@ -19,9 +19,9 @@ from optmodel.result import Certificate
 from ..auglag import AugLag
 from ..lagrangian import Recovery
 from .conflict import conflicting_rows
+from .masters.approximation import NotConvexError
 from .options import GapOptions
 from .record import Concluded, Record, RestartError, Setting
-from .search import NotConvexError
 from .units import check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
 #: How many components a warning names.

@@ -35,8 +35,8 @@ from optmodel.algebra.symbolic import (
 )
 from optmodel.algebra.tightening import MARGIN
 
-from .formulation import Formulation, Piece, Switch, is_plain
-from .linear import BIG_M, ONE, Linear
+from ..formulation import Formulation, Piece, Switch, is_plain
+from ..linear import BIG_M, ONE, Linear
 
 #: A range beyond this is no bound worth giving to HiGHS.
 WIDE = 1e9

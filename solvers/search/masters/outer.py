@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from ..record import Visit
+from ..subproblem import BRIEF, Candidate
+from .approximation import Search
 from .master import Answer, Effort
-from .record import Visit
-from .search import Search
-from .subproblem import BRIEF, Candidate
 
 #: Rounds of cuts on the first LP.
 ROOT_ROUNDS = 40

@@ -11,10 +11,10 @@ import numpy as np
 
 from optmodel.numerics.arrays import Bools, Floats
 
-from .cuts import Cutter, Tangents
-from .formulation import Formulation
+from ..cuts import Cutter, Tangents
+from ..formulation import Formulation
+from ..subproblem import Candidate
 from .master import Answer, Master, Tag
-from .subproblem import Candidate
 
 #: A cut is violated if it is missed by this much, plus this share of its function.
 VIOLATED, VIOLATED_SHARE = 5e-7, 1e-8

@@ -13,14 +13,13 @@ from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Certificate, Tables
 
+from ..formulation import Formulation
+from ..linear import ONE
+from ..record import Record, RestartError, Setting, Visit
+from ..subproblem import BRIEF, THOROUGH, Candidate, Care
 from .extended import Extended
-from .formulation import Formulation
-from .linear import ONE
 from .master import Answer, Effort, Master, Tag
-from .options import MixedOptions
 from .pool import Pool
-from .record import Record, RestartError, Setting, Visit
-from .subproblem import BRIEF, THOROUGH, Candidate, Care
 
 #: The box for a master that is unbounded: its first radius, growth and last radius.
 FIRST_BOX, BOX_GROWTH, LAST_BOX = 1e2, 10.0, 1e9
@@ -44,7 +43,6 @@ class Search(Record):
     formulate: ClassVar[type[Formulation]] = Extended
     #: Whether the valid cuts stay for good, or come and go with a method's points.
     keeps_valid_cuts: ClassVar[bool] = True
-    options: MixedOptions
 
     def __init__(self, setting: Setting, assume_convex: bool) -> None:
         self.formulation = self.formulate(setting.units.reduced, setting.box, assume_convex)

@@ -15,8 +15,8 @@ from optmodel import Run
 from optmodel.numerics.arrays import Floats, Ints
 from optmodel.numerics.highs import NO_LIMIT, Ending, Entries, Limits, LinearProgram, Vertex
 
-from .cuts import Batch
-from .linear import ONE, Implication, LinearModel
+from ..cuts import Batch
+from ..linear import ONE, Implication, LinearModel
 
 #: After a flawed solution at node k, a master stops at node `PATIENCE * k + LEAST_PATIENCE`.
 PATIENCE, LEAST_PATIENCE = 1.3, 30

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 
+from ..heuristics import Heuristics
+from ..record import Visit
+from ..subproblem import BRIEF, THOROUGH, Candidate, Care
 from . import outer
+from .approximation import Search
 from .master import Effort
-from .primal import Heuristics
-from .record import Visit
-from .search import Search
-from .subproblem import BRIEF, THOROUGH, Candidate, Care
 
 #: The most assignments that are simply all tried, when no variable is continuous.
 ENUMERATED = 20_000
@@ -52,6 +52,18 @@ def enumerate_all(search: Search) -> None:
     search.report(None)
 
 
+def finish(search: Search, relaxed: Candidate | None, restarts: int) -> None:
+    """After the first cuts: masters until the gap closes or, without convexity, restarts."""
+    if search.convex and search.formulation.rewritten:  # such masters find points slowly
+        heuristics = Heuristics(search)
+        if heuristics.tabu.applies and not enumerable(search):
+            heuristics.flip()
+    if search.convex or not restarts:
+        outer.certify(search)
+    if not search.convex:
+        Explorer(search, relaxed, Heuristics(search)).explore(restarts)
+
+
 class Explorer:
     """`relaxed` is a local optimum of the continuous relaxation, if one is known."""
 
@@ -65,9 +77,9 @@ class Explorer:
     def effort(self) -> Effort:
         return self.search.exact()._replace(relative_gap=GAP, nodes=NODES)
 
-    def explore(self) -> None:
+    def explore(self, restarts: int) -> None:
         search, idle = self.search, 0
-        while idle < search.options.restarts and not search.closed:
+        while idle < restarts and not search.closed:
             upper, lower = search.upper, search.lower
             self._close_in()
             self.restart()

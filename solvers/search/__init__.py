@@ -1,0 +1,1 @@
+"""What a global search is made of. `minlp` and `spatial` are both built from these parts."""

@@ -1,0 +1,1 @@
+"""Bounds and points from a mixed-integer linear master, whose cuts are tangents."""
