@@ -164,12 +164,12 @@ class TruncatedNewton:
         d = np.zeros(len(free))
         p = -gradient
         residual = gradient
-        square = first_square = gradient @ gradient
+        square = first_square = float(gradient @ gradient)
         enough = self._tolerance(trial) ** 2 * first_square
         for count in range(min(max(int(free.sum()), 4), MAX_CG_ITERATIONS)):
             self.merit.run.check_limits()
             product = self.merit.hessian_product(trial, p) * free
-            curvature = p @ product
+            curvature = float(p @ product)
             if count and not curvature > 0:  # only steepest descent is followed to the box's edge
                 break
             to_edge = step_to_bound(d, p, -radius, radius)
@@ -179,7 +179,7 @@ class TruncatedNewton:
                 break
             d = further
             residual = residual + length * product
-            last_square, square = square, residual @ residual
+            last_square, square = square, float(residual @ residual)
             if length == to_edge or square <= enough:
                 break
             p = square / last_square * p - residual
