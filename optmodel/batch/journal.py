@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import pickle
 import sqlite3
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from ..errors import OptionError
 
-#: SQLite's two header fields: "OPTM", and the version of the table below.
-APPLICATION, FORMAT = 0x4F50544D, 1
+#: SQLite's header field `application_id`, which marks the file as ours: "OPTM".
+APPLICATION_ID = 0x4F50544D
+#: Its header field `user_version`: the version of the table of results.
+FORMAT = 1
 
 
 class Journal:
@@ -22,25 +25,36 @@ class Journal:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         try:
-            self._file = file = sqlite3.connect(os.path.abspath(path), isolation_level=None)
+            self._file = sqlite3.connect(os.path.abspath(path), isolation_level=None)
         except sqlite3.Error as error:
             raise OptionError(f"Cannot open '{path}' to resume from: {error}.") from None
         try:
-            file.execute("BEGIN IMMEDIATE")
-            marks = [file.execute(f"PRAGMA {name}").fetchone()[0] for name in _MARKS]
-            if marks == [0, 0] and not file.execute("SELECT 1 FROM sqlite_master").fetchone():
-                marks = [APPLICATION, FORMAT]
-                for name, mark in zip(_MARKS, marks, strict=True):
-                    file.execute(f"PRAGMA {name} = {mark}")
-                file.execute("CREATE TABLE results (key TEXT PRIMARY KEY, result BLOB)")
-            file.execute("COMMIT")
-            if marks[0] != APPLICATION:
-                raise sqlite3.DatabaseError("no batch wrote it")
-            if marks[1] != FORMAT:
-                raise sqlite3.DatabaseError(f"its format is {marks[1]}, and ours is {FORMAT}")
+            fault = self._prepare()
         except sqlite3.Error as error:
-            file.close()
-            raise OptionError(f"Cannot resume from '{path}': {error}. Name a new file.") from None
+            fault = str(error)
+        if fault is not None:
+            self.close()
+            raise OptionError(f"Cannot resume from '{path}': {fault}. Name a new file.")
+
+    def _prepare(self) -> str | None:
+        """Make an empty file a journal. Returns why the file cannot serve as one, if it cannot."""
+        execute = self._file.execute
+        execute("BEGIN IMMEDIATE")
+        (application,) = execute("PRAGMA application_id").fetchone()
+        (version,) = execute("PRAGMA user_version").fetchone()
+        empty = (
+            application == version == 0 and not execute("SELECT 1 FROM sqlite_master").fetchone()
+        )
+        if empty:
+            execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            execute(f"PRAGMA user_version = {FORMAT}")
+            execute("CREATE TABLE results (key TEXT PRIMARY KEY, result BLOB)")
+        execute("COMMIT")
+        if empty:
+            return None
+        if application != APPLICATION_ID:
+            return "no batch wrote it"
+        return None if version == FORMAT else f"its format is {version}, and ours is {FORMAT}"
 
     def get(self, key: str) -> bytes | None:
         row = self._file.execute("SELECT result FROM results WHERE key = ?", (key,)).fetchone()
@@ -53,14 +67,11 @@ class Journal:
         self._file.close()
 
 
-_MARKS = ("application_id", "user_version")
-
-
 def fingerprint(thing: Any) -> str:
     """A digest of an object's contents that is the same in every run of a program."""
-    digest = hashlib.sha256()
-    _Canonical(SimpleNamespace(write=digest.update), 4).dump(thing)
-    return digest.hexdigest()
+    content = io.BytesIO()
+    _Canonical(content, protocol=4).dump(thing)
+    return hashlib.sha256(content.getbuffer()).hexdigest()
 
 
 class _Canonical(pickle._Pickler):

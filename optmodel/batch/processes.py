@@ -34,7 +34,8 @@ class LocalProcesses(Executor):
         if workers is not None and (type(workers) is not int or workers < 1):
             raise OptionError(f"'workers' takes a whole number, 1 or more, not {workers!r}.")
         self.workers = workers = workers or loky.cpu_count()
-        # Nothing is sent. The workers see the pipe close when this process ends, however it does.
+        # Nothing is sent through this pipe. It closes when this process ends, even if it is killed,
+        # and the workers then end too.
         lifeline, self._held_end = Pipe(duplex=False)
         threads = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
         self._new_pool = partial(

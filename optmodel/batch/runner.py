@@ -28,11 +28,13 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 #: Items handed out at a time, for each worker: enough to keep it busy, and memory stays bounded.
-QUEUED = 4
+ITEMS_PER_WORKER = 4
 #: The least number of workers assumed of the user's executor, which may grow or may not say.
 ASSUMED_WORKERS = 64
-#: A job of more bytes than this goes to each worker once, which keeps a few such.
-LARGE_JOB, KEPT_JOBS = 50_000, 4
+#: A job of more bytes than this is sent to each worker once, and not with every item.
+LARGE_JOB_BYTES = 50_000
+#: A worker keeps so many large jobs, since batches that run at once may share it.
+KEPT_JOBS = 4
 
 
 @dataclass(frozen=True)
@@ -92,17 +94,19 @@ def run_many(
         packed = cloudpickle.dumps(job)
     except Exception as error:
         raise OptionError(f"The job cannot be sent to a worker: {error}.") from error
-    total, remaining = operator.length_hint(items), iter(items)
+    total = operator.length_hint(items)
+    remaining = iter(items)
     with ExitStack() as stack:
         journal = None if resume is None else stack.enter_context(closing(Journal(resume)))
         bar = stack.enter_context(_bar(progress))
         line = bar.add_task(label, total=total or None, failed="")
-        batch = _Queue(packed, "" if journal is None else fingerprint((__version__, job)), journal)
-        batch.show = lambda done, failed: bar.update(
-            line, completed=done, failed=f"{failed} failed" if failed else ""
-        )
-        stack.callback(batch.stop)
-        batch.use(executor, workers)
+
+        def show(done: int, failed: int) -> None:
+            bar.update(line, completed=done, failed=f"{failed} failed" if failed else "")
+
+        job_key = "" if journal is None else fingerprint((__version__, job))
+        executor = LocalProcesses(workers) if executor is None else executor
+        batch = stack.enter_context(closing(_Queue(packed, job_key, journal, executor, show)))
         try:
             for item in remaining:
                 batch.add(item)
@@ -139,7 +143,7 @@ def _attempt(digest: bytes, job: bytes | None, item: bytes) -> bytes | Failure |
 
     Returns None if the job was left out and this worker does not have it.
     """
-    if job is not None and len(job) > LARGE_JOB:
+    if job is not None and len(job) > LARGE_JOB_BYTES:
         if digest not in _JOBS and len(_JOBS) >= KEPT_JOBS:
             _JOBS.clear()
         _JOBS[digest] = job
@@ -160,10 +164,14 @@ class _Task(NamedTuple):
 class _Queue:
     """The state of one call. `results` has a place for each item that was added."""
 
-    show: Callable[[int, int], None]
-    _executor: Executor
-
-    def __init__(self, job: bytes, job_key: str, journal: Journal | None) -> None:
+    def __init__(
+        self,
+        job: bytes,
+        job_key: str,
+        journal: Journal | None,
+        executor: Any,
+        show: Callable[[int, int], None],
+    ) -> None:
         self.results: list[Any] = []
         self.done = self._failed = 0
         self._job = job
@@ -173,38 +181,40 @@ class _Queue:
         self._running: dict[Future[Any], _Task] = {}
         #: Tasks that were lost with a worker. Any of them may have been the cause.
         self._lost: deque[_Task] = deque()
-        self._last_chance = False
+        self._retrying = False
         self._seen: dict[str, int] = {}
+        self._show = show
+        self._use(executor)
 
-    def use(self, executor: Any, workers: int | None = None) -> None:
-        executor = LocalProcesses(workers) if executor is None else executor
-        assumed = ASSUMED_WORKERS
+    def _use(self, executor: Any) -> None:
+        least = ASSUMED_WORKERS
         if isinstance(executor, LocalProcesses):
-            workers = assumed = executor.workers
+            workers = least = executor.workers
         elif hasattr(executor, "get_executor"):  # Dask
-            workers, executor = sum(executor.nthreads().values()), executor.get_executor(pure=False)
+            workers = sum(executor.nthreads().values())
+            executor = executor.get_executor(pure=False)
         else:
             workers = getattr(executor, "_max_workers", None) or ASSUMED_WORKERS
-        self._executor = executor
-        self._window = QUEUED * max(workers, assumed)
-        #: How many more tasks carry a large job unasked.
+        self._executor: Executor = executor
+        self._max_running = ITEMS_PER_WORKER * max(workers, least)
+        #: How many more tasks carry a large job. Later ones do only if their worker lacks it.
         self._deliveries = workers
 
     def add(self, item: Any) -> None:
         position = len(self.results)
         self.results.append(_INTERRUPTED)
         if isinstance(item, Failure):
-            return self._settle(position, item)
+            return self._record(position, item)
         try:
             key = "" if self._journal is None else self._key(item)
             task = _Task(position, cloudpickle.dumps(item), key)
         except Exception as error:
-            return self._settle(position, Failure.of(error))
+            return self._record(position, Failure.of(error))
         kept = None if self._journal is None else self._journal.get(key)
         if kept is not None and not isinstance(result := _unpack(kept), Failure):
-            return self._settle(position, result)
+            return self._record(position, result)
         self._submit(task)
-        self._collect(self._window - 1)
+        self._collect(self._max_running - 1)
 
     def _key(self, item: Any) -> str:
         """Equal items are told apart by their turn: a job may draw random numbers."""
@@ -215,14 +225,14 @@ class _Queue:
     def finish(self) -> None:
         """Wait for every task, then give each lost one a second run, on its own."""
         self._collect(0)
-        self._last_chance = True
+        self._retrying = True
         while self._lost:
             self._submit(self._lost.popleft(), with_job=True)
             self._collect(0)
 
     def _submit(self, task: _Task, with_job: bool = False) -> None:
         self._deliveries -= 1
-        with_job = with_job or self._deliveries >= 0 or len(self._job) <= LARGE_JOB
+        with_job = with_job or self._deliveries >= 0 or len(self._job) <= LARGE_JOB_BYTES
         job = self._job if with_job else None
         try:
             future = self._executor.submit(_attempt, self._digest, job, task.item)
@@ -232,20 +242,20 @@ class _Queue:
                 OptmodelWarning,
                 stacklevel=4,
             )
-            self.use(None)
+            self._use(LocalProcesses())
             return self._submit(task)
         except Exception as error:
             if not self.done:  # it was closed from the start
                 raise
-            return self._settle(task.position, Failure.of(error))
+            return self._record(task.position, Failure.of(error))
         self._running[future] = task
 
     def _collect(self, left: int) -> None:
         """Take in what has ended, and wait until at most `left` tasks run."""
         while self._running:
             # The timeout lets Ctrl-C through on Windows.
-            patience = 0.5 if len(self._running) > left else 0
-            ended = wait(self._running, patience, FIRST_COMPLETED).done
+            timeout = 0.5 if len(self._running) > left else 0
+            ended = wait(self._running, timeout, FIRST_COMPLETED).done
             for future in ended:
                 self._receive(future, self._running.pop(future))
             if len(self._running) <= left:
@@ -255,26 +265,26 @@ class _Queue:
         try:
             answer = future.result()
         except Exception as error:
-            if not self._last_chance:
+            if not self._retrying:
                 return self._lost.append(task)
             answer = Failure.of(error)
         if answer is None:
             return self._submit(task, with_job=True)
         result = answer if isinstance(answer, Failure) else _unpack(answer)
-        self._settle(task.position, result)
+        self._record(task.position, result)
         if self._journal is not None and not isinstance(result, Failure):
             self._journal.put(task.key, answer)
 
-    def _settle(self, position: int, result: Any) -> None:
+    def _record(self, position: int, result: Any) -> None:
         self.results[position] = result
         self.done += 1
         self._failed += isinstance(result, Failure)
-        self.show(self.done, self._failed)
+        self._show(self.done, self._failed)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         for future in self._running:
             future.cancel()
-        if isinstance(getattr(self, "_executor", None), LocalProcesses):
+        if isinstance(self._executor, LocalProcesses):
             self._executor.shutdown()
 
 

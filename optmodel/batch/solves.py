@@ -25,10 +25,12 @@ from .processes import LocalProcesses
 from .runner import Failure, run_many
 from .worker import File, solve_item
 
-#: Where a bound is absent, a random start lies within this, or the value's size, of the value.
-REACH = 10.0
-#: A point that is only feasible must beat an optimum by this, relatively, to be the best.
-MARGIN = 1e-6
+#: Where a bound is absent, a random start lies within this distance of the model's value, or
+#: within that value's own size if it is larger.
+START_RADIUS = 10.0
+#: A point that is only feasible must beat an optimum by this share to be the best. A smaller gain
+#: may come from the violation that `feas_tol` allows.
+UNVERIFIED_HANDICAP = 1e-6
 
 
 class Batch(list["Result | Failure"]):
@@ -86,40 +88,40 @@ def solve_many(
         starts: The number of solves: the first from the model's values, the rest from random ones.
         load_solutions: Whether each of many models gets its solution, and a multistart its best.
     """
-    one = hasattr(models, "component_objects") or hasattr(models, "ctype")
-    if one != ((values is None) != (starts is None)) or not (one or values is starts is None):
+    one_model = _check_arguments(models, values, starts)
+    settings = _settings(solver, options or {})
+    plan = _Variants(models, values, starts, seed) if one_model else _Models(models)
+    if executor is None:
+        executor = LocalProcesses(workers, register=plan.needs_pyomo)
+        workers = None
+    results = run_many(
+        partial(solve_item, solver, settings, plan.shared),
+        plan,
+        executor=executor,
+        workers=workers,
+        resume=resume,
+        progress=progress,
+        label="Solving",
+    )
+    batch = plan.batch(results)
+    batch._loaders = plan.loaders
+    if load_solutions:
+        for position in filter(batch._loadable, plan.to_load(batch)):
+            batch.load(position)
+    return batch
+
+
+def _check_arguments(models: Any, values: Any, starts: Any) -> bool:
+    """Whether `models` is one model, which `values` or `starts` then vary."""
+    one_model = hasattr(models, "component_objects") or hasattr(models, "ctype")
+    variations = (values is not None) + (starts is not None)
+    if variations != (1 if one_model else 0):
         raise OptionError("Give many models, or one model with either 'values' or 'starts'.")
     if isinstance(models, str | os.PathLike):
         raise OptionError(f"Give a list of paths, not the one path '{models}'.")
     if starts is not None and (not isinstance(starts, int | np.integer) or starts < 1):
         raise OptionError(f"'starts' takes a whole number, 1 or more, not {starts!r}.")
-    settings = _settings(solver, options or {})
-    plan = _Variants(models, values, starts, seed) if one else _Models(models)
-    job = partial(solve_item, solver, settings, plan.shared)
-    if executor is None:
-        builds = isinstance(plan, _Models) and any(map(_is_builder, plan.models))
-        executor = LocalProcesses(workers, register=builds)
-        workers = None
-    batch = Batch(
-        run_many(
-            job,
-            plan,
-            executor=executor,
-            workers=workers,
-            resume=resume,
-            progress=progress,
-            label="Solving",
-        )
-    )
-    batch._loaders = plan.loaders
-    if isinstance(plan, _Variants):
-        batch[:] = [r if isinstance(r, Failure) else replace(r, **plan.names) for r in batch]
-        batch.best = _best(batch, plan.sense)
-    wanted = [batch.best] if starts else () if one else range(len(batch))
-    for position in wanted if load_solutions else ():
-        if position is not None and batch._loadable(position):
-            batch.load(position)
-    return batch
+    return one_model
 
 
 def _settings(name: str, options: Mapping[str, Any]) -> dict[str, Options | OptionError]:
@@ -140,7 +142,9 @@ def _best(batch: Batch, sense: float) -> int | None:
     for position, result in enumerate(batch):
         if isinstance(result, Result) and result.status in (Status.OPTIMAL, Status.FEASIBLE):
             value = sense * (result.objective or 0.0)
-            ranks[position] = value + (result.status != "optimal") * MARGIN * max(1.0, abs(value))
+            if result.status is Status.FEASIBLE:
+                value += UNVERIFIED_HANDICAP * max(1.0, abs(value))
+            ranks[position] = value
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -161,6 +165,7 @@ class _Models:
 
     def __init__(self, models: Iterable[Any]) -> None:
         self.models = list(models)
+        self.needs_pyomo = any(map(_is_builder, self.models))
         self.shared: dict[str, Any] = {}
         self.loaders: list[Callable[[Point], None] | None] = [None] * len(self.models)
 
@@ -186,9 +191,17 @@ class _Models:
         self.loaders[position] = partial(_load, reading, None)
         return problem
 
+    def batch(self, results: list[Result | Failure]) -> Batch:
+        return Batch(results)
+
+    def to_load(self, batch: Batch) -> Iterable[int]:
+        return range(len(batch))
+
 
 class _Variants:
     """One model, read once, with other numbers for each solve."""
+
+    needs_pyomo = False
 
     def __init__(self, model: Any, values: Any, starts: int | None, seed: int) -> None:
         if isinstance(values, Mapping):
@@ -199,15 +212,15 @@ class _Variants:
             [None] * starts if starts else [Assignment(model, given) for given in values]
         )
         self.loaders = [partial(_load, reading, given) for given in self._assignments]
-        self.names: dict[str, Any] = {
+        self._names: dict[str, Any] = {
             "variable_names": [str(part.name) for part in reading.inputs],
             "row_names": [str(row.name) for row in reading.constraints],
         }
         objective = reading.survey.objective
-        self.sense = 1.0 if objective is None or objective.is_minimizing() else -1.0
+        self._sense = 1.0 if objective is None or objective.is_minimizing() else -1.0
         self._base = reading.problem() if starts else None
         #: What travels to a worker only once. An external function holds bounds, which may change.
-        self.shared = dict(self.names)
+        self.shared = dict(self._names)
         if not any(isinstance(part, External) for part in reading.evaluator.graph.operators):
             self.shared["functions"] = Functions.of(reading.evaluator)
 
@@ -230,13 +243,23 @@ class _Variants:
         with self._assignments[position].applied():
             return self._reading.problem()
 
+    def batch(self, results: list[Result | Failure]) -> Batch:
+        """With the names, which the workers did not send back, and the best result."""
+        batch = Batch(r if isinstance(r, Failure) else replace(r, **self._names) for r in results)
+        batch.best = _best(batch, self._sense)
+        return batch
+
+    def to_load(self, batch: Batch) -> Iterable[int]:
+        """A multistart leaves its best point in the model. A sweep leaves the model alone."""
+        return [] if self._base is None or batch.best is None else [batch.best]
+
 
 def _restarted(problem: Problem, seed: Any, position: int) -> Problem:
     """A uniform start. It depends on its position alone, so more starts extend a resumed batch."""
     x = problem.clip(problem.start.x)
-    reach = np.maximum(REACH, abs(x))
-    low = np.where(np.isfinite(problem.lower), problem.lower, x - reach)
-    high = np.where(np.isfinite(problem.upper), problem.upper, x + reach)
+    radius = np.maximum(START_RADIUS, abs(x))
+    low = np.where(np.isfinite(problem.lower), problem.lower, x - radius)
+    high = np.where(np.isfinite(problem.upper), problem.upper, x + radius)
     x = low + (high - low) * np.random.default_rng([seed, position]).random(problem.n)
     x = problem.clip(np.where(problem.discrete, x.round(), x))
     return replace(problem, start=problem.point(x), warm=False)
