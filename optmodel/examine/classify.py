@@ -19,11 +19,20 @@ from ..problem import Problem
 from ..result import by_name
 from .current import check_size, current_point, read_small, tolerance
 
-#: Unit gradients with a combination smaller than this are dependent.
-DEPENDENT = 1e-8
-#: An eigenvalue is taken for zero below this share of the terms that cancel in it, or if a
-#: Newton step would change it by this share, as at any point near the inflection of x^3.
-CANCELLED, UNSTEADY = 1e-10, 0.25
+#: Unit gradients are dependent if a singular value is below this share of the largest. It is
+#: about the square root of the machine epsilon.
+RANK_TOLERANCE = 1e-8
+#: An eigenvalue is taken for zero below this share of the terms that cancel in it.
+EIGENVALUE_NOISE = 1e-10
+#: So is one that a Newton step would change by this share. Near the inflection of x^3, a step
+#: halves the curvature.
+MAX_EIGENVALUE_CHANGE = 0.25
+
+_PHRASES = {
+    "minimiser": "a strict local minimiser",
+    "maximiser": "a strict local maximiser",
+    "saddle": "a saddle",
+}
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,8 @@ def classify_point(model: Any, tol: float = 1e-5) -> Classification:
     `tol` is the relative accuracy to which the constraints must hold and the gradient vanish. The
     default suits a point typed to six digits.
     """
-    (problem, order), tol = read_small(model, "classify_point"), tolerance(tol)
+    problem, order = read_small(model, "classify_point")
+    tol = tolerance(tol)
     discrete = (problem.discrete & (problem.lower < problem.upper)).nonzero()[0]
     if len(discrete) or problem.special_sets:
         name = (
@@ -85,17 +95,22 @@ def classify_point(model: Any, tol: float = 1e-5) -> Classification:
         )
         raise UnsupportedModelError(f"'{name}' is discrete: fix it before classifying the point.")
     with np.errstate(all="ignore"):
-        return _Point(problem, current_point(problem), tol).classification(order)
+        return _Conditions(problem, current_point(problem), tol).classification(order)
 
 
 def _hessian(problem: Problem, at: Evaluation, weights: Floats) -> Floats:
-    matrix, (i, j) = np.zeros((problem.n, problem.n)), problem.functions.hessian_pattern
+    i, j = problem.functions.hessian_pattern
+    matrix = np.zeros((problem.n, problem.n))
     matrix[i, j] = matrix[j, i] = at.hessian(weights)
     return matrix
 
 
-class _Point:
-    """The conditions at a point. The rows come first, then each variable as a row of its own."""
+class _Conditions:
+    """The optimality conditions at a point (Penachi 2015, chapter 2).
+
+    A variable's bounds count as one more constraint, after the model's own. `normals` holds the
+    gradients of the active constraints, each of length 1, and `multipliers` goes with those.
+    """
 
     def __init__(self, problem: Problem, at: Evaluation, tol: float) -> None:
         self.problem = problem
@@ -121,45 +136,57 @@ class _Point:
         self._first_order()
 
     def _first_order(self) -> None:
-        """Least-squares multipliers, with the signs of a minimiser or a maximiser if any have."""
-        self.pulls, _, rank, _ = np.linalg.lstsq(self.normals.T, self.gradient, DEPENDENT)
+        """Solve `normals' multipliers = gradient` by least squares, and see what is left."""
+        self.multipliers, _, rank, _ = np.linalg.lstsq(
+            self.normals.T, self.gradient, RANK_TOLERANCE
+        )
         self.independent = rank == len(self.active)
-        self.doubt = self.tol * max(1.0, largest(self.gradient))
         if not self.independent and self.side.any():
-            target = self.normals.T @ self.pulls
-            for sign in self.problem.sense, -self.problem.sense:
-                side = sign * self.side
-                box = np.where(side > 0, 0.0, -np.inf), np.where(side < 0, 0.0, np.inf)
-                found = solve_linear(side, self.normals.T, (target, target), box, math.inf).x
-                if found is not None:
-                    self.pulls = found
-                    break
+            self.multipliers = self._with_one_sign(self.multipliers)
         self.duals = np.zeros(len(self.names))
-        self.duals[self.active] = self.pulls / self.norms
+        self.duals[self.active] = self.multipliers / self.norms
         self.weights = np.concatenate(([1.0], -self.duals[: self.problem.m]))
-        self.residual = self.gradient - self.normals.T @ self.pulls
+        self.residual = self.gradient - self.normals.T @ self.multipliers
         terms = self.at.sweep.gradient(self.weights, absolute=True)
         self.errors = abs(self.residual) / np.maximum(terms, 1.0)
+        nonzero = abs(self.multipliers) > self.tol * max(1.0, largest(self.gradient))
         #: 1 for a multiplier that suits a minimiser, -1 for one that suits a maximiser, or 0.
-        self.signs = np.sign(self.side * self.pulls) * (abs(self.pulls) > self.doubt)
+        self.signs = np.sign(self.side * self.multipliers) * nonzero
+
+    def _with_one_sign(self, multipliers: Floats) -> Floats:
+        """Dependent gradients leave a choice: take the signs of a minimiser or of a maximiser."""
+        target = self.normals.T @ multipliers
+        for sign in self.problem.sense, -self.problem.sense:
+            side = sign * self.side
+            box = np.where(side > 0, 0.0, -np.inf), np.where(side < 0, 0.0, np.inf)
+            found = solve_linear(side, self.normals.T, (target, target), box, math.inf).x
+            if found is not None:
+                return found
+        return multipliers
 
     def _spectrum(self, hessian: Floats, held: Bools) -> tuple[Floats, Floats, Floats]:
-        """On the held rows' tangents: eigenvalues, eigenvectors, and the signs beyond doubt."""
-        n, at = self.problem.n, self.at
-        basis = null_space(self.normals[held], DEPENDENT) if held.any() else np.eye(n)
+        """The eigenvalues of Z'WZ, their vectors, and their signs: 0 where the sign is in doubt.
+
+        Z spans the null space of the gradients of the `held` constraints.
+        """
+        n = self.problem.n
+        at = self.at
+        basis = null_space(self.normals[held], RANK_TOLERANCE) if held.any() else np.eye(n)
         if not np.isfinite(hessian).all():
             return np.full(basis.shape[1], np.nan), basis, np.zeros(basis.shape[1])
         values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
         basis = basis @ vectors
         terms = at.sweep.hessian_product(self.weights, np.ones(n), absolute=True)
+        # An error in the point is an error in the multipliers, and so in W.
         error = max(largest(self.errors), largest(self.violations)) * self.weights[1:].any()
-        certain = abs(values) > max(CANCELLED, 10 * error) * (terms @ basis**2)
+        certain = abs(values) > max(EIGENVALUE_NOISE, 10 * error) * (terms @ basis**2)
         step = basis @ np.where(certain, -(self.residual @ basis) / values, 0.0)
         further = _hessian(self.problem, self.problem.functions.at(at.x + step), self.weights)
         change = np.einsum("ij,ij->j", basis, (further - hessian) @ basis)
-        return values, basis, np.sign(values) * (certain & (abs(change) < UNSTEADY * abs(values)))
+        steady = abs(change) < MAX_EIGENVALUE_CHANGE * abs(values)
+        return values, basis, np.sign(values) * (certain & steady)
 
-    def _obstacle(self) -> str | None:
+    def _why_not_stationary(self) -> str | None:
         """Why the point is not stationary, if it is not."""
         if largest(self.violations) > self.tol:
             worst = int(self.violations.argmax())
@@ -186,37 +213,43 @@ class _Point:
                     return True
         return False
 
-    def _kind(self, hessian: Floats, curving: Floats) -> tuple[str, str]:
+    def _kind(self, hessian: Floats, curvature_signs: Floats) -> tuple[str, str]:
         if self._at_kink():
             return "degenerate", "a function has a kink or a jump here"
-        if obstacle := self._obstacle():
-            return "not stationary", obstacle
+        if reason := self._why_not_stationary():
+            return "not stationary", reason
+        # The second-order sufficient conditions, for either sense.
         for sign in self.problem.sense, -self.problem.sense:
-            if (curving == sign).all() and not (self.signs == -sign).any():
+            if (curvature_signs == sign).all() and not (self.signs == -sign).any():
                 kind, word = ("minimiser", "positive") if sign > 0 else ("maximiser", "negative")
                 free = f"the reduced Hessian is {word} definite"
-                return kind, free if len(curving) else "the active constraints leave no freedom"
+                return kind, free if len(
+                    curvature_signs
+                ) else "the active constraints leave no freedom"
+        # The necessary conditions, which need a constraint qualification.
         rows = self.active[self.active < self.problem.m]
         if not (self.independent or self.problem.linear_rows[rows].all()):
             return "degenerate", "the active gradients are dependent"
         # One inequality without a multiplier lets each direction through, one way or the other.
         if np.count_nonzero((self.side != 0) & (self.signs == 0)) > 1:
-            curving = self._spectrum(hessian, np.ones(len(self.active), bool))[2]
-        evidence = np.concatenate((curving, self.signs))
+            curvature_signs = self._spectrum(hessian, np.ones(len(self.active), bool))[2]
+        evidence = np.concatenate((curvature_signs, self.signs))
         if (evidence > 0).any() and (evidence < 0).any():
             return "saddle", "the objective rises in some feasible directions and falls in others"
         return "degenerate", "second derivatives do not decide"
 
     def classification(self, order: Ints) -> Classification:
-        problem, m = self.problem, self.problem.m
+        problem = self.problem
+        m = problem.m
         hessian = _hessian(problem, self.at, self.weights)
-        values, basis, curving = self._spectrum(hessian, (self.side == 0) | (self.signs != 0))
-        kind, reason = self._kind(hessian, curving)
+        values, basis, curvature_signs = self._spectrum(
+            hessian, (self.side == 0) | (self.signs != 0)
+        )
+        kind, reason = self._kind(hessian, curvature_signs)
         names = tuple(self.names[m + j] for j in order.tolist())
-        opening = f"a strict local {kind}" if kind.endswith("iser") else kind
         return Classification(
             kind,
-            f"The point is {'a ' * (kind == 'saddle')}{opening}: {reason}.",
+            f"The point is {_PHRASES.get(kind, kind)}: {reason}.",
             self.at.objective,
             largest(self.violations),
             largest(self.errors),

@@ -15,7 +15,8 @@ from ..problem import Problem
 from ..translate.reader import Reading
 from ..verify import diagnosis
 
-#: The most variables, and the most active rows: one tool is dense, and the other quadratic.
+#: The most variables, and the most active constraints. `classify_point` uses dense matrices, and
+#: `check_derivatives` evaluates the whole model for each variable.
 MAX_SIZE = 2000
 
 

@@ -14,8 +14,9 @@ from ..problem import Problem
 from ..verify import diagnosis
 from .current import current_point, defined, read_small, tolerance
 
-#: The relative step of a central difference that balances truncation and rounding.
-STEP = EPSILON ** (1 / 3)
+#: The relative step of a central difference that balances truncation and rounding (Nocedal and
+#: Wright, section 8.1).
+RELATIVE_STEP = EPSILON ** (1 / 3)
 
 
 class Mismatch(NamedTuple):
@@ -66,8 +67,11 @@ def check_derivatives(model: Any, tol: float = 1e-5) -> DerivativeCheck:
 
     The differences are of second order, and one-sided where a bound is in the way.
     """
-    (problem, order), tol = read_small(model, "check_derivatives"), tolerance(tol)
-    worst, found, skipped = [0.0, 0.0], [], []
+    problem, order = read_small(model, "check_derivatives")
+    tol = tolerance(tol)
+    worst = [0.0, 0.0]  # of the first derivatives, and of the second
+    found = []
+    skipped = []
     with np.errstate(all="ignore"):
         at = current_point(problem)
         for j in order.tolist():
@@ -95,8 +99,8 @@ def _stencil(problem: Problem, at: Evaluation, j: int) -> _Stencil | None:
     unit = np.arange(problem.n) == j
     room = min(abs(x - problem.lower[j]), abs(problem.upper[j] - x))
     # A function may bend sharply near a bound, as a logarithm does.
-    size = min(max(1.0, abs(x)), room if room > STEP * abs(x) else math.inf)
-    step = (x + STEP * size) - x
+    size = min(max(1.0, abs(x)), room if room > RELATIVE_STEP * abs(x) else math.inf)
+    step = (x + RELATIVE_STEP * size) - x  # exactly representable
     low, high = min(problem.lower[j], x), max(problem.upper[j], x)
     for rule in _RULES:
         if step and all(low <= x + k * step <= high for k in rule):
@@ -121,7 +125,8 @@ def _first_derivatives(
 ) -> _Compared:
     rows, columns = problem.functions.jacobian_pattern
     exact = np.zeros(problem.m + 1)
-    exact[0], exact[rows[columns == j] + 1] = at.gradient()[j], at.jacobian()[columns == j]
+    exact[0] = at.gradient()[j]
+    exact[rows[columns == j] + 1] = at.jacobian()[columns == j]
     estimate, errors = _errors(exact, [w * point.sweep.outputs for w, point in stencil])
     names = (problem.variable_names[j],)
     return largest(errors), [
@@ -134,19 +139,23 @@ def _second_derivatives(
     problem: Problem, at: Evaluation, j: int, stencil: _Stencil, tol: float
 ) -> _Compared:
     """Column j of the Hessian of a sum of all functions, and if that is wrong, of each in turn."""
-    (rows, columns), (hi, hj) = (
-        problem.functions.jacobian_pattern,
-        problem.functions.hessian_pattern,
-    )
+    rows, columns = problem.functions.jacobian_pattern
+    hi, hj = problem.functions.hessian_pattern
 
     def compare(weights: Floats) -> tuple[Floats, Floats, Floats]:
-        exact, values = np.zeros(problem.n), at.hessian(weights)
-        exact[hi[hj == j]], exact[hj[hi == j]] = values[hj == j], values[hi == j]
+        upper = at.hessian(weights)
+        exact = np.zeros(problem.n)
+        exact[hi[hj == j]] = upper[hj == j]
+        exact[hj[hi == j]] = upper[hi == j]
         return exact, *_errors(exact, [w * p.weighted_gradient(weights) for w, p in stencil])
 
     outputs = np.arange(problem.m + 1)
-    error, found = largest(compare(2 + np.cos(outputs))[2]), []  # unequal, so that none cancel
-    for i in [0, *(rows[columns == j] + 1).tolist()] if error > tol else ():
+    *_, errors = compare(2 + np.cos(outputs))  # unequal weights, so that no errors cancel
+    error = largest(errors)
+    if not error > tol:
+        return error, []
+    found = []
+    for i in 0, *(rows[columns == j] + 1).tolist():
         exact, estimate, errors = compare((outputs == i) * 1.0)
         found += [
             Mismatch(

@@ -19,12 +19,16 @@ from ..reductions import reformulate
 from ..result import NaturalSizes
 from ..verify.convexity import proved_convex
 
-#: The most names shown for one finding.
-SHOWN = 8
-#: Up to this many variables, a global search of a nonconvex model is worth trying.
-SMALL = 500
-#: A derivative beyond these is badly scaled.
-TINY, HUGE = 1e-6, 1e8
+#: The most names shown for one finding, so that they fit a line.
+MAX_NAMES = 8
+#: The report suggests `spatial_bb` for a nonconvex model of up to this many variables.
+MAX_GLOBAL_VARIABLES = 500
+#: A constraint cannot hold if the variables' bounds keep it further than this from its own.
+VIOLATION_TOLERANCE = 1e-6
+#: A function is badly scaled if all its derivatives are below this.
+SMALL_DERIVATIVE = 1e-6
+#: So is one with a derivative above this, or with coefficients that are this many times apart.
+LARGE_DERIVATIVE = 1e8
 
 
 def inspect(problem: Problem) -> dict[str, Any]:
@@ -64,31 +68,31 @@ def inspect(problem: Problem) -> dict[str, Any]:
         },
         "natural_sizes": NaturalSizes.of(problem)._asdict(),
         "suspicious": [finding for finding in findings if finding["count"]],
-        "solvers": {name: _objection(name, problem) for name in registry.names()},
+        "solvers": {name: _refusal(name, problem) for name in registry.names()},
         "choice": choice.chosen(choice.AUTOMATIC, problem),
     }
 
 
 def _kind(problem: Problem, degrees: Ints) -> str:
-    goal = degrees[0]
+    objective = degrees[0]
     rows = degrees[1:].max(initial=0)
-    if max(goal, rows) >= HIGHER:
+    if max(objective, rows) >= HIGHER:
         kind = "nonlinear"
     elif rows == 2:
         kind = "quadratically constrained"
     else:
-        kind = "quadratic" if goal == 2 else "linear"
+        kind = "quadratic" if objective == 2 else "linear"
     kind = ("" if problem.continuous else "mixed-integer ") + kind
     kind += " program" if problem.objective_name else " feasibility problem"
     if not problem.m:
         bounded = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
         return kind + (", with bounds only" if bounded else ", unconstrained")
-    return kind + (", with linear constraints" if goal >= HIGHER and rows <= 1 else "")
+    return kind + (", with linear constraints" if objective >= HIGHER and rows <= 1 else "")
 
 
 def _listed(marked: Bools, name_of: Any) -> dict[str, Any]:
     found = marked.nonzero()[0]
-    return {"count": len(found), "names": [name_of(k) for k in found[:SHOWN].tolist()]}
+    return {"count": len(found), "names": [name_of(k) for k in found[:MAX_NAMES].tolist()]}
 
 
 def _span(values: Floats) -> list[float] | None:
@@ -113,18 +117,17 @@ def _findings(
     free, equal = problem.lower < problem.upper, low == high
     slopes = sp.vstack((sp.csr_matrix(gradient[None]), jacobian), "csr")[:, free.nonzero()[0]]
     slopes.eliminate_zeros()
-    owner, sizes = np.arange(problem.m + 1).repeat(np.diff(slopes.indptr)), abs(slopes.data)
-    least, most = np.full(problem.m + 1, np.inf), np.zeros(problem.m + 1)
-    np.minimum.at(least, owner, sizes)
-    np.maximum.at(most, owner, sizes)
+    least, most = _extreme_entries(slopes)
     defined = np.isfinite(values) & np.isfinite(most)
-    reach = problem.box.outputs
-    nearest = np.minimum(
-        np.maximum(np.maximum(low, np.minimum(high, 0)), reach.low[1:]), reach.high[1:]
-    )
+    # Of the values that the variables' bounds allow a constraint, the nearest to its own bounds.
+    ranges = problem.box.outputs
+    wanted = np.maximum(low, np.minimum(high, 0))
+    nearest = np.minimum(np.maximum(wanted, ranges.low[1:]), ranges.high[1:])
+    impossible = (low > high) | (problem.violations(nearest) > VIOLATION_TOLERANCE)
+    graph = problem.functions.evaluator.graph
 
     yield variables("has a lower bound above its upper bound", problem.lower > problem.upper)
-    yield rows("cannot hold within the bounds", (low > high) | (problem.violations(nearest) > 1e-6))
+    yield rows("cannot hold within the bounds", impossible)
     yield outputs("is undefined, or has no derivative, at the start", ~defined)
     yield rows("holds no free variable", degrees[1:] == 0)
     yield rows(
@@ -136,17 +139,35 @@ def _findings(
     )
     if equal.sum() > free.sum():
         yield rows(f"is one of more equalities than the {free.sum()} free variables", equal)
-    yield outputs("has a kink or a jump", _rough(problem.functions.evaluator.graph))
-    yield outputs(f"has a derivative above {HUGE:.0e} at the start", defined & (most > HUGE))
-    yield outputs(f"has all derivatives under {TINY:.0e} at the start", (most > 0) & (most < TINY))
+    yield outputs("has a kink or a jump", _nonsmooth(graph))
+    yield outputs(
+        f"has a derivative above {LARGE_DERIVATIVE:.0e} at the start",
+        defined & (most > LARGE_DERIVATIVE),
+    )
+    yield outputs(
+        f"has all derivatives under {SMALL_DERIVATIVE:.0e} at the start",
+        (most > 0) & (most < SMALL_DERIVATIVE),
+    )
     linear = defined & (degrees == 1)
-    yield outputs(f"has coefficients over {HUGE:.0e} apart", linear & (most > HUGE * least))
-    graph = problem.functions.evaluator.graph
+    yield outputs(
+        f"has coefficients over {LARGE_DERIVATIVE:.0e} apart",
+        linear & (most > LARGE_DERIVATIVE * least),
+    )
     used = np.bincount(graph.terms.source, minlength=graph.sources)[1 : graph.base] > 0
     yield variables("appears in no constraint and not in the objective", free & ~used)
     unbounded = ~(np.isfinite(problem.lower) & np.isfinite(problem.upper))
     listed = np.isin(np.arange(problem.n), list(problem.catalogues))
     yield variables("is an integer with an infinite range", problem.discrete & unbounded & ~listed)
+
+
+def _extreme_entries(matrix: sp.csr_matrix) -> tuple[Floats, Floats]:
+    """The least and the greatest size of each row's stored entries."""
+    count = matrix.shape[0]
+    row = np.arange(count).repeat(np.diff(matrix.indptr))
+    least, most = np.full(count, np.inf), np.zeros(count)
+    np.minimum.at(least, row, abs(matrix.data))
+    np.maximum.at(most, row, abs(matrix.data))
+    return least, most
 
 
 def _repeats(matrix: sp.csr_matrix, linear: Bools) -> Bools:
@@ -162,7 +183,7 @@ def _repeats(matrix: sp.csr_matrix, linear: Bools) -> Bools:
     return repeats
 
 
-def _rough(graph: Graph) -> Bools:
+def _nonsmooth(graph: Graph) -> Bools:
     """The outputs that hold an operation which is not smooth."""
     sources, forms = np.zeros(graph.sources, bool), np.zeros(graph.forms, bool)
     for level in (*graph.levels, graph.top):
@@ -174,7 +195,7 @@ def _rough(graph: Graph) -> Bools:
     return forms[graph.top.forms]
 
 
-def _objection(name: str, problem: Problem) -> str | None:
+def _refusal(name: str, problem: Problem) -> str | None:
     """Why a solver does not fit, or None if it does."""
     try:
         solver = registry.load(name)()
@@ -182,15 +203,15 @@ def _objection(name: str, problem: Problem) -> str | None:
         return f"Cannot be loaded: {error}"
     try:
         solver.check(problem, name)
-    except OptmodelError as refusal:
-        return str(refusal)
+    except OptmodelError as error:
+        return str(error)
     return None
 
 
 def _extremes(sizes: dict[str, float]) -> str:
     ranked = [f"{name} {sizes[name]:.0e}" for name in sorted(sizes, key=sizes.__getitem__)]
-    if len(ranked) > SHOWN:
-        ranked[SHOWN // 2 : -SHOWN // 2] = ["..."]
+    if len(ranked) > MAX_NAMES:
+        ranked[MAX_NAMES // 2 : -MAX_NAMES // 2] = ["..."]
     return ", ".join(ranked) or "none"
 
 
@@ -199,25 +220,42 @@ _LABELS = {"row_bounds": "right sides"}
 
 def lines(report: dict[str, Any]) -> Iterator[str]:
     """The report, for a person."""
+    yield from _summary_lines(report)
+    yield from _size_lines(report)
+    yield "\nSuspicious" if report["suspicious"] else "\nNothing looks suspicious."
+    for finding in report["suspicious"]:
+        yield f"  {_names(finding)}: {'each ' * (finding['count'] > 1)}{finding['cause']}"
+    yield from _solver_lines(report)
 
-    def names(found: dict[str, Any]) -> str:
-        more = found["count"] - len(found["names"])
-        return ", ".join(found["names"]) + (f" and {more:,} more" if more else "")
 
+def _names(found: dict[str, Any]) -> str:
+    more = found["count"] - len(found["names"])
+    return ", ".join(found["names"]) + (f" and {more:,} more" if more else "")
+
+
+def _summary_lines(report: dict[str, Any]) -> Iterator[str]:
     def counts(part: dict[str, int]) -> str:
         kinds = ", ".join(f"{n:,} {kind}" for kind, n in part.items() if n and kind != "all")
         return f"{part['all']:,}" + (f" ({kinds})" if kinds else "")
 
-    goal, unproved = report["objective"], report["not_proved_convex"]
+    objective = report["objective"]
+    unproved = report["not_proved_convex"]
     relaxed = ", once its variables are relaxed" * ("mixed" in report["kind"])
     yield f"kind         {report['kind']}"
-    yield f"objective    {goal['sense']} {goal['name']}" if goal else "objective    none"
+    yield (
+        f"objective    {objective['sense']} {objective['name']}"
+        if objective
+        else "objective    none"
+    )
     yield f"variables    {counts(report['variables'])}"
     yield f"constraints  {counts(report['rows'])}, with {report['nonzeros']:,} nonzeros"
     if report["special_sets"]:
         yield f"SOS          {report['special_sets']:,}"
-    doubt = f"not proved, because of {names(unproved)}" if unproved["count"] else "not proved"
+    doubt = f"not proved, because of {_names(unproved)}" if unproved["count"] else "not proved"
     yield f"convex       {f'proved{relaxed}' if report['convex'] else doubt}"
+
+
+def _size_lines(report: dict[str, Any]) -> Iterator[str]:
     yield "\nSizes, with derivatives at the start"
     for part, span in report["scaling"].items():
         yield f"  {_LABELS.get(part, part):12}" + (
@@ -227,15 +265,15 @@ def lines(report: dict[str, Any]) -> Iterator[str]:
     natural = report["natural_sizes"]
     for part in "variables", "constraints":
         yield f"  {part:12}{_extremes(natural[part])}"
-    if goal:
+    if report["objective"]:
         yield f"  {'objective':12}{natural['objective']:.0e}"
-    yield "\nSuspicious" if report["suspicious"] else "\nNothing looks suspicious."
-    for finding in report["suspicious"]:
-        yield f"  {names(finding)}: {'each ' * (finding['count'] > 1)}{finding['cause']}"
-    fitting = [name for name, objection in report["solvers"].items() if objection is None]
+
+
+def _solver_lines(report: dict[str, Any]) -> Iterator[str]:
+    fitting = [name for name, refusal in report["solvers"].items() if refusal is None]
     yield f"\nSolvers that fit: {', '.join(fitting)}. The automatic choice is {report['choice']}."
-    if not report["convex"] and report["variables"]["all"] <= SMALL:
+    if not report["convex"] and report["variables"]["all"] <= MAX_GLOBAL_VARIABLES:
         yield "That may give only a local optimum. spatial_bb seeks the global one, with a proof."
-    for name, objection in report["solvers"].items():
-        if objection is not None:
-            yield f"  not {name}: {objection.split('. ')[0].rstrip('.')}."
+    for name, refusal in report["solvers"].items():
+        if refusal is not None:
+            yield f"  not {name}: {refusal.split('. ')[0].rstrip('.')}."
