@@ -1,1 +1,1 @@
-"""What results are written with: safe files, charts in SVG, and the style of a page."""
+"""What results are written with: safe files, charts in SVG, and workbooks."""

@@ -9,6 +9,7 @@ from typing import Any
 
 #: A header, and the rows below it.
 Rows = tuple[Sequence[str], Iterable[Iterable[Any]]]
+#: In characters.
 COLUMN_WIDTH = 14
 
 
