@@ -27,7 +27,7 @@ INTERACTION = {
 }
 INITIAL_STOCK = 1000.0
 #: A simulated stock below this has diverged.
-COLLAPSE = -1e6
+DIVERGED_STOCK = -1e6
 #: From this horizon on, it never pays to keep any of species 3.
 LONG_HORIZON = 30
 
@@ -71,10 +71,11 @@ def _check_periods(periods: int, least: int = 1) -> None:
 def simulate(periods: int, catches: float | Sequence[float]) -> list[dict[int, float]]:
     """The stocks at t = 0 to `periods`, by species, under constant catches. They may pass 0."""
     _check_periods(periods)
-    catch, path = _by_species("catches", catches), [dict.fromkeys(SPECIES, INITIAL_STOCK)]
+    catch = _by_species("catches", catches)
+    path = [dict.fromkeys(SPECIES, INITIAL_STOCK)]
     for t in range(1, periods + 1):
         path.append({i: _grown(path[-1], i) - catch[i] for i in SPECIES})
-        if min(path[-1].values()) < COLLAPSE:
+        if min(path[-1].values()) < DIVERGED_STOCK:
             raise ModelError(f"The catches {catches!r} make the stocks diverge by period {t}.")
     return path
 
@@ -100,10 +101,12 @@ def fish(
         catch = dict.fromkeys(SPECIES, 600.0)
         path = [catch] * (periods + 1)
     else:
-        catch, path = _by_species("catches", catches), simulate(periods, catches)
+        catch = _by_species("catches", catches)
+        path = simulate(periods, catches)
     m = pyo.ConcreteModel("fish")
     m.species = pyo.Set(initialize=SPECIES)
-    m.steps, m.times = pyo.RangeSet(0, periods - 1), pyo.RangeSet(1, periods)
+    m.steps = pyo.RangeSet(0, periods - 1)
+    m.times = pyo.RangeSet(1, periods)
     m.price = pyo.Param(m.species, initialize=_by_species("prices", prices), mutable=True)
     m.floor = pyo.Param(m.species, initialize=_by_species("floors", floors), mutable=True)
     m.u = pyo.Var(m.species, m.steps, initialize=lambda _, i, t: catch[i])
@@ -136,7 +139,8 @@ def fish_optimum(periods: int) -> float:
     """
     _check_periods(periods, LONG_HORIZON)
     target = -RATE[2] / (2 * INTERACTION[2][2])
-    y, taken = dict.fromkeys(SPECIES, INITIAL_STOCK), []
+    y = dict.fromkeys(SPECIES, INITIAL_STOCK)
+    taken = []
     for t in range(1, periods + 1):
         grown = {i: _grown(y, i) for i in SPECIES}
         y = {1: 0.0, 2: min(grown[2], target) if t < periods else 0.0, 3: 0.0}

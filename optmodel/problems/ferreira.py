@@ -122,7 +122,7 @@ PLANTS = {
     ),
 }  # fmt: skip
 #: GW from 1 km3 a month that falls 1 m, with his g of 10 m/s2 and months of 30 days.
-POWER = 1 / 259.2
+GW_PER_FLOW_AND_HEAD = 1 / 259.2
 
 
 def cascade(linear_head: bool = False) -> pyo.ConcreteModel:
@@ -149,7 +149,7 @@ def cascade(linear_head: bool = False) -> pyo.ConcreteModel:
     def power(i: str, t: int) -> Any:
         head = PLANTS[i].linear_head if linear_head else PLANTS[i].head
         metres = sum(c * m.x[i, t] ** k for k, c in enumerate(head))
-        return POWER * PLANTS[i].efficiency * m.u[i, t] * metres
+        return GW_PER_FLOW_AND_HEAD * PLANTS[i].efficiency * m.u[i, t] * metres
 
     for i, plant in PLANTS.items():
         m.x[i, 0].fix(plant.initial)

@@ -57,8 +57,9 @@ def _tilted(a: Any, b: Any) -> Any:
     return 3 * a**2 + 4 * a * b + 3 * b**2 - 20 * a - 20 * b
 
 
-_CUBIC_LEAST, _CUBIC_AT = (-56 - 38 * sqrt(19)) / 27, (10 + sqrt(19)) / 3
-_TOY_LEAST = (5 - sqrt(5)) / 2
+_CUBIC_MINIMUM = (-56 - 38 * sqrt(19)) / 27
+_CUBIC_MINIMISER = (10 + sqrt(19)) / 3
+_TOY_MINIMUM = (5 - sqrt(5)) / 2
 
 # fmt: off
 #: The lab examples of chapters 1 to 4, and the infeasible one of chapter 6.
@@ -69,9 +70,9 @@ EXAMPLES = {
     "overshoot": Example("Figs 1.1-2", (1, 0), 0.0, (0, 0), lambda a, b: 2 * a**2 + b**2),
     "zigzag": Example("Ex 1.3.1, 1.4.1", (1, 1), -3.0, (0, 0),
         lambda a, b: a**2 + a * b + 2 * b**2 - 3),
-    "cubic": Example("Ex 1.4.2", (2, 11), _CUBIC_LEAST, (_CUBIC_AT, 0),
+    "cubic": Example("Ex 1.4.2", (2, 11), _CUBIC_MINIMUM, (_CUBIC_MINIMISER, 0),
         lambda a, b: _cubic(a) + b**2),
-    "cubic_1d": Example("Ex 1.4.3", (2,), _CUBIC_LEAST, (_CUBIC_AT,), _cubic),
+    "cubic_1d": Example("Ex 1.4.3", (2,), _CUBIC_MINIMUM, (_CUBIC_MINIMISER,), _cubic),
     "tangent_line": Example("Fig 2.3", (0, 0), -13.0, (4, 3),
         lambda a, b: a**2 + a * b / 2 + b**2 - 8 * a - 4 * b,
         (lambda a, b: 0.75 * a + 2 * b - 9,)),
@@ -105,7 +106,7 @@ EXAMPLES = {
         lambda a, b: a**2 + 2 * b**2, (lambda a, b: 3 * a + b - 3,)),
     "shift_b": Example("Ex 3.2.2", (0, 0), 0.0, (0, 2),
         lambda a, b: a**2 + a * b + b**2 - 2 * b, (lambda a, b: a + b - 2,)),
-    "toy": Example("Section 4.2", (0, 0), _TOY_LEAST, (2 - _TOY_LEAST, _TOY_LEAST),
+    "toy": Example("Section 4.2", (0, 0), _TOY_MINIMUM, (2 - _TOY_MINIMUM, _TOY_MINIMUM),
         lambda a, b: b, g=(lambda a, b: a**2 + 1 - b, lambda a, b: 2 - a - b), bounds=((-10, 10),)),
     "infeasible": Example("Chapter 6", (1,), None, None, lambda a: a, (lambda a: a**2 + 1,)),
 }

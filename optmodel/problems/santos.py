@@ -69,7 +69,8 @@ FUNCTIONS = {
     18: Function("Beale", squares.beale, 2, 12.16, 0.76),
     19: Function("Wood", squares.wood, 4, 8.0, 0.5),
 }
-SIZES, STARTS = ("large", "small"), ("inside", "boundary")
+SIZES = ("large", "small")
+STARTS = ("inside", "boundary")
 #: The arguments of `problem` for her 76 runs.
 RUNS = tuple(product(FUNCTIONS, SIZES, STARTS))
 #: Two functions are undefined at the origin. She does not print her starts for them.
