@@ -67,7 +67,7 @@ class Point(NamedTuple):
 
         grad f = J' y + z
 
-    `kinks` holds operand forms of `abs` nodes, and the slope in [-1, 1] that each has in that sum.
+    `kinks` holds operand forms of `abs` and `max` nodes, and the slope that each has in that sum.
     """
 
     x: Floats

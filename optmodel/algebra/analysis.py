@@ -105,11 +105,11 @@ def pressed_rows(
 class BoxAnalysis:
     """Facts about a graph while its inputs stay in a box.
 
-    Every node of the `opened` operator may take any value above its own, as in an epigraph.
+    Every node of an `opened` operator may take any value above its own, as in an epigraph.
     """
 
     def __init__(
-        self, graph: Graph, lower: Floats, upper: Floats, opened: Operator | None = None
+        self, graph: Graph, lower: Floats, upper: Floats, opened: tuple[Operator, ...] = ()
     ) -> None:
         self.graph = graph
         low, high = np.empty(graph.sources), np.empty(graph.sources)
@@ -124,7 +124,7 @@ class BoxAnalysis:
                 ranges = [self._range(span) for span in operands]
                 bottom, top = operator.interval(parameter, *ranges)
                 fixed = reduce(np.logical_and, [operand.constant for operand in ranges])
-                if operator is opened:
+                if operator in opened:
                     top = np.full(len(top), np.inf)
                 if fixed.any():
                     exact = operator.value(parameter, *[operand.low for operand in ranges])

@@ -101,7 +101,9 @@ class Functions:
             self, evaluator=Evaluator(graph), outputs=np.arange(count), output_scale=np.ones(count)
         )
 
-    def analyse(self, lower: Floats, upper: Floats, opened: Operator | None = None) -> BoxAnalysis:
+    def analyse(
+        self, lower: Floats, upper: Floats, opened: tuple[Operator, ...] = ()
+    ) -> BoxAnalysis:
         """The evaluator's graph on a box of the variables."""
         return BoxAnalysis(self.evaluator.graph, self.inputs(lower), self.inputs(upper), opened)
 

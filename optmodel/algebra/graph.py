@@ -113,10 +113,14 @@ class Graph(Draft):
         form = renumber(old_forms, draft.forms)[draft.terms.form]
         ranked = form.argsort(kind="stable")[np.count_nonzero(form < 0) :]
         starts = starts_of(arity)
+        operators, code = tuple(draft.operators), draft.code[order]
+        if prune:  # so that `in operators` tells whether some node has one
+            used, code = np.unique(code, return_inverse=True)
+            operators = tuple(operators[k] for k in used.tolist())
         super().__init__(
             draft.inputs,
-            tuple(draft.operators),
-            draft.code[order],
+            operators,
+            code,
             draft.parameter[order],
             starts[:-1],
             len(old_forms),
@@ -208,8 +212,10 @@ class Graph(Draft):
         form, source, weight = (np.concatenate(part) for part in zip(*terms, strict=True))
         operators, code = self.operators, self.code
         parameter, first_operand = self.parameter, self.first_operand
-        if new_nodes is not None:
+        forms = max(self.forms, int(outputs.max()) + 1)
+        if new_nodes is not None and len(new_nodes[1]):
             operator, operands = new_nodes
+            forms = max(forms, int(operands.max()) + operator.arity)
             operators = operators if operator in operators else (*operators, operator)
             code = np.append(code, np.full(len(operands), operators.index(operator)))
             parameter = np.append(parameter, np.zeros(len(operands)))
@@ -223,7 +229,7 @@ class Graph(Draft):
             code,
             parameter,
             first_operand,
-            max(self.forms, int(outputs.max()) + 1),
+            forms,
             outputs,
             Terms(form, moved[source], weight),
         )

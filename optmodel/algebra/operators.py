@@ -294,6 +294,55 @@ ABS = _define(
     degrees=_degrees(1),
 )
 
+MAXIMUM = _define(
+    "max",
+    lambda p, a, b: np.maximum(a, b),
+    lambda p, z, a, b: (a >= b, a < b),
+    lambda p, a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
+    lambda p, a, b: (POSITIVE, POSITIVE, POSITIVE),
+    arity=2,
+    curved=(),
+    smooth=False,
+)
+
+
+# Complementarity. A condition is the row `residual == 0`, with one of these natural residuals.
+
+
+def _box_residual(p: Floats, above: Floats, f: Floats, below: Floats) -> Floats:
+    return np.minimum(above, np.maximum(f, -below))
+
+
+def _box_derivatives(p: Floats, z: Floats, *operands: Floats) -> tuple[Any, ...]:
+    above, f, _ = operands
+    between = (z == f) & (z != above)
+    return z == above, between, -1.0 * ((z != above) & ~between)
+
+
+#: a >= 0 and b >= 0, and one of them is 0.
+CONDITION = _define(
+    "complementarity",
+    lambda p, a, b: np.minimum(a, b),
+    lambda p, z, a, b: (a <= b, a > b),
+    lambda p, a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
+    lambda p, a, b: (POSITIVE, POSITIVE, NEGATIVE),
+    arity=2,
+    curved=(),
+    smooth=False,
+    degrees=_degrees(0.5, 0.5),
+)
+#: Of x - l, f and u - x: f >= 0 if x is at l, f <= 0 if x is at u, and f = 0 between them.
+BOX_CONDITION = _define(
+    "mixed complementarity",
+    _box_residual,
+    _box_derivatives,
+    arity=3,
+    curved=(),
+    smooth=False,
+    degrees=_degrees(0.5, 0.5),
+)
+CONDITIONS = CONDITION, BOX_CONDITION
+
 
 # Steps and branches.
 

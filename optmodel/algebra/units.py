@@ -19,7 +19,7 @@ from ..numerics.robust import Equations, robust_fit
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator
 from .external import External
-from .operators import BRANCH, EXP, GENERAL_POWER
+from .operators import BRANCH, EXP, GENERAL_POWER, MAXIMUM
 
 #: The weights of the evidence that the graph itself gives.
 TERM, ARGUMENT = 1.0, 0.1
@@ -114,10 +114,11 @@ class Dimensions:
         for code, operator in enumerate(graph.operators):
             nodes = ((graph.code == code) & self._varies[graph.base :]).nonzero()[0]
             first, sources = graph.first_operand[nodes], graph.base + nodes
-            if operator is BRANCH:  # the mean of its branches, unless one is 0
-                used = self._counts[first + 1] > 0, self._counts[first + 2] > 0
+            if operator in (BRANCH, MAXIMUM):  # the mean of its branches, unless one is 0
+                first = first + (operator is BRANCH)
+                used = self._counts[first] > 0, self._counts[first + 1] > 0
                 share = 1 / np.maximum(1.0 * used[0] + used[1], 1.0)
-                self._multiply(sources, first + 1, (share * used[0], share * used[1]))
+                self._multiply(sources, first, (share * used[0], share * used[1]))
             elif operator.degrees is not None:
                 self._multiply(sources, first, operator.degrees(graph.parameter[nodes]))
             elif len(nodes):

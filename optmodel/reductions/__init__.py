@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..problem import Problem
 from .base import Chain, Inverse, Reduction
 from .presolve import ClashError, FixedVariables, RowsToBounds
-from .reformulate import AbsEpigraph, LiftedSums, NormEpigraph
+from .reformulate import Epigraph, LiftedSums, NormEpigraph
 from .scaling import Minimisation, Scaling, Units
 
 __all__ = [
@@ -47,7 +47,7 @@ def reformulate(problem: Problem) -> Chain:
     Its variables and rows begin with the original ones.
     """
     chain = Chain(problem)
-    chain.extend(AbsEpigraph.of)
+    chain.extend(Epigraph.of)
     chain.extend(NormEpigraph.of)
     chain.extend(LiftedSums.of)
     return chain

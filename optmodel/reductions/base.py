@@ -4,9 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
+import numpy as np
+
+from ..algebra.evaluator import Evaluator
+from ..algebra.functions import Functions
+from ..algebra.ranges import Interval
 from ..numerics.arrays import Floats
-from ..problem import Point, Problem
+from ..problem import Names, Point, Problem
 
 
 class Reduction(ABC):
@@ -65,3 +71,34 @@ class Chain(Reduction):
         for step in reversed(self.steps):
             point = step.backward(point)
         return point
+
+
+def extended(
+    problem: Problem,
+    evaluator: Evaluator,
+    start: Point,
+    variables: Interval,
+    rows: Interval,
+    variable_name: Callable[[int], str],
+    row_name: Callable[[int], str],
+) -> Problem:
+    """The problem with other functions, and with further variables and rows in these ranges."""
+    n, m, scaling = len(variables.low), len(rows.low), problem.scaling
+    return replace(
+        problem,
+        functions=Functions.of(evaluator),
+        start=start,
+        lower=np.append(problem.lower, variables.low),
+        upper=np.append(problem.upper, variables.high),
+        row_lower=np.append(problem.row_lower, rows.low),
+        row_upper=np.append(problem.row_upper, rows.high),
+        discrete=np.append(problem.discrete, np.zeros(n, bool)),
+        variable_names=Names.extended(problem.variable_names, n, variable_name),
+        row_names=Names.extended(problem.row_names, m, row_name),
+        scaling=scaling and (np.append(scaling[0], np.ones(n)), np.append(scaling[1], np.ones(m))),
+    )
+
+
+def leading(point: Point, problem: Problem) -> Point:
+    """The part of a point that belongs to the problem which was extended."""
+    return Point(point.x[: problem.n], point.y[: problem.m], point.z[: problem.n])

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..algebra.evaluator import Evaluator
-from ..algebra.functions import Functions
+from ..algebra.evaluator import Evaluator, Sweep
 from ..algebra.graph import Graph, Terms
-from ..algebra.operators import ABS, IDENTITY, QUOTIENT, SQRT, SQUARE
-from ..algebra.ranges import ANY, NEGATIVE, POSITIVE
+from ..algebra.operators import ABS, IDENTITY, MAXIMUM, QUOTIENT, SQRT, SQUARE
+from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, everything
 from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
-from ..problem import NEARLY_ZERO, Names, Point, Problem
-from .base import Reduction
+from ..problem import NEARLY_ZERO, Point, Problem
+from .base import Reduction, extended, leading
 from .definitions import Definitions
 
 #: An operand is long if it holds this many variables...
@@ -43,28 +41,17 @@ class _Extension(Reduction):
         def name(k: int) -> str:
             return f"{label} in {problem.output_name(graph.output_using(forms[k % count]))}"
 
-        def longer(values: Floats, fill: float, times: int = 1) -> Floats:
-            return np.concatenate((values, np.full(count * times, fill)))
-
         rewritten = evaluator.remembered(label, forms.tobytes(), lambda: Evaluator(rewrite()))
-        self.reduced = replace(
-            problem,
-            functions=Functions.of(rewritten),
-            start=self.forward(problem.start),
-            lower=longer(problem.lower, -np.inf),
-            upper=longer(problem.upper, np.inf),
-            row_lower=longer(problem.row_lower, 0.0, copies),
-            row_upper=longer(problem.row_upper, row_upper, copies),
-            discrete=np.concatenate((problem.discrete, np.zeros(count, bool))),
-            variable_names=Names.extended(problem.variable_names, count, name),
-            row_names=Names.extended(problem.row_names, count * copies, name),
-            scaling=problem.scaling
-            and (longer(problem.scaling[0], 1.0), longer(problem.scaling[1], 1.0, copies)),
-        )
+        rows = Interval(np.zeros(count * copies), np.full(count * copies, row_upper))
+        start = self.forward(problem.start)
+        self.reduced = extended(problem, rewritten, start, everything(count), rows, name, name)
 
     def _local(self, point: Point) -> tuple[Floats, Floats, Floats]:
         """Each form's value, its node's partial in it, and that node's weight in the Lagrangian."""
         sweep = self.original.functions.at(self.original.clip(point.x)).sweep
+        if point.kinks is not None:  # a nested kink has its share of the outer one's weight
+            sweep = Sweep(sweep.evaluator, sweep.x)
+            sweep.local()[0][point.kinks[0]] = point.kinks[1]
         adjoints = sweep.adjoints(np.concatenate(([1.0], -point.y)))
         found = (
             sweep.forms[self.forms],
@@ -75,32 +62,50 @@ class _Extension(Reduction):
         return value, partial, weight
 
     def backward(self, point: Point) -> Point:
-        n, m = self.original.n, self.original.m
-        return Point(point.x[:n], point.y[:m], point.z[:n])
+        return leading(point, self.original)
 
 
-class AbsEpigraph(_Extension):
-    """Replace |u| by t, with `t - u >= 0` and `t + u >= 0`, where a larger |u| never helps.
+def kinks_within(problem: Problem) -> Ints:
+    """The first operand of each `abs` and maximum whose kink lies within the bounds."""
+    graph = problem.functions.evaluator.graph
+    sizes, maxima = graph.operands_of(ABS), graph.operands_of(MAXIMUM)
+    if not len(sizes) + len(maxima):
+        return sizes
+    low, high = ranges = problem.box.forms
+    crossing = (low[maxima] < high[maxima + 1]) & (low[maxima + 1] < high[maxima])
+    return np.concatenate((sizes[ranges.signs[sizes] == ANY], maxima[crossing]))
 
-    With multipliers a and b on those rows, (a - b) / (a + b) is the slope of |u| that makes the
-    original problem stationary. The verifier checks it.
 
-    An `abs` may lie in one of the `definitions`. Where nothing presses t down on |u|, the
-    variables that these define come out too large, so `backward` mends them.
+def second_sides(graph: Graph, forms: Ints) -> tuple[Ints, Floats]:
+    """For kinks given by their first operand a, the form and the sign of b in max(a, b)."""
+    maximum = np.isin(forms, graph.operands_of(MAXIMUM))
+    return forms + maximum, np.where(maximum, 1.0, -1.0)
+
+
+class Epigraph(_Extension):
+    """Replace max(a, b) by t, with `t - a >= 0` and `t - b >= 0`, where a larger value never helps.
+
+    |u| is max(u, -u). The multipliers of the two rows share the node's derivative between a and
+    b, which gives the subgradient that makes the original problem stationary. The verifier
+    checks it.
+
+    A kink may lie in one of the `definitions`. Where nothing presses t down, the variables that
+    these define come out too large, so `backward` mends them.
     """
 
     def __init__(self, problem: Problem, forms: Ints, definitions: Definitions | None) -> None:
         self.original, self.forms, self.definitions = problem, forms, definitions
-        self._extend(self._rewrite, np.inf, 2, "abs")
+        self._seconds, self._signs = second_sides(problem.functions.evaluator.graph, forms)
+        #: Every operand of the replaced nodes.
+        self.operands = np.concatenate((forms, self._seconds[self._signs > 0]))
+        self._extend(self._rewrite, np.inf, 2, "kink")
 
     @classmethod
-    def of(cls, problem: Problem) -> AbsEpigraph | None:
-        graph = problem.functions.evaluator.graph
-        forms = graph.operands_of(ABS)
+    def of(cls, problem: Problem) -> Epigraph | None:
+        graph, forms = problem.functions.evaluator.graph, kinks_within(problem)
         if not len(forms):
             return None
-        opened = problem.functions.analyse(problem.lower, problem.upper, opened=ABS)
-        forms = forms[problem.box.forms.signs[forms] == ANY]
+        opened = problem.functions.analyse(problem.lower, problem.upper, opened=(ABS, MAXIMUM))
         chosen = opened.influence(problem.pressure)[graph.feeds[forms]] & NEGATIVE == 0
         if not chosen.all() and (problem.row_lower == problem.row_upper).any():
             with np.errstate(all="ignore"):
@@ -115,38 +120,45 @@ class AbsEpigraph(_Extension):
         epigraphs, rows = graph.sources + np.arange(count), graph.forms + np.arange(2 * count)
         stand_in = np.arange(graph.sources)
         stand_in[graph.feeds[self.forms]] = epigraphs
-        form, source, weight = graph.terms_of(self.forms)
+        form, source, weight = graph.terms_of(np.concatenate((self.forms, self._seconds)))
+        signs = np.concatenate((np.ones(count), self._signs))
         terms = [
             graph.terms._replace(source=stand_in[graph.terms.source]),
-            Terms(rows[form], stand_in[source], -weight),
-            Terms(rows[count + form], stand_in[source], weight),
+            Terms(rows[form], stand_in[source], -signs[form] * weight),
             Terms(rows, np.tile(epigraphs, 2), np.ones(2 * count)),
         ]
         return graph.rebuilt(terms, np.concatenate((graph.outputs, rows)), count)
 
+    def _sides(self, point: Point) -> tuple[Floats, Floats]:
+        """The a and b of each max(a, b), at a point of the original."""
+        values = self.original.functions.at(self.original.clip(point.x)).sweep.forms
+        values = np.where(np.isfinite(values), values, 0.0)
+        return values[self.forms], self._signs * values[self._seconds]
+
     def forward(self, point: Point) -> Point:
-        value, slope, weight = self._local(point)
-        if point.kinks is not None and np.array_equal(point.kinks[0], self.forms):
-            slope = point.kinks[1]
-        y = np.concatenate((point.y, weight * (1 + slope) / 2, weight * (1 - slope) / 2))
-        return Point(np.concatenate((point.x, abs(value))), y, np.concatenate((point.z, 0 * value)))
+        (a, b), (_, slope, weight) = self._sides(point), self._local(point)
+        share = np.where(self._signs > 0, slope, (1 + slope) / 2)
+        y = np.concatenate((point.y, weight * share, weight * (1 - share)))
+        x = np.concatenate((point.x, np.maximum(a, b)))
+        return Point(x, y, np.concatenate((point.z, 0 * a)))
 
     def backward(self, point: Point) -> Point:
-        above, below = np.maximum(self.original.sense * point.y[self.original.m :], 0.0).reshape(
-            2, -1
-        )
-        slope = (above - below) / np.maximum(above + below, np.finfo(float).tiny)
+        pulls = np.maximum(self.original.sense * point.y[self.original.m :], 0.0)
+        first, second = pulls.reshape(2, -1)
+        lean = (first - second) / np.maximum(first + second, np.finfo(float).tiny)
+        maximum = self._signs > 0
+        slopes = np.append(np.where(maximum, (1 + lean) / 2, lean), (1 - lean[maximum]) / 2)
         x, y, z, _ = super().backward(point)
         if self.definitions is not None:
             lifted = self.reduced.functions.at(self.reduced.clip(point.x)).rows[: len(y)]
             exact = self.original.functions.at(self.original.clip(x)).rows
             x = self.definitions.mended(x, lifted - exact)
-        return Point(x, y, z, (self.forms, slope))
+        return Point(x, y, z, (self.operands, slopes))
 
     def binding(self, point: Point) -> Bools:
-        """For each `abs`, which of its two rows says t = |u|, at a point of the original."""
-        rises = self._local(point)[0] >= 0
-        return np.concatenate((rises, ~rises))
+        """For each kink, which of its two rows says t = max(a, b), at a point of the original."""
+        a, b = self._sides(point)
+        return np.concatenate((a >= b, a < b))
 
 
 class NormEpigraph(_Extension):
@@ -174,7 +186,7 @@ class NormEpigraph(_Extension):
         if not len(forms):
             return None
         forms = forms[(problem.box.forms.low[forms] == 0) & (problem.box.forms.high[forms] > 0)]
-        opened = problem.functions.analyse(problem.lower, problem.upper, opened=SQRT)
+        opened = problem.functions.analyse(problem.lower, problem.upper, opened=(SQRT,))
         forms = forms[opened.influence(problem.pressure)[graph.feeds[forms]] == POSITIVE]
         return cls(problem, forms) if len(forms) else None
 

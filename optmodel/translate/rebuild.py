@@ -22,6 +22,7 @@ _RULES: dict[op.Operator, Callable[..., Any]] = {
     op.FOURTH: lambda p, u: u**4,
     **dict.fromkeys((op.WHOLE_POWER, op.NEGATIVE_POWER, op.FRACTIONAL_POWER), lambda p, u: u**p),
     op.ABS: lambda p, u: abs(u),
+    op.MAXIMUM: lambda p, a, b: pyo.Expr_if(a >= b, a, b),
     op.NEGATIVE_TEST: lambda p, u: pyo.Expr_if(u < 0, 1, 0),
     op.NONPOSITIVE_TEST: lambda p, u: pyo.Expr_if(u <= 0, 1, 0),
     op.ZERO_TEST: lambda p, u: pyo.Expr_if(u == 0, 1, 0),

@@ -23,7 +23,7 @@ CANCELLING = 1e3
 
 
 def _evaluate(problem: Problem, point: Point) -> Evaluation:
-    """The functions at a point, with the slopes that it gives to the kinks of `abs`."""
+    """The functions at a point, with the slopes that it gives to the kinks of `abs` and `max`."""
     if point.kinks is None:
         return problem.functions.again(point.x)
     view = problem.functions
@@ -134,12 +134,13 @@ class FirstOrder:
         return unseen | (explained & (gain <= NEAR * self.objective_size))
 
     def _gap_at_kinks(self, point: Point) -> float:
-        """What the slopes given to `abs` lose, where its argument is not 0."""
+        """What the slopes given to `abs` and `max` lose, where their branches do not meet."""
         if point.kinks is None:
             return 0.0
         sweep, forms = self.sweep, point.kinks[0]
-        u, weight = sweep.forms[forms], self.adjoints[sweep.evaluator.graph.feeds[forms]]
-        return float(abs(weight) @ (abs(u) - sweep.local()[0][forms] * u))
+        nodes, node = np.unique(sweep.evaluator.graph.feeds[forms], return_inverse=True)
+        tangents = np.bincount(node, sweep.local()[0][forms] * sweep.forms[forms])
+        return float(abs(self.adjoints[nodes]) @ np.maximum(sweep.sources[nodes] - tangents, 0.0))
 
     @cached_property
     def row_sizes(self) -> Floats:

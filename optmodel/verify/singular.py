@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..algebra.operators import ABS
-from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
+from ..algebra.ranges import NEGATIVE, POSITIVE, Interval
 from ..numerics.arrays import Floats, total
+from ..reductions.reformulate import kinks_within, second_sides
 from .first_order import FirstOrder
 
 #: An argument smaller than this share of its size is at the kink or the switch.
@@ -37,15 +37,15 @@ def operand_sizes(check: FirstOrder) -> Floats:
 
 
 def _concave_kink(check: FirstOrder) -> bool:
-    """Whether an `abs` sits at 0 although a move either way would help."""
-    graph = check.sweep.evaluator.graph
-    forms = graph.operands_of(ABS)
+    """Whether an `abs` or a `max` sits at its kink although a move either way would help."""
+    graph, forms = check.sweep.evaluator.graph, kinks_within(check.problem)
     if not len(forms):
         return False
-    sizes = operand_sizes(check)[forms]
+    (seconds, signs), reach = second_sides(graph, forms), operand_sizes(check)
+    sizes = (reach[forms] + reach[seconds]) / 2
     helps = check.adjoints[graph.feeds[forms]] * sizes < -check.tolerance * check.value_scale
-    at_kink = abs(check.sweep.forms[forms]) <= KINK * sizes
-    return bool((helps & at_kink & (check.problem.box.forms.signs[forms] == ANY)).any())
+    apart = abs(check.sweep.forms[forms] - signs * check.sweep.forms[seconds]) / 2
+    return bool((helps & (apart <= KINK * sizes)).any())
 
 
 def at_switch(check: FirstOrder, distance: float) -> bool:

@@ -13,7 +13,7 @@ from ..algebra.functions import Evaluation
 from ..numerics.arrays import Floats
 from ..problem import Point
 from ..reductions import Chain
-from ..reductions.reformulate import AbsEpigraph, NormEpigraph
+from ..reductions.reformulate import Epigraph, NormEpigraph
 from ..result import Certificate, Outcome, Status, Stop
 from ..stopping import Halt
 from . import conflict, diagnosis, messages, runaway, singular
@@ -114,7 +114,7 @@ class Verifier:
         """The matrix at an optimum, with the factors of its curvature test if that needed any."""
         verdict = self.judge(point)
         for step in self.smooth.steps:
-            if isinstance(step, AbsEpigraph) and step.definitions is not None:
+            if isinstance(step, Epigraph) and step.definitions is not None:
                 with np.errstate(all="ignore"):
                     return self._tight_system(self.smooth.backward(point), step)
         if verdict.system is None:
@@ -125,7 +125,7 @@ class Verifier:
         assert verdict.system is not None
         return verdict.system
 
-    def _tight_system(self, point: Point, epigraph: AbsEpigraph) -> ActiveSystem:
+    def _tight_system(self, point: Point, epigraph: Epigraph) -> ActiveSystem:
         """With t = |u| held even where it has no multiplier: a user's variable follows t."""
         check = FirstOrder(self.smooth.reduced, self.smooth.forward(point), self.tolerance)
         system = ActiveSystem(check, self.workspace)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from optmodel import Point, read_model
 from optmodel.reductions import ClashError, presolve, reformulate
 from optmodel.reductions.presolve import FixedVariables, RowsToBounds
-from optmodel.reductions.reformulate import AbsEpigraph, LiftedSums
+from optmodel.reductions.reformulate import Epigraph, LiftedSums
 from optmodel.reductions.scaling import Minimisation, Scaling, Units
 
 
@@ -116,7 +116,7 @@ def test_abs_epigraph(sense):
         sense=pyo.minimize if sense > 0 else pyo.maximize,
     )
     problem = read_model(m)
-    reduction = AbsEpigraph.of(problem)
+    reduction = Epigraph.of(problem)
     operands = problem.functions.at(known_point(problem, [1, 3], [], [0, 0]).x).sweep.forms
     slopes = np.where(operands[reduction.forms] == 0, 0.5, 1.0)
     point = known_point(problem, [1, 3], [sense], [0, 0])._replace(kinks=(reduction.forms, slopes))
