@@ -10,7 +10,6 @@ import argparse
 import contextlib
 import os
 import re
-import shutil
 import sys
 from dataclasses import replace
 from importlib.util import find_spec
@@ -18,13 +17,14 @@ from pathlib import Path
 
 from harness import figures
 from harness.generate import Entry, path_of
-from harness.results import Results
+from harness.results import Results, ipopt_version
 from harness.sets import SETS, ProblemSet
 from harness.solving import PEERS, Job
 from harness.worker import BuildError, Worker
 
 BUILD = Path(__file__).resolve().parent.parent / "build"
-DEFAULT_SETS = ("power-flow", "process")
+DEFAULT_SETS = ("power-flow", "flowsheets", "kinks", "equilibria")
+NO_IPOPT = "the real Ipopt is not on the PATH: `conda install -c conda-forge ipopt` installs it"
 
 
 def main(words: list[str] | None = None) -> int:
@@ -75,7 +75,8 @@ def parse(
     """The arguments, and each set to run with its entries. What is missing is named at once."""
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("sets", nargs="*", metavar="SET", help=f"of {', '.join(SETS)}; by default the first two")
+    defaults = ", ".join(DEFAULT_SETS)
+    add("sets", nargs="*", metavar="SET", help=f"of {', '.join(SETS)}; by default {defaults}")
     add("--only", default="", type=re.compile, metavar="REGEX", help="run the problems so named")
     add("--peer", choices=[*PEERS, "none"], help="in place of the set's own peer")
     add("--files", type=Path, metavar="FOLDER", help="your own .nl files of the set")
@@ -93,8 +94,8 @@ def parse(
             problems = replace(problems, generator=None, packages=())
         if problems.supplied and not (given.files and given.files.is_dir()):
             parser.error(f"{name} needs --files, with a folder of .nl files")
-        if problems.peer == "ipopt" and not shutil.which("ipopt"):
-            parser.error("there is no executable named ipopt on the PATH")
+        if problems.peer == "ipopt" and not ipopt_version():
+            parser.error(NO_IPOPT)
         for_peer = [PEERS[problems.peer], "matplotlib"] if problems.peer else []
         needed = [*problems.packages, *for_peer]
         if missing := sorted({module for module in needed if find_spec(module) is None}):

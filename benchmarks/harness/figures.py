@@ -6,22 +6,30 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from .results import CHECKED, Results
+from .results import Results
 from .sets import SETS
 
 PLOT = "profile.png"
-PEER_NAMES = {"pounce": "POUNCE", "ipopt": "Ipopt", "mindtpy": "MindtPy"}
+PEER_NAMES = {"ipopt": "Ipopt", "scip_direct": "SCIP", "pounce": "POUNCE", "mindtpy": "MindtPy"}
 #: The columns of the full table, and the verdicts that each counts.
 COUNTS = {
     "Best known value": ("solved",),
-    "Another local optimum": ("local",),
+    "Worse local optimum": ("local",),
     "No optimum": ("found", "failed", "CRASH"),
-    "Judged false": ("WRONG",),
+    "False claim": ("WRONG",),
+}
+#: The results of latency.py, which are times alone, and what each of its workloads does.
+LATENCY = "latency"
+WORKLOADS = {
+    "cold": "The first solve: a new process imports Pyomo and solves a model of four variables",
+    "tiny": "One more solve of that model, newly built",
+    "repeat": "One of 200 solves of it, with a parameter changed between them",
+    "nmpc": "One of 50 samples of predictive control of a reactor, with 350 variables",
 }
 
 
-def load(folder: Path) -> dict[str, Results]:
-    paths = {name: folder / f"{name}.csv" for name in SETS}
+def load(folder: Path, names: Iterable[str] = tuple(SETS)) -> dict[str, Results]:
+    paths = {name: folder / f"{name}.csv" for name in names}
     return {name: Results.load(path) for name, path in paths.items() if path.exists()}
 
 
@@ -42,18 +50,27 @@ def full_table(runs: dict[str, Results]) -> str:
 
 
 def short_table(runs: dict[str, Results]) -> str:
-    """A line for each set, with the checked optima of our solver and of POUNCE."""
+    """A line for each set. Each count is ours, and then the peer's."""
+    columns = [column for column in COUNTS if column != "No optimum"]
     lines = []
     for name, results in runs.items():
-        solved = [
-            str(_count(results, solver, CHECKED)) if solver in results.outcomes else "not run"
-            for solver in (SETS[name].solver, "pounce")
-        ]
-        ratios = results.time_ratios() if "pounce" in results.outcomes else None
-        ratio = f"{ratios[0]:.2f}" if ratios else ""
-        lines.append([SETS[name].title, _size(name, results), *solved, ratio])
-    head = ["Set", "Problems", "optmodel solves", "POUNCE solves", "Our time over POUNCE's"]
-    return _markdown(head, lines)
+        solvers = list(results.outcomes)
+        counts = [" / ".join(str(_count(results, s, COUNTS[c])) for s in solvers) for c in columns]
+        peer = "".join(PEER_NAMES[solver] for solver in solvers[1:]) or "none"
+        ratio = f"{ratios[0]:.2f}" if (ratios := results.time_ratios()) else ""
+        lines.append([SETS[name].title, _size(name, results), peer, *counts, ratio])
+    return _markdown(["Set", "Problems", "Peer", *columns, "Time ratio"], lines)
+
+
+def latency_table(results: Results) -> str:
+    """The milliseconds of each workload, for us and for Ipopt."""
+    ours, theirs = results.outcomes.values()
+    lines = []
+    for name, title in WORKLOADS.items():
+        times = ours[name].seconds, theirs[name].seconds
+        lines.append([title, *(f"{1e3 * t:.1f}" for t in times), f"{times[0] / times[1]:.2f}"])
+    table = _markdown(["Solve", "`auglag`, ms", "Ipopt, ms", "Time ratio"], lines)
+    return f"{table}\n\nMeasured on {results.machine}."
 
 
 def draw_profiles(runs: dict[str, Results], path: Path) -> bool:
@@ -65,9 +82,9 @@ def draw_profiles(runs: dict[str, Results], path: Path) -> bool:
     compared = {name: results for name, results in runs.items() if len(results.outcomes) > 1}
     if not compared:
         return False
-    columns = min(2, len(compared))
+    columns = min(3, len(compared))
     rows = math.ceil(len(compared) / columns)
-    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
+    figure = Figure(figsize=(4.2 * columns, 3.3 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns, hspace=0.08, wspace=0.06)
     for k, (name, results) in enumerate(compared.items()):
         costs = {PEER_NAMES.get(solver, solver): own for solver, own in results.costs().items()}

@@ -14,7 +14,7 @@ from . import nlfile
 
 Entry = dict[str, str]  # a line of a list of problems
 #: Seconds after which one process is given up. The slowest, CUTEst's, takes a few minutes.
-PATIENCE = 3600
+LONGEST_SECONDS = 3600
 
 
 def path_of(entry: Entry, folder: Path) -> Path:
@@ -30,6 +30,8 @@ def power_flow(entries: list[Entry], folder: Path) -> None:
 def flowsheets(entries: list[Entry], folder: Path) -> None:
     wanted: dict[str, dict[tuple[str, int], Path]] = defaultdict(dict)
     for entry in entries:
+        if not entry["solve"]:  # its place in the chain of solves is not on record
+            continue
         wanted[entry["source"]][entry["place"], int(entry["solve"])] = path_of(entry, folder)
     for source, solves in wanted.items():
         _apart(source, list(solves.values()), _record, source, solves)
@@ -77,7 +79,7 @@ def _apart(label: str, files: list[Path], function: Callable[..., None], *argume
         process = context.Process(target=_logged, args=(log, scratch, function, arguments))
         process.start()
         try:
-            process.join(PATIENCE)
+            process.join(LONGEST_SECONDS)
         finally:
             process.kill()
             process.join()

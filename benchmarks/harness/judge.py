@@ -20,12 +20,16 @@ from . import residuals
 
 VERDICTS = ("solved", "local", "found", "failed", "WRONG", "CRASH")
 OPTIMAL = ("optimal", "locallyOptimal", "globallyOptimal")
+#: The claim of a solver that says it has a proof. A plain "infeasible" may speak of nearby points.
+PROVED_INFEASIBLE = "proved infeasible"
 #: MILP solvers work to looser tolerances, so a global search gets this in place of FEASIBILITY.
 GLOBAL_FEASIBILITY = 1e-5
 STATIONARITY = 1e-4
 #: A claim is false, not merely inexact, beyond so many times the tolerance.
 FALSE_RESIDUAL = 100
 FALSE_VALUE = 10
+#: A value that beats an exact optimum by so many tolerances comes from a violated constraint.
+TOO_GOOD = 100
 #: Of a problem with many local optima, any within this share of the best value counts.
 CLOSE_OPTIMUM = 0.05
 
@@ -38,6 +42,8 @@ class Truth:
     tolerance: float = 1e-4  # on the objective, relative to max(1, |best|)
     many_optima: bool = False
     globally: bool = False  # "optimal" claims a global optimum, even with no discrete variable
+    bounded: bool = False  # `best` is known to be global, so "unbounded" is false
+    exact: bool = False  # `best` is the true optimum, so a better value is no answer
 
     def shortfall(self, value: float, sign: float) -> float:
         """By how many tolerances a value is worse than the best known one, if there is one."""
@@ -67,10 +73,12 @@ def verdict(model: Any, claim: str, bound: float | None, truth: Truth) -> tuple[
     reached = shortfall <= 1
     evidence = f"{claim} f={value:.8g} best={truth.best} violation={violation:.0e}"
 
+    if truth.exact and shortfall < -TOO_GOOD:
+        return "failed", f"{evidence} beats the proven optimum"
     if bound is not None and truth.shortfall(bound, sign) > FALSE_VALUE:
         return "WRONG", f"{evidence} bound={bound:.8g} cuts off the optimum"
-    if globally and claim in ("infeasible", "unbounded") and truth.best is not None:
-        return "WRONG", evidence
+    if truth.best is not None and _denies_an_optimum(claim, globally, truth):
+        return "WRONG", f"{evidence} and a point is known"
     if globally and claim == "feasible" and not feasible:
         return "WRONG", evidence
     if claim not in OPTIMAL:
@@ -91,6 +99,12 @@ def verdict(model: Any, claim: str, bound: float | None, truth: Truth) -> tuple[
     if truth.many_optima and truth.best is not None:
         reached = abs(value - truth.best) <= CLOSE_OPTIMUM * abs(truth.best)
     return "solved" if reached else "local", evidence
+
+
+def _denies_an_optimum(claim: str, globally: bool, truth: Truth) -> bool:
+    if claim == "unbounded":
+        return globally or truth.bounded
+    return claim == PROVED_INFEASIBLE or (globally and claim == "infeasible")
 
 
 def _objective_value(model: Any) -> float | None:

@@ -18,6 +18,8 @@ from typing import Any, TextIO
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from .pairs import complement
+
 Lines = Iterator[str]
 Pairs = list[tuple[int, float]]
 
@@ -99,10 +101,11 @@ def _pairs(lines: Lines, count: int) -> Pairs:
     return [(int(index), float(value)) for index, value in rows]
 
 
-def _bounds(line: str) -> tuple[float | None, ...]:
+def _bounds(line: str) -> Any:
+    """The two bounds, or the index of the variable that a constraint complements."""
     kind, *numbers = line.split()
-    if kind not in ("0", "1", "2", "3", "4"):
-        raise ValueError("complementarity constraints are not supported")
+    if kind == "5":
+        return int(numbers[1]) - 1
     low = float(numbers[0]) if kind in "024" else -math.inf
     high = float(numbers[-1]) if kind in "014" else math.inf
     return tuple(None if math.isinf(b) else b for b in (low, high))
@@ -110,6 +113,12 @@ def _bounds(line: str) -> tuple[float | None, ...]:
 
 def _add_linear(nonlinear: Any, pairs: Pairs, symbols: dict[int, Any]) -> Any:
     return pyo.quicksum([a * symbols[j] for j, a in pairs if a] + [nonlinear])
+
+
+def _holds_anyway(row: Any, low: float | None, high: float | None) -> bool:
+    """Whether a constraint has no variable, and holds. Pyomo would refuse it."""
+    constant = isinstance(row, int | float)
+    return constant and (low is None or low <= row) and (high is None or row <= high)
 
 
 def _discrete_columns(header: list[list[int]]) -> list[int]:
@@ -215,10 +224,16 @@ def _build(name: str, lines: Lines) -> Any:
         expr=body("objective", 0), sense=pyo.maximize if maximize.get(0) else pyo.minimize
     )
     model.c = pyo.Constraint(pyo.Any)
-    for i in range(m):
-        low, high = row_bounds[i]
-        if (low, high) != (None, None):
-            model.c[i] = (body("row", i), low) if low == high else (low, body("row", i), high)
+    complementary = []
+    for i, bounds in enumerate(row_bounds):
+        row = body("row", i)
+        if isinstance(bounds, int):
+            complementary.append((model.x[bounds], row))
+        elif bounds != (None, None) and not _holds_anyway(row, *bounds):
+            low, high = bounds
+            model.c[i] = (row, low) if low == high else (low, row, high)
+    if complementary:
+        complement(model, complementary)
     if factors:
         model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
         for kind, owners in enumerate((model.x, model.c, {0: model.objective})):

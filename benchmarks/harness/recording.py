@@ -3,6 +3,7 @@
 A flowsheet is initialised by a chain of solves, each of which starts where the last one ended.
 POUNCE stands in for Ipopt along that chain, so that no saved problem depends on optmodel.
 A solve is named by its place, a test or a notebook's cell, and by its number in that place.
+With no place, its number is counted through the whole file.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import runpy
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -38,6 +40,7 @@ class Recorder:
 
     def __init__(self, wanted: dict[tuple[str, int], Path]) -> None:
         self.wanted = dict(wanted)
+        self.total = 0
         self.enter("import")
 
     def enter(self, place: str) -> None:
@@ -46,15 +49,17 @@ class Recorder:
 
     def see(self, model: Any) -> None:
         self.count += 1
-        if path := self.wanted.pop((self.place, self.count), None):
-            nlfile.write(model, path)
+        self.total += 1
+        for key in (self.place, self.count), ("", self.total):
+            if path := self.wanted.pop(key, None):
+                nlfile.write(model, path)
         if not self.wanted:
             raise Finished
 
     def pytest_collection_modifyitems(self, items: list[Any]) -> None:
         """The tests of a class build on each other, so only a whole class can be left out."""
         classes = {place.partition("::")[0] for place, _ in self.wanted}
-        if classes:
+        if classes and "" not in classes:
             items[:] = [item for item in items if item.cls is None or item.cls.__name__ in classes]
 
     def pytest_runtest_logstart(self, nodeid: str) -> None:
@@ -93,6 +98,8 @@ def play(source: str, recorder: Recorder) -> None:
     with contextlib.suppress(Finished):
         if path.suffix == ".ipynb":
             _run_notebook(path, recorder)
+        elif not path.name.startswith("test_"):
+            runpy.run_path(str(path), run_name="__main__")
         else:
             flags = "-p no:cacheprovider --noconftest -q --tb=line --show-capture=no -W ignore"
             settings = ["-c", os.devnull, "--rootdir", str(path.parent)]
@@ -100,7 +107,8 @@ def play(source: str, recorder: Recorder) -> None:
 
 
 def _stand_in_for_ipopt(see: Callable[[Any], None]) -> None:
-    import watertap_solvers  # noqa: F401  It registers its own solver, which must come first.
+    with contextlib.suppress(ImportError):
+        import watertap_solvers  # noqa: F401  It registers its own solver, which must come first.
 
     for alias in "ipopt", "ipopt_v2", "ipopt-watertap":
         pyo.SolverFactory.unregister(alias)

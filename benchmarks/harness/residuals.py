@@ -15,6 +15,8 @@ from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
 from pyomo.core.expr.visitor import identify_variables
 from scipy.sparse.linalg import splu
 
+from .pairs import natural_residual, pairs_of
+
 FEASIBILITY = 1e-6
 #: A constraint whose terms are huge may be missed by FEASIBILITY / HUGE_TERMS of their size.
 HUGE_TERMS = 100
@@ -26,6 +28,8 @@ SETTLED = 1e-5
 NEWTON_STEPS = 12
 #: Pyomo differentiates slowly, so the root of a larger system is not sought.
 LARGEST_SYSTEM = 3000
+#: A root counts only if it is reached again after the answer is changed by this share.
+LAST_DIGITS = 1e-14
 UNDEFINED = (ArithmeticError, TypeError, ValueError)
 
 
@@ -48,16 +52,18 @@ def variables_of(model: Any) -> list[Any]:
     roots = [constraint.body for constraint in constraints_of(model)]
     if (objective := objective_of(model)) is not None:
         roots.append(objective.expr)
+    roots += [side for pair in pairs_of(model) for side in pair]
     found = {id(v): v for root in roots for v in identify_variables(root, include_fixed=False)}
     return list(found.values())
 
 
 def violation(model: Any, variables: list[Any]) -> float:
-    """The worst violation of a constraint, a bound or integrality; infinite if undefined."""
+    """The worst violation of a constraint, a bound, integrality or a pair; inf if undefined."""
     try:
         misses = [_miss(constraint) for constraint in constraints_of(model)]
         misses += [_outside(v.value, v.lb, v.ub) for v in variables]
         misses += [abs(v.value - round(v.value)) for v in variables if v.is_integer()]
+        misses += [natural_residual(x, f) for x, f in pairs_of(model)]
     except UNDEFINED:
         return math.inf
     return max(misses, default=0.0)
@@ -71,6 +77,8 @@ def kkt_error(model: Any, variables: list[Any]) -> float | None:
     objective = objective_of(model)
     if objective is None:
         return 0.0
+    if pairs_of(model):
+        return None
     sign = sign_of(model)
     try:
         residual = {key: sign * slope for key, slope in _gradient(objective.expr).items()}
@@ -102,25 +110,33 @@ def far_from_root(model: Any, variables: list[Any]) -> str | None:
     """
     equations = constraints_of(model)
     square = len(equations) == len(variables) and all(c.equality for c in equations)
-    if not square or len(variables) > LARGEST_SYSTEM:
+    if not square or pairs_of(model) or len(variables) > LARGEST_SYSTEM:
         return None
     given = np.array([v.value for v in variables], float)
     try:
         root = _newton_root(equations, variables, given)
+        if root is None:
+            return None
+        size = np.maximum(abs(root), TRACE)
+        k = int(np.argmax(abs(given - root) / size))
+        if abs(given[k] - root[k]) <= ROOT * size[k]:
+            return None
+        # Where the Jacobian is singular in double precision, rounding alone decides the root.
+        for noise in np.random.default_rng(0).uniform(-LAST_DIGITS, LAST_DIGITS, (2, len(given))):
+            again = _newton_root(equations, variables, given * (1 + noise))
+            if again is None or abs(again[k] - root[k]) > ROOT * size[k] / 2:
+                return None
+        return f"{variables[k].name}={given[k]:.6g} root={root[k]:.6g}"
     except Exception:  # singular, undefined, or not differentiable by Pyomo
-        root = None
+        return None
     finally:
         _load(variables, given)
-    if root is None:
-        return None
-    distance = abs(given - root) / np.maximum(abs(root), TRACE)
-    k = int(np.argmax(distance))
-    return f"{variables[k].name}={given[k]:.6g} root={root[k]:.6g}" if distance[k] > ROOT else None
 
 
 def _newton_root(equations: list[Any], variables: list[Any], x: np.ndarray) -> np.ndarray | None:
     """Where full Newton steps from x settle, if they do so within the bounds."""
     n = len(variables)
+    _load(variables, x)
     column = {id(v): j for j, v in enumerate(variables)}
     for _ in range(NEWTON_STEPS):
         entries = [

@@ -6,7 +6,10 @@ import csv
 import math
 import os
 import platform
+import re
+import shutil
 import statistics
+import subprocess
 from collections import Counter
 from dataclasses import dataclass, field
 from importlib.metadata import distributions
@@ -19,12 +22,23 @@ COLUMNS = ("problem", "solver", "verdict", "seconds", "evidence")
 CHECKED = ("solved", "local")
 #: Seconds added to every time before two are compared, so that trivial solves do not rule.
 SHIFT = 0.01
-PACKAGES = ("optmodel", "pyomo", "numpy", "scipy", "highspy", "pounce-solver")
+PACKAGES = ("optmodel", "pyomo", "numpy", "scipy", "highspy", "pyscipopt", "pounce-solver")
+
+
+def ipopt_version() -> str | None:
+    """That of the real Ipopt on the PATH. An executable that stands in for it does not count."""
+    if not (executable := shutil.which("ipopt")):
+        return None
+    said = subprocess.run([executable, "-v"], capture_output=True, text=True).stdout
+    found = re.match(r"Ipopt ([\d.]+)", said)
+    return found[1] if found and "optmodel" not in said else None
 
 
 def this_machine() -> str:
     versions = {package.name.lower(): package.version for package in distributions()}
     software = [f"{name} {versions[name]}" for name in PACKAGES if name in versions]
+    if ipopt := ipopt_version():
+        software.append(f"Ipopt {ipopt}")
     system = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores"
     return ", ".join([system, f"Python {platform.python_version()}", *software])
 

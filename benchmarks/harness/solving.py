@@ -14,10 +14,16 @@ from typing import Any
 import pyomo.environ as pyo
 
 from . import judge, residuals
+from .pairs import pairs_of
 from .units import Restated
 
 #: Each peer's name in Pyomo, and the module that it needs. Ipopt needs its executable instead.
-PEERS = {"pounce": "pyomo_pounce", "ipopt": "pyomo", "mindtpy": "pyomo_pounce"}
+PEERS = {
+    "ipopt": "pyomo",
+    "scip_direct": "pyscipopt",
+    "pounce": "pyomo_pounce",
+    "mindtpy": "pyomo_pounce",
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,8 @@ class Outcome:
 
 def attempt(job: Job, model: Any, announce: Callable[[str], None]) -> Outcome:
     """Solve the job's model and judge the answer, announcing the start of either."""
-    if not judge.claims_global(residuals.variables_of(model), job.truth):
+    local = not judge.claims_global(residuals.variables_of(model), job.truth)
+    if local and job.solver != "scip_direct":
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     restated = Restated(model, job.decades, f"{job.name} 0") if job.decades else None
     announce("solving")
@@ -77,21 +84,30 @@ def _solve(model: Any, job: Job) -> tuple[str, float | None]:
     if job.solver == "mindtpy":
         results = _by_mindtpy(model, job.time_limit)
     elif job.solver in PEERS:
-        results = _by_executable(model, job, options)
+        results = _by_peer(model, job, options)
     else:
         solver = pyo.SolverFactory(job.solver)
         results = solver.solve(model, options=options, timelimit=job.time_limit)
     maximising = residuals.sign_of(model) < 0
     bound = results.problem.upper_bound if maximising else results.problem.lower_bound
     known = isinstance(bound, int | float) and math.isfinite(bound)
-    return str(results.solver.termination_condition), bound if known else None
+    claim = str(results.solver.termination_condition)
+    diagnosis = getattr(getattr(results, "details", None), "diagnosis", None)
+    if claim == "infeasible" and getattr(diagnosis, "proved", False):
+        claim = judge.PROVED_INFEASIBLE
+    return claim, bound if known else None
 
 
-def _by_executable(model: Any, job: Job, options: dict[str, Any]) -> Any:
-    # By default both relax every bound a little, which the judge would count against them.
-    options = options | {"max_wall_time": job.time_limit, "bound_relax_factor": 0.0}
-    if model.component("scaling_factor") is not None:
-        options["nlp_scaling_method"] = "user-scaling"
+def _by_peer(model: Any, job: Job, options: dict[str, Any]) -> Any:
+    if pairs_of(model):  # no peer takes them as they are
+        pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
+    if job.solver == "scip_direct":
+        options = {}
+    else:
+        # By default Ipopt and POUNCE relax every bound a little, which the judge would count.
+        options = options | {"max_wall_time": job.time_limit, "bound_relax_factor": 0.0}
+        if model.component("scaling_factor") is not None:
+            options["nlp_scaling_method"] = "user-scaling"
     results = pyo.SolverFactory(job.solver).solve(
         model, options=options, timelimit=job.time_limit + 1, load_solutions=False
     )

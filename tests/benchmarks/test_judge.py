@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from harness import judge, nlfile, residuals, units
+from harness import judge, nlfile, pairs, residuals, units
 from harness.judge import Truth
 
 
@@ -58,6 +58,27 @@ def test_a_local_optimum_is_no_global_one():
     assert verdict(two_wells(-1), "optimal", -13, globally=True) == "solved"
 
 
+def test_a_false_proof_is_caught_and_a_local_finding_is_not():
+    assert verdict(two_wells(2), "infeasible", -13) == "failed"
+    assert verdict(two_wells(2), judge.PROVED_INFEASIBLE, -13) == "WRONG"
+    assert verdict(two_wells(2), "unbounded", -13) == "failed"
+    assert verdict(two_wells(2), "unbounded", -13, bounded=True) == "WRONG"
+    assert verdict(two_wells(-1), "optimal", -12, exact=True) == "failed"
+
+
+@pytest.mark.parametrize(("x", "expected"), [(0, "solved"), (2, "solved"), (1, "WRONG")])
+def test_a_complementarity_condition_must_hold_in_a_file_too(x, expected, tmp_path):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=x, bounds=(0, None))
+    pairs.complement(m, [(m.x, 2 - m.x)])
+    assert verdict(m, "optimal", 0.0) == expected
+    m.objective = pyo.Objective(expr=0 * m.x)
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    m.conditions[0].bv.value = 2 - x
+    nlfile.write(m, tmp_path / "m.nl")
+    assert verdict(nlfile.read(tmp_path / "m.nl"), "optimal", 0.0) == expected
+
+
 def test_a_close_local_optimum_counts_only_where_there_are_many():
     assert verdict(two_wells(1), "optimal", -5.1) == "local"
     assert verdict(two_wells(1), "optimal", -5.1, many_optima=True) == "solved"
@@ -103,7 +124,7 @@ def test_huge_terms_may_miss_by_their_rounding(miss, expected):
     assert verdict(m, "optimal", 0.0) == expected
 
 
-@pytest.mark.parametrize("module", [judge, residuals, nlfile, units])
+@pytest.mark.parametrize("module", [judge, residuals, nlfile, pairs, units])
 def test_the_judge_uses_no_code_of_the_product(module):
     nodes = list(ast.walk(ast.parse(Path(module.__file__).read_text("utf-8"))))
     names = [alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names]

@@ -124,19 +124,37 @@ def test_the_figures_of_a_run(tmp_path):
         "|  |  | POUNCE | 3 | 0 | 1 | 0 |  |  |",
     ]
     page = report.filled("A <!-- figures: large -->\nstale\n<!-- end of figures --> Z", runs)
-    assert "| Large models | 4 of 22 | 3 | 3 | 0.50 |\n\n<!-- end of figures --> Z" in page
+    assert "| 4 of 22 | POUNCE | 2 / 3 | 1 / 0 | 1 / 0 | 0.50 |\n\n<!-- end of figures --> Z" in page
     assert "stale" not in page
     assert figures.draw_profiles(runs, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_table_of_first_solves():
+    results = Results("a machine")
+    for name in figures.WORKLOADS:
+        results.add(name, "auglag", Outcome("solved", 0.9, ""))
+        results.add(name, "ipopt", Outcome("solved", 0.6, ""))
+    page = "<!-- figures: latency --><!-- end of figures -->"
+    assert "four variables | 900.0 | 600.0 | 1.50 |" in report.filled(page, {"latency": results})
+
+
+def test_the_three_spellings_of_a_kink_are_one_function():
+    values = {}
+    for entry in SETS["kinks"].entries():
+        values.setdefault(entry["model"], []).append(sets._call(entry).cost())
+    assert values["kinks.dem"] == [6, 6, 6]
+    assert all(three == pytest.approx([three[0]] * 3) for three in values.values())
+
+
 def test_the_published_tables_are_those_of_the_saved_results():
-    runs = figures.load(report.PUBLISHED)
-    for name, results in runs.items():
-        for own in results.outcomes.values():
-            assert set(own) == {entry["name"] for entry in SETS[name].entries()}
+    runs = report.load(report.PUBLISHED)
+    for name, results in report.of_sets(runs).items():
+        ours, *theirs = map(set, results.outcomes.values())
+        assert ours <= {entry["name"] for entry in SETS[name].entries()}
+        assert theirs in ([], [ours])
     pages = [page.read_text("utf-8") for page in report.PAGES]
-    assert figures.full_table(runs) in pages[-1]
+    assert figures.full_table(report.of_sets(runs)) in pages[-1]
     assert [report.filled(page, runs) for page in pages] == pages
 
 
