@@ -23,6 +23,10 @@ from ..numerics.arrays import Bools, Floats, Ints, renumber, spread, starts_of
 from ..stopping import check_deadline
 from .operators import Operator
 
+#: A reader copies a linear sum of up to this many terms at each use. A longer one that is used
+#: again becomes a node, so that the graph grows no faster than the model.
+SHORT_SUM = 8
+
 
 class Terms(NamedTuple):
     """Each says: `form` holds `weight` times `source`."""

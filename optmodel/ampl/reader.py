@@ -6,6 +6,7 @@ import io
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +15,12 @@ import numpy as np
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
-from ..algebra.graph import Terms
+from ..algebra.graph import SHORT_SUM, Terms
 from ..collector import collector_paused
 from ..errors import ModelError, OptionError, OptmodelWarning, UnsupportedModelError
 from ..numerics.arrays import Floats
 from ..problem import INFINITE, Names, Point, Problem, SpecialSet
+from ..stopping import check_deadline
 from .expressions import Builder, Value, added, shared
 from .header import COMPLEMENTARITY, Header, read_header
 from .source import BOUND_FIELDS, BinarySource, MalformedError, Source, TextSource, contents
@@ -26,8 +28,6 @@ from .source import BOUND_FIELDS, BinarySource, MalformedError, Source, TextSour
 #: What a suffix belongs to, and the flag of one whose values are real.
 VARIABLES, ROWS, OBJECTIVES, PROBLEM, REAL = 0, 1, 2, 3, 4
 _USED_SUFFIXES = ("scaling_factor", "ipopt_zL_in", "ipopt_zU_in", "sosno", "ref")
-#: A defined variable that is linear in up to this many terms is copied at each use.
-SHORT_SUM = 8
 
 
 class NlFile(NamedTuple):
@@ -110,6 +110,7 @@ class _Segments:
             "S": self._suffix,
         }
         while True:
+            check_deadline()
             try:
                 key = self.source.key()
             except StopIteration:
@@ -323,7 +324,22 @@ def _names(name: str, counts: tuple[int, ...]) -> list[str]:
     lines = contents(path).splitlines()
     names = [line.strip().decode("utf-8", "backslashreplace") for line in lines if line.strip()]
     if len(names) in counts:
-        return names
+        return _distinct(names)
     message = f"'{path}' is ignored: it has {len(names):,} names, and should have {counts[-1]:,}."
     warnings.warn(message, OptmodelWarning, stacklevel=5)
     return []
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Results are tables by name, so a repeated name gets a number: x, x#2, x#3."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    uses: Counter[str] = Counter()
+    for k, name in enumerate(names):
+        uses[name] += 1
+        if uses[name] > 1:
+            while f"{name}#{uses[name]}" in taken:
+                uses[name] += 1
+            names[k] = f"{name}#{uses[name]}"
+    return names

@@ -14,8 +14,8 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from ..errors import ModelError, UnsupportedModelError
 from ..numerics.arrays import Bools, Floats
 from ..problem import INFINITE
+from .coefficients import BadExpressionError, number, outside_bounds
 from .kernel import domain_of
-from .walk import BadExpressionError, number, outside_bounds
 
 _PLAIN = frozenset((float, int, type(None)))
 #: The most values in a domain that is not a range of integers. Each costs a binary variable.

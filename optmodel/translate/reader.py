@@ -25,9 +25,10 @@ from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
 from ..numerics.arrays import Bools, Floats
 from ..problem import Names, Point, Problem, SpecialSet
+from .coefficients import BadExpressionError
 from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey
-from .walk import BadExpressionError, Walk, difference, root_of
+from .walk import Walk, difference, root_of
 
 
 def read_model(model: Any) -> Problem:

@@ -25,8 +25,9 @@ from ..errors import OptmodelWarning, SensitivityError
 from ..numerics.arrays import Floats
 from ..problem import Problem
 from ..verify.second_order import ActiveSystem
+from .coefficients import number
 from .reader import Reading
-from .walk import Walk, number
+from .walk import Walk
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """One pass over Pyomo expressions that writes their graph, without recursion.
 
 Sums, negations and constant factors dissolve into the form being written. Any other operation
-becomes a node, whose operands join the queue of forms. This is most of the time of a large, easy
-solve, so the common cases are written out in one loop.
+becomes a node, whose operands join the queue of forms. Each kind of expression has one rule, and
+`Walk._other` takes the rare operations. This is most of the time of a large, easy solve.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,18 +20,20 @@ from pyomo.core.kernel.parameter import IParameter
 
 from ..algebra import operators as op
 from ..algebra.external import External
-from ..algebra.graph import Draft, Terms
+from ..algebra.graph import SHORT_SUM, Draft, Terms
+from ..stopping import check_deadline
 from .callbacks import callback_of
+from .coefficients import BadExpressionError, Coefficients, number, outside_bounds
 
-#: A linear expression of up to this many terms is copied at each use instead of being shared.
-SHORT_SUM = 8
-#: How far a variable may be fixed outside its bounds, as in Pyomo's own NL writer.
-FIXING_TOLERANCE = 1e-8
+#: A chain of more products than this is regrouped as a balanced tree. As a chain, n factors take
+#: n levels and n^2 / 2 entries of gradients; as a tree, log n and n log n.
+LONG_PRODUCT = 32
+#: The forms that are written between two looks at the clock: a few milliseconds of work.
+FORMS_PER_CHECK = 1024
 
-# Kinds of expression. Those up to VARIABLE are leaves, those up to FUNCTION may be constants, and
-# those from LINEAR on are sums.
-NUMBER, DATA, VARIABLE, PRODUCT, NEGATION, POWER, DIVISION, FUNCTION = range(8)
-COMBINATION, OTHER, LINEAR, SUM, NAMED = range(8, 13)
+# Kinds of expression. Those up to VARIABLE are leaves, and those up to FUNCTION may be constants.
+NUMBER, NUMPY_NUMBER, DATUM, VARIABLE, PRODUCT, NEGATION, POWER, DIVISION, FUNCTION = range(9)
+COMBINATION, LINEAR, SUM, NAMED, END_OF_SCOPE, OTHER = range(9, 15)
 
 _BASES = (
     (numeric_expr.LinearExpression, LINEAR),
@@ -44,7 +47,8 @@ _BASES = (
 _PLAIN = frozenset((float, int))
 _VARYING = object()
 _CODES = {name: code for code, name in enumerate(op.TABLE)}
-_SQUARE, _PRODUCT = _CODES[op.SQUARE.name], _CODES[op.PRODUCT.name]
+_SQUARE = _CODES[op.SQUARE.name]
+_PRODUCT = _CODES[op.PRODUCT.name]
 _SPECIAL_POWERS = {exponent: _CODES[rule.name] for exponent, rule in op.SPECIAL_POWERS.items()}
 
 
@@ -65,11 +69,11 @@ def difference(a: Any, b: Any) -> Combination:
     return Combination(((b, -1.0), (a, 1.0)))
 
 
-class BadExpressionError(Exception):
-    """Raised with the expression at fault; the reader says which component holds it."""
+class _EndOfScope:
+    """On the stack, it marks where the terms that a datum multiplies end."""
 
-    def __init__(self, expression: Any, unsupported: bool = False) -> None:
-        self.expression, self.unsupported = expression, unsupported
+
+_END_OF_SCOPE = _EndOfScope()
 
 
 class _Kinds(dict[type, int]):
@@ -77,6 +81,7 @@ class _Kinds(dict[type, int]):
 
     def __init__(self, parametric: bool) -> None:
         super().__init__({float: NUMBER, int: NUMBER, Combination: COMBINATION, _Call: OTHER})
+        self[_EndOfScope] = END_OF_SCOPE
         self.parametric = parametric
 
     def __missing__(self, cls: Any) -> int:
@@ -85,7 +90,7 @@ class _Kinds(dict[type, int]):
             return bool(getattr(cls, f"is_{predicate}")(None))
 
         if not hasattr(cls, "is_potentially_variable"):
-            kind = DATA  # NumPy's numbers and the like
+            kind = NUMPY_NUMBER if issubclass(cls, Real) else DATUM
         elif is_("variable_type") or (
             self.parametric and (is_("parameter_type") or issubclass(cls, IParameter))
         ):
@@ -97,7 +102,7 @@ class _Kinds(dict[type, int]):
         ):
             kind = next((kind for base, kind in _BASES if issubclass(cls, base)), OTHER)
         else:
-            kind = OTHER if is_("potentially_variable") else DATA
+            kind = OTHER if is_("potentially_variable") else DATUM
         self[cls] = kind
         return kind
 
@@ -110,6 +115,9 @@ class Walk:
 
     Fixed variables and mutable parameters are replaced by their values, unless `parametric`
     makes them inputs.
+
+    A rule takes an expression e and its weight k in the form being written. It returns the source
+    that e stands for, or else None after it has put the parts of e on the stack.
     """
 
     def __init__(self, roots: Sequence[Any], parametric: bool = False) -> None:
@@ -121,17 +129,52 @@ class Walk:
         self.named: list[tuple[Any, Any]] = []
         #: Each expression that gave an external function a string, with that string.
         self.strings: list[tuple[Any, str | bytes]] = []
-        self._fixed: dict[int, float] = {}
+        self.coefficients = Coefficients()
+        #: Whether `coefficients` knows all the data that the graph depends on.
+        self.repeatable = True
+        #: The terms' weights, before the data multiply them.
+        self.written = np.zeros(0)
         self._queue = list(roots)
+        self._stack: list[tuple[Any, float]] = []
         self._kinds = _KINDS[parametric]
         self._operators = list(op.TABLE.values())
         # Until the inputs are counted, node k is source ~k. `_known` maps ids to sources.
         self._known: dict[int, int] = {}
+        self._copied: set[int] = set()  # written out once; a second use makes each a node
         self._nodes: list[int] = []
         self._exponents: dict[int, float] = {}
         self._sources: list[int] = []
         self._weights: list[float] = []
         self._ends: list[int] = []
+
+    def run(self) -> Draft:
+        kinds, known, stack = self._kinds, self._known, self._stack
+        sources, weights, ends = self._sources, self._weights, self._ends
+        for e in self._queue:  # grows as nodes are made
+            k = 1.0
+            while True:
+                # The commonest terms, a number times a source, are written here without a call.
+                kind = kinds[type(e)]
+                if kind == PRODUCT and type((factors := e.args)[0]) in _PLAIN:
+                    e, k = factors[1], k * factors[0]
+                    continue
+                if kind == NUMBER:
+                    sources.append(0)
+                    weights.append(k * e)
+                elif source := known.get(id(e)) or _RULES[kind](self, e, k):
+                    sources.append(source)
+                    weights.append(k)
+                if not stack:
+                    break
+                e, k = stack.pop()
+            ends.append(len(sources))
+            if not len(ends) % FORMS_PER_CHECK:
+                check_deadline()
+        draft = self._draft()
+        self.written = draft.terms.weight
+        weight = self.coefficients.weights(self.written, self.coefficients.values)
+        draft.terms = draft.terms._replace(weight=weight)
+        return draft
 
     def include(self, variable: Any) -> int:
         """Make a variable an input, fixed or not, and return its position."""
@@ -140,156 +183,208 @@ class Walk:
             self._known[id(variable)] = len(self.inputs)
         return self._known[id(variable)] - 1
 
-    def _constant(self, e: Any) -> float | None:
-        """The value of an operand that is plainly constant, or None."""
-        kind = self._kinds[type(e)]
-        if kind == VARIABLE:
-            return self._fixed_value(e) if not self.parametric and e.fixed else None
-        return e if kind == NUMBER else number(e) if kind == DATA else None
+    # The rules that dissolve an expression into terms.
 
-    def _of_constants(self, e: Any) -> float | None:
-        """The value of one operation on constants, such as the root of a fixed temperature.
+    def _numpy_number(self, e: Any, k: float) -> None:
+        self._stack.append((number(e), k))
 
-        As a factor it then gives the same graph as a parameter would.
-        """
-        kinds = self._kinds
-        for operand in e.args:
-            kind = kinds[type(operand)]
-            if kind > VARIABLE or (kind == VARIABLE and not operand.fixed):
-                return None
-        try:
-            found = number(e)
-        except BadExpressionError:
-            return None  # the graph keeps it, and the verifier names what is undefined
-        for operand in e.args:
-            self._constant(operand)  # which checks the bounds of a fixed variable
-        return found
+    def _lone_datum(self, e: Any, k: float) -> None:
+        self._scale_term(self.coefficients.datum(e), 0, k)
 
-    def _fixed_value(self, variable: Any) -> float:
-        """One that is fixed outside its bounds also becomes an input, so that they are judged."""
-        if id(variable) not in self._fixed:
-            self._fixed[id(variable)] = number(variable)
-            if outside_bounds(variable):
-                self.include(variable)
-        return self._fixed[id(variable)]
+    def _variable(self, e: Any, k: float) -> int | None:
+        if not self.parametric and e.fixed:
+            self._scale_term(self._fixed(e), 0, k)
+            return None
+        self.inputs.append(e)
+        source = self._known[id(e)] = len(self.inputs)
+        return source
+
+    def _negation(self, e: Any, k: float) -> None:
+        self._stack.append((e.args[0], -k))
+
+    def _combination(self, e: Combination, k: float) -> None:
+        for term, weight in e.terms:
+            self._stack.append((term, k * weight))
+
+    def _sum(self, e: Any, k: float) -> int | None:
+        terms = e.args
+        if len(terms) > SHORT_SUM or self._kinds[type(e)] != LINEAR:
+            if id(e) in self._copied:
+                shared = Combination([(term, 1.0) for term in reversed(terms)])
+                return self._remember(e, self._node(op.IDENTITY, (shared,)))
+            self._copied.add(id(e))
+        stack = self._stack
+        for term in terms[::-1]:
+            stack.append((term, k))
+        return None
+
+    def _named(self, e: Any, k: float) -> int | None:
+        if e.args[0] is None:
+            raise BadExpressionError(e)
+        if id(e) not in self._copied:
+            self.named.append((e, e.args[0]))
+        return self._sum(e, k)
+
+    def _scale(self, datum: int, e: Any, k: float, divides: bool = False) -> None:
+        """Go on with e, multiplied or divided by a datum."""
+        outer = self.coefficients.enter(datum, len(self._sources), divides)
+        self._stack += (_END_OF_SCOPE, outer), (e, k)
+
+    def _scale_term(self, datum: int, source: int, k: float) -> None:
+        """Write one term that a datum multiplies. It needs no scope."""
+        self.coefficients.lone += len(self._sources), datum
+        self._sources.append(source)
+        self._weights.append(k)
+
+    def _end_of_scope(self, e: _EndOfScope, outer: Any) -> None:
+        self.coefficients.resume(outer, len(self._sources))
+
+    # The rules that make a node, unless an operand is constant.
+
+    def _product(self, e: Any, k: float) -> int | None:
+        a, b = e.args
+        first, second = self._kinds[type(a)], self._kinds[type(b)]
+        if first <= FUNCTION and self._takes_factor(first, a, b, k):
+            return None
+        if second <= FUNCTION and self._takes_factor(second, b, a, k):
+            return None
+        if (type(a) is type(e) or type(b) is type(e)) and _is_long_product(e):
+            a, b = self._balanced(e)
+        self._queue += (a,) if a is b else (a, b)
+        self._nodes.append(_SQUARE if a is b else _PRODUCT)
+        source = self._known[id(e)] = -len(self._nodes)
+        return source
+
+    def _takes_factor(self, kind: int, factor: Any, other: Any, k: float) -> bool:
+        """If the factor is constant, go on with the other."""
+        if kind < DATUM:
+            self._stack.append((other, k * (factor if kind == NUMBER else number(factor))))
+            return True
+        if kind == DATUM:
+            datum = self.coefficients.datum(factor)
+        elif self.parametric or (kind == VARIABLE and not factor.fixed):
+            return False
+        elif kind == VARIABLE:
+            datum = self._fixed(factor)
+        elif (datum := self._of_constants(factor)) < 0:
+            return False
+        if source := self._known.get(id(other)):
+            self._scale_term(datum, source, k)
+        else:
+            self._scale(datum, other, k)
+        return True
+
+    def _balanced(self, e: Any) -> list[Any]:
+        """The two halves of a long product. A part that was met before stays one factor."""
+        factors, waiting = [], list(e.args[::-1])
+        while waiting:
+            part = waiting.pop()
+            if type(part) is type(e) and not (id(part) in self._known or id(part) in self._copied):
+                self._copied.add(id(part))
+                waiting += part.args[::-1]
+            else:
+                factors.append(part)
+        while len(factors) > 2:
+            pairs = zip(factors[::2], factors[1::2], strict=False)
+            odd_one = factors[len(factors) // 2 * 2 :]
+            factors = [_Call(op.PRODUCT, pair) for pair in pairs] + odd_one
+        return factors
+
+    def _division(self, e: Any, k: float) -> int | None:
+        a, b = e.args
+        if self._kinds[type(b)] < DATUM:
+            if not (divisor := number(b)):
+                raise BadExpressionError(e)
+            self._stack.append((a, k / divisor))
+        elif (datum := self._datum(b)) is not None:
+            if not self.coefficients.values[datum]:
+                raise BadExpressionError(e)
+            self._scale(datum, a, k, divides=True)
+        else:
+            return self._remember(e, self._node(op.QUOTIENT, (a, b)))
+        return None
+
+    def _power(self, e: Any, k: float) -> int:
+        a, b = e.args
+        if type(b) not in _PLAIN or b not in _SPECIAL_POWERS:
+            return self._remember(e, self._rare_power(e))
+        self._queue.append(a)
+        self._nodes.append(_SPECIAL_POWERS[b])
+        source = self._known[id(e)] = -len(self._nodes)
+        return source
+
+    def _function(self, e: Any, k: float) -> int:
+        if (code := _CODES.get(e.getname())) is None:
+            return self._rare(e, k)
+        self._queue += e.args
+        self._nodes.append(code)
+        source = self._known[id(e)] = -len(self._nodes)
+        return source
+
+    def _rare(self, e: Any, k: float) -> int:
+        return self._remember(e, self._other(e))
+
+    def _remember(self, e: Any, source: int) -> int:
+        self._known[id(e)] = source
+        return source
 
     def _node(self, operator: op.Operator, operands: Sequence[Any]) -> int:
         if isinstance(operator, External):
             self._operators.append(operator)
+            self.repeatable = False  # its callback holds constants, and may keep a state
         self._queue += operands
         self._nodes.append(
             len(self._operators) - 1 if isinstance(operator, External) else _CODES[operator.name]
         )
         return -len(self._nodes)
 
-    def run(self) -> Draft:
-        kinds, known, queue, nodes = self._kinds, self._known, self._queue, self._nodes
-        sources, weights, ends, inputs = self._sources, self._weights, self._ends, self.inputs
-        constant, fold = self._constant, not self.parametric
-        # By kind, what finds the value of a factor that may be constant.
-        constant_of = [
-            constant if k <= VARIABLE else self._of_constants for k in range(FUNCTION + 1)
-        ]
-        foldable = FUNCTION if fold else VARIABLE
-        stack: list[tuple[Any, float]] = []
-        copied: set[int] = set()  # sums written out once; a second use makes each a node
-        for e in queue:  # grows as nodes are made
-            k = 1.0
-            while True:
-                # Each branch finds the source that e stands for, or goes on to a part of e.
-                kind = kinds[type(e)]
-                source: Any
-                if kind == VARIABLE:
-                    source = known.get(id(e))
-                    if source is None:
-                        if fold and e.fixed:
-                            source, k = 0, k * self._fixed_value(e)
-                        else:
-                            inputs.append(e)
-                            source = known[id(e)] = len(inputs)
-                elif kind == PRODUCT:
-                    a, b = e.args
-                    first, second = kinds[type(a)], kinds[type(b)]
-                    if first == NUMBER:
-                        e, k = b, k * a
-                        continue
-                    factor = constant_of[first](a) if first <= foldable else None
-                    if factor is not None:
-                        e, k = b, k * factor
-                        continue
-                    factor = constant_of[second](b) if second <= foldable else None
-                    if factor is not None:
-                        e, k = a, k * factor
-                        continue
-                    source = known.get(id(e))
-                    if source is None:
-                        queue += (a,) if a is b else (a, b)
-                        nodes.append(_SQUARE if a is b else _PRODUCT)
-                        source = known[id(e)] = -len(nodes)
-                elif kind >= LINEAR:
-                    terms, source = e.args, None
-                    if kind != LINEAR or len(terms) > SHORT_SUM:
-                        if id(e) in copied:
-                            terms, source = (), known.get(id(e)) or self._shared(e)
-                        elif kind == NAMED:
-                            self._note_named(e)
-                        copied.add(id(e))
-                    if source is None:
-                        for term in terms[:0:-1]:
-                            stack.append((term, k))
-                        e = terms[0] if terms else 0
-                        continue
-                elif kind == NUMBER:
-                    source, k = 0, k * e
-                elif kind == NEGATION:
-                    e, k = e.args[0], -k
-                    continue
-                elif kind == DATA:
-                    source, k = 0, k * number(e)
-                elif kind == COMBINATION:
-                    stack += [(term, k * weight) for term, weight in e.terms]
-                    e, k = stack.pop()
-                    continue
-                elif kind == DIVISION and (factor := constant(e.args[1])) is not None:
-                    if not factor:
-                        raise BadExpressionError(e)
-                    e, k = e.args[0], k / factor
-                    continue
-                elif (source := known.get(id(e))) is not None:
-                    pass
-                elif kind == POWER:
-                    a, b = e.args
-                    if type(b) in _PLAIN and b in _SPECIAL_POWERS:
-                        queue.append(a)
-                        nodes.append(_SPECIAL_POWERS[b])
-                        source = known[id(e)] = -len(nodes)
-                    else:
-                        source = known[id(e)] = self._power(e)
-                elif kind == FUNCTION and (code := _CODES.get(e.getname())) is not None:
-                    queue += e.args
-                    nodes.append(code)
-                    source = known[id(e)] = -len(nodes)
-                else:
-                    source = known[id(e)] = self._other(e)
-                sources.append(source)
-                weights.append(k)
-                if not stack:
-                    break
-                e, k = stack.pop()
-            ends.append(len(sources))
-        return self._draft()
+    # Constants.
 
-    def _shared(self, e: Any) -> int:
-        terms = Combination([(term, 1.0) for term in reversed(e.args)])
-        source = self._known[id(e)] = self._node(op.IDENTITY, (terms,))
-        return source
+    def _datum(self, e: Any) -> int | None:
+        """The position among the data of an operand that is plainly constant, or None."""
+        kind = self._kinds[type(e)]
+        if kind == VARIABLE:
+            return self._fixed(e) if not self.parametric and e.fixed else None
+        return self.coefficients.datum(e) if kind == DATUM else None
 
-    def _note_named(self, e: Any) -> None:
-        if e.args[0] is None:
-            raise BadExpressionError(e)
-        self.named.append((e, e.args[0]))
+    def _fixed(self, variable: Any) -> int:
+        """One that is fixed outside its bounds also becomes an input, so that they are judged."""
+        datum = self.coefficients.datum(variable)
+        if id(variable) not in self.coefficients.fixed:
+            self.coefficients.fixed[id(variable)] = variable
+            if outside_bounds(variable):
+                self.include(variable)
+                self.repeatable = False
+        return datum
 
-    def _power(self, e: Any) -> int:
+    def _of_constants(self, e: Any) -> int:
+        """As a datum, one operation on constants, such as the root of a fixed temperature.
+
+        As a factor it then gives the same graph as a parameter would. -1 says that it is none.
+        """
+        for operand in e.args:
+            kind = self._kinds[type(operand)]
+            if kind > VARIABLE or (kind == VARIABLE and not operand.fixed):
+                return -1
+        try:
+            datum = self.coefficients.datum(e)
+        except BadExpressionError:
+            self.repeatable = False
+            return -1  # the graph keeps it, and the verifier names what is undefined
+        for operand in e.args:
+            if self._kinds[type(operand)] == VARIABLE:
+                self._fixed(operand)
+        return datum
+
+    def _constant(self, e: Any) -> float | None:
+        """The value of an operand that is plainly constant and shapes the graph, or None."""
+        if self._kinds[type(e)] < DATUM:
+            return number(e)
+        return None if (datum := self._datum(e)) is None else self.coefficients.pinned(datum)
+
+    # The rare operations.
+
+    def _rare_power(self, e: Any) -> int:
         a, b = e.args
         exponent = self._constant(b)
         if exponent is None:
@@ -305,9 +400,7 @@ class Walk:
         return self._node(op.power(exponent), (a,))
 
     def _other(self, e: Any) -> int:
-        """The rarer operations: quotients, branches, their conditions, and external functions."""
-        if isinstance(e, numeric_expr.DivisionExpression):
-            return self._node(op.QUOTIENT, e.args)
+        """Branches, their conditions, and external functions."""
         if isinstance(e, _Call):
             return self._node(*e)
         if isinstance(e, numeric_expr.Expr_ifExpression):
@@ -338,6 +431,7 @@ class Walk:
     def _external(self, e: Any) -> int:
         if isinstance(own := getattr(e._fcn, "operator", None), op.Operator):
             return self._node(own, e.args)  # one of IDAES's roots, or a row of a grey box
+        self.repeatable = False
         arguments = [*map(self._argument, e.args)]
         places = [i for i, argument in enumerate(arguments) if argument is _VARYING]
         constants = [None if argument is _VARYING else argument for argument in arguments]
@@ -388,6 +482,32 @@ class Walk:
         return root_of(self._draft(), form)
 
 
+_RULES: dict[int, Callable[[Walk, Any, Any], int | None]] = {
+    NUMPY_NUMBER: Walk._numpy_number,
+    DATUM: Walk._lone_datum,
+    VARIABLE: Walk._variable,
+    PRODUCT: Walk._product,
+    NEGATION: Walk._negation,
+    POWER: Walk._power,
+    DIVISION: Walk._division,
+    FUNCTION: Walk._function,
+    COMBINATION: Walk._combination,
+    LINEAR: Walk._sum,
+    SUM: Walk._sum,
+    NAMED: Walk._named,
+    END_OF_SCOPE: Walk._end_of_scope,
+    OTHER: Walk._rare,
+}
+
+
+def _is_long_product(e: Any) -> bool:
+    product, length = type(e), 0
+    while type(e) is product and length <= LONG_PRODUCT:
+        a, b = e.args
+        e, length = a if type(a) is product else b, length + 1
+    return length > LONG_PRODUCT
+
+
 def root_of(draft: Draft, form: int) -> int:
     """A root, of a draft that a walk wrote, that depends on the form."""
     parents = draft.parents()
@@ -398,25 +518,3 @@ def root_of(draft: Draft, form: int) -> int:
 
 def _less(a: Any, b: Any, strict: bool) -> _Call:
     return _Call(op.NEGATIVE_TEST if strict else op.NONPOSITIVE_TEST, (difference(a, b),))
-
-
-def outside_bounds(variable: Any) -> bool:
-    """Whether the value of a fixed variable breaks its own bounds, or those of its domain."""
-    lower, upper = variable.bounds
-    held = variable.value
-    margin = FIXING_TOLERANCE * max(abs(held), 1.0)
-    return bool(
-        (lower is not None and held < lower - margin)
-        or (upper is not None and held > upper + margin)
-    )
-
-
-def number(e: Any) -> float:
-    """The value of a constant expression, which must be a number. It may be infinite."""
-    try:
-        result = float(e(exception=False) if callable(e) else e)
-    except (ArithmeticError, TypeError, ValueError):
-        raise BadExpressionError(e) from None
-    if math.isnan(result):
-        raise BadExpressionError(e)
-    return result

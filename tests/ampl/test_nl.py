@@ -246,6 +246,11 @@ def test_the_names_of_another_model_are_not_used(read, tmp_path):
         assert list(read(TEXT).variable_names) == ["v0", "v1", "v2", "v3"]
 
 
+def test_repeated_names_are_told_apart(read, tmp_path):
+    (tmp_path / "m.col").write_text("a\na\na#2\na\n")
+    assert list(read(TEXT).variable_names) == ["a", "a#3", "a#2", "a#4"]
+
+
 def test_depth_and_sharing_cost_no_more_than_the_file(read):
     deep = read(formula("o16 o0 n1 " * 50_000 + "v0"))
     assert deep.functions.at(np.array([3.0, 0])).objective == 3

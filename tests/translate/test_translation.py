@@ -215,3 +215,14 @@ def test_a_function_of_a_fixed_variable_is_a_plain_coefficient():
         return read_model(m).functions.evaluator.graph
 
     assert graph(pyo.Var).terms.weight.tolist() == graph(pyo.Param).terms.weight.tolist()
+
+
+def test_a_long_product_is_a_shallow_graph_with_the_same_derivatives():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(101), initialize=lambda _, j: 1 + j / 500)
+    m.cost = pyo.Objective(expr=pyo.prod(m.x.values()))
+    problem = read_model(m)
+    x = problem.start.x
+    at = problem.functions.at(x)
+    assert len(problem.functions.evaluator.graph.levels) == 7
+    assert at.objective == approx(x.prod()) and at.gradient() == approx(x.prod() / x)
