@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import EPSILON, Floats
 from . import roots
 from .ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, Signs, everything, times
 
 INF = math.inf
 LOG10_E = math.log10(math.e)
+#: The relative error of an angle once it is counted in turns: a few roundings.
+PEAK_ROUNDING = 4 * EPSILON
 TABLE: dict[str, Operator] = {}
 
 
@@ -196,18 +198,26 @@ SPECIAL_POWERS = {2: SQUARE, 3: CUBE, 4: FOURTH, 0.5: SQRT}
 # Intrinsic functions, under the names that Pyomo gives them.
 
 
-def _sine_interval(u: Interval) -> Interval:
-    def reaches(angle: float) -> Any:
-        return np.ceil((u.low - angle) / math.tau) <= np.floor((u.high - angle) / math.tau)
+def _wave_interval(u: Interval, wave: Callable[[Floats], Floats], peak: float) -> Interval:
+    """The range of sin or cos. A peak counts as reached if rounding may hide it."""
+    start = u.low - PEAK_ROUNDING * abs(u.low)
+    stop = u.high + PEAK_ROUNDING * abs(u.high)
 
-    low, high = u.image(np.sin)
+    def reaches(angle: float) -> Any:
+        return np.ceil((start - angle) / math.tau) <= np.floor((stop - angle) / math.tau)
+
+    low, high = u.image(wave)
     return Interval(
-        np.where(reaches(-math.pi / 2), -1.0, low), np.where(reaches(math.pi / 2), 1.0, high)
+        np.where(reaches(peak + math.pi), -1.0, low), np.where(reaches(peak), 1.0, high)
     )
 
 
+def _sine_interval(u: Interval) -> Interval:
+    return _wave_interval(u, np.sin, math.pi / 2)
+
+
 def _cosine_interval(u: Interval) -> Interval:
-    return _sine_interval(Interval(u.low + math.pi / 2, u.high + math.pi / 2))
+    return _wave_interval(u, np.cos, 0.0)
 
 
 def _tan_interval(p: Floats, u: Interval) -> Interval:
@@ -342,6 +352,41 @@ BOX_CONDITION = _define(
     degrees=_degrees(0.5, 0.5),
 )
 CONDITIONS = CONDITION, BOX_CONDITION
+
+
+def _fischer(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    """a + b - sqrt(a^2 + b^2) and its slopes (Fischer 1992). It has the sign of min(a, b)."""
+    radius, total = np.hypot(a, b), a + b
+    value = np.where(total > 0, 2 * a * b / (total + radius), total - radius)  # nothing cancels
+    cosine, sine = (np.where(radius > 0, side / radius, math.sqrt(0.5)) for side in (a, b))
+    return value, 1 - cosine, 1 - sine
+
+
+def _box_fischer(above: Floats, f: Floats, below: Floats) -> tuple[Floats, ...]:
+    """The same for min(above, -min(-f, below))."""
+    inner, in_f, in_below = _fischer(-f, below)
+    value, in_above, in_inner = _fischer(above, -inner)
+    return value, in_above, in_inner * in_f, -in_inner * in_below
+
+
+def _smoothed(condition: Operator, rule: Callable[..., tuple[Floats, ...]]) -> Operator:
+    """It has no second derivatives, as it serves Newton's method on equations only."""
+    return _define(
+        f"smoothed {condition.name}",
+        lambda p, *operands: rule(*operands)[0],
+        lambda p, z, *operands: rule(*operands)[1:],
+        arity=condition.arity,
+        curved=(),
+        smooth=False,
+        degrees=condition.degrees,
+    )
+
+
+#: For each kind of condition, a residual with the same roots whose square is smooth.
+SMOOTHED = {
+    CONDITION: _smoothed(CONDITION, _fischer),
+    BOX_CONDITION: _smoothed(BOX_CONDITION, _box_fischer),
+}
 
 
 # Steps and branches.
