@@ -71,7 +71,7 @@ SEAMS = {
     "qdldl": "optmodel.numerics",
     "rslab": "optmodel.numerics",
     "feral": "optmodel.numerics",
-    "highspy": "optmodel.numerics.highs",
+    "highspy": "optmodel.numerics",
     "inewave": "optmodel.hydro",
 }
 
