@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.opt import SolverFactory as LegacyFactory
 
 from ..plugin.registry import AUTOMATIC, names, split
 from .legacy import LegacyInterface
 from .modern import ModernInterface
 from .named import Named, named
+from .packages import gdpopt
 
 
 class _Classes(dict[str, Any]):
@@ -42,3 +44,7 @@ def register_all() -> None:
         SolverFactory.register(name, doc=doc)(
             named(ModernInterface, name, name), named(LegacyInterface, name, name)
         )
+    for name in gdpopt.SOLVERS:
+        alias = f"{name}_gdpopt"
+        doc = f"optmodel's {name} solver, with the endings that GDPopt reads"
+        LegacyFactory.register(alias, doc=doc)(named(gdpopt.ForGDPopt, alias, name))

@@ -52,7 +52,10 @@ class Session:
             solved = solved._replace(result=result, log=f"{solved.log}{remark}\n")
         if reading is None:
             return solved, None
-        return solved, Answer(reading, solved.problem, solved.result.point)
+        return solved, self.answer(reading, solved)
+
+    def answer(self, reading: Reading, solved: Solved) -> Answer:
+        return Answer(reading, solved.problem, solved.result.point)
 
     def read(self, model: Any, quiet: bool = False) -> tuple[Reading | None, Problem]:
         if isinstance(model, str | os.PathLike):

@@ -6,6 +6,7 @@ vector of inputs. Each of them becomes a scalar function of those inputs, here c
 
 from __future__ import annotations
 
+import re
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -205,9 +206,9 @@ class GreyBox:
 
     def __init__(self, block: Any) -> None:
         self._block = block
-        self._model = model = getattr(block, "_ex_model", None)
-        if model is None:
+        if getattr(block, "_ex_model", None) is None:
             raise ModelError(f"The grey box '{block.name}' is empty: call set_external_model.")
+        self._model = model = block.get_external_model()
         self._inputs = list(block.inputs.values())
         rows = iter(self._rows(_Calls(block.name, model)))
         self.restated = restated = Block(concrete=True, name="external_model")
@@ -268,11 +269,14 @@ class GreyBox:
 
     def file_duals(self, suffix: Any) -> None:
         """Move the rows' multipliers to `suffix[block]`, under the names that PyNumero uses."""
-        suffix[self._block] = {
-            f"{self._block.name}.{label.format(name)}": suffix.pop(constraint)
-            for label, constraints in (
-                ("{}", self.restated.equality_constraints),
-                ("output_constraints[{}]", self.restated.outputs),
-            )
-            for name, constraint in constraints.items()
-        }
+        rows = self.restated.component_data_objects(Constraint)
+        suffix[self._block] = {pynumero_name(row.name): suffix.pop(row) for row in rows}
+
+
+def pynumero_name(constraint: str) -> str:
+    """What PyNumero calls a constraint of ours. Only those of grey boxes differ."""
+    found = re.fullmatch(r"(.*)\.external_model\.(\w+)\['?(.*?)'?\]", constraint)
+    if found is None:
+        return constraint
+    block, kind, row = found.groups()
+    return f"{block}.output_constraints[{row}]" if kind == "outputs" else f"{block}.{row}"

@@ -7,29 +7,25 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, ClassVar, TextIO
 
 import numpy as np
 
-from ...errors import OptionError, OptmodelWarning
+from ...errors import OptmodelWarning
 from ...plugin import ipopt, parsers, registry
 from ...plugin.pipeline import Solved
 from ...problem import Problem
 from ...translate.answer import Answer
 from ...translate.reader import Reading
+from ..renaming import parsed
 from ..session import Session
 from .endings import Ending, ending_of
 from .log import IpoptLog
 
 DEFAULT_FILE = "ipopt.opt"
-#: Of Ipopt's options that we do not pass on, those that a session reads itself.
-_OWN = {
-    "nlp_lower_bound_inf": parsers.number("a number", lambda value: not np.isnan(value)),
-    "nlp_upper_bound_inf": parsers.number("a number", lambda value: not np.isnan(value)),
-    "output_file": str,
-    "file_append": parsers.flag,
-    "acceptable_iter": parsers.count,
-}
+#: Ipopt's default for the size from which a bound counts as none.
+INFINITE_BOUND = 1e19
+_any_number = parsers.number("a number", lambda value: not np.isnan(value))
 #: What each way of scaling becomes when the `scaling_factor` suffix is applied in any case.
 _WITH_SUFFIX = {"gradient-based": "auto", "equilibration-based": "auto", "none": "user-scaling"}
 
@@ -42,6 +38,14 @@ class IpoptSession(Session):
     """
 
     log: IpoptLog
+    #: The options that the session reads itself, and does not pass on. Their values go to `own`.
+    own_options: ClassVar[dict[str, parsers.Parser]] = {
+        "nlp_lower_bound_inf": _any_number,
+        "nlp_upper_bound_inf": _any_number,
+        "output_file": str,
+        "file_append": parsers.flag,
+        "acceptable_iter": parsers.count,
+    }
 
     def __init__(
         self,
@@ -51,15 +55,12 @@ class IpoptSession(Session):
         always_by_suffix: bool = False,
     ) -> None:
         super().__init__(method, layers, streams)
-        self._own: dict[str, Any] = {}
+        self.own: dict[str, Any] = {}
         self._always_by_suffix = always_by_suffix
         self._files: list[TextIO] = []
-        other_file = any(ipopt.is_for_file(name) for layer in layers for name in layer)
-        if not other_file and Path(DEFAULT_FILE).is_file():
-            layers = [*layers, {"option_file_name": DEFAULT_FILE}]
-            self.remarks.append(f"Options were read from '{DEFAULT_FILE}'.")
-        self.layers = [*map(self._passed_on, ipopt.with_option_file(layers))]
-        if self._own.get("acceptable_iter") == 0:  # which switches the looser test off
+        layers, self.remarks = ipopt.with_default_file(layers, Path(DEFAULT_FILE))
+        self.layers = [*map(self._passed_on, layers)]
+        if self.own.get("acceptable_iter") == 0:  # which switches the looser test off
             self.layers = [
                 {k: v for k, v in x.items() if k != "acceptable_tol"} for x in self.layers
             ]
@@ -68,8 +69,9 @@ class IpoptSession(Session):
         kept = {}
         for key, given in layer.items():
             name = key.removeprefix("OF_").lower()  # Ipopt reads names and words in any case
-            if name in _OWN:
-                self._keep(name, given)
+            if name in self.own_options:
+                if given is not None:
+                    self.own[name] = parsed(name, self.own_options[name], given)
             elif name == "nlp_scaling_method" and given is not None:
                 word = str(given).lower()
                 kept[name] = _WITH_SUFFIX.get(word, word) if self._always_by_suffix else word
@@ -77,17 +79,10 @@ class IpoptSession(Session):
                 kept[name] = given
         return kept
 
-    def _keep(self, name: str, given: Any) -> None:
-        try:
-            if given is not None:
-                self._own[name] = _OWN[name](given)
-        except ValueError as wanted:
-            raise OptionError(f"The option '{name}' takes {wanted}, not {given!r}.") from None
-
     def solve(self, model: Any) -> tuple[Solved, Answer | None]:
         with ExitStack() as files:
-            if path := self._own.get("output_file"):
-                mode = "a" if self._own.get("file_append") else "w"
+            if path := self.own.get("output_file"):
+                mode = "a" if self.own.get("file_append") else "w"
                 self._files = [files.enter_context(open(path, mode, encoding="utf-8"))]  # type: ignore[list-item]
             solved, answer = super().solve(model)
             self.log.close(solved, self._ending(solved))
@@ -120,8 +115,8 @@ class IpoptSession(Session):
         return reading, self._relaxed(self._without_far_bounds(problem))
 
     def _without_far_bounds(self, problem: Problem) -> Problem:
-        low = self._own.get("nlp_lower_bound_inf", -1e19)
-        high = self._own.get("nlp_upper_bound_inf", 1e19)
+        low = self.own.get("nlp_lower_bound_inf", -INFINITE_BOUND)
+        high = self.own.get("nlp_upper_bound_inf", INFINITE_BOUND)
 
         def opened(lower: Any, upper: Any) -> tuple[Any, Any]:
             ranged = lower < upper

@@ -12,6 +12,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.contrib.solver.solvers.ipopt import IpoptConfig
 
+from ...plugin.ipopt import LINEAR_SOLVERS
 from ..legacy import LegacyInterface
 from ..modern import ModernInterface
 from ..named import Named
@@ -19,15 +20,13 @@ from ..named import Named
 if TYPE_CHECKING:
     from .session import IpoptSession
 
-_LINEAR_SOLVERS = "ma27 ma57 ma77 ma86 ma97 mumps pardiso pardisomkl spral wsmp".split()
-
 
 class AsIpopt(Named):
     """What all of Ipopt's interfaces share."""
 
     def has_linear_solver(self, linear_solver: str) -> bool:
         """Whether a solve with that option works. It does, with our own factorisation."""
-        return linear_solver in _LINEAR_SOLVERS
+        return linear_solver in LINEAR_SOLVERS
 
     def _session(
         self, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]
@@ -59,7 +58,8 @@ class NewIpopt(AsIpopt, ModernInterface):
     def _add_figures(self, results: Any, session: Any) -> None:
         results.timing_info.timer = results.solver_config.timer or HierarchicalTimer()
         results.extra_info.return_code = 0
-        results.extra_info.iteration_count = session.log.iterations
+        if session.log.records:  # print_level=0 leaves none
+            results.extra_info.iteration_count = session.log.iterations
         results.extra_info.iteration_log = session.log.records
         results.extra_info.final_scaled_results = session.log.scaled
         for name, figure in session.log.unscaled.items():
