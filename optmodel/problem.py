@@ -15,11 +15,16 @@ from .algebra.external import External
 from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hint, Sizes
-from .algebra.violation import Yardstick
+from .algebra.violation import Yardstick, floors
 from .numerics.arrays import EPSILON, Bools, Floats, Ints, scatter
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
+#: A value this many times its natural size is as good as infinite.
+FAR_OUT = 1e12
+#: A value below this share of its natural size is measured as if it were that large, since it may
+#: be meant as 0.
+TRACE = 1e-3
 #: A value of this size stands for 0, where 0 itself would be divided by.
 NEARLY_ZERO = 1e-100
 #: On the way to infinity, each gain of the objective is at least this share of the one before.
@@ -322,7 +327,8 @@ class Problem:
     @cached_property
     def yardstick(self) -> Yardstick:
         factors = None if self.scaling is None else self.scaling[1][1:]
-        return Yardstick(self.functions, self.row_lower, self.row_upper, self.sizes.rows, factors)
+        least = floors(self.lower, self.upper, self.sizes.variables)
+        return Yardstick(self.functions, *self.row_bounds, self.sizes.rows, factors, least)
 
     def strict_violation(self, at: Evaluation) -> float:
         """The worst violation as the verifier measures it: beside each row's own terms too."""

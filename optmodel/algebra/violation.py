@@ -16,16 +16,44 @@ ROW_ROUNDING = 1e-13
 NEGLIGIBLE = 1e-12
 
 
+def floors(lower: Floats, upper: Floats, sizes: Floats) -> Floats:
+    """Each variable's bound that only keeps it off 0, or else 0.
+
+    A flow of natural size 1 with the lower bound 1e-12 has such a floor: beside its size, the
+    bound is 0 to within the tolerance. Where the flow should vanish, it ends on the floor.
+    """
+    nearest = np.minimum(np.maximum(0.0, lower), upper)
+    return np.where((abs(nearest) <= TOLERANCE * sizes) & (lower < upper), nearest, 0.0)
+
+
+def below_floors(x: Floats, floors: Floats) -> Floats:
+    """The move that would take the variables which rest on their floors on to 0."""
+    return np.where(abs(x - floors) <= abs(floors), -x, 0.0)
+
+
+def unexplained(excess: Floats, change: Floats) -> Floats:
+    """What is left of each row's excess after any part of this change."""
+    return excess + np.clip(-excess, np.minimum(change, 0.0), np.maximum(change, 0.0))
+
+
 class Yardstick:
     """Measures each row's miss in the smaller of two units, unless rounding forbids that.
 
     One is absolute: 1, or the bound if that is larger. The other is the size of the row's terms
     at the point, `|J| |x|`. That is never less than the row's constant or, for a row such as
     `x * y == 0` whose terms may all vanish, than its natural size.
+
+    A miss that comes of variables resting on their `floors` is held to the absolute unit alone.
     """
 
     def __init__(
-        self, view: Functions, lower: Floats, upper: Floats, natural: Floats, factors: Floats | None
+        self,
+        view: Functions,
+        lower: Floats,
+        upper: Floats,
+        natural: Floats,
+        factors: Floats | None,
+        floors: Floats,
     ) -> None:
         """`factors` are the user's for the rows. One above 1 makes the absolute unit smaller."""
         self._view, self._lower, self._upper = view, lower, upper
@@ -37,6 +65,7 @@ class Yardstick:
         bounds[np.isinf(bounds)] = 0.0
         sides = abs(bounds - constant[self._rows] * self._scale)
         self._natural = natural
+        self._floors = scatter(view.columns, floors * view.column_unit, graph.inputs)
         # Each has a line for the lower bounds, and one for the upper.
         self._absolute = np.maximum(abs(bounds), 1 if factors is None else 1 / factors.clip(1))
         self._least_terms = np.where(
@@ -58,9 +87,20 @@ class Yardstick:
     def violations(self, sweep: Sweep, terms: Floats | None = None) -> Floats:
         """For each row. Far enough out all is rounding, so that excuses only the natural size."""
         terms = self.terms(sweep) if terms is None else terms
-        units = np.minimum(self._absolute, np.maximum(terms, self._least_terms))
         rounding = np.minimum(terms * (ROW_ROUNDING / TOLERANCE), self._natural)
-        return (self._misses(sweep) / np.maximum(units, rounding)).max(axis=0)
+        misses = self._misses(sweep)
+        absolute = misses / np.maximum(self._absolute, rounding)
+        relative = self._beyond_floors(sweep, misses) / np.maximum(terms, self._least_terms)
+        return np.maximum(absolute, relative).max(axis=0)
+
+    def _beyond_floors(self, sweep: Sweep, misses: Floats) -> Floats:
+        """The misses, less what they would lose if the variables on their floors could vanish."""
+        if not self._floors.any():
+            return misses
+        move = below_floors(sweep.x, self._floors)
+        change = sweep.tangents(move)[sweep.evaluator.graph.top.forms][self._rows] * self._scale
+        change[~np.isfinite(change)] = 0.0
+        return unexplained(misses, np.array([-change, change]))
 
     def violation(self, sweep: Sweep) -> float:
         """The worst. Where its exact value cannot matter, this gives a quicker upper bound."""

@@ -10,12 +10,11 @@ import numpy as np
 from ..algebra.violation import ROW_ROUNDING
 from ..numerics.arrays import Floats, largest, renumber
 from ..numerics.lu import SquareSystem
+from ..problem import TRACE
 from .first_order import FirstOrder
 
 #: The Newton step that remains may be this many times the tolerance, beside a variable's value.
 ALLOWANCE = 100.0
-#: A value below this share of its natural size counts as that large, since it may be meant as 0.
-TRACE = 1e-3
 #: Near a root of any multiplicity, a step cuts the residual to below 1 / e. Along an asymptote such
 #: as that of a smoothed minimum, which has no root, it only halves it.
 NEARER = 0.4

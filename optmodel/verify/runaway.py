@@ -10,13 +10,12 @@ import numpy as np
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import Bools, Floats, largest, scatter
-from ..problem import INFINITE, STEADY, Problem
+from ..problem import FAR_OUT, INFINITE, STEADY, Problem
 
 #: Far along a path, rounding alone violates a row by this share of the size of its terms.
 PATH_ROUNDING = 1e-11
-#: A path must end at infinity or this many natural sizes away, in a variable or the objective.
-FAR_OUT = 1e12
-#: A smaller natural size counts as this much there. It may come from a start such as 1e-30.
+#: At the end of a path, a smaller natural size counts as this much.
+#: It may come from a start such as 1e-30.
 LEAST_SIZE = 1e-6
 #: A straight path is followed on, by these multiples of its last step.
 BEYOND = tuple(10.0 ** (5 * k) for k in range(1, 13))

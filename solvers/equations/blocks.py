@@ -13,8 +13,9 @@ from optmodel import Problem, Run
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, scatter, total
 from optmodel.numerics.structure import Part, triangular_stages
+from optmodel.problem import TRACE
 
-from .newton import TRACE, Move, Newton
+from .newton import Move, Newton
 
 #: A stage is solved when its residuals are this share of their terms.
 SOLVED = 1e-8
@@ -74,4 +75,5 @@ def _solved(part: Problem, run: Run, report: Callable[[Move], None]) -> Floats:
     if not math.isfinite(total(start.rows) + total(start.jacobian())) or holds(start):
         return start.x
     newton = Newton(part, run, start)
-    return newton.at.x if newton.solve(holds, report) else newton.best.x
+    root = next(filter(holds, newton.candidates(report)), None)
+    return (root or newton.best).x

@@ -12,7 +12,8 @@ Each variable stops short of its own bound, so one blocked variable does not hol
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from time import perf_counter
 from typing import NamedTuple
 
@@ -21,9 +22,11 @@ import numpy as np
 from optmodel import Problem, Run
 from optmodel.algebra.functions import Evaluation
 from optmodel.algebra.units import Sizes
+from optmodel.algebra.violation import below_floors, floors, unexplained
 from optmodel.numerics.arrays import Floats, Pattern, largest, scatter, total
 from optmodel.numerics.lu import SquareSystem
 from optmodel.numerics.saddle import SaddleSystem
+from optmodel.problem import FAR_OUT, TRACE
 
 from ..parts.stall import StallWatch
 
@@ -32,29 +35,41 @@ from ..parts.stall import StallWatch
 
 #: A variable keeps at least this share of its distance from a bound, until the residual is smaller.
 CLEARANCE = 1e-2
-#: A value, or a row's terms, below this share of its size is measured as if it were that large.
-TRACE = 1e-3
-#: What a step is cut by, and the shortest share of Newton's step that is taken.
-BACKTRACK, SHORTEST = 0.4, 1e-3
-#: A step must gain this share of what it promises. It may raise the residual by the second factor.
-SUFFICIENT, GROWTH = 0.1, 1e3
-#: A step that the bounds change by more than this share must lower the residual itself.
-BENT = 0.3
+#: A rejected step is cut to this share.
+BACKTRACK = 0.4
+#: The shortest share of Newton's step that is taken.
+SHORTEST_STEP = 1e-3
+#: A step must gain this share of what it promises.
+SUFFICIENT_GAIN = 0.1
+#: A step along Newton's own path may raise the residual by this factor.
+RESIDUAL_GROWTH = 1e3
+#: A step that the bounds change by more than this share has left that path.
+OFF_PATH = 0.3
 #: The method has stalled if this many steps have not halved the residual or the step.
-PATIENCE = 25
-#: Beyond this many natural sizes, a residual may fall only because the terms beside it explode.
-FAR_OUT = 1e12
-#: The first damping over the squared residual, what changes it, and its limits.
-FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING, MOST_DAMPING = 1e-3, 10.0, 1e-14, 1e6
+STALL_STEPS = 25
+#: The damping of the first least-squares step, over the squared residual.
+FIRST_DAMPING = 1e-3
+#: The damping rises by this factor after a rejected step, and falls by it after a good one.
+DAMPING_FACTOR = 10.0
+LEAST_DAMPING = 1e-14
+MOST_DAMPING = 1e6
 #: How often a least-squares step is solved again, with the variables that bounds stopped held.
-PASSES = 3
+BOUND_PASSES = 3
 #: Whatever `tol` allows, steps go on while they shrink, down to this relative length. They are
 #: cheap by then, and a flowsheet's balances are expected to close.
-ACCURATE = 1e-10
+FINAL_STEP = 1e-10
 #: A residual this small beside its terms is rounding.
-EXACT = 1e-15
+ROUNDING = 1e-15
 #: Undamped steps that may follow an accepted point. Broyden's banded system needs six.
 POLISHING_STEPS = 8
+
+
+class Steps(Enum):
+    """Which steps an iteration takes."""
+
+    DAMPED = auto()  # Newton's where it passes the monotonicity test, and else least squares
+    LEAST_SQUARES = auto()
+    FULL = auto()  # Newton's, as far as the functions are defined
 
 
 class Move(NamedTuple):
@@ -65,12 +80,21 @@ class Move(NamedTuple):
     error: float
 
 
+class Linearisation(NamedTuple):
+    """The equations at a point, with each variable measured in its size there."""
+
+    at: Evaluation
+    sizes: Floats
+    jacobian: Floats
+    row_sizes: Floats
+    rounding: Floats
+
+
 class Newton:
     """The iteration on one problem, whose objective plays no part.
 
     Attributes:
-        at: The last iterate.
-        best: The one with the least residual.
+        best: The iterate with the least residual.
         least: That residual, beside the rows' sizes.
     """
 
@@ -79,14 +103,15 @@ class Newton:
         problem: Problem,
         run: Run,
         start: Evaluation,
+        steps: Steps = Steps.DAMPED,
         sizes: Sizes | None = None,
-        cautious: bool = False,
     ) -> None:
-        """Without `sizes`, all are 1. If it is `cautious`, every step is a least-squares one."""
-        self.problem, self.run, self._cautious = problem, run, cautious
-        self.at = self.best = start
-        self.least = math.inf
+        """Without `sizes`, all are 1."""
+        self.problem, self.run, self._steps = problem, run, steps
+        self.best, self.least = start, math.inf
         self._natural = sizes or Sizes(np.ones(problem.n), np.ones(problem.m), 1.0)
+        self._floors = floors(problem.lower, problem.upper, self._natural.variables)
+        self._tolerated = run.options.feas_tol * abs(problem.functions.output_scale[1:])
         self._rows, self._columns = rows, columns = problem.functions.jacobian_pattern
         self._equal = equal = problem.row_lower == problem.row_upper
         self._square: SquareSystem | None = None
@@ -96,96 +121,105 @@ class Newton:
             self._square = SquareSystem(place, columns[self._in_square], problem.n)
         self._least_squares: SaddleSystem | None = None
         self._damping = FIRST_DAMPING
+        self._linearise(start)
 
-    def solve(self, accepts: Callable[[Evaluation], bool], report: Callable[[Move], None]) -> bool:
-        """Iterate until `accepts` takes a point that looks like a root. False after a stall."""
-        tol, watch = self.run.options.tol, StallWatch(PATIENCE)
-        error = previous = before = math.inf
+    def candidates(self, report: Callable[[Move], None]) -> Iterator[Evaluation]:
+        """Iterate until a stall. Yields each iterate that looks like a root, and the last one."""
+        options, watch = self.run.options, StallWatch(STALL_STEPS)
+        error = last_error = last_residual = math.inf
         while True:
-            self._linearise()
-            residual = largest(self._residual / self._row_sizes)
+            here = self._here
+            residual = largest(self._residual / here.row_sizes)
             if residual < self.least:
-                self.least, self.best = residual, self.at
-            short = error <= min(tol, ACCURATE) or previous / 2 < error <= tol
+                self.least, self.best = residual, here.at
+            short = error <= min(options.tol, FINAL_STEP) or last_error / 2 < error <= options.tol
             # An equation that only tends to 0 would lead the point on for ever.
-            slow = SUFFICIENT * before < residual <= self.run.options.feas_tol
-            settled = short or slow or residual <= EXACT
-            before = residual
-            if settled and accepts(self.at):
-                return True
-            if largest(self._sizes / self._natural.variables) < FAR_OUT:
+            slow = SUFFICIENT_GAIN * last_residual < residual <= options.feas_tol
+            settled = short or slow or residual <= ROUNDING
+            if settled:
+                yield here.at
+            # Far out, a residual may fall only because the terms beside it explode.
+            if largest(here.sizes / self._natural.variables) < FAR_OUT:
                 watch.note("residual", residual, share=0.5)
                 watch.note("step", error, share=0.5)
-            move = None
-            if residual and not watch.stalled:
-                move = (None if self._cautious else self._newton_step()) or self._damped_step()
+            move = self._step() if residual and not watch.stalled else None
             if move is None:
-                return not settled and accepts(self.at)
+                if not settled:
+                    yield here.at
+                return
             watch.count()
-            self.at, previous, error = move.at, error, move.error
+            last_residual, last_error, error = residual, error, move.error
             report(move)
+            self._linearise(move.at)
 
     def polished(self) -> Evaluation | None:
-        """Where undamped steps come to rest, if they do, and if that is not the last iterate.
+        """Where undamped steps come to rest, if they do. This ends the iteration.
 
         On an ill-conditioned system a residual of rounding's size can lie far from the root, and
         the way there passes through large ones, which no damped step would accept.
         """
-        start, problem = self.at, self.problem
-        found = None
+        problem = self.problem
         for taken in range(POLISHING_STEPS):
-            if not self._factor():
+            if (square := self._factored()) is None:
                 break
-            assert self._square is not None
-            step = -self._square.solve(problem.excess(self.at.rows)[self._equal])
-            at_rest = self._relative(step, self.at) <= ACCURATE
-            x = self.at.x + step * self._sizes
+            at = self._here.at
+            step = -square.solve(problem.excess(at.rows)[self._equal])
+            at_rest = self._relative(step, at) <= FINAL_STEP
+            x = at.x + step * self._here.sizes
             if (at_rest and not taken and not self._residual.any()) or (problem.clip(x) != x).any():
                 break
-            self.at = problem.functions.at(x)
-            if not math.isfinite(total(self.at.rows)):
+            at = problem.functions.at(x)
+            if not math.isfinite(total(at.rows)):
                 break
-            self._linearise()
+            self._linearise(at)
             if at_rest:
-                found = self.at
-                break
-        if found is None and self.at is not start:
-            self.at = start
-            self._linearise()
-        return found
+                return at
+        return None
 
     def multipliers(self) -> Floats | None:
         """The y with J' y = grad f, on a square system that is regular at the last iterate."""
-        if not self._factor():
+        if (square := self._factored()) is None:
             return None
-        assert self._square is not None
         y = np.zeros(self.problem.m)
-        y[self._equal] = self._square.solve_transposed(self.at.gradient() * self._sizes)
+        y[self._equal] = square.solve_transposed(self._here.at.gradient() * self._here.sizes)
         return y
 
-    def _linearise(self) -> None:
-        at = self.at
-        self._sizes = np.maximum(abs(at.x), self._natural.variables)
-        self._jacobian = at.jacobian() * self._sizes[self._columns]
-        terms = scatter(self._rows, abs(self._jacobian), self.problem.m)
-        self._row_sizes = np.maximum(terms, TRACE * self._natural.rows)
-        changes = abs(self._jacobian * (at.x / self._sizes)[self._columns])
-        self._noise = EXACT * scatter(self._rows, changes, self.problem.m)
+    def _linearise(self, at: Evaluation) -> None:
+        sizes = np.maximum(abs(at.x), self._natural.variables)
+        jacobian = at.jacobian() * sizes[self._columns]
+        terms = scatter(self._rows, abs(jacobian), self.problem.m)
+        changes = abs(jacobian * (at.x / sizes)[self._columns])
+        self._here = Linearisation(
+            at,
+            sizes,
+            jacobian,
+            np.maximum(terms, TRACE * self._natural.rows),
+            ROUNDING * scatter(self._rows, changes, self.problem.m),
+        )
         self._residual = self._residual_at(at)
+        self._regular: bool | None = None  # not known until the Jacobian is factored
 
     def _residual_at(self, at: Evaluation) -> Floats:
-        """Without what is only rounding. A step to remove that would disturb the rows of traces."""
-        excess = self.problem.excess(at.rows)
-        return excess * (abs(excess) > self._noise)
+        """Without what no step can remove: rounding, and what variables on their floors leave.
 
-    def _factor(self) -> bool:
-        if self._square is None:
-            return False
-        self.run.check_limits()
-        began = perf_counter()
-        regular = self._square.factor(self._jacobian[self._in_square])
-        self.run.spent("factorisation", began, "factorisations")
-        return regular
+        A step that tried would disturb the other rows, and the iterates would go round in a circle.
+        """
+        here, excess = self._here, self.problem.excess(at.rows)
+        counts = abs(excess) > here.rounding
+        if self._floors.any() and (move := below_floors(at.x, self._floors) / here.sizes).any():
+            change = scatter(self._rows, here.jacobian * move[self._columns], self.problem.m)
+            left = abs(unexplained(excess, change))
+            counts &= (left > here.rounding) | (abs(excess) > self._tolerated)
+        return excess * counts
+
+    def _factored(self) -> SquareSystem | None:
+        """The factors of the Jacobian, if it is square and regular."""
+        if self._square is not None and self._regular is None:
+            self.run.check_limits()
+            began = perf_counter()
+            self._regular = self._square.factor(self._here.jacobian[self._in_square])
+            self.run.spent("factorisation", began, "factorisations")
+        return self._square if self._regular else None
 
     def _trial(self, step: Floats) -> Evaluation | None:
         """The functions after a step in units of the sizes, or None if they are undefined."""
@@ -195,10 +229,11 @@ class Newton:
         return at if math.isfinite(total(at.rows)) else None
 
     def _stopped(self, step: Floats) -> Floats:
-        problem, x = self.problem, self.at.x
-        share = min(CLEARANCE, largest(self._residual / self._row_sizes))
+        """The point after a step, with each variable stopped short of its own bound."""
+        problem, here = self.problem, self._here
+        share, x = min(CLEARANCE, largest(self._residual / here.row_sizes)), here.at.x
         low, high = (bound + share * (x - bound) for bound in (problem.lower, problem.upper))
-        return np.fmin(np.fmax(x + step * self._sizes, low), high)  # no bound gives NaN
+        return np.fmin(np.fmax(x + step * here.sizes, low), high)  # no bound gives NaN
 
     def _differentiable(self, at: Evaluation) -> bool:
         began = perf_counter()
@@ -207,46 +242,50 @@ class Newton:
         return finite
 
     def _norm(self, at: Evaluation) -> float:
-        return float(np.linalg.norm(self._residual_at(at) / self._row_sizes))
+        return float(np.linalg.norm(self._residual_at(at) / self._here.row_sizes))
 
     def _relative(self, step: Floats, at: Evaluation) -> float:
-        return largest(step * self._sizes / np.maximum(abs(at.x), TRACE * self._natural.variables))
+        values = np.maximum(abs(at.x), TRACE * self._natural.variables)
+        return largest(step * self._here.sizes / values)
+
+    def _step(self) -> Move | None:
+        move = None if self._steps is Steps.LEAST_SQUARES else self._newton_step()
+        return move if move or self._steps is Steps.FULL else self._damped_step()
 
     def _newton_step(self) -> Move | None:
-        if not self._factor():
+        """The monotonicity test: with the same factors, the next step would be shorter."""
+        if (square := self._factored()) is None:
             return None
-        assert self._square is not None
-        step = -self._square.solve(self._residual[self._equal])
-        size, before = float(np.linalg.norm(step)), self._norm(self.at)
+        here, step = self._here, -square.solve(self._residual[self._equal])
+        size, before = float(np.linalg.norm(step)), self._norm(here.at)
         length = 1.0
-        while length >= SHORTEST and math.isfinite(size):
+        while length >= SHORTEST_STEP and math.isfinite(size):
             at = self._trial(length * step)
             if at is not None:
-                left = self._square.solve(self._residual_at(at)[self._equal])
-                nearer = np.linalg.norm(left) <= (1 - SUFFICIENT * length) * size
+                left = square.solve(self._residual_at(at)[self._equal])
+                nearer = np.linalg.norm(left) <= (1 - SUFFICIENT_GAIN * length) * size
                 # The test speaks of Newton's own path. Off it, steps could go round in a circle.
-                bent = np.linalg.norm((at.x - self.at.x) / self._sizes - length * step)
-                growth = GROWTH if bent <= BENT * length * size else 1.0
-                if nearer and self._norm(at) < growth * before and self._differentiable(at):
+                bent = np.linalg.norm((at.x - here.at.x) / here.sizes - length * step)
+                growth = RESIDUAL_GROWTH if bent <= OFF_PATH * length * size else 1.0
+                good = nearer and self._norm(at) < growth * before
+                if (good or self._steps is Steps.FULL) and self._differentiable(at):
                     return Move(at, length, self._relative(left, at))
             length *= BACKTRACK
         return None
 
     def _damped_step(self) -> Move | None:
         """The damping follows the squared residual down (Yamashita and Fukushima 2001)."""
-        before = self._norm(self.at)
+        before = self._norm(self._here.at)
         while self._damping <= MOST_DAMPING and before**2 > 0:  # a tiny residual squares to 0
             step, promised = self._least_squares_step(max(self._damping * before**2, LEAST_DAMPING))
             at = self._trial(step) if promised < before else None
             gain = -1.0 if at is None else (before - self._norm(at)) / (before - promised)
-            if at is not None and gain > SUFFICIENT**2 and self._differentiable(at):
+            if at is not None and gain > SUFFICIENT_GAIN**2 and self._differentiable(at):
                 if gain > 0.5:
                     self._damping = max(self._damping / DAMPING_FACTOR, LEAST_DAMPING)
                 error = max(self._relative(step, at) * self._norm(at) / before, self._norm(at))
                 return Move(at, 1.0, error)
-            self._damping = max(
-                DAMPING_FACTOR * self._damping, DAMPING_FACTOR * LEAST_DAMPING / before**2
-            )
+            self._damping = DAMPING_FACTOR * max(self._damping, LEAST_DAMPING / before**2)
         return None
 
     def _least_squares_step(self, damping: float) -> tuple[Floats, float]:
@@ -254,25 +293,25 @@ class Newton:
 
         Variables that it takes past a bound stop short, and the others make up for them.
         """
-        problem, rows, columns = self.problem, self._rows, self._columns
-        n, m = problem.n, problem.m
+        here, rows, columns = self._here, self._rows, self._columns
+        n, m = self.problem.n, self.problem.m
         if self._least_squares is None:
             none = Pattern(rows[:0], rows[:0])
             self._least_squares = SaddleSystem(n, m, none, Pattern(rows, columns))
         system = self._least_squares
         counted = self._equal | (self._residual != 0)
-        jacobian = self._jacobian * (counted / self._row_sizes)[rows]
+        jacobian = here.jacobian * (counted / here.row_sizes)[rows]
         diagonal = np.concatenate((np.ones(n), np.full(m, -damping)))
         free, step = np.ones(n, bool), np.zeros(n)
-        left = residual = self._residual / self._row_sizes
-        for _ in range(PASSES):
+        left = residual = self._residual / here.row_sizes
+        for _ in range(BOUND_PASSES):
             self.run.check_limits()
             began = perf_counter()
             system.load(0.0, jacobian * free[columns])
             system.factor(diagonal, 0 * diagonal)
             wanted = step + free * system.solve(np.concatenate((np.zeros(n), -left)))[:n]
             self.run.spent("factorisation", began, "factorisations")
-            allowed = (self._stopped(wanted) - self.at.x) / self._sizes
+            allowed = (self._stopped(wanted) - here.at.x) / here.sizes
             blocked = free & (abs(allowed - wanted) > TRACE * largest(wanted))
             if not blocked.any():
                 break

@@ -124,7 +124,9 @@ def test_the_figures_of_a_run(tmp_path):
         "|  |  | POUNCE | 3 | 0 | 1 | 0 |  |  |",
     ]
     page = report.filled("A <!-- figures: large -->\nstale\n<!-- end of figures --> Z", runs)
-    assert "| 4 of 22 | POUNCE | 2 / 3 | 1 / 0 | 1 / 0 | 0.50 |\n\n<!-- end of figures --> Z" in page
+    assert (
+        "| 4 of 22 | POUNCE | 2 / 3 | 1 / 0 | 1 / 0 | 0.50 |\n\n<!-- end of figures --> Z" in page
+    )
     assert "stale" not in page
     assert figures.draw_profiles(runs, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

@@ -153,5 +153,5 @@ def test_steps_that_only_lead_further_out_are_no_progress():
     )
     newton = Newton(problem, run, problem.functions.at(problem.start.x))
     with np.errstate(all="ignore"):
-        assert not newton.solve(lambda at: False, moves.append)
-    assert len(moves) < 50 and newton.at.x[0] > 1e12
+        *_, last = newton.candidates(moves.append)
+    assert len(moves) < 50 and last.x[0] > 1e12
