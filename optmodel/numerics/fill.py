@@ -5,12 +5,13 @@ qdldl orders, allocates and factors in one call, so its cost has to be known bef
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ProblemTooLargeError
+from . import accelerator
 from .arrays import Ints
 
 #: The most entries in a sparse factor. Each takes 16 bytes, and as much again while it is read.
@@ -20,8 +21,9 @@ MAX_FILL = 150_000_000
 #: half as long again at 2e8.
 SUPERNODAL = 1e8
 #: An envelope mostly takes several times the multiplications of a good order: 8 on a square grid.
-#: rslab's analysis is worth avoiding, since it reserves about 60 kB of addresses for each unknown.
 ENVELOPE_EXCESS = 4
+#: A row is dense if it has this many times the root of the order in entries, as in AMD.
+DENSE_ROW = 10
 
 
 class Triangle(NamedTuple):
@@ -39,10 +41,10 @@ class Triangle(NamedTuple):
 
 
 class Analysis(NamedTuple):
-    """rslab's order of elimination for a pattern, and the multiplications that it takes."""
+    """The multiplications that a pattern's factor takes, and rslab's order if it gave one."""
 
     triangle: Triangle
-    symbolic: Any
+    symbolic: accelerator.Symbolic | None
     operations: float
 
 
@@ -56,24 +58,28 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
     entries, operations = _envelope(rows, columns, order)
     if entries <= MAX_FILL and operations <= ENVELOPE_EXCESS * SUPERNODAL:
         return None
-    import rslab
-
-    rslab.set_threads(1)
-
     triangle = Triangle.of(rows, columns, order)
     pattern = sp.csc_matrix((np.ones(len(rows)), triangle.rows, triangle.starts), (order, order))
-    symbolic = rslab.analyze(pattern, path="ldlt", ordering="amd", force_accept=True)
-    if symbolic.factor_nnz > MAX_FILL:
+    symbolic = accelerator.analyse(pattern)
+    entries, operations = _counted(triangle) if symbolic is None else symbolic[1:]
+    if entries > MAX_FILL:
         raise ProblemTooLargeError(
             f"The Newton matrix (order {order}) is too interconnected: its factor would hold "
-            f"{symbolic.factor_nnz:.2g} entries, and the limit is {MAX_FILL:.2g}. "
+            f"{entries:.2g} entries, and the limit is {MAX_FILL:.2g}. "
             "Coarsen the model, or split it."
         )
-    if symbolic.factor_nnz**1.5 <= SUPERNODAL:  # even if it were one dense block
-        return None
-    width, height = np.array(symbolic.front_dims, float).T
-    operations = float((height**3 - (height - width) ** 3).sum() / 3)
-    return Analysis(triangle, symbolic, operations) if operations > SUPERNODAL else None
+    costly = min(operations, entries**1.5) > SUPERNODAL  # the second is for one dense block
+    return Analysis(triangle, symbolic, operations) if costly else None
+
+
+def _counted(triangle: Triangle) -> tuple[float, float]:
+    """The entries and multiplications in minimum degree order, from feral's column counts."""
+    import feral
+
+    starts, rows, _ = triangle
+    pattern = feral.CscMatrix(len(starts) - 1, starts, rows, np.ones(len(rows)))
+    counts = np.asarray(feral.analyze(pattern, ordering="amd").col_counts, float)
+    return float(counts.sum()), float(counts @ counts)
 
 
 def _envelope(rows: Ints, columns: Ints, order: int) -> tuple[float, float]:
@@ -82,7 +88,7 @@ def _envelope(rows: Ints, columns: Ints, order: int) -> tuple[float, float]:
 
     graph = sp.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (order, order))
     graph = graph + graph.T
-    dense = np.diff(graph.indptr) > 10 * np.sqrt(order)
+    dense = np.diff(graph.indptr) > DENSE_ROW * np.sqrt(order)
     if dense.all():
         return order**2 / 2, order**3 / 3
     if dense.any():

@@ -55,7 +55,7 @@ class GramSystem:
         values[self._diagonal] += diagonal
         values[self._border] = self._border_values * np.sqrt(weights[self._border_columns])
         values[self._corner] = -1.0
-        return factors.factor(values, count=not factors.operations) >= 0
+        return factors.factor(values) >= 0
 
     def solve(self, rhs: Floats) -> Floats:
         if not len(self._corner):

@@ -2,8 +2,8 @@
 
 LAPACK takes small and dense matrices. qdldl takes sparse ones, and is the quickest while the
 factor is light. rslab takes those with a costly factor. Neither of those two can put off a tiny
-pivot, so feral takes over where they prove inaccurate. Each runs on one thread, and gives the same
-result every time.
+pivot, so feral takes over where they prove inaccurate, and wherever rslab fails. Each runs on one
+thread, and gives the same result every time.
 """
 
 from __future__ import annotations
@@ -19,13 +19,18 @@ import qdldl
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
+from . import accelerator
 from .arrays import Floats, Ints, total
 from .fill import Analysis, Triangle, check_fill
 
 #: Up to this order LAPACK is quicker than the mere call of a sparse code.
 ALWAYS_DENSE = 150
-#: LAPACK and rslab do about this many operations in the time that qdldl does one.
-DENSE_ADVANTAGE, SUPERNODAL_ADVANTAGE = 8, 6
+#: LAPACK does about this many operations in the time that qdldl does one.
+DENSE_ADVANTAGE = 8
+#: The same for rslab.
+SUPERNODAL_ADVANTAGE = 6
+#: Up to this order, feral takes a few milliseconds.
+CHEAP_ORDER = 3000
 #: feral takes this many times as long as qdldl, on power flow.
 PIVOTING_COST = 9
 #: The largest order of a dense matrix: two copies take 2.3 GB.
@@ -40,7 +45,8 @@ class Factorisation(Protocol):
 
     def factor(self, values: Floats, count: bool = True) -> int:
         """Factor the matrix with this upper triangle. The number of negative pivots, or -1 if
-        one is zero or undefined. Without `count`, 0 may stand for any number."""
+        one is zero or undefined. Without `count`, which is for a matrix that is known to have
+        factors, the answer may be 0 in any case."""
 
     def solve(self, rhs: Floats) -> Floats: ...
 
@@ -123,33 +129,6 @@ class SparseLDL(_Sparse):
         return np.full(len(rhs), np.nan) if self._solver is None else self._solver.solve(rhs)
 
 
-class SupernodalLDL(_Sparse):
-    """rslab: dense kernels on blocks of columns, with pivoting inside each block only."""
-
-    pivots = False
-
-    def __init__(self, rows: Ints, columns: Ints, order: int, analysis: Analysis) -> None:
-        super().__init__(rows, columns, order)
-        self._analysis = analysis
-        self._factors: Any = None
-        self.operations = analysis.operations / SUPERNODAL_ADVANTAGE
-
-    def factor(self, values: Floats, count: bool = True) -> int:
-        self._hold(values)
-        self._factors = None  # frees it before the next is made
-        if not math.isfinite(total(values)):
-            return -1
-        try:
-            self._factors = self._analysis.symbolic.factor(values[self._analysis.triangle.source])
-        except (RuntimeError, ValueError):
-            return -1
-        _, negative, zero = self._factors.inertia
-        return -1 if zero else int(negative)
-
-    def solve(self, rhs: Floats) -> Floats:
-        return np.full(len(rhs), np.nan) if self._factors is None else self._factors.solve(rhs)
-
-
 class _PerThread(threading.local):
     """feral's solvers by owner. One may be neither used nor freed by another thread."""
 
@@ -185,9 +164,12 @@ class PivotingLDL(_Sparse):
         self._factored_by = None
         if not math.isfinite(total(values)):
             return -1
-        if self._owner not in _FERAL.solvers:
-            _FERAL.solvers[self._owner] = feral.Solver(parallel=False)
         starts, rows, source = self._triangle
+        if self._owner not in _FERAL.solvers:
+            # Its own choice may be a matching (MC64) at every factorisation: on the power flow of
+            # 2,869 buses that takes 0.18 s in all, against 0.06 s, for the same residual.
+            scaling = "auto" if len(starts) <= CHEAP_ORDER else "infnorm"
+            _FERAL.solvers[self._owner] = feral.Solver(parallel=False, scaling=scaling)
         matrix = feral.CscMatrix(len(starts) - 1, starts, rows, values[source])
         try:
             status, inertia = _FERAL.solvers[self._owner].factor(matrix)
@@ -204,6 +186,47 @@ class PivotingLDL(_Sparse):
         if self._factored_by is None:
             return np.full(len(rhs), np.nan)
         return _FERAL.solvers[self._owner].solve(rhs)
+
+
+class SupernodalLDL(_Sparse):
+    """rslab: dense kernels on blocks of columns, with pivoting inside each block only.
+
+    From the moment that rslab fails, feral stands in for it.
+    """
+
+    def __init__(self, rows: Ints, columns: Ints, order: int, analysis: Analysis) -> None:
+        super().__init__(rows, columns, order)
+        self._pattern = rows, columns, order
+        self._analysis = analysis
+        self._factors: accelerator.Numeric | None = None
+        self._stand_in = None if analysis.symbolic else PivotingLDL(*self._pattern)
+        self.pivots = self._stand_in is not None
+        self.operations = analysis.operations / SUPERNODAL_ADVANTAGE
+
+    def factor(self, values: Floats, count: bool = True) -> int:
+        self._hold(values)
+        self._factors = None  # frees it before the next is made
+        triangle, symbolic, _ = self._analysis
+        if self._stand_in is None and symbolic is not None:
+            if not math.isfinite(total(values)):
+                return -1
+            self._factors = accelerator.factor(symbolic, values[triangle.source])
+        if self._factors is None:
+            return self._by_feral().factor(values)
+        return -1 if self._factors.zero else self._factors.negative
+
+    def solve(self, rhs: Floats) -> Floats:
+        if self._factors is not None:
+            if (solution := accelerator.solve(self._factors, rhs)) is not None:
+                return solution
+            self._factors = None
+            self._by_feral().factor(self._upper.data.copy())
+        return np.full(len(rhs), np.nan) if self._stand_in is None else self._stand_in.solve(rhs)
+
+    def _by_feral(self) -> PivotingLDL:
+        if self._stand_in is None:
+            self._stand_in, self.pivots = PivotingLDL(*self._pattern), True
+        return self._stand_in
 
 
 def dense_is_quicker(order: int, sparse_operations: float) -> bool:

@@ -11,8 +11,10 @@ from ..stopping import check_deadline
 from . import ldl
 from .arrays import Floats, Pattern, distinct, largest, scatter, total
 
-#: Iterative refinement stops at this relative residual, or after this many rounds.
-REFINED, REFINEMENTS = 1e-10, 3
+#: Iterative refinement stops at this relative residual, as Ipopt's `residual_ratio_max` has it.
+REFINED = 1e-10
+#: The most rounds of refinement. Factors that need more are better replaced.
+REFINEMENTS = 3
 #: A factorisation of this many sparse operations takes some tens of milliseconds.
 COSTLY = 1e7
 #: A refined solve is accurate if it leaves no more than this share of its right side.
@@ -22,8 +24,6 @@ CONTRACTION = 1e-2
 #: Further padding of the two blocks. It keeps power flow from the pivoting code, which is nine
 #: times slower there. Refinement cannot take it out of a design of experiments, which moves on.
 STEADYING = 1e-6, -1e-7
-#: Up to this order, the pivoting code takes a few milliseconds.
-CHEAP_ORDER = 3000
 #: How many patterns a workspace keeps: the solver's, and the verifier's if that differs.
 KEPT = 2
 
@@ -83,7 +83,7 @@ class SaddleSystem:
     def small(self) -> bool:
         """Whether it is dense, or so small that even a factorisation that pivots costs little."""
         order = self.n + self.m
-        return isinstance(self._factors, ldl.DenseLDL) or (self.pivots and order <= CHEAP_ORDER)
+        return isinstance(self._factors, ldl.DenseLDL) or (self.pivots and order <= ldl.CHEAP_ORDER)
 
     @property
     def pivots(self) -> bool:
@@ -114,7 +114,7 @@ class SaddleSystem:
         ):
             self._factors = ldl.DenseLDL(self._rows, self._columns, len(diagonal))
         self._given = diagonal, padding
-        self._needed = needed or len(diagonal) <= CHEAP_ORDER
+        self._needed = needed or len(diagonal) <= ldl.CHEAP_ORDER
         negative = self._factor()
         while not (negative == self.m or self._last_resort or self._trustworthy(negative)):
             negative = self._steadier()

@@ -1,3 +1,4 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from optmodel import ProblemTooLargeError
-from optmodel.numerics import fill, ldl
+from optmodel import OptmodelWarning, ProblemTooLargeError
+from optmodel.numerics import accelerator, fill, ldl
 from optmodel.numerics.arrays import Pattern, total
+from optmodel.numerics.gram import GramSystem
 from optmodel.numerics.lanczos import largest_eigenpair
 from optmodel.numerics.saddle import SaddleSystem
 
@@ -50,6 +52,46 @@ def test_the_pivoting_factors_serve_any_thread():
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(factors.factor, values).result() == 1
     assert_allclose(factors.solve(np.array([2.0, 6.0])), [3, 1])
+
+
+class Panic(BaseException):
+    """What a Rust library raises is no `Exception`."""
+
+
+def broken_rslab(stage):
+    """The library, but for one stage at which it panics."""
+
+    def proxy(real):
+        class Proxy:
+            def __getattr__(self, name):
+                if name == stage:
+                    raise Panic(name)
+                found = getattr(real, name)
+                if name in ("analyze", "factor"):
+                    return lambda *given, **named: proxy(found(*given, **named))
+                return found
+
+        return Proxy()
+
+    return None if stage == "import" else proxy(pytest.importorskip("rslab"))
+
+
+@pytest.mark.parametrize("stage", ["import", "set_threads", "analyze", "factor", "solve"])
+def test_a_costly_factor_needs_no_rslab(monkeypatch, stage):
+    monkeypatch.setattr(accelerator, "_failures", [])
+    monkeypatch.setitem(sys.modules, "rslab", broken_rslab(stage))
+    with pytest.warns(OptmodelWarning, match="rslab failed") as caught:
+        for _ in range(2):
+            test_a_costly_factor_is_supernodal_and_right(monkeypatch)
+        test_fill_is_refused_only_where_no_order_avoids_it(monkeypatch)
+    assert len(caught) == 1
+
+
+def test_a_zero_pivot_of_a_gram_matrix_is_reported_at_any_factorisation():
+    n = 400
+    system = GramSystem(sp.vstack([sp.eye(n), sp.eye(1, n)]))  # the first row comes twice
+    assert system.factor(np.ones(n), np.full(n + 1, 1e-3))
+    assert not system.factor(np.ones(n), np.full(n + 1, 1e-20))
 
 
 def test_a_costly_factor_is_supernodal_and_right(monkeypatch):
