@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..numerics.arrays import Floats, Ints, Pattern, renumber
+from ..numerics.libraries import sp
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
 from .graph import Graph

@@ -17,9 +17,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..numerics.arrays import Bools, Floats, Ints, renumber, spread, starts_of
+from ..numerics.libraries import sp
 from ..stopping import check_deadline
 from .operators import Operator
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..numerics.arrays import Floats
+from ..numerics.libraries import sp
 from .symbolic import Algebra, Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
 
 #: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.

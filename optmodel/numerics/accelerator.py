@@ -11,10 +11,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import OptmodelWarning
 from .arrays import Floats
+from .libraries import sp
 
 T = TypeVar("T")
 #: Why rslab is no longer called in this process. Empty while it works.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.linalg.blas import dasum
+
+from .libraries import blas, sp
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -37,7 +37,7 @@ def largest(values: NDArray[Any]) -> float:
 
 def total(values: Floats) -> float:
     """The 1-norm. It is finite only if every entry is."""
-    return dasum(values) if 0 < len(values) < SHORT_SUM else float(abs(values).sum())
+    return blas.dasum(values) if 0 < len(values) < SHORT_SUM else float(abs(values).sum())
 
 
 def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:

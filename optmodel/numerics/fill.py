@@ -8,11 +8,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import ProblemTooLargeError
 from . import accelerator
 from .arrays import Ints
+from .libraries import sp
 
 #: The most entries in a sparse factor. Each takes 16 bytes, and as much again while it is read.
 MAX_FILL = 150_000_000

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from . import ldl
 from .arrays import Floats, LinearMap, distinct, spread
+from .libraries import sp
 
 #: A column with more entries than this would fill the product, and borders it instead.
 DENSE_COLUMN = 60

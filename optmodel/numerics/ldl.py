@@ -15,13 +15,11 @@ import weakref
 from typing import Any, Protocol
 
 import numpy as np
-import qdldl
-import scipy.sparse as sp
-from scipy.linalg import blas, lapack
 
 from . import accelerator
 from .arrays import Floats, Ints, total
 from .fill import Analysis, Triangle, check_fill
+from .libraries import blas, lapack, sp
 
 #: Up to this order LAPACK is quicker than the mere call of a sparse code.
 ALWAYS_DENSE = 150
@@ -106,12 +104,14 @@ class SparseLDL(_Sparse):
     """qdldl: a fixed fill-reducing order and no pivoting, which suits a quasidefinite matrix."""
 
     pivots = False
-    _solver: qdldl.Solver | None = None
+    _solver: Any = None
 
     def factor(self, values: Floats, count: bool = True) -> int:
         self._hold(values)
         try:
             if self._solver is None:
+                import qdldl
+
                 self._solver = qdldl.Solver(self._upper, upper=True)
             else:
                 self._solver.update(self._upper, upper=True)  # silent on a zero pivot

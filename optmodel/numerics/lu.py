@@ -6,10 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg import lapack
 
 from .arrays import Floats, Ints, total
+from .libraries import lapack, sp
 
 #: Up to this order LAPACK is quicker than SuperLU.
 ALWAYS_DENSE = 100

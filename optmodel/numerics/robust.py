@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg import lapack
 
 from .arrays import Bools, Floats, Ints, largest, scatter
 from .gram import GramSystem
+from .libraries import lapack, sp
 
 #: A residual beyond this begins to lose its weight: a factor of ten, in logarithms.
 AGREEMENT = math.log(10.0)

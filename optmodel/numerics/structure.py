@@ -6,9 +6,9 @@ from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .arrays import Ints
+from .libraries import sp
 
 
 class Part(NamedTuple):

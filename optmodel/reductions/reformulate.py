@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..algebra.evaluator import Evaluator, Sweep
 from ..algebra.graph import Graph, Terms
 from ..algebra.operators import ABS, IDENTITY, MAXIMUM, QUOTIENT, SQRT, SQUARE
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, everything
 from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
+from ..numerics.libraries import sp
 from ..problem import NEARLY_ZERO, Point, Problem
 from .base import Reduction, extended, leading
 from .definitions import Definitions

@@ -12,12 +12,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from pyomo.core import Block, Constraint, ExternalFunction, Objective, Suffix
 
 from ..algebra.external import External
 from ..errors import ModelError, OptmodelError, ProblemTooLargeError
 from ..numerics.arrays import Floats
+from ..numerics.libraries import sp
 
 #: With up to this many inputs a dense Hessian costs little, and we rely on no sparsity pattern.
 DENSE_INPUTS = 20

@@ -7,7 +7,6 @@ which decide most models: the signs of compositions, and the Hessians of quadrat
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..algebra.analysis import plainly_nonlinear, polynomial_degrees, pressed_rows
 from ..algebra.convexity import Prover, is_convex
@@ -19,6 +18,7 @@ from ..algebra.symbolic import Algebra, add, scaled
 from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, largest, scatter
+from ..numerics.libraries import sp
 from ..problem import Problem
 from ..reductions import Reduction
 

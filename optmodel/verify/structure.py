@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..numerics.arrays import Floats, Ints
+from ..numerics.libraries import sp
 from ..numerics.structure import Part, singular_parts
 from ..problem import Problem
 from ..result import Diagnosis, Finding

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from optmodel import Problem, Run
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Floats, scatter, total
+from optmodel.numerics.libraries import sp
 from optmodel.numerics.structure import Part, triangular_stages
 from optmodel.problem import TRACE
 

@@ -13,10 +13,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
+from optmodel.numerics.libraries import sp
 from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
