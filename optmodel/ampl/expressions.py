@@ -185,6 +185,15 @@ class Builder:
             rest = winners + rest[2 * len(winners) :]
         return rest[0]
 
+    def condition(self, body: Value, variable: int, low: float, high: float) -> Value:
+        """What is 0 if the body complements the variable between these bounds."""
+        above, below = minus(variable, low), minus(high, variable)
+        if low > -math.inf and high < math.inf:
+            return self.node(op.BOX_CONDITION, above, body, below)
+        if high < math.inf:
+            return self.node(op.CONDITION, below, scaled(-1.0, body))
+        return self.node(op.CONDITION, above, body) if low > -math.inf else body
+
     def positive_part(self, value: Value) -> Value:
         value = shared(value)
         return scaled(0.5, added(value, self.node(op.ABS, value)))

@@ -12,10 +12,6 @@ from .source import MalformedError, TextSource, shown
 
 #: The most variables, rows, objectives or defined variables.
 MOST_COMPONENTS = 20_000_000
-COMPLEMENTARITY = (
-    "It has complementarity conditions, which are not supported. "
-    "In Pyomo, apply TransformationFactory('mpec.simple_nonlinear') first."
-)
 _BYTE_ORDERS = {0: "=", 1: "<", 2: ">"}
 
 
@@ -72,9 +68,7 @@ def read_header(source: TextSource) -> Header:
         afford(count, what)
     if logical:
         raise UnsupportedModelError("It has logical constraints, which are not supported.")
-    nonlinear_rows, _, *complementary = counts(2, 4)
-    if any(complementary):
-        raise UnsupportedModelError(COMPLEMENTARITY)
+    nonlinear_rows, *_ = counts(2, 4)
     if nonlinear_rows > m:
         raise MalformedError(f"the header announces {nonlinear_rows:,} nonlinear rows of {m:,}")
     counts(2, 2)  # network rows are ordinary rows here

@@ -22,11 +22,14 @@ from ..numerics.arrays import Floats
 from ..problem import INFINITE, Names, Point, Problem, SpecialSet
 from ..stopping import check_deadline
 from .expressions import Builder, Value, added, shared
-from .header import COMPLEMENTARITY, Header, read_header
+from .header import Header, read_header
 from .source import BOUND_FIELDS, BinarySource, MalformedError, Source, TextSource, contents
 
 #: What a suffix belongs to, and the flag of one whose values are real.
 VARIABLES, ROWS, OBJECTIVES, PROBLEM, REAL = 0, 1, 2, 3, 4
+#: The flags of a complementarity row for the bounds of its variable that take part.
+LOWER = 1
+UPPER = 2
 _USED_SUFFIXES = ("scaling_factor", "ipopt_zL_in", "ipopt_zU_in", "sosno", "ref")
 
 
@@ -88,6 +91,8 @@ class _Segments:
         self.seen: set[tuple[str, int]] = set()
         self.nonlinear: dict[tuple[str, int], Value] = {}
         self.maximised: dict[int, bool] = {}
+        #: For each row that complements a variable: which of its bounds count, and that variable.
+        self.conditions: dict[int, tuple[int, int]] = {}
         #: For "J" and "G": the row or objective, the variable and the weight of each term.
         self.linear: dict[str, tuple[list[int], list[int], list[float]]] = {
             key: ([], [], []) for key in "JG"
@@ -169,14 +174,17 @@ class _Segments:
 
     def _bounds(self, key: str) -> None:
         source = self.source
-        lower = []
+        lower: list[float] = []
         upper = []
         source.fields("")
         self._claim(key)
         for _ in range(self.sizes[key]):
             kind = source.key()
             if kind == "5" and key == "r":
-                raise UnsupportedModelError(COMPLEMENTARITY)
+                self._note_condition(len(lower))
+                lower.append(0.0)
+                upper.append(0.0)
+                continue
             if kind not in BOUND_FIELDS:
                 raise MalformedError(f"expected a kind of bound, 0 to 4, and found {kind!r}")
             numbers = source.fields(BOUND_FIELDS[kind])
@@ -187,6 +195,25 @@ class _Segments:
             lower.append(low if low > -INFINITE else -math.inf)
             upper.append(high if high < INFINITE else math.inf)
         self.bounds[key] = np.array([lower, upper], float)
+
+    def _note_condition(self, row: int) -> None:
+        ends, variable = self.source.fields("ii")
+        if not (0 <= ends <= LOWER | UPPER and 1 <= variable <= self.header.variables):
+            raise MalformedError(f"'5 {ends} {variable}' names no variable that a row complements")
+        self.conditions[row] = ends, variable - 1
+
+    def _state_conditions(self) -> None:
+        """Make each row that complements a variable the residual of that condition."""
+        rows, columns, weights = self.linear["J"]
+        bodies = {row: [self.nonlinear.get(("C", row), 0.0)] for row in self.conditions}
+        for k, row in enumerate(rows if bodies else ()):
+            if row in bodies:
+                bodies[row].append((weights[k], columns[k] + 1))
+                weights[k] = 0.0
+        for row, (ends, j) in self.conditions.items():
+            low, high = self.bounds["b"][:, j].tolist()
+            low, high = low if ends & LOWER else -math.inf, high if ends & UPPER else math.inf
+            self.nonlinear["C", row] = self.builder.condition(added(*bodies[row]), j + 1, low, high)
 
     def _start(self, key: str) -> None:
         (count,) = self.source.fields("i")
@@ -246,6 +273,7 @@ class _Segments:
         rows = _names(f"{stub}.row", (m, m + header.objectives))
         row_names = rows[:m] if rows else Names(m, "c{}".format)
         goal_name = None if goal < 0 else rows[m + goal] if rows[m:] else f"o{goal}"
+        self._state_conditions()
         outputs = [("O", goal), *(("C", i) for i in range(m))]
         graph = self.builder.graph(
             [self.nonlinear.get(key, 0.0) for key in outputs], self._linear_terms(goal)

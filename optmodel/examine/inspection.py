@@ -16,6 +16,7 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..plugin import choice, registry
 from ..problem import Problem
 from ..reductions import reformulate
+from ..reductions.branches import recognised
 from ..result import NaturalSizes
 from ..verify.convexity import proved_convex
 
@@ -40,7 +41,7 @@ def inspect(problem: Problem) -> dict[str, Any]:
         gradient, jacobian = at.gradient(), at.jacobian_matrix()
         values = np.concatenate(([at.objective], at.rows))
         findings = list(_findings(problem, degrees, values, gradient, jacobian))
-        convex = proved_convex(reformulate(problem))
+        convex = proved_convex(reformulate(recognised(problem)))
         unproved = problem.unproved & (not convex)
     sense = "minimise" if problem.sense > 0 else "maximise"
     return {

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import ModelError
 from ..result import NaturalSizes
+from ..translate.conditions import Condition
 from ..translate.reader import Reading
 
 
@@ -31,7 +32,8 @@ def set_scaling_factors(model: Any, overwrite: bool = False) -> NaturalSizes:
         raise ModelError("The model's 'scaling_factor' is not a Suffix: give it another name.")
     scalable = (problem.lower < problem.upper) & ~problem.discrete
     sizes = [(reading.inputs[j], variables[j]) for j in scalable.nonzero()[0].tolist()]
-    sizes += zip(reading.constraints, rows, strict=True)
+    named = zip(reading.constraints, rows, strict=True)
+    sizes += [(row, size) for row, size in named if not isinstance(row, Condition)]
     if problem.has_objective:
         sizes.append((reading.survey.objective, objective))
     given = reading.survey.exported("scaling_factor")

@@ -14,18 +14,23 @@ from ..algebra.functions import Functions
 from ..algebra.graph import Draft, Graph, Terms
 from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
-from ..result import Outcome, Result
+from ..reductions.branches import as_choices, recognised
+from ..result import Outcome, Result, Step
 from ..stopping import Halt, Stop, deadline, no_deadline, stop_of
+from ..verify.branches import BranchVerifier
 from ..verify.mixed import MixedVerifier
 from ..verify.verdict import Conclusion
 from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, ipopt, registry
+from .choices import needs_choices, restated
 from .continuous import iterate_continuous
 from .log import Log, OpenLog
 from .options import Options, resolve
+from .piecewise import iterate_piecewise, takes_branches
 from .run import PROOF_SECONDS, Run
 from .solver import Solver
+from .stages import for_user
 
 #: A solver stops itself at its first iterate past the time limit. Any work is cut off this much
 #: later, which leaves a small model the time to have its last point verified.
@@ -86,17 +91,21 @@ def solve_with(
     if options.obj_scaling_factor < 0:
         problem = replace(problem, sense=-problem.sense)
         options = replace(options, obj_scaling_factor=1.0)
-    # A global search takes no reduction: its subproblems do.
-    judge, prepare, iterate = (
-        (MixedVerifier, Chain, _iterate_whole)
-        if solver.gives_bound(problem)
-        else (Verifier, reformulate, iterate_continuous)
-    )
+    judge: type[Verifier] = Verifier
+    iterate: Callable[[Solver, Verifier, Run], Outcome] = iterate_continuous
     with np.errstate(all="ignore"), deadline(started + options.time_limit + GRACE_SECONDS):
         outcome, columns = None, solver.columns
         try:
             solver.check(problem, name)
-            columns, smooth = solver.log_columns(problem, options), prepare(problem)
+            problem = recognised(problem)
+            if needs_choices(solver, problem):
+                arguments = streams, started, workspace, open_log
+                return _solve_by_choices(solver, name, problem, options, *arguments)
+            columns = solver.log_columns(problem, options)
+            if solver.gives_bound(problem):  # it takes no reduction: its subproblems do
+                smooth, judge, iterate = Chain(problem), MixedVerifier, _iterate_whole
+            elif takes_branches(solver, name, options, smooth := reformulate(problem)):
+                judge, iterate = BranchVerifier, iterate_piecewise
         except (Halt, KeyboardInterrupt) as halt:
             outcome, smooth = Outcome(stop_of(halt)), Chain(problem)
         log = open_log(streams if options.print_level else (), columns)
@@ -136,6 +145,24 @@ def solve_with(
         sizes=sizes,
     )
     return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
+
+
+def _solve_by_choices(
+    solver: Solver, name: str, problem: Problem, options: Options, *arguments: Any
+) -> Solved:
+    """A global search, in which a condition or a maximum is a choice between two branches."""
+    chain, history = as_choices(problem), list[Step]()
+    solved = solve_with(
+        solver, name, chain.reduced, for_user(options, problem, history), *arguments
+    )
+    with no_deadline():
+        result = replace(restated(solved.result, chain, options), history=history)
+    # The sets say that there are no duals, as with any other discrete choice.
+    sets = [
+        s._replace(variables=s.variables[s.variables < problem.n])
+        for s in chain.reduced.special_sets
+    ]
+    return solved._replace(result=result, problem=replace(problem, special_sets=sets))
 
 
 def _conclude(verifier: Verifier, run: Run, outcome: Outcome) -> tuple[Outcome, Conclusion]:

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..algebra.analysis import BoxAnalysis
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, times
 from ..numerics.arrays import Bools, Floats, Ints, scatter, sum_of_others
+from ..numerics.libraries import sp
 from ..problem import Problem
 
 #: A bound that the row implies to this relative accuracy counts as implied.
@@ -49,6 +49,8 @@ class Definitions:
         graph = self.box.graph
         plain = np.zeros(graph.sources, bool)
         plain[1 : graph.base] = ~self.problem.discrete
+        for special in self.problem.special_sets:
+            plain[special.variables + 1] = False
         reached = self.box.influence(self.equal * ANY)
         form, source, _ = graph.terms.take(slice(graph.top.terms.start))
         plain[source[reached[graph.feeds[form]] != ZERO]] = False

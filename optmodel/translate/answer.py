@@ -13,6 +13,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from ..collector import collector_paused
 from ..numerics.arrays import Floats
 from ..problem import Point, Problem
+from .conditions import Condition
 from .reader import Reading
 
 Pairs = Iterable[tuple[Any, float]]
@@ -55,7 +56,10 @@ class Answer:
         return ((v, int(x) if v.is_integer() and x.is_integer() else x) for v, x in pairs)
 
     def duals(self) -> Pairs:
-        return zip(self.constraints, self._solution().y.tolist(), strict=True)
+        pairs = zip(self.constraints, self._solution().y.tolist(), strict=True)
+        if self.constraints and type(self.constraints[-1]) is Condition:
+            return (pair for pair in pairs if type(pair[0]) is not Condition)
+        return pairs
 
     def reduced_costs(self) -> Pairs:
         return self._by_variable(self._solution().z)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
+from pyomo.repn import generate_standard_repn
 
 from ..algebra import operators as op
 from ..algebra.external import External
@@ -23,6 +25,8 @@ _RULES: dict[op.Operator, Callable[..., Any]] = {
     **dict.fromkeys((op.WHOLE_POWER, op.NEGATIVE_POWER, op.FRACTIONAL_POWER), lambda p, u: u**p),
     op.ABS: lambda p, u: abs(u),
     op.MAXIMUM: lambda p, a, b: pyo.Expr_if(a >= b, a, b),
+    op.CONDITION: lambda p, a, b: complements(a >= 0, b >= 0),
+    op.BOX_CONDITION: lambda p, above, f, below: _between(above, f, below),
     op.NEGATIVE_TEST: lambda p, u: pyo.Expr_if(u < 0, 1, 0),
     op.NONPOSITIVE_TEST: lambda p, u: pyo.Expr_if(u <= 0, 1, 0),
     op.ZERO_TEST: lambda p, u: pyo.Expr_if(u == 0, 1, 0),
@@ -36,6 +40,7 @@ _RULES: dict[op.Operator, Callable[..., Any]] = {
 def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
     """A new model with variables `x` and constraints `rows`, indexed by name, and `objective`.
 
+    Complementarity conditions, if there are any, are in `conditions`.
     It starts at the problem's start. Multipliers and scaling factors are left behind.
     """
     m = pyo.ConcreteModel()
@@ -55,9 +60,15 @@ def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
         m.objective = pyo.Objective(expr=goal, sense=sense)
     keys = _keys(problem.row_names)
     m.rows = pyo.Constraint(keys)
+    if conditions := [
+        key for key, body in zip(keys, bodies, strict=True) if isinstance(body, tuple)
+    ]:
+        m.conditions = Complementarity(conditions)
     for i, (key, body) in enumerate(zip(keys, bodies, strict=True)):
         low, high = _finite(problem.row_lower[i]), _finite(problem.row_upper[i])
-        if low is not None or high is not None:
+        if isinstance(body, tuple):
+            m.conditions[key] = body
+        elif low is not None or high is not None:
             m.rows[key] = (body, low) if low == high else (low, body, high)
     for k, special in enumerate(problem.special_sets):
         members = [x[j] for j in special.variables]
@@ -65,6 +76,12 @@ def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
         sos = pyo.SOSConstraint(rule=lambda m, ordered=ordered: ordered, sos=special.level)
         m.add_component(f"sos_{k}", sos)
     return m
+
+
+def _between(above: Any, f: Any, below: Any) -> Any:
+    """The condition of x - l, f and u - x."""
+    width = generate_standard_repn(above + below).constant
+    return complements(pyo.inequality(0, above, width), f)
 
 
 def _keys(names: Sequence[str]) -> list[Any]:

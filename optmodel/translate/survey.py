@@ -12,6 +12,7 @@ from pyomo.core.kernel.block import IBlock
 
 from ..errors import ModelError, UnsupportedModelError
 from . import kernel
+from .conditions import Condition, marked_constraint
 from .grey_box import GreyBox
 
 _GDP = "apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
@@ -22,14 +23,16 @@ _ADVICE = {
     "Disjunct": _GDP,
     "DerivativeVar": _DAE,
     "Integral": _DAE,
-    "Complementarity": "apply TransformationFactory('mpec.simple_nonlinear') first",
     "LogicalConstraint": "apply TransformationFactory('core.logical_to_linear') first",
     "Arc": "apply TransformationFactory('network.expand_arcs') first",
 }
 
 
 class Survey(NamedTuple):
-    """The active objective (or None), constraints, suffixes (outer ones first) and SOS."""
+    """The active objective (or None), constraints, suffixes (outer ones first) and SOS.
+
+    The constraints end with a `Condition` for each complementarity, made anew by each survey.
+    """
 
     objective: Any
     constraints: list[Any]
@@ -61,6 +64,7 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
         )
     objectives: list[Any] = []
     constraints: list[Any] = []
+    conditions: list[Condition] = []
     special_sets: list[Any] = []
     grey_boxes: list[GreyBox] = []
     suffixes = []
@@ -71,8 +75,12 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
         if id(block) in seen:  # a Reference holds it too
             continue
         seen.add(id(block))
+        if (marked := marked_constraint(block)) is not None:
+            conditions.append(Condition(block))
         for component in block.component_map(active=True).values():
             kind = component.ctype
+            if component is marked:  # its bounds are a placeholder for the condition
+                continue
             if kind is Constraint:
                 constraints += _active(component)
                 referenced |= component.is_reference()
@@ -84,6 +92,10 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
                 special_sets += _active(component)
             elif kind is Suffix:
                 suffixes.append(component)
+            elif kind.__name__ == "Complementarity":
+                members = _active(component)
+                conditions += [Condition(m) for m in members if marked_constraint(m) is None]
+                blocks += members
             elif kind.__name__ == "ExternalGreyBoxBlock":
                 for member in _active(component):
                     grey_boxes.append(GreyBox(member))
@@ -91,6 +103,7 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
             elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
                 _refuse(component)
     constraints = _distinct(constraints) if referenced else constraints
+    constraints += conditions
     return _distinct(objectives), constraints, suffixes, _distinct(special_sets), grey_boxes
 
 

@@ -417,13 +417,8 @@ class Walk:
         if isinstance(e, relational_expr.NotEqualExpression):
             return self._node(op.ZERO_TEST, (_Call(op.ZERO_TEST, (difference(*e.args),)),))
         if isinstance(e, numeric_expr.MaxExpression | numeric_expr.MinExpression):
-            best, *others = e.args
-            for other in others:
-                order = (
-                    (other, best) if isinstance(e, numeric_expr.MaxExpression) else (best, other)
-                )
-                best = _Call(op.BRANCH, (_less(*order, strict=False), best, other))
-            return self._node(op.IDENTITY, (best,))
+            largest = isinstance(e, numeric_expr.MaxExpression)
+            return self._node(op.IDENTITY, (_extreme(e.args, largest),))
         if isinstance(e, numeric_expr.ExternalFunctionExpression):
             return self._external(e)
         raise BadExpressionError(e, unsupported=True)
@@ -514,6 +509,14 @@ def root_of(draft: Draft, form: int) -> int:
     while parents[form] >= 0:
         form = int(draft.terms.form[draft.terms.source == draft.inputs + 1 + parents[form]][0])
     return form
+
+
+def _extreme(terms: Sequence[Any], largest: bool) -> Any:
+    """By a tournament, so that the graph stays shallow."""
+    if len(terms) == 1:
+        return terms[0]
+    a, b = _extreme(terms[: len(terms) // 2], largest), _extreme(terms[len(terms) // 2 :], largest)
+    return _Call(op.BRANCH, (_less(*((b, a) if largest else (a, b)), strict=False), a, b))
 
 
 def _less(a: Any, b: Any, strict: bool) -> _Call:

@@ -296,7 +296,6 @@ def test_a_fault_is_placed_and_explained(read, old, new, cause):
     ("old", "new", "what"),
     [
         (b" 4 3 1 3 0", b" 4 3 1 3 0 1", "logical constraints"),
-        (b"1 1e+05", b"5 1 2", "mpec.simple_nonlinear"),
         (b"C0", b"F0 1 -1 h_steam\nC0", "imported function 'h_steam'"),
         (b"o54", b"o74", "alldiff"),
     ],

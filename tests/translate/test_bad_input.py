@@ -88,7 +88,7 @@ def derivative(m):
 
 
 def complementarity(m):
-    m.either = Complementarity(expr=complements(m.x[0] >= 0, m.x[1] >= 0))
+    m.either = Complementarity(expr=complements(m.x[0] >= 0, m.x[1]))
 
 
 def special_ordered_set(m):
@@ -124,7 +124,7 @@ def zero_scale(m):
         (variable_range, UnsupportedModelError, "'budget' holds a variable"),
         (disjunction, UnsupportedModelError, "'site.*gdp.bigm"),
         (derivative, UnsupportedModelError, "'speed'.*dae.collocation"),
-        (complementarity, UnsupportedModelError, "'either'.*mpec"),
+        (complementarity, ModelError, "'either' has 1 finite bound, and needs two"),
         (special_ordered_set, UnsupportedModelError, "'one'.*outer_approx"),
         (logic, UnsupportedModelError, "'rule_of_thumb'"),
         (zero_scale, ModelError, r"scaling_factor of 'c\[1\]'"),

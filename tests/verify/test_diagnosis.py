@@ -172,8 +172,8 @@ def test_an_empty_domain_names_the_row_and_the_operator():
     assert values(m) == [0]
 
 
-def test_a_kink_is_named():
-    m = build([0.3], lambda x: pyo.Expr_if(x >= 1, x - 1, 2 - 2 * x))
+def test_a_jump_is_named():
+    m = build([0.3], lambda x: pyo.Expr_if(x >= 1, x - 1, 3 - 2 * x))
     results = solve(m)
     assert results.solver.termination_condition == "feasible"
     assert results.details.diagnosis.cause == "kink"

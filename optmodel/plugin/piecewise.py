@@ -1,0 +1,337 @@
+"""Run a solver for smooth problems on one with kinks, conditions or switches.
+
+1. Without conditions, try the model as written: its optimum may lie at no kink.
+2. Guess a branch, by a penalty on the pairs, or by Newton's method if there is no objective.
+3. Solve that branch, so that its conditions hold exactly.
+4. Ask the verifier about the branches that meet there. If one leads down, go on from step 3.
+
+docs/methods/kinks.md explains them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algebra.functions import Evaluation
+from ..errors import UnsupportedModelError
+from ..numerics.arrays import Bools, Floats, largest
+from ..problem import Point, Problem
+from ..reductions import Chain, reformulate
+from ..reductions.branches import Lifting, has_branches
+from ..reductions.pairs import condition_rows
+from ..reductions.reformulate import kinks_within, second_sides
+from ..reductions.regions import Region, Switches
+from ..result import Outcome, Stop
+from ..verify.branches import (
+    SWITCH_TIE,
+    BranchVerifier,
+    Lead,
+    Meeting,
+    Piece,
+    Solution,
+    tied_switches,
+    value_of,
+    worth,
+)
+from ..verify.first_order import FirstOrder
+from ..verify.verifier import Verifier
+from .options import Options
+from .run import Run
+from .solver import Solver
+from .stages import Stage, Watch
+
+#: The penalties on p'q, in natural sizes. A small first one lets the objective choose the sides.
+PENALTIES = (1.0, 10.0, 100.0, 1e4, 1e6)
+#: The sides are taken as chosen when the smaller one of each pair is below this share of its size.
+CHOSEN = 1e-5
+#: The iterations that a guess may take, and those of a branch, which starts near its optimum.
+GUESS_ITERATIONS = 500
+BRANCH_ITERATIONS = 100
+#: The most regions that are tried in the search for a feasible one.
+MOST_REGIONS = 8
+#: A point keeps this share of its size away from a jump, so that rounding cannot take it across.
+JUMP_MARGIN = 1e-7
+#: The model as written is given up after this many iterates that meet a kink and gain nothing.
+KINKED_ITERATES = 12
+#: An iterate gains if it lowers the violation, or the objective, by this share.
+GAIN = 0.02
+#: A point is clearly better if it gains this many times the tolerance.
+CLEARLY = 100.0
+
+
+def takes_branches(solver: Solver, name: str, options: Options, smooth: Chain) -> bool:
+    """Whether there are branches, and the solver may be given the rows that they need."""
+    if not has_branches(smooth.reduced):
+        return False
+    if options.modern and solver.preparation(options).reformulate:
+        return True
+    for row in condition_rows(smooth.original)[:1].tolist():
+        title = name if options.modern else f"{name}:{options.preset}"
+        raise UnsupportedModelError(
+            f"'{title}' cannot obey the complementarity condition "
+            f"'{smooth.original.row_names[row]}'. Use 'auglag' with its default preset."
+        )
+    return False
+
+
+def iterate_piecewise(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
+    """The outcome, in terms of the reformulated problem."""
+    assert isinstance(verifier, BranchVerifier)
+    return _Search(solver, verifier, run).outcome()
+
+
+class _KinkWatch:
+    """Notices iterates that zigzag across a kink, or creep up to one."""
+
+    def __init__(self, problem: Problem, feasibility: float) -> None:
+        self._problem, self._feasibility = problem, feasibility
+        self._kinks, self._switches = kinks_within(problem), Switches(problem)
+        self._seconds, self._signs = second_sides(self._switches.graph, self._kinks)
+        count = len(self._kinks) + len(self._switches)
+        self._sides, self._crossings, self._widest = np.zeros((3, count))
+        self._violation = self._value = math.inf
+        self._kinked = 0
+
+    def __call__(self, at: Evaluation, violation: float) -> bool:
+        if at.sweep.evaluator is not self._problem.functions.evaluator:
+            return False
+        forms = at.sweep.forms
+        apart = forms[self._kinks] - self._signs * forms[self._seconds]
+        apart = np.append(apart, forms[self._switches.forms])
+        self._crossings += self._sides * apart < 0
+        self._sides, self._widest = np.sign(apart), np.fmax(self._widest, abs(apart))
+        met = (self._crossings > 1) | (abs(apart) <= SWITCH_TIE * self._widest)
+        value = self._problem.sense * float(at.sweep.outputs[0])
+        gains = self._feasibility < violation < (1 - GAIN) * self._violation
+        gains |= value + GAIN * abs(value) < self._value
+        self._violation, self._value = min(violation, self._violation), min(value, self._value)
+        self._kinked += not gains and bool(met.any() or self._switches.rounding.any())
+        return self._kinked >= KINKED_ITERATES
+
+
+class _Search:
+    def __init__(self, solver: Solver, verifier: BranchVerifier, run: Run) -> None:
+        self.solver, self.verifier, self.run = solver, verifier, run
+        self.problem = verifier.problem
+        self.switches = Switches(self.problem)
+        self._lifting: Lifting | None = None
+        self._divergence: Outcome | None = None
+
+    def outcome(self) -> Outcome:
+        problem, verifier = self.problem, self.verifier
+        x, written = problem.clip(problem.start.x), None
+        if not len(condition_rows(problem)):
+            watch = _KinkWatch(verifier.smooth.reduced, verifier.feasibility)
+            written = self._as_written(watch)
+            if self._is_final(written):
+                return written.outcome
+            self.run.note("Going on with each kink and switch as a choice of branches.")
+            x = x if written.verdict is None else written.check.x
+        piece = self._first_piece(x, written)
+        meeting = piece and self._descend(piece)
+        if self._divergence is not None:
+            return self._divergence
+        if meeting is not None and not _beaten(meeting.piece, written):
+            verifier.meeting = meeting
+            point = verifier.smooth.forward(self._user_point(meeting.piece))
+            if meeting.optimal:
+                return Outcome(Stop.CONVERGED, point)
+            if written is None or (meeting.jump and not _holds_up(written, meeting)):
+                return Outcome(Stop.STALLED, point)
+        if written is None:
+            return Outcome(Stop.STALLED)
+        if written.outcome.stop is Stop.STALLED and not self.switches.rounding.any():
+            self.run.note("Going back to the model as written.")
+            written = self._as_written(None)
+        final = meeting is None or _holds_up(written, meeting)
+        return written.outcome if final else Outcome(Stop.STALLED)
+
+    # Single runs.
+
+    def _as_written(self, watch: Watch | None) -> Solution:
+        stage = Stage(self.run, self.verifier, self.run.options.max_iter, watch)
+        return stage.solve(self.solver, self._offer)
+
+    def _is_final(self, written: Solution) -> bool:
+        if written.optimal:
+            values = self.switches.values(written.check.x)
+            return not (len(values) and tied_switches(self.switches, values, written.check).any())
+        if self.verifier.unbounded(written.outcome):
+            return True
+        return written.outcome.stop is Stop.INFEASIBLE and self.run.proved_infeasible()
+
+    def _solve(self, problem: Problem, iterations: int = BRANCH_ITERATIONS) -> Solution:
+        own = self.verifier
+        verifier = Verifier(reformulate(problem), own.tolerance, own.feasibility, own.workspace)
+        self.run.counts["smooth problems"] += 1
+        return Stage(self.run, verifier, iterations).solve(self.solver, self._offer)
+
+    def _offer(self, solution: Solution) -> None:
+        """Keep its point if it is the best so far on the model as written."""
+        point, smooth = solution.outcome.point, self.verifier.smooth
+        if point is None:
+            return
+        if solution.verifier is not self.verifier:
+            point = smooth.forward(self.problem.point(point.x[: self.problem.n]))
+        kept = point
+        self.run.keep(smooth.reduced.functions.at(kept.x), lambda: kept)
+
+    def _user_point(self, piece: Piece) -> Point:
+        return piece.lifting.backward(piece.solution.check.point)._replace(x=piece.check.x)
+
+    def _lifted(self, values: Floats) -> Lifting:
+        known = self._lifting
+        if known is None or not np.array_equal(known.region.values, values):
+            known = self._lifting = Lifting(Region(self.switches, values))
+        return known
+
+    # Step 2.
+
+    def _first_piece(self, x: Floats, written: Solution | None) -> Piece | None:
+        """A feasible branch: the first that is no worse than the point at hand, or the best."""
+        best = None
+        for lead in self._guesses(x, written is not None and written.feasible):
+            piece = self._settle(lead)
+            if self._divergence is not None:
+                return None
+            if piece is not None and (best is None or value_of(piece.check) < value_of(best.check)):
+                best = piece
+            if best is not None and not _beaten(best, written):
+                break
+        return best
+
+    def _guesses(self, x: Floats, feasible: bool) -> Iterator[Lead]:
+        values = self.switches.values(x)
+        lifting = self._lifted(values)
+        if feasible and not lifting.pairs.pairs.size:
+            yield Lead(values, x)
+            return
+        if not self.problem.has_objective and len(condition_rows(self.problem)):
+            self.run.note("Solving the conditions as equations.")
+            found = self._solve(lifting.pairs.as_equations(), GUESS_ITERATIONS)
+            if found.verdict is not None:
+                yield Lead(values, found.check.x[: self.problem.n])
+        yield from self._by_penalty(values, x)
+        yield Lead(values, x)
+
+    def _by_penalty(self, values: Floats, x: Floats) -> Iterator[Lead]:
+        """The branches that rising penalties choose, in the first region that is feasible."""
+        for _ in range(MOST_REGIONS):
+            lifting = self._lifted(values)
+            point, warm = lifting.lifted(x), False
+            for penalty in PENALTIES:
+                self.run.note(f"Choosing the branches by a penalty of {penalty:g}.")
+                problem = lifting.region.with_free_rounding(lifting.pairs.penalised(penalty))
+                found = self._solve(lifting.starting(problem, point, warm), GUESS_ITERATIONS)
+                if found.outcome.stop is Stop.DIVERGED:
+                    continue
+                if not found.feasible:
+                    break
+                point, warm = found.check.point, True
+                if largest(lifting.sides(point).min(axis=0)) <= CHOSEN or penalty == PENALTIES[-1]:
+                    yield self._lead(lifting, point)
+                    if not lifting.pairs.pairs.size:
+                        return
+            if warm or found.outcome.stop is not Stop.INFEASIBLE:
+                return
+            if not len(self.switches):
+                self.verifier.relaxation = found
+                return
+            if found.verdict is None:
+                return
+            x, values = found.check.x[: self.problem.n], _beyond(lifting.region, found.check)
+
+    def _lead(self, lifting: Lifting, point: Point) -> Lead:
+        x, values = lifting.backward(point).x, lifting.region.rounded(point)
+        same = np.array_equal(values, lifting.region.values)
+        return Lead(values, x, lifting.smaller(point) if same else None)
+
+    # Step 3.
+
+    def _settle(self, lead: Lead) -> Piece | None:
+        """The optimum of one branch, if the model as written allows that point."""
+        lifting = self._lifted(lead.values)
+        point = lifting.lifted(lead.x)
+        zero = lifting.smaller(point) if lead.zero is None else lead.zero
+        self.run.note("Solving one branch.")
+        branch = lifting.pairs.held(zero)
+        piece = self._piece(lifting, zero, lifting.starting(branch, point))
+        if piece is not None and len(self.switches) and not self._stands(piece):
+            inner = lifting.region.with_margin(branch, JUMP_MARGIN * piece.solution.check.row_sizes)
+            start = piece.solution.check.point
+            piece = self._piece(lifting, zero, lifting.starting(inner, start)) or piece
+        feasible = piece and piece.check.residuals.violation <= self.verifier.feasibility
+        return piece if feasible else None
+
+    def _stands(self, piece: Piece) -> bool:
+        return piece.agrees and piece.check.residuals.violation <= self.verifier.feasibility
+
+    def _piece(self, lifting: Lifting, zero: Bools, branch: Problem) -> Piece | None:
+        found, verifier = self._solve(branch), self.verifier
+        if found.outcome.stop is Stop.DIVERGED and found.outcome.point is not None:
+            ends = found.verifier.smooth.backward_path([*found.outcome.path, found.outcome.point.x])
+            *path, last = (
+                verifier.smooth.forward(self.problem.point(x)) for x in lifting.backward_path(ends)
+            )
+            outcome = Outcome(Stop.DIVERGED, last, [point.x for point in path])
+            self._divergence = outcome if verifier.unbounded(outcome) else None
+        if not found.feasible:
+            return None
+        point = self.problem.point(lifting.backward(found.check.point).x)
+        kept = verifier.smooth.forward(point)
+        self.run.keep(verifier.smooth.reduced.functions.at(kept.x), lambda: kept)
+        return Piece(lifting, zero, found, FirstOrder(self.problem, point, verifier.tolerance))
+
+    # Step 4.
+
+    def _descend(self, piece: Piece) -> Meeting:
+        """Go from branch to branch while the objective falls."""
+        while True:
+            meeting = Meeting(piece, self._solve)
+            if meeting.optimal and not self.problem.has_objective:
+                return meeting
+            pieces = filter(None, map(self._settle, meeting.leads()))
+            better = next((other for other in pieces if _supersedes(other, piece)), None)
+            if better is None or self._divergence is not None:
+                return meeting
+            piece = better
+
+
+def _beyond(region: Region, check: FirstOrder) -> Floats:
+    """The values of the switches, with those flipped whose rows are in conflict at this point."""
+    switches, values = region.switches, region.values
+    operands = switches.forms_with(check.x[: switches.problem.n], values)[switches.forms]
+    other, distance = switches.across(values, operands)
+    sizes = np.zeros(len(values))
+    sizes[region.live] = check.row_sizes[region.original.m : region.reduced.m]
+    return np.where(distance <= SWITCH_TIE * sizes, other, values)
+
+
+def _gain(new: FirstOrder, old: FirstOrder) -> bool:
+    return value_of(new) < value_of(old) - worth(old)
+
+
+def _supersedes(new: Piece, old: Piece) -> bool:
+    """Whether it is better, or as good and the first that is an optimum of its branch."""
+    sound = [piece.solution.optimal and piece.agrees for piece in (new, old)]
+    return _gain(new.check, old.check) or (
+        sound == [True, False] and not _gain(old.check, new.check)
+    )
+
+
+def _beaten(piece: Piece, written: Solution | None) -> bool:
+    """Whether the run on the model as written met a point that is clearly better.
+
+    One that is only just feasible may owe a gain to the tolerance.
+    """
+    if written is None or not written.feasible:
+        return False
+    return value_of(written.check) < value_of(piece.check) - CLEARLY * worth(piece.check)
+
+
+def _holds_up(written: Solution, meeting: Meeting) -> bool:
+    """Whether it is an optimum on which no branch has gained."""
+    return written.optimal and not _gain(meeting.piece.check, written.check)

@@ -1,0 +1,83 @@
+"""One solve as several runs of its solver, which share the limits, the log and the history."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+
+from ..algebra.functions import Evaluation
+from ..problem import Point, Problem
+from ..result import Outcome, Step, Stop, Tables
+from ..stopping import Halt, no_deadline
+from ..verify.branches import Solution
+from ..verify.verifier import Verifier
+from .continuous import iterate_continuous
+from .options import Options
+from .run import Run
+from .solver import Solver
+
+#: Sees each iterate with its violation, and says whether the stage should end.
+Watch = Callable[[Evaluation, float], bool]
+
+
+def for_user(options: Options, problem: Problem, history: list[Step]) -> Options:
+    """Options for an extension of the problem: the callback and the history see only its part."""
+
+    def record(step: Step) -> bool:
+        values = dict(islice(step.values.items(), problem.n))
+        duals = {name: step.duals[name] for name in problem.row_names}
+        step = replace(step, values=values, duals=duals)
+        if options.history:
+            history.append(step)
+        return bool(options.callback is not None and options.callback(step))
+
+    wanted = options.history or options.callback is not None
+    return replace(options, history=False, callback=record) if wanted else options
+
+
+class Stage(Run[Options]):
+    """A run on another problem, whose variables and rows begin with those of the whole run's."""
+
+    def __init__(
+        self, whole: Run, verifier: Verifier, iterations: int, watch: Watch | None = None
+    ) -> None:
+        options = for_user(whole.options, whole._verifier.problem, whole.progress.history)
+        limit = min(options.max_iter, whole.iterations + iterations)
+        super().__init__(verifier, replace(options, max_iter=limit), whole._log, whole._started)
+        self.counts, self.seconds, self.figures = whole.counts, whole.seconds, whole.figures
+        self.progress.iterations = whole.progress.iterations
+        self._whole, self._watch = whole, watch
+
+    def report(
+        self,
+        evaluation: Evaluation,
+        point: Callable[[], Point],
+        tables: Callable[[], Tables] = dict,
+        /,
+        **measures: float | str,
+    ) -> float:
+        self._whole.progress.iterations = self.progress.iterations + 1
+        violation = super().report(evaluation, point, tables, **measures)
+        if self._watch is not None and self._watch(evaluation, violation):
+            raise Halt(Stop.STALLED)
+        return violation
+
+    def solve(self, solver: Solver, offer: Callable[[Solution], object]) -> Solution:
+        """Run the solver. `offer` gets its best point, even if a limit ends the whole run."""
+        verifier, ended = self._verifier, None
+        try:
+            outcome = iterate_continuous(solver, verifier, self)
+        except Halt as halt:
+            outcome = Outcome(halt.stop)
+            spent = self.iterations >= self._whole.options.max_iter
+            if halt.stop.limited and (spent or halt.stop is not Stop.ITERATION_LIMIT):
+                ended = halt
+        except KeyboardInterrupt:
+            outcome, ended = Outcome(Stop.INTERRUPTED), Halt(Stop.INTERRUPTED)
+        with no_deadline():
+            outcome = self.close(outcome)
+            offer(Solution(verifier, outcome, None))
+        if ended is not None:
+            raise ended
+        return Solution(verifier, outcome, outcome.point and verifier.judge(outcome.point))
