@@ -50,31 +50,24 @@ def lines(
     header: Header, problem: Problem, result: Result, message: str, objective: int, rc: bool
 ) -> Iterator[str]:
     """The file. `objective` counts from 0, and `rc` asks for the suffix of that name."""
+    yield from filter(str.strip, message.splitlines())  # a blank line ends the message
+    yield ""
     point = result.point
     values = [] if point is None else point.x.tolist()
     # The multipliers of a discrete model would be those of one subproblem only.
     duals = point.y.tolist() if point is not None and problem.continuous else []
-    if not header.options:  # nothing then tells the reader that a part is absent
-        duals = duals or [0.0] * header.rows
-        values = values or problem.start.x.tolist() or [0.0] * header.variables
-    yield from without_suffixes(header, message, duals, values, objective, result_code(result))
+    if header.options:
+        tolerance = [] if header.tolerance is None else [header.tolerance]
+        sizes = problem.m, len(duals), problem.n, len(values)
+        count = len(header.options) + 2 * len(tolerance)
+        yield from map(str, ("Options", count, *header.options, *sizes, *tolerance))
+    else:  # nothing then tells the reader that a part is absent
+        duals, values = duals or [0.0] * problem.m, values or problem.start.x.tolist()
+    yield from map(repr, duals + values)
+    yield f"objno {objective} {result_code(result)}"
     for name, (kind, entries) in suffixes(problem, result).items():
         if entries and (rc or name != "rc"):
             yield f"suffix {kind | REAL} {len(entries)} {len(name) + 1} 0 0"
             yield name
             shift = objective if kind == OBJECTIVES else 0
             yield from (f"{index + shift} {float(value)!r}" for index, value in entries.items())
-
-
-def without_suffixes(
-    header: Header, message: str, duals: list[float], values: list[float], objective: int, code: int
-) -> Iterator[str]:
-    yield from filter(str.strip, message.splitlines())  # a blank line ends the message
-    yield ""
-    if header.options:
-        tolerance = [] if header.tolerance is None else [header.tolerance]
-        sizes = header.rows, len(duals), header.variables, len(values)
-        count = len(header.options) + 2 * len(tolerance)
-        yield from map(str, ("Options", count, *header.options, *sizes, *tolerance))
-    yield from map(repr, duals + values)
-    yield f"objno {objective} {code}"

@@ -16,22 +16,27 @@ def renamed(
     ours: Mapping[str, tuple[str, Parser]],
     ignored: Container[str],
 ) -> list[dict[str, Any]]:
-    """`ours` gives our name and the parser for each limit or gap. Of two with one name of ours in
-    a layer, the smaller holds. What is neither ours nor ignored passes unchanged."""
+    """The layers without the `ignored` options, which one warning lists.
+
+    `ours` gives our name and the parser for each limit or gap. None leaves our default. Of two
+    that have one name of ours in a layer, the smaller holds. Any other option passes unchanged.
+    """
     dropped = []
     translated = []
     for layer in layers:
-        kept = {}
+        kept: dict[str, Any] = {}
+        limits: dict[str, Any] = {}
         for name, given in layer.items():
-            if name in ours and given is not None:
+            if name in ours:
                 own_name, parse = ours[name]
-                value = parsed(name, parse, given)
-                kept[own_name] = min(value, parsed(name, parse, kept.get(own_name, value)))
-            elif name in ignored:
-                dropped += [] if given is None else [name]
-            elif name not in ours:
+                value = None if given is None else parsed(name, parse, given)
+                if value is not None:
+                    limits[own_name] = min(value, limits.get(own_name, value))
+            elif name not in ignored:
                 kept[name] = given
-        translated.append(kept)
+            elif given is not None:
+                dropped.append(name)
+        translated.append(kept | limits)
     warn_of_ignored(whose, dropped)
     return translated
 

@@ -244,3 +244,19 @@ def test_a_bad_option_file_is_named(ipopt, tmp_path):
         ipopt.solve(hs71(), options={"option_file_name": "mine.opt"})
     with pytest.warns(OptmodelWarning, match="absent.opt"):
         ipopt.solve(hs71(), options={"option_file_name": "absent.opt"})
+
+
+def test_a_silent_log_still_counts_its_iterations(ipopt):
+    results = NewFactory("ipopt").solve(hs71(), solver_options={"print_level": 0})
+    assert results.extra_info.iteration_count == results.details.iterations > 0
+
+
+@pytest.mark.parametrize("name", ["acceptable_toll", "limited_memory_max_histroy", "resto_"])
+def test_a_misspelt_option_is_refused(ipopt, name):
+    with pytest.raises(OptionError, match=f"no option '{name}'"):
+        ipopt.solve(hs71(), options={name: 1})
+
+
+def test_the_name_with_a_prefix_is_covered_and_no_other(ipopt):
+    assert pyo.SolverFactory("asl:ipopt").solve(hs71()).details.status == "optimal"
+    assert type(pyo.SolverFactory("asl:couenne")).__name__ == "ASL"

@@ -19,18 +19,18 @@ OPTION_FILE = "bonmin.opt"
 _PREFIX = "bonmin."
 
 
-def _count_or_none(given: Any) -> int:
-    """Bonmin reads 0 as no limit, for which its default is C's largest integer."""
-    return parsers.count(given) or 2**31 - 1
+def _unless_zero(parse: parsers.Parser) -> parsers.Parser:
+    """To Bonmin a limit of 0 is none, and a gap of 0 is its default, which has a tolerance."""
+    return lambda given: parse(given) or None
 
 
 _OURS: dict[str, tuple[str, parsers.Parser]] = {
     "bonmin.time_limit": ("time_limit", parsers.seconds),
-    "bonmin.allowable_fraction_gap": ("rel_gap", parsers.not_negative),
-    "bonmin.allowable_gap": ("abs_gap", parsers.not_negative),
+    "bonmin.allowable_fraction_gap": ("rel_gap", _unless_zero(parsers.not_negative)),
+    "bonmin.allowable_gap": ("abs_gap", _unless_zero(parsers.not_negative)),
     "bonmin.node_limit": ("max_iter", parsers.count),
-    "bonmin.iteration_limit": ("max_iter", _count_or_none),
-    "bonmin.solution_limit": ("solution_limit", _count_or_none),
+    "bonmin.iteration_limit": ("max_iter", _unless_zero(parsers.count)),
+    "bonmin.solution_limit": ("solution_limit", _unless_zero(parsers.count)),
 }
 #: The other options of Bonmin 1.8.8, in lower case.
 _IGNORED = frozenset(

@@ -10,8 +10,7 @@ import numpy as np
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
 from ...algebra.functions import Evaluation
-from ...ampl.reader import read_file, stub_of
-from ...ampl.solution import without_suffixes
+from ...ampl.reader import read_nl
 from ...numerics.arrays import Floats, Ints
 
 
@@ -22,12 +21,8 @@ class Evaluator:
     """
 
     def __init__(self, filename: str) -> None:
-        path = Path(filename)
-        self._stub = stub_of(path)
-        file = read_file(path if path.is_file() else Path(f"{filename}.nl"))
-        self._problem = file.problem
-        self._header = file.header
-        self._functions = file.problem.functions
+        self._problem = read_nl(filename if Path(filename).is_file() else f"{filename}.nl")
+        self._functions = self._problem.functions
         self._last: Evaluation | None = None
 
     def get_n_vars(self) -> int:
@@ -86,10 +81,6 @@ class Evaluator:
     def eval_hes_lag(self, x: Floats, lam: Floats, out: Floats, obj_factor: float = 1.0) -> None:
         weights = np.append(self._problem.sense * obj_factor, lam)
         out[:] = self._evaluate(x, lambda at: at.hessian(weights))
-
-    def finalize_solution(self, code: int, message: str, x: Floats, lam: Floats) -> None:
-        lines = without_suffixes(self._header, message, lam.tolist(), x.tolist(), 0, code)
-        Path(f"{self._stub}.sol").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
     def _evaluate(self, x: Floats, part: Callable[[Evaluation], Any]) -> Any:
         with np.errstate(all="ignore"):
