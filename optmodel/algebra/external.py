@@ -48,10 +48,14 @@ class External(Operator):
         return External, (self.name, self.callback, self.arity, self.box, self.curved)
 
     def _value(self, p: Floats, *operands: Floats) -> Floats:
-        return np.array([self._guarded(self.callback.value, np.concatenate(operands), ())], float)
+        """A call is one node as the model states it, but a reformulation may copy it."""
+        points = np.array(operands).T
+        return np.array([self._guarded(self.callback.value, at, ()) for at in points], float)
 
-    def _derivatives(self, p: Floats, z: Floats, *operands: Floats) -> tuple[float, ...]:
-        at = np.concatenate(operands)
+    def _derivatives(self, p: Floats, z: Floats, *operands: Floats) -> tuple[Floats, ...]:
+        return tuple(np.array([self._partials(at) for at in np.array(operands).T]).T)
+
+    def _partials(self, at: Floats) -> tuple[float, ...]:
         hessian = self._guarded(self.callback.hessian, at, (self.arity, self.arity))
         gradient = self._guarded(self.callback.gradient, at, (self.arity,))
         if hessian is None:

@@ -58,11 +58,12 @@ def lines(
     duals = point.y.tolist() if point is not None and problem.continuous else []
     if header.options:
         tolerance = [] if header.tolerance is None else [header.tolerance]
-        sizes = problem.m, len(duals), problem.n, len(values)
+        sizes = header.rows, len(duals), header.variables, len(values)
         count = len(header.options) + 2 * len(tolerance)
         yield from map(str, ("Options", count, *header.options, *sizes, *tolerance))
     else:  # nothing then tells the reader that a part is absent
-        duals, values = duals or [0.0] * problem.m, values or problem.start.x.tolist()
+        duals = duals or [0.0] * header.rows
+        values = values or problem.start.x.tolist() or [0.0] * header.variables
     yield from map(repr, duals + values)
     yield f"objno {objective} {result_code(result)}"
     for name, (kind, entries) in suffixes(problem, result).items():

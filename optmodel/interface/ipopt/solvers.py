@@ -20,6 +20,9 @@ from ..named import Named
 if TYPE_CHECKING:
     from .session import IpoptSession
 
+#: What the class of watertap-solvers 24.12 sets unless the user does.
+_WATERTAP_DEFAULTS: dict[str, Any] = {"constr_viol_tol": 1e-8}
+
 
 class AsIpopt(Named):
     """What all of Ipopt's interfaces share."""
@@ -130,7 +133,7 @@ class WaterTapIpopt(Ipopt):
     def _session(
         self, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]
     ) -> IpoptSession:
-        options = {"constr_viol_tol": 1e-8} | {k: v for layer in layers for k, v in layer.items()}
+        options = _WATERTAP_DEFAULTS | {k: v for layer in layers for k, v in layer.items()}
         ignored = [
             options.pop(f"ignore_{part}_scaling", False) for part in ("variable", "constraint")
         ]
