@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .examine.classify import Classification, classify_point
     from .examine.derivatives import DerivativeCheck, check_derivatives
     from .examine.sizes import set_scaling_factors
+    from .interface.own import register_solver
     from .interface.persistent import PersistentSolver
     from .interface.stand_in import stand_in_for
     from .plugin.options import Options, option
@@ -68,6 +69,7 @@ __all__ = [
     "option",
     "read_model",
     "read_nl",
+    "register_solver",
     "run_many",
     "set_scaling_factors",
     "solve_many",
@@ -84,6 +86,7 @@ _HOMES = {
     "examine.derivatives": ("DerivativeCheck", "check_derivatives"),
     "examine.sizes": ("set_scaling_factors",),
     "plugin.options": ("Options", "option"),
+    "interface.own": ("register_solver",),
     "interface.persistent": ("PersistentSolver",),
     "plugin.run": ("Run",),
     "plugin.solver": ("Solver",),

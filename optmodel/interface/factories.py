@@ -41,10 +41,14 @@ def register_all() -> None:
         SolverFactory._cls = _Classes(SolverFactory._cls)
     docs = {name: f"optmodel's {name} solver" for name in names()}
     for name, doc in (docs | {AUTOMATIC: "the solver of optmodel's that fits the model"}).items():
-        SolverFactory.register(name, doc=doc)(
-            named(ModernInterface, name, name), named(LegacyInterface, name, name)
-        )
+        offer(name, doc)
     for name in gdpopt.SOLVERS:
         alias = f"{name}_gdpopt"
         doc = f"optmodel's {name} solver, with the endings that GDPopt reads"
         LegacyFactory.register(alias, doc=doc)(named(gdpopt.ForGDPopt, alias, name))
+
+
+def offer(name: str, doc: str) -> None:
+    SolverFactory.register(name, doc=doc)(
+        named(ModernInterface, name, name), named(LegacyInterface, name, name)
+    )

@@ -1,4 +1,4 @@
-"""Find solvers by their entry points."""
+"""Find solvers by their entry points, or among the classes that this process has added."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 GROUP = "optmodel.solvers"
 #: In the place of a solver's name, this asks for one that fits the model.
 AUTOMATIC = "optmodel"
+_ADDED: dict[str, type[Solver]] = {}
 
 
 @cache
@@ -33,10 +34,19 @@ def require(name: str) -> None:
         load(name)
 
 
-@cache
+def add(name: str, method: type[Solver]) -> None:
+    """Give a class a name in this process. It replaces a class that was added under that name."""
+    _ADDED[name] = method
+
+
 def load(name: str) -> type[Solver]:
     """The class of a solver. Its code is imported only now."""
     name = split(name)[0]
+    return _ADDED.get(name) or _installed(name)
+
+
+@cache
+def _installed(name: str) -> type[Solver]:
     if name not in _entries():
         raise OptionError(
             f"There is no solver '{name}'. Installed: {', '.join(sorted(_entries()))}."

@@ -14,7 +14,9 @@ from .run import Run
 
 
 class Solver(ABC):
-    """A method. Subclass it, and name the subclass in the entry-point group `optmodel.solvers`.
+    """A method. Subclass it, and give the subclass to the lab or to `register_solver`.
+
+    A package names its subclass in the entry-point group `optmodel.solvers` instead.
 
     Keep no state on the instance: all that belongs to one solve lives in its `Run`.
     """

@@ -168,6 +168,18 @@ class TestOutsideSolvers:
         statuses = [only(hsing.gupta(), says(y, 2)).status for y in (4, 4 + 1e-8, 3.5, 5)]
         assert statuses == ["feasible", "feasible", "unknown", "unknown"]
 
+    @pytest.mark.parametrize("domain", [pyo.Integers, pyo.Reals])
+    def test_a_faint_constraint_counts(self, domain):
+        m = pyo.ConcreteModel()
+        m.n = pyo.Var(domain=domain, bounds=(0, 9), initialize=1)
+        m.trace = pyo.Constraint(expr=1e-9 * m.n**2 <= 4e-9)
+        m.gain = pyo.Objective(expr=m.n, sense=pyo.maximize)
+        found = compare(m, {"greedy": says(9), "ours": "optmodel"})
+        assert [(t.status, t.solved) for t in found.trials] == [
+            ("unknown", False),
+            ("optimal", True),
+        ]
+
     def test_highs_on_a_model_too_large_for_fitted_multipliers(self):
         m = pyo.ConcreteModel()
         m.x = pyo.Var(range(2100), bounds=(0, 1))

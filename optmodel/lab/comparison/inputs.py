@@ -7,7 +7,7 @@ import os
 import re
 from ast import literal_eval
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from ... import ModelError, OptionError, Problem, read_model, read_nl, solve_many, to_pyomo
+from ...interface.own import is_solver_class, registered_class, solver_object
 
 _NL = re.compile(r"\.nl(\.gz)?$", re.IGNORECASE)
 #: A name, then its settings. "asl:" belongs to the name, as Pyomo has it.
@@ -87,23 +88,27 @@ def built(source: Any) -> Any:
 
 
 class Column(NamedTuple):
-    """A solver's name with its options, or a function.
+    """A solver's name or a `Solver` class, with its options, or a function.
 
     Attributes:
         verified: Whether it is a plugin of optmodel's, whose status is already the verifier's.
         module: What a new process must import to know the name.
     """
 
-    solver: str | Callable[[Any], Any]
+    solver: Any
     options: Mapping[str, Any]
     verified: bool = False
     module: str = "optmodel"
 
+    @property
+    def is_function(self) -> bool:
+        return callable(self.solver) and not self.verified
+
     def solve(self, model: Any, time_limit: float | None) -> tuple[Any, Any]:
         """The results, and the solver object."""
-        if callable(self.solver):
+        if self.is_function:
             return self.solver(model), None
-        solver = pyo.SolverFactory(self.solver)
+        solver = solver_object(self.solver)
         if hasattr(solver, "options"):
             limit = {} if time_limit is None else {"timelimit": time_limit}
             return solver.solve(model, options=dict(self.options), **limit), solver
@@ -130,20 +135,25 @@ def _is_pair(thing: Any) -> bool:
 def _label(solver: Any) -> str:
     if _is_pair(solver):
         words = (str(v) if k == "preset" else f"{k}={v}" for k, v in solver[1].items())
-        return f"{solver[0]}:{','.join(words)}".rstrip(":")
+        return f"{_label(solver[0])}:{','.join(words)}".rstrip(":")
     return solver if isinstance(solver, str) else _function_name(solver, "solver")
 
 
 def _column(solver: Any) -> Column:
+    text, more = solver if _is_pair(solver) else (solver, {})
+    if is_solver_class(text):
+        return _own_column(text, dict(more))
     if callable(solver):
         return Column(solver, {})
-    text, more = solver if _is_pair(solver) else (solver, {})
     if not (isinstance(text, str) and (found := _SOLVER.fullmatch(text))):
         raise OptionError(
-            f"{solver!r} is not a solver's name, a name with its options, or a function."
+            f"{solver!r} is not a solver's name, a Solver class, either with its options, or a "
+            "function."
         )
     name, words = found[1], [word for word in (found[2] or "").split(",") if word.strip()]
     options = dict(map(_setting, words)) | dict(more)
+    if method := registered_class(name):  # the class can go to another process, but not its name
+        return _own_column(method, options)
     ours = sorted(entry_points(group="optmodel.solvers").names)
     if name in (*ours, "optmodel"):
         solve_many([], solver=name, options=options, progress=False)  # it checks the options
@@ -156,6 +166,11 @@ def _column(solver: Any) -> Column:
         if "=" not in word:
             raise OptionError(f"'{name}' has no preset '{word}'. Give its options as NAME=VALUE.")
     return Column(name, options, module=type(made).__module__)
+
+
+def _own_column(method: Any, options: dict[str, Any]) -> Column:
+    solve_many([], solver=solver_object(method).name, options=options, progress=False)  # a check
+    return Column(method, options, verified=True)
 
 
 def _setting(word: str) -> tuple[str, Any]:

@@ -9,8 +9,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ... import Options, OptmodelError, Problem, classify_point, read_model, set_scaling_factors
-from ...verify.mixed import respects_discrete
+from ... import (
+    Options,
+    OptmodelError,
+    Outcome,
+    Preparation,
+    Problem,
+    Run,
+    Solver,
+    Stop,
+    classify_point,
+    read_model,
+    set_scaling_factors,
+)
+from ...interface.own import solver_object
+from ...numerics.arrays import Floats
 from .table import Trial
 
 #: How far a row, a bound or a whole number may be missed. Our own solvers get no more.
@@ -18,6 +31,11 @@ TOLERANCE = Options.feas_tol
 #: A solve that hands its start to the verifier. This preset does not move it off its bounds, and
 #: so small a penalty leaves the multipliers as they are.
 _AS_GIVEN = {"max_iter": 0, "preset": "shifted", "penalty": 1e-12}
+_FEASIBLE = ("feasible", "optimal")
+_REFUSED = (
+    "The verifier finds the point infeasible: an integer, a list of values or an SOS does not "
+    "hold, or a constraint is missed by more than the size of its terms allows."
+)
 
 
 class Examination:
@@ -49,7 +67,7 @@ class Examination:
             return Trial("", "", "unknown", message="The solver loaded no point.")
         for own, twin in free:
             own.set_value(twin.value, skip_validation=True)
-        found = _feasibility(read_model(self._model))
+        found = _feasibility(self._model)
         if found.status != "feasible" or not self._continuous:
             return found
         duals = self.copy.component("dual") or {}
@@ -80,10 +98,28 @@ class Examination:
         )
 
 
-def _feasibility(problem: Problem) -> Trial:
-    """Whether the problem's start is feasible."""
-    given = problem.start.x
-    x = problem.clip(given)  # interior-point solvers relax the bounds a little
+def _tidied(problem: Problem) -> Floats:
+    """The start, within its bounds and with whole numbers made exact, as our solvers give them."""
+    x = problem.clip(problem.start.x)  # interior-point solvers relax the bounds a little
+    return np.where(problem.discrete & (abs(x - x.round()) <= TOLERANCE), x.round(), x)
+
+
+class _Given(Solver):
+    """Takes no step, so that the verifier judges the start."""
+
+    discrete = True
+
+    def preparation(self, options: Options) -> Preparation:
+        return Preparation(reformulate=False, rows_to_bounds=False, user_scaling=False)
+
+    def solve(self, problem: Problem, run: Run) -> Outcome:
+        return Outcome(Stop.ITERATION_LIMIT, problem.point(_tidied(problem)))
+
+
+def _feasibility(model: Any) -> Trial:
+    """Whether the model's values are feasible. A plain miss is named; the verifier has the rest."""
+    problem = read_model(model)
+    given, x = problem.start.x, _tidied(problem)
     with np.errstate(all="ignore"):
         at = problem.functions.at(x)
         excess = np.concatenate(
@@ -98,6 +134,6 @@ def _feasibility(problem: Problem) -> Trial:
     if violation > TOLERANCE:
         worst = [*problem.row_names, *problem.variable_names][int(excess.argmax())]
         return replace(found, message=f"The point violates '{worst}' by {violation:.1e}.")
-    if not respects_discrete(problem, np.where(abs(x - x.round()) <= TOLERANCE, x.round(), x)):
-        return replace(found, message="An integer, a list of values or an SOS does not hold.")
+    if solver_object(_Given).solve(model, load_solutions=False).details.status not in _FEASIBLE:
+        return replace(found, message=_REFUSED)
     return replace(found, status="feasible", message="The point is feasible.")

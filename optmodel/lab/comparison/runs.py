@@ -57,8 +57,9 @@ def compare(
     Args:
         models: Pyomo models, functions that build one, `Problem`s, `.nl` files or folders of them:
             one, a list, or a mapping from names.
-        solvers: Names such as "auglag", "auglag:gomes" or "ipopt:tol=1e-6", pairs of a name and
-            its options, or functions that solve a model: one, a list, or a mapping from labels.
+        solvers: Names such as "auglag", "auglag:gomes" or "ipopt:tol=1e-6", `Solver` classes,
+            pairs of either and its options, or functions that solve a model: one, a list, or a
+            mapping from labels.
         time_limit: The seconds for each run.
         gap: How far, relatively, the objective may be from the best for a run to count as solved.
         workers: The number of processes. With 1, the runs take turns in this one.
@@ -113,6 +114,7 @@ def _run(time_limit: float | None, cell: tuple[Any, Column]) -> Trial:
 def _warm_up(column: Column) -> None:
     """Solve two tiny models, so that no timed run pays for imports."""
     key = str(column.solver), str(column.options.get("preset"))
+    # A class is not warmed up: one that is still being written may well never end.
     if callable(column.solver) or key in _WARM:
         return
     _WARM.add(key)
