@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
 from ..ampl.solution import result_code
+from ..errors import OptmodelWarning
 from ..plugin.log import Log
 from ..plugin.pipeline import Solved, read_and_solve
 from ..problem import Problem
@@ -63,7 +65,10 @@ class Session:
 
             return None, read_nl(Path(model))
         reading = Reading(model)
-        return reading, reading.problem(quiet)
+        problem = reading.problem(quiet)
+        if not quiet and (doubt := _missing_objective(problem)):
+            warnings.warn(doubt, OptmodelWarning, stacklevel=2)
+        return reading, problem
 
     def announce(self, solved: Solved) -> tuple[str, int]:
         """The solver's message and code, for Pyomo's results."""
@@ -77,6 +82,23 @@ class Session:
 def _with_preset(options: Mapping[str, Any]) -> dict[str, Any]:
     """The factory hands over what follows the colon of "name:preset" as the option `solver`."""
     return {"preset" if key == "solver" else key: value for key, value in options.items()}
+
+
+def _missing_objective(problem: Problem) -> str | None:
+    """A warning if there is no objective, and the equations do not settle the variables."""
+    if problem.objective_name is not None:
+        return None
+    cure = "State an objective as pyo.Objective(expr=...)."
+    if not (problem.n or problem.m):
+        return f"The model has no objective and no constraint, so there is nothing to solve. {cure}"
+    free = int((problem.lower < problem.upper).sum())
+    equations = int((problem.row_lower == problem.row_upper).sum())
+    if free <= equations:
+        return None
+    return (
+        f"The model has no objective, and more free variables ({free}) than equations "
+        f"({equations}), so any feasible point is an answer. {cure}"
+    )
 
 
 def _fixed_outside_bounds(reading: Reading, problem: Problem) -> list[str]:

@@ -12,8 +12,11 @@ from .options import Options, resolve
 if TYPE_CHECKING:
     from ..problem import Problem
 
-#: The name that asks for a choice, and the solvers that it chooses from: the most reliable ones.
-AUTOMATIC, NLP, MINLP = registry.AUTOMATIC, "auglag", "outer_approx"
+#: The name that asks for a choice.
+AUTOMATIC = registry.AUTOMATIC
+#: The solvers that it chooses from: the most reliable ones.
+NLP = "auglag"
+MINLP = "outer_approx"
 
 
 def chosen(name: str, problem: Problem) -> str:

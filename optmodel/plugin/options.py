@@ -15,6 +15,11 @@ from .parsers import Parser, choice, count, flag, function, not_zero, positive, 
 
 #: For each `preset`, the defaults that it changes. What the user gives overrides them.
 Presets = Mapping[str, Mapping[str, Any]]
+#: difflib's ratio, from which a name is suggested. One wrong letter of three gives 0.67, and of
+#: four 0.75. Unrelated pairs, such as "linear_solvr" and "feas_tol", give up to 0.6.
+LEAST_LIKENESS = 0.66
+#: These are not options, but are easily taken for them.
+_SOLVE_KEYWORDS = ("tee", "logfile", "load_solutions", "timelimit")
 
 
 def option(default: Any, parse: Parser, doc: str) -> Any:
@@ -57,7 +62,7 @@ class Options:
     )
     _: KW_ONLY
     as_published: bool = option(
-        False, flag, "Run the preset just as its author did, with the author's own stop test."
+        False, flag, "Undo the preset's repairs, and stop by the test of its source."
     )
     acceptable_tol: float = option(
         1e-8, positive, "If the method falls short of `tol`, a KKT residual that will do."
@@ -102,9 +107,8 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
             name = spelt if spelt in parsers else ipopt.ALIASES.get(spelt, spelt)
             if name not in parsers:
                 if not ipopt.is_ignored(name):
-                    known = [*parsers, *ipopt.ALIASES]
-                    near = difflib.get_close_matches(name.lower(), known, 1, 0.0)[0]
-                    raise OptionError(f"'{solver}' has no option '{key}'. The nearest is '{near}'.")
+                    advice = _advice(name, solver, [*parsers, *ipopt.ALIASES])
+                    raise OptionError(f"'{solver}' has no option '{key}'. {advice}")
                 ignored[name] = None
             elif given is not None:
                 if (spelt, str(given)) == ("nlp_scaling_method", "equilibration-based"):
@@ -128,6 +132,18 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
     limits = [values.pop(name) for name in ipopt.PART_TOLERANCES if name in values]
     options = declared(**(_defaults(declared, solver, values) | values))
     return replace(options, tol=min(limits)) if limits and min(limits) < options.tol else options
+
+
+def _advice(name: str, solver: str, known: list[str]) -> str:
+    """What a user who typed this name may have meant. A name that is not near is no help."""
+    name = name.lower()
+    if name in _SOLVE_KEYWORDS:
+        return f"Give '{name}' to `solve` itself, as in solve(model, {name}=...)."
+    near = difflib.get_close_matches(name, known, 1, LEAST_LIKENESS)
+    near = near or [word for word in known if name.startswith(word) or word.startswith(f"{name}_")]
+    if near:
+        return f"The nearest is '{near[0]}'."
+    return "`optmodel solvers NAME` lists the options of a solver."
 
 
 def _defaults(declared: type[Options], solver: str, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,7 +75,10 @@ class IpoptSession(Session):
             elif name == "nlp_scaling_method" and given is not None:
                 word = str(given).lower()
                 kept[name] = _WITH_SUFFIX.get(word, word) if self._always_by_suffix else word
-            elif not (ipopt.is_tuning(name) or name == "solver" or _asks_nothing(name, given)):
+            elif name == "solver":  # what followed the colon of "ipopt:preset" or "asl:ipopt"
+                if "ipopt" not in str(given):
+                    kept["preset"] = given
+            elif not (ipopt.is_tuning(name) or _asks_nothing(name, given)):
                 kept[name] = given
         return kept
 
