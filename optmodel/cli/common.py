@@ -19,7 +19,10 @@ from ..errors import OptionError, OptmodelError
 JSON_FORMAT = 1
 #: By status. 1 is Python's own for a crash.
 EXIT_CODES = {"optimal": 0, "feasible": 3, "infeasible": 4, "unbounded": 5, "unknown": 6}
-BAD_INPUT, INTERRUPTED = 2, 130
+#: What Click gives for a wrong command line.
+BAD_INPUT = 2
+#: What a shell gives after Ctrl-C: 128 plus the number of SIGINT.
+INTERRUPTED = 130
 
 SolverOptions = Annotated[
     list[str] | None,

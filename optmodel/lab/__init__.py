@@ -1,14 +1,15 @@
 """The teaching lab: pictures, comparisons and exercises. docs/guides/lab.md describes it."""
 
 from .answers import WrongAnswerError, expect
+from .checking import check
 from .comparison.profiles import Profile
 from .comparison.runs import compare
 from .comparison.table import Comparison, Trial
-from .handout import check
 from .pictures.basins import basins
 from .pictures.boxes import boxes
 from .pictures.cuts import cuts
 from .pictures.kkt import kkt_points
+from .pictures.parabolas import parabolas
 from .pictures.paths import animate, paths
 from .pictures.penalties import penalties
 from .pictures.progress import bounds, convergence
@@ -31,6 +32,7 @@ __all__ = [
     "cuts",
     "expect",
     "kkt_points",
+    "parabolas",
     "paths",
     "penalties",
     "projection",

@@ -81,6 +81,13 @@ def test_the_unfilled_task_fails(exercise):
         ("14", "np.floor(radius)", "radius", "must be whole"),
         ("15", "for _ in range(30)", "for _ in range(2)", "Update lam"),
         ("15", "> value + 1e-4 * gradient @ d + 1e-12", ">= value", "has no end"),
+        ("15", "= lam + rho * h, np", "= lam, np", "set lam = lam"),
+        ("01", "return (g @ g)", "t = (g @ g)", "Is a `return` missing"),
+        ("01", "def exact_step", "def step", "`exact_step` is not defined"),
+        ("17", " - np.outer(believed", " + np.outer(believed", "sign of b"),
+        ("18", "np.clip(price / c, 0, u)", "price / c", "within its bounds"),
+        ("19", "-tau * v[falling]", "-v[falling]", "multiply by tau"),
+        ("20", "bound >= incumbent", "bound <= incumbent", "Prune a box"),
     ],
 )
 def test_a_typical_mistake_is_explained(number, right, wrong, advice):
@@ -88,6 +95,11 @@ def test_a_typical_mistake_is_explained(number, right, wrong, advice):
     assert solved.count(right) == 1
     with pytest.raises(lab.WrongAnswerError, match=advice):
         run(solved.replace(right, wrong))
+
+
+def test_the_students_other_names_and_changes_of_arguments_do_not_reach_the_check():
+    solved = EXERCISES["02"].solved().replace("# %% Check", "H = g = shifted = 0\n# %% Check")
+    run(solved.replace("    return shift\n", "    hessian *= 0\n    return shift\n"))
 
 
 LITERALLY = """
@@ -151,7 +163,7 @@ def test_the_course_is_complete():
     page = (ROOT / "docs" / "guides" / "lab.md").read_text("utf-8")
     assert len(EXERCISES) >= 12
     sources = {exercise.source for exercise in EXERCISES.values()}
-    assert sources == {"Ferreira", "Gomes", "Hsing", "Penachi", "Pyomo", "Santos"}
+    assert sources == {*"Ferreira Gomes Gupta Hsing Nocedal Penachi Pyomo Santos".split()}
     for exercise in EXERCISES.values():
         assert re.findall(r"\*\*(\w+)\.\*\*", exercise.script) == [
             "Source",

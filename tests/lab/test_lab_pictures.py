@@ -239,7 +239,7 @@ def test_the_arrow_between_two_balls_is_the_step():
         (lambda m: lab.animate(m, "auglag", fps=0), "'fps'"),
         (lambda m: lab.convergence("auglag"), "give the model first"),
         (lambda m: lab.bounds(m, "auglag"), "no discrete variable"),
-        (lambda m: lab.penalties(m, "auglag"), "penalises no row"),
+        (lambda m: lab.penalties(m, "auglag"), "penalises no constraint"),
         (lambda m: lab.penalties(m, options={"scaling": "auto"}), "scaling='none'"),
         (lambda m: lab.penalties(m, iterations=[99]), "'iterations' takes"),
         (lambda m: lab.basins(m, starts=1), "'starts'"),
@@ -259,3 +259,11 @@ def test_without_matplotlib_the_message_names_the_extra(monkeypatch):
     for picture in lab.paths, lab.convergence, lab.penalties, lab.basins, lab.cuts, lab.projection:
         with pytest.raises(OptmodelError, match="pip install matplotlib"):
             picture(polygon())
+
+
+def test_each_parabola_is_least_at_the_next_iterate_of_penachis_figure():
+    panels = lab.parabolas(penachi.example("cubic_1d"), options={"shift": [9, 6]}, window=(1, 6))
+    for panel, printed in zip(panels, (3, 4.5, 4.821429), strict=True):
+        x, y = panel.lines[-3].get_data()  # the shifted one, or Taylor's if there is no shift
+        a, b, _ = np.polyfit(x, y, 2)
+        assert (-b / (2 * a), *panel.lines[-1].get_xdata()) == pytest.approx((printed, printed))

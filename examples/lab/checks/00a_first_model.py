@@ -1,4 +1,4 @@
-for volume in 4, 500:
+for volume in 4, 500, int(random.integers(10, 400)):
     box = best_box(volume)
     named = box if box is ... else hasattr(box, "side") and hasattr(box, "height")
     lab.expect("the model has side and height", named, True, "Return the model itself.")

@@ -11,3 +11,6 @@ hint = "Call solve, and then pyo.value(model.cost)."
 lab.expect("the cost for 1.5 kg", least_cost(1.5), fed.objective, hint)
 hint = "Test the termination condition before you trust the variables."
 lab.expect("the answer for 4 kg", least_cost(4.0), "infeasible", hint)
+
+protein = random.uniform(0.8, 2.5)
+lab.expect("the cost for another need", least_cost(protein), lab.trace(ration(protein)).objective)

@@ -7,3 +7,7 @@ for k in 1, 2, 3:
         "The derivative of t^2 / 2 is t, so no factor 1 / 2 is left.": t / 2,
     }
     lab.expect(f"step {k}", exact_step(g, H), t, "Solve phi'(t) = 0 for t.", mistakes)
+
+g, curvatures = random.normal(size=3), random.uniform(1, 9, 3)
+right = 1 / np.average(curvatures, weights=g**2)
+lab.expect("a step in three variables", exact_step(g, np.diag(curvatures)), right, "Use `hessian`.")

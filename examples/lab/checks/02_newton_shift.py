@@ -11,3 +11,9 @@ mistakes = {
     "The shift goes on the diagonal only.": [-65 / 70, 15 / 70],
 }
 lab.expect("the direction", direction(g, H, 9), right, "Solve the linear system.", mistakes)
+
+threes, d = random.integers(1, 20), random.normal(size=3)
+other = np.diag([1 - 3.0 * threes, 2, 5])
+lab.expect("the shift of another matrix", first_shift(other), 3 * threes, hint)
+g = -(other.diagonal() + 3 * threes) * d
+lab.expect("its direction", direction(g, other, 3 * threes), d, "Use all three arguments.")

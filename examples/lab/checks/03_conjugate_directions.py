@@ -7,7 +7,7 @@ mistakes = {
 hint = "Multiply d_new = -g_new + beta d by y, and solve for beta."
 lab.expect("one direction", next_direction(g, g_new, d), [-2, -1], hint, mistakes)
 
-H, x = np.diag([1.0, 3.0, 10.0, 30.0, 100.0]), np.ones(5)
+H, x = np.diag([1.0, 3.0, 10.0, 30.0, 100.0]), random.uniform(0.5, 1.5, 5)
 d = -H @ x
 for _ in range(5):
     g, x = H @ x, x - (x @ H @ d) / (d @ H @ d) * d

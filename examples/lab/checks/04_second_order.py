@@ -1,6 +1,6 @@
 from optmodel import classify_point
 
-for point, of_f in ((0, 2), 6), ((-2, 0), -2):
+for point, of_f in ((0, 2), 6), ((-2, 0), -2), ((0, -2), 6), ((2, 0), -2):
     found, x = classify_point(penachi.example("circle", start=point)), np.array(point, float)
     hint = "Multiply grad f + lam grad h = 0 by grad h."
     lab.expect(f"the multiplier at {point}", multiplier(x), found.multipliers["c[1]"], hint)

@@ -12,3 +12,7 @@ for g, value, slope in (1.0, 4.0, 6.0), (-0.25, -0.375, 1.0), (-3.0, -0.5, 0.0):
     }
     hint = "Differentiate each of the term's two pieces."
     lab.expect(f"the multiplier at g = {g}", next_multiplier(g, mu, rho), slope, hint, mistakes)
+
+g, mu, rho = random.uniform(1, 5, 3)
+lab.expect("another term", term(g, mu, rho), g * (mu + rho * g / 2), "Use `mu` and `rho`.")
+lab.expect("another multiplier", next_multiplier(g, mu, rho), mu + rho * g, "Use `mu` and `rho`.")

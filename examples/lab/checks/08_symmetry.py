@@ -20,3 +20,6 @@ mistakes = {
 lab.expect("the perturbation", perturbed(x, u, 0.1), [-4.2, 0.05], "Follow the formula.", mistakes)
 cured = end(perturbed(np.array([3.0, 0.0]), u, 1e-3))
 lab.expect("the objective after the cure", cured, 38.2, "Move each variable by `delta`.", tol=1e-4)
+
+delta = random.uniform(0.1, 1)
+lab.expect("another delta", perturbed(x, u, delta), [-4 - 2 * delta, delta / 2], "Use `delta`.")

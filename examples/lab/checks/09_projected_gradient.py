@@ -21,3 +21,8 @@ kept = np.delete(both, mu.argmin(), axis=0)
 _, d = by_solver(g, kept)
 mistakes = {"That is the part along the normal, which is to be taken away.": -g - d}
 lab.expect("the direction from the corner", direction(g, kept), d, hint, mistakes)
+
+g = random.normal(size=2)
+mu, d = by_solver(g, kept)
+lab.expect("the multiplier of another gradient", multipliers(g, kept), mu, hint)
+lab.expect("its direction", direction(g, kept), d, hint)

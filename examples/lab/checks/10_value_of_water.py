@@ -7,3 +7,7 @@ for t in range(10, -1, -1):
         }
         answer, hint = value_before(x[t + 1], u[t + 1], p[t + 1]), "Differentiate the energy in x."
         lab.expect(f"the value of water in period {t}", answer, p[t], hint, mistakes)
+
+storage, release, value = random.uniform(1, 20, 3)
+right = value + 0.02 * release * np.exp(-0.02 * storage)
+lab.expect("the value in another plan", value_before(storage, release, value), right, hint)

@@ -9,3 +9,7 @@ right, hint = minimise_on_ball(full, g, 0.5).trust_multiplier, "Use eigenvalues,
 lab.expect("mu for a full matrix", multiplier(full, g, 0.5), right, hint, tol=1e-3)
 hint = "Newton's step is inside this ball, so the ball plays no part."
 lab.expect("mu for a convex quadratic", multiplier(np.eye(2), g, 5.0), 0, hint, tol=1e-3)
+
+g = random.uniform(1, 3, 2)
+right, hint = minimise_on_ball(B, g, radius).trust_multiplier, "Use `g`."
+lab.expect("mu for another gradient", multiplier(B, g, radius), right, hint, tol=1e-3)

@@ -15,3 +15,6 @@ for quadratic in data[:2], (np.diag([1.0, 2.0]), np.array([-1.5, -5.2])):
     }
     answer = best_step(candidates, x, radius, trust)
     lab.expect(f"the step, of the case {best.case}", answer, best.step, "Pick one.", mistakes)
+
+trust = random.uniform(1.1, 1.9)
+lab.expect("another rim", rim_constant(x, radius, trust), (3 - trust**2) / 2, "Use `trust`.")

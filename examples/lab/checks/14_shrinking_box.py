@@ -8,7 +8,7 @@ for step in published.history[1:]:
     }
     answer = choice(np.zeros(2), np.array([-2.0, -4.0]), radius)
     lab.expect(f"the choice within {radius}", answer, right, hint, mistakes)
-centre, gradient = np.array([1, 2]), np.array([3, -1])
+centre, gradient = random.integers(1, 4, 2), np.array([3, -1])
 near = [point for point in np.ndindex(5, 5) if abs(point - centre).max() <= 1.5]
 lab.expect("another tangent", choice(centre, gradient, 1.5), min(near, key=gradient.dot), hint)
 best = lab.trace(model, "outer_approx").values

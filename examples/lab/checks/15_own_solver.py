@@ -20,4 +20,21 @@ for name, start in cases.items():
     lab.expect(f"{name}: the kind of point", kind, "minimiser", mistakes=mistakes)
     ours = [lab.trace(model, solver).evaluations["values"] for solver in ("auglag:a0", "auglag")]
     table.append(f"{name:18}{count:8}{ours[0]:8}{ours[1]:8}")
+
+
+# A penalty alone reaches these minimisers too. On a quadratic with a linear constraint, the end of
+# the second subproblem is known, and shows whether the multiplier was updated.
+def subproblem_end(functions, lam, rho):
+    x = functions.start
+    (g, jacobian), w = functions.slopes(x), lam + rho * functions.values(x)[1]
+    hessian = functions.curvature(x, w) + rho * jacobian.T @ jacobian
+    return x - np.linalg.solve(hessian, g + jacobian.T @ w)
+
+
+functions = Functions(penachi.example("shift_a", tuple(random.uniform(-1, 0, 2))))
+lam = 10 * functions.values(subproblem_end(functions, 0, 10))[1]
+path = np.array(solve(functions))
+nearest = min(abs(path - subproblem_end(functions, lam, rho)).max(1).min() for rho in (10, 100))
+hint = "Begin with lam = 0 and rho = 10, and set lam = lam + rho h after each subproblem."
+lab.expect("the second subproblem has the first one's multiplier", nearest <= 1e-7, True, hint)
 print(*table, sep="\n")

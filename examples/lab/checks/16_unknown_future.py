@@ -1,4 +1,4 @@
-for kept in 0, 30, 50:
+for kept in 0, 30, 50, int(random.integers(1, 60)):
     mistakes = {
         "That is the cost at the mean inflow. Take the mean of the costs.": 0,
         "That is the driest February alone.": cost(100 - kept),

@@ -12,15 +12,15 @@ from ...numerics.arrays import Floats
 from ..style import BLACK, GREY, MARKERS, PALETTE, axes_or_new, matplotlib, plain
 from .kkt import kkt_points, move_to
 from .plane import Backdrop, Plane, Window, grid_of, legend
-from .runs import trace
+from .runs import Method, name_of, trace
 
 #: A run has ended at a KKT point if it is within this share of the window from it.
-NEAR = 5e-3
+ARRIVAL_DISTANCE = 5e-3
 
 
 def basins(
     model: Any,
-    solver: str = "auglag",
+    solver: Method = "auglag",
     options: Mapping[str, Any] | None = None,
     *,
     window: Window | None = None,
@@ -42,11 +42,12 @@ def basins(
     def fate(start: Floats) -> int | str:
         move_to(copy, plane, start)
         run = trace(copy, solver, **options or {})
-        if run.history and run.status != "unbounded":
-            # A run that did not converge returns its best point, which may be its start.
-            end = run.values if run.stop == "converged" and run.point else run.history[-1].values
+        # A run that did not converge returns its best point, which may be its start.
+        converged = run.stop == "converged" and run.point
+        if (converged or run.history) and run.status != "unbounded":
+            end = run.values if converged else run.history[-1].values
             away = abs((points - [end[name] for name in plane.names]) / size).max(axis=1)
-            if len(away) and away.min() <= NEAR:
+            if len(away) and away.min() <= ARRIVAL_DISTANCE:
                 return int(away.argmin())
         return f"elsewhere: {run.status}"
 
@@ -75,6 +76,6 @@ def basins(
     for key, marker in zip(sorted({f for f in fates if isinstance(f, str)}), "x+123", strict=False):
         count = scatter(key, color=GREY, marker=marker, markeredgewidth=2)
         axes.plot([], [], marker, color=GREY, markeredgewidth=2, label=f"{key}, {count}")
-    axes.set_title(f"Where {plain(solver)} ends")
+    axes.set_title(f"Where {plain(name_of(solver))} ends")
     legend(axes)
     return axes

@@ -20,7 +20,7 @@ FATES = {
     "stuck": (VERMILION, "too small to split"),
 }
 #: The window shows this share of its size around the bounds.
-MARGIN = 0.04
+BOUNDS_MARGIN = 0.04
 
 
 def boxes(
@@ -41,7 +41,7 @@ def boxes(
         )
     bounds = np.column_stack((plane.lower, plane.upper))
     if window is None and np.isfinite(bounds).all():
-        frame = bounds + np.outer(np.ptp(bounds, axis=1), (-MARGIN, MARGIN))
+        frame = bounds + np.outer(np.ptp(bounds, axis=1), (-BOUNDS_MARGIN, BOUNDS_MARGIN))
     else:
         frame = plane.window(window, plane.track(run))
     axes = axes_or_new(axes, (9.0, 5.2))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import Result, Step, UnsupportedModelError
+from ... import OptionError, Options, Result, Step, UnsupportedModelError
 from ...numerics.arrays import Bools, Floats
 from ..style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, matplotlib
 from .plane import Backdrop, Plane, Window, chosen_iterations, legend, panels
@@ -58,6 +58,8 @@ def cuts(
         raise UnsupportedModelError(
             f"'cuts' cannot draw '{problem.row_names[i]}', a nonlinear row with two sides."
         )
+    if not isinstance(solver, str):
+        raise OptionError("'cuts' replays 'outer_approx', 'seq_linear' or 'poly_tr', and no other.")
     solver = solver if ":" in solver else f"{solver}:hsing"
     box = {} if solver.startswith("outer_approx") else {"norm": "max", "region": "all"}
     options = insisting("cuts", options, formulation="published", **box)
@@ -87,7 +89,7 @@ def masters(plane: Plane, run: Result) -> Iterator[Master]:
             held, row_cuts = visited, []
         target = was.get("incumbent")
         if local:  # a local method tries to beat its centre, if that is feasible
-            target = centre.objective if centre.violation <= 1e-6 else None
+            target = centre.objective if centre.violation <= Options.feas_tol else None
         radius = step.measures.get("radius")
         yield Master(step, held, row_cuts, track[centre.iteration], radius, target)
         if not any((point == other).all() for other in visited):

@@ -17,13 +17,16 @@ from ... import ModelError, classify_point
 from ...numerics.arrays import Floats
 from .plane import Plane, Window, grid_of
 
-#: The starts along each side of the window, and the most steps from each.
-STARTS, STEPS = 8, 60
-#: As shares of the window: the step that ends Newton's method, and the distance within which two
-#: points are one.
-SETTLED, SAME = 1e-10, 2e-3
-#: The distance from a constraint at which its tangent is not yet trusted.
-FAR = 0.02
+#: The starts along each side of the window.
+STARTS = 8
+#: The most Newton steps from each start. At a degenerate point a step only halves the error.
+NEWTON_STEPS = 60
+#: The step that ends Newton's method, as a share of the window.
+LAST_STEP = 1e-10
+#: Two points within this share of the window are one: it is about a pixel.
+SAME_POINT = 2e-3
+#: The share of the window from a constraint, beyond which its tangent is not trusted.
+TANGENT_REACH = 0.02
 
 #: An active constraint: its place among the rows and then the variables, and its bound.
 Side = tuple[int, float]
@@ -41,9 +44,9 @@ def kkt_points(model: Any, window: Window) -> dict[tuple[float, ...], Any]:
     for active in _active_sets(plane):
         for start in starts:
             point = _newton(plane, active, start, size)
-            if point is None or (abs(point - middle) > size * (0.5 + SETTLED)).any():
+            if point is None or (abs(point - middle) > size * (0.5 + LAST_STEP)).any():
                 continue
-            if any((abs(point - other) <= SAME * size).all() for other in tried):
+            if any((abs(point - other) <= SAME_POINT * size).all() for other in tried):
                 continue
             tried.append(point)
             move_to(copy, plane, point)
@@ -78,7 +81,7 @@ def _newton(plane: Plane, active: tuple[Side, ...], x: Floats, size: Floats) -> 
     """Solve grad f + A'lam = 0 and c = bound, with least-squares multipliers at each step."""
     problem, rows, ends = plane.problem, [i for i, _ in active], [end for _, end in active]
     i, j = problem.functions.hessian_pattern
-    for _ in range(STEPS):
+    for _ in range(NEWTON_STEPS):
         at, slopes = plane.at(x), plane.slopes(x)
         normals = np.vstack((slopes[1:], np.eye(2)))[rows]
         gaps = np.concatenate((at.rows, x))[rows] - ends
@@ -92,7 +95,10 @@ def _newton(plane: Plane, active: tuple[Side, ...], x: Floats, size: Floats) -> 
         matrix[:2, :2] = hessian[np.ix_(plane.columns, plane.columns)]
         matrix[2:, :2], matrix[:2, 2:] = normals, normals.T
         try:
-            if len(rows) == 1 and abs(gaps[0]) > FAR * np.linalg.norm(normals[0] * size) > 0:
+            if (
+                len(rows) == 1
+                and abs(gaps[0]) > TANGENT_REACH * np.linalg.norm(normals[0] * size) > 0
+            ):
                 # First onto the curve, so that the starts spread along it.
                 step = -gaps[0] * normals[0] / (normals[0] @ normals[0])
             else:
@@ -103,6 +109,6 @@ def _newton(plane: Plane, active: tuple[Side, ...], x: Floats, size: Floats) -> 
         if not math.isfinite(length):
             return None
         x = x + step / max(1.0, 2 * length)
-        if length <= SETTLED:
+        if length <= LAST_STEP:
             break
-    return x if length <= SAME / 10 else None  # a degenerate point is approached slowly
+    return x if length <= SAME_POINT / 10 else None  # a degenerate point is approached slowly

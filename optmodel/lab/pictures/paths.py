@@ -88,7 +88,8 @@ def _draw(
     plane = Plane(model, variables)
     if len(plane.names) != 2:
         raise UnsupportedModelError(
-            f"Contours need two free variables, and the model has {len(plane.names)}."
+            f"Contours need two free variables, and the model has {len(plane.names)}. "
+            "`parabolas` and `penalties` draw a model of one."
         )
     found = labelled(model, runs)
     tracks = {label: plane.track(run, label) for label, run in found.items()}

@@ -11,8 +11,18 @@ import numpy as np
 from ... import OptionError, Problem, Step
 from ...numerics.arrays import Floats
 from ..style import BLACK, BLUE, GREY, SKY, VERMILION, matplotlib, plain
-from .plane import GRID, Backdrop, Plane, Window, chosen_iterations, grid_of, legend, panels
-from .runs import insisting, trace, with_history
+from .plane import (
+    CONTOUR_GREY,
+    CURVE_POINTS,
+    Backdrop,
+    Plane,
+    Window,
+    chosen_iterations,
+    grid_of,
+    legend,
+    panels,
+)
+from .runs import Method, insisting, name_of, trace, with_history
 
 PANELS = 3
 SHIFTED = {"color": VERMILION, "linestyle": "--", "linewidth": 1.8, "label": "shifted constraint"}
@@ -21,7 +31,7 @@ MINIMISER = {"color": BLUE, "marker": "o", "linestyle": "", "zorder": 5, "label"
 
 def penalties(
     model: Any,
-    solver: str = "auglag:shifted",
+    solver: Method = "auglag:shifted",
     options: Mapping[str, Any] | None = None,
     *,
     iterations: Sequence[int] | None = None,
@@ -35,11 +45,11 @@ def penalties(
     matplotlib()
     plane = Plane.whole(model, "penalties", (1, 2))
     options = insisting("penalties", options, scaling="none")
-    run = with_history(solver, trace(model, solver, **options))
+    run = with_history(name_of(solver), trace(model, solver, **options))
     if not run.history[0].tables.get("penalty"):
         raise OptionError(
-            f"'{solver}' penalises no row of this model. 'penalties' draws 'penalty:penachi', or "
-            "'auglag' with a classical preset such as 'auglag:shifted', on a model with rows."
+            f"'{name_of(solver)}' penalises no constraint of this model. 'penalties' draws "
+            "'penalty:penachi', or 'auglag' with a classical preset such as 'auglag:shifted'."
         )
     ended = {s.iteration: s for s in run.history if s.measures["event"] in ("solved", "unsolved")}
     steps, track = chosen_iterations(iterations, ended, PANELS), plane.track(run)
@@ -98,7 +108,7 @@ def _aims(plane: Plane, step: Step, point: Floats) -> Floats:
 def _contours(axes: Any, backdrop: Backdrop, step: Step, move: Floats) -> None:
     problem = backdrop.plane.problem
     backdrop.draw(axes, problem.sense * merit(problem, step, backdrop.values), labels=False)
-    axes.plot([], [], color="0.72", linewidth=0.7, label="contours of F")
+    axes.plot([], [], color=CONTOUR_GREY, linewidth=0.7, label="contours of F")
     for i, level in _shifted(problem, step):
         style = {"colors": VERMILION, "linestyles": "--", "linewidths": 1.8}
         if backdrop.level(axes, backdrop.values[i + 1], level, **style):
@@ -109,7 +119,7 @@ def _contours(axes: Any, backdrop: Backdrop, step: Step, move: Floats) -> None:
 
 
 def _curves(axes: Any, plane: Plane, window: Floats, step: Step, point: Floats) -> None:
-    points, problem = grid_of(window, 4 * GRID), plane.problem
+    points, problem = grid_of(window, CURVE_POINTS), plane.problem
     x, values = points[:, 0], plane.values(points)
     least = problem.sense * merit(problem, step, plane.values(point))
     axes.plot(x, values[0], color=GREY, linestyle=":", label="objective")

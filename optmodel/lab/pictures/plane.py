@@ -14,16 +14,21 @@ from ..style import BLACK, SKY, matplotlib, plain
 
 #: The low and the high end of each axis.
 Window = Sequence[Sequence[float]]
-#: The points along each side of the grid, and the number of contours.
-GRID, LEVELS = 101, 14
-#: More rows than this are drawn without their names.
+#: The points along each side of the grid. Odd, so that the window's middle lines are on it.
+GRID = 101
+#: The points of a curve over one variable, which can afford to be finer.
+CURVE_POINTS = 4 * GRID
+#: The number of contours, chosen by eye.
+LEVELS = 14
+#: More constraints than this are drawn without their names, which would hide each other.
 NAMED_ROWS = 8
-#: A window shows this share of its size around its points. One that is longer than `OBLONG`
-#: times its width has unequal scales.
-MARGIN, OBLONG = 0.2, 3.0
+#: A window shows this share of its size around its points.
+WINDOW_MARGIN = 0.2
+#: A window that is longer than this many times its width has unequal scales.
+OBLONG = 3.0
 #: An iterate this far out has diverged, and does not widen the window.
-FAR = 1e8
-CONTOUR = "0.72"
+DIVERGED = 1e8
+CONTOUR_GREY = "0.72"
 
 
 class Plane:
@@ -89,7 +94,7 @@ class Plane:
         if given is not None:
             return _checked(given, self.names)
         points = np.vstack(tracks or [self.anchor[self.columns]])
-        points = points[(abs(points) < FAR).all(axis=1)]
+        points = points[(abs(points) < DIVERGED).all(axis=1)]
         points = points if len(points) else self.anchor[None, self.columns]
         low, high = points.min(axis=0), points.max(axis=0)
         reach = float((high - low).max())
@@ -98,7 +103,7 @@ class Plane:
         high = np.where(self.upper - high <= reach, np.maximum(high, self.upper), high)
         # A variable with two bounds has shown its own scale. Others share the largest.
         least = np.minimum(0.6 * reach, self.upper - self.lower)
-        half = np.maximum(np.maximum(high - low, least), 1e-9 * reach) * (0.5 + MARGIN)
+        half = np.maximum(np.maximum(high - low, least), 1e-9 * reach) * (0.5 + WINDOW_MARGIN)
         return np.column_stack(((low + high) / 2 - half, (low + high) / 2 + half))
 
     def excess(self, points: Floats, rows: Floats) -> Floats:
@@ -138,7 +143,7 @@ class Backdrop:
         shares = np.linspace(0, 1, LEVELS + 2)[1:-1] ** 1.7
         levels = np.quantile(known, shares if self.plane.problem.sense > 0 else 1 - shares)
         lines = axes.contour(
-            *self.xy, values, _rounded(levels), colors=CONTOUR, linewidths=0.7, linestyles="-"
+            *self.xy, values, _rounded(levels), colors=CONTOUR_GREY, linewidths=0.7, linestyles="-"
         )
         lines.set_zorder(1)
         if labels:

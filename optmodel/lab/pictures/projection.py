@@ -12,17 +12,19 @@ from ...numerics.arrays import Floats
 from ..style import GREEN, VERMILION, axes_or_new, matplotlib, plain
 from .paths import draw_track
 from .plane import Backdrop, Plane, Window, legend
-from .runs import trace, with_history
+from .runs import Method, name_of, trace, with_history
 
-#: As shares of the window: the length of a gradient's arrow, and how near an active side is.
-ARROW, ACTIVE = 0.14, 1e-6
+#: The length of a gradient's arrow, as a share of the window.
+ARROW_LENGTH = 0.14
+#: A side is active within this share of the window, which allows for a solver's tolerance.
+ACTIVE_DISTANCE = 1e-6
 #: Arrows are drawn at this many of the first iterates, and at the last.
 ARROWS = 8
 
 
 def projection(
     model: Any,
-    solver: str = "grad_proj:rosen",
+    solver: Method = "grad_proj:rosen",
     options: Mapping[str, Any] | None = None,
     *,
     window: Window | None = None,
@@ -35,22 +37,22 @@ def projection(
         raise UnsupportedModelError(
             f"'projection' draws linear rows, and '{plane.problem.row_names[i]}' is not linear."
         )
-    track = plane.track(with_history(solver, trace(model, solver, **options or {})))
+    track = plane.track(with_history(name_of(solver), trace(model, solver, **options or {})))
     frame = plane.window(window, track)
     axes, size = axes_or_new(axes, (8.0, 5.0)), np.ptp(frame, axis=1)
     Backdrop(plane, frame).draw(axes)
-    draw_track(axes, track, plain(solver))
+    draw_track(axes, track, plain(name_of(solver)))
     points = np.unique(np.vstack((track[:ARROWS], track[-1:])), axis=0)
     steepest = np.array([-plane.problem.sense * plane.slopes(point)[0] for point in points])
     lengths = np.linalg.norm(steepest / size, axis=1)
     seen = lengths > 1e-6 * lengths.max()  # at an interior optimum, only rounding is left
     for point, direction in zip(
-        points[seen], ARROW * steepest[seen] / lengths[seen, None], strict=True
+        points[seen], ARROW_LENGTH * steepest[seen] / lengths[seen, None], strict=True
     ):
-        kept = on_cone(direction, active_normals(plane, point, ACTIVE * size.min()))
+        kept = on_cone(direction, active_normals(plane, point, ACTIVE_DISTANCE * size.min()))
         axes.plot(*np.array([point + direction, point + kept]).T, ":", color="0.3", linewidth=1)
         for arrow, colour, width in (kept, GREEN, 4.0), (direction, VERMILION, 1.4):
-            if np.linalg.norm(arrow / size) > ARROW / 50:
+            if np.linalg.norm(arrow / size) > ARROW_LENGTH / 50:
                 style = {
                     "arrowstyle": "-|>",
                     "color": colour,

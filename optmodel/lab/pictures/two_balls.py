@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ... import OptionError
 from ..style import BLACK, BLUE, SKY, VERMILION, axes_or_new, matplotlib
-from .plane import CONTOUR, GRID, grid_of
+from .plane import CONTOUR_GREY, GRID, grid_of
 
 
 def two_balls(
@@ -42,7 +42,7 @@ def two_balls(
     s = grid - centre
     model = s @ slope + ((s @ curvature) * s).sum(axis=-1) / 2
     axes = axes_or_new(axes, (5.5, 7.0))
-    lines = {"colors": CONTOUR, "linewidths": 0.7, "linestyles": "-", "zorder": 0}
+    lines = {"colors": CONTOUR_GREY, "linewidths": 0.7, "linestyles": "-", "zorder": 0}
     axes.contour(grid[..., 0], grid[..., 1], model, 20, **lines)
     ball = axes.add_patch(circle((0, 0), radius, fill=False, color=BLUE, lw=1.6))
     region = axes.add_patch(

@@ -55,8 +55,10 @@ SEEN_STATIC = {
 }
 SEEN_DYNAMIC = ["48.32", "50.30", "52.52", "57.12", "59.33", "62.24", "64.85", "67.74", ""]
 SEEN_CASCADE = 51.47, 51.43
-#: The best known energies of the two cascades, and the reservoir's global maximum.
-BEST_CASCADE, BEST_RESERVOIR = (54.866627, 55.278540), 69.247711
+#: The best known energies of the two cascades.
+BEST_CASCADE = 54.866627, 55.278540
+#: The reservoir's global maximum.
+BEST_RESERVOIR = 69.247711
 
 Printed = Sequence[tuple[float, int, int]]
 

@@ -18,10 +18,13 @@ from .tables import (
     when,
 )
 
-#: The settings of 1981 for the test problems, and for the fish the limits on subproblems.
 AS_PUBLISHED = {"preset": "gomes", "as_published": True}
-TOLERANCE, SUBPROBLEMS = 1e-4, 9
-FISH_TOLERANCE, FISH_SUBPROBLEMS = 1e-2, {"I": 9, "II": 4, "flat": 25}
+#: The settings of 1981 for the test problems.
+TOLERANCE = 1e-4
+SUBPROBLEMS = 9
+#: Those for the fish, with the limit on subproblems of each run.
+FISH_TOLERANCE = 1e-2
+FISH_SUBPROBLEMS = {"I": 9, "II": 4, "flat": 25}
 #: An objective further than this from the optimum is not owed to the tolerance.
 MISSED = 1e-3
 #: The problems on which the method of multipliers was seen to stop early, with its subproblems.

@@ -15,9 +15,14 @@ from .. import Comparison, Trial, compare
 from .tables import Chapter, Row, Table, fixed, near, when
 
 VARIANTS = [name.upper() for name in penachi.VARIANTS]
-PERTURBED, TODAY = ("A1", "A4", "A5"), "default"
-#: Table 6.3: its problems, how near the best objective is solved, and the ratio that is robust.
-CUTEST, GAP, ROBUST = 1158, 0.01, 3.0
+PERTURBED = "A1", "A4", "A5"
+TODAY = "default"
+#: The number of problems in Table 6.3.
+CUTEST = 1158
+#: There, a run within this share of the best objective counts as solved.
+GAP = 0.01
+#: There, the ratio to the fastest variant at which robustness is counted.
+ROBUST = 3.0
 #: The ratios at which a profile is drawn. So many put the chart's labels on round numbers.
 TAUS = np.linspace(1.0, ROBUST, 181)
 
