@@ -40,6 +40,15 @@ def _bound_weights(own: Floats, other: Floats) -> Floats:
     return np.where(GUARD_SPAN * own < other, GUARD, BOUND)
 
 
+def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """A bound of size `INFINITE` is none, unless it is the side of an equation."""
+    ranged = lower != upper
+    return (
+        np.where(ranged & (lower <= -INFINITE), -np.inf, lower),
+        np.where(ranged & (upper >= INFINITE), np.inf, upper),
+    )
+
+
 class Names(Sequence[str]):
     """Names that are worked out when asked for: naming every component takes longer than
     many a solve. It pickles as a plain list."""

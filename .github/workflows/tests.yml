@@ -49,7 +49,4 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.10"
-      - run: python -m pip install uv
-      - run: uv pip compile pyproject.toml --extra plot --resolution lowest-direct --no-deps -o oldest.txt
-      - run: uv pip install --system --constraint oldest.txt --editable ".[dev]"
-      - run: python -m pytest -q -n auto
+      - run: make lowest

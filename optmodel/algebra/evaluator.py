@@ -45,6 +45,24 @@ class Evaluator:
             self._latest = weakref.ref(known)
         return known
 
+    def reweighted(self, weights: Floats) -> Evaluator:
+        """The evaluator of `graph.reweighted`. It shares all that the change does not touch."""
+        graph = self.graph.reweighted(weights)
+        changed = graph.terms.weight != self.graph.terms.weight
+        if not changed.any():
+            return self
+        new = Evaluator.__new__(Evaluator)
+        new.graph, new.patterns, new._remembered, new._latest = graph, self.patterns, {}, None
+        new.forward = [
+            (level, new._forms_of(level) if changed[level.terms].any() else combine)
+            for level, combine in self.forward
+        ]
+        shared = ["curved", "hessian"]
+        if not graph.terms.source[changed].any():  # no derivative's map holds a constant term
+            shared += "backward", "jacobian"
+        vars(new).update({name: vars(self)[name] for name in shared if name in vars(self)})
+        return new
+
     def _forms_of(self, level: Level) -> LinearMap:
         form, source, weight = self.graph.terms.take(level.terms)
         shape = level.forms.stop - level.forms.start, self.graph.sources

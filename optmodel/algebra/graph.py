@@ -11,6 +11,7 @@ forms, and the terms are sorted by form. So each level is a few slices of each a
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -138,9 +139,16 @@ class Graph(Draft):
         #: The terms of form f are `term_start[f] : term_start[f + 1]`.
         self.term_start = starts_of(np.bincount(self.terms.form, minlength=self.forms))
         self.height = height[order]
+        self._draft_terms = ranked
         self.levels, self.seconds = self._cut(starts)
         #: The outputs, as a last level that has no nodes.
         self.top = self._level(len(operands), self.forms, self.sources, self.sources, ())
+
+    def reweighted(self, weights: Floats) -> Graph:
+        """The graph that its draft would give with these weights."""
+        graph = copy.copy(self)
+        graph.terms = self.terms._replace(weight=weights[self._draft_terms])
+        return graph
 
     def _level(self, start: int, stop: int, low: int, high: int, groups: Sequence[Group]) -> Level:
         terms = slice(int(self.term_start[start]), int(self.term_start[stop]))

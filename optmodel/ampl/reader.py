@@ -19,7 +19,7 @@ from ..algebra.graph import SHORT_SUM, Terms
 from ..collector import collector_paused
 from ..errors import ModelError, OptionError, OptmodelWarning, UnsupportedModelError
 from ..numerics.arrays import Floats
-from ..problem import INFINITE, Names, Point, Problem, SpecialSet
+from ..problem import Names, Point, Problem, SpecialSet, without_far_bounds
 from ..stopping import check_deadline
 from .expressions import Builder, Value, added, shared
 from .header import Header, read_header
@@ -192,9 +192,9 @@ class _Segments:
             high = numbers[-1] if kind in "014" else math.inf
             if not (low < math.inf and high > -math.inf):
                 raise MalformedError(f"{low} and {high} cannot be a lower and an upper bound")
-            lower.append(low if low > -INFINITE else -math.inf)
-            upper.append(high if high < INFINITE else math.inf)
-        self.bounds[key] = np.array([lower, upper], float)
+            lower.append(low)
+            upper.append(high)
+        self.bounds[key] = np.array(without_far_bounds(*np.array([lower, upper], float)))
 
     def _note_condition(self, row: int) -> None:
         ends, variable = self.source.fields("ii")

@@ -6,14 +6,16 @@ class stands in for it.
 
 from __future__ import annotations
 
+import logging
 import shlex
 import shutil
+import sys
 import sysconfig
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from pyomo.contrib.solver.common.config import TextIO_or_Logger
+from pyomo.common.log import LogStream
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, ProblemFormat, SolverResults
 
@@ -41,6 +43,21 @@ def _pairs(text: str) -> dict[str, str]:
         if not equals:
             raise OptionError(f"Expected option=value, not '{key}'.")
     return {key: value for key, _, value in words}
+
+
+def _streams(tee: Any) -> list[Any]:
+    """`tee` is a truth value, a stream, a logger, or a list of those."""
+    streams = []
+    for target in tee if isinstance(tee, list | tuple) else [tee]:
+        if isinstance(target, logging.Logger):
+            streams.append(LogStream(level=logging.INFO, logger=target))
+        elif hasattr(target, "write"):
+            streams.append(target)
+        elif target not in (None, False, True):
+            raise OptionError(f"'tee' takes True, False, a stream or a logger, not {target!r}.")
+        elif target:
+            streams.append(sys.stdout)
+    return streams
 
 
 class LegacyInterface(Named, OptSolver):
@@ -82,7 +99,7 @@ class LegacyInterface(Named, OptSolver):
         from . import legacy_results  # NumPy and SciPy load at the first solve
 
         given = {k: v for k, v in (self._keywords | keywords).items() if k not in _FILE_KEYWORDS}
-        streams = TextIO_or_Logger(given.pop("tee", False) or False)
+        streams = _streams(given.pop("tee", False))
         logfile = given.pop("logfile", None)
         load = given.pop("load_solutions", True)
         asked = legacy_results.suffixes_matching(given.pop("suffixes", None) or ())

@@ -16,6 +16,7 @@ from ..plugin.pipeline import Solved, read_and_solve
 from ..problem import Problem
 from ..translate.answer import Answer
 from ..translate.reader import Reading
+from .reuse import leave_reading, take_reading
 
 
 class Session:
@@ -31,7 +32,8 @@ class Session:
         self.method = method
         self.layers: Sequence[Mapping[str, Any]] = [*map(_with_preset, layers)]
         self.streams = streams
-        self.workspace: dict[str, Any] | None = None
+        self.workspace: dict[str, Any] = {}
+        self._taken: Reading | None = None
         self.remarks: list[str] = []
 
     def solve(self, model: Any) -> tuple[Solved, Answer | None]:
@@ -48,6 +50,8 @@ class Session:
         solved = read_and_solve(
             self.method, read, self.layers, self.streams, self.workspace, self.open_log
         )
+        if self._taken is not None and reading is not None:
+            leave_reading(self._taken, self.workspace)
         for remark in self.remarks:
             self.log.write(remark)
             result = replace(solved.result, message=f"{solved.result.message} {remark}")
@@ -64,7 +68,7 @@ class Session:
             from ..ampl.reader import read_nl
 
             return None, read_nl(Path(model))
-        reading = Reading(model)
+        self._taken = reading = take_reading(model, self.workspace)
         problem = reading.problem(quiet)
         if not quiet and (doubt := _missing_objective(problem)):
             warnings.warn(doubt, OptmodelWarning, stacklevel=2)

@@ -105,28 +105,37 @@ class SparseLDL(_Sparse):
 
     pivots = False
     _solver: Any = None
+    _factored = False
 
     def factor(self, values: Floats, count: bool = True) -> int:
+        import qdldl
+
         self._hold(values)
         try:
             if self._solver is None:
-                import qdldl
-
                 self._solver = qdldl.Solver(self._upper, upper=True)
             else:
                 self._solver.update(self._upper, upper=True)  # silent on a zero pivot
         except RuntimeError:
             return -1
+        self._factored = True
         if not count:
             return 0
         lower, pivots, _ = self._solver.factors()  # copies L, a sixth of the whole cost
+        negative = np.count_nonzero(pivots < 0)
+        if negative + np.count_nonzero(pivots > 0) < len(pivots):
+            self._factored = False
+            return -1
         if not self.operations:
             self.operations = float(np.square(np.diff(lower.indptr), dtype=float).sum()) + 1
-        negative = np.count_nonzero(pivots < 0)
-        return int(negative) if negative + np.count_nonzero(pivots > 0) == len(pivots) else -1
+        return int(negative)
 
     def solve(self, rhs: Floats) -> Floats:
-        return np.full(len(rhs), np.nan) if self._solver is None else self._solver.solve(rhs)
+        return self._solver.solve(rhs) if self._factored else np.full(len(rhs), np.nan)
+
+    def forget(self) -> None:
+        """From now on, behave as a new one would. Only the order of elimination stays."""
+        self.operations, self._factored = 0.0, False
 
 
 class _PerThread(threading.local):

@@ -26,6 +26,9 @@ CONTRACTION = 1e-2
 STEADYING = 1e-6, -1e-7
 #: How many patterns a workspace keeps: the solver's, and the verifier's if that differs.
 KEPT = 2
+#: A workspace's keys: the systems of this solve, and those of an earlier one, made as good as new.
+_IN_USE = "saddle systems"
+_SPARE = "spare saddle systems"
 
 
 class SaddleSystem:
@@ -55,8 +58,10 @@ class SaddleSystem:
         #: How many matrices it has held. One of its users can tell by this that another came.
         self.loadings = 0
         self._steadied = False
+        self._light = light
         kind = ldl.SparseLDL if light else ldl.choose
         self._factors: ldl.Factorisation = kind(self._rows, self._columns, order)
+        self._first_choice = type(self._factors)
         #: Whether the factor is as heavy as that of a fine grid in two or three dimensions.
         self.heavy = isinstance(self._factors, ldl.SupernodalLDL)
 
@@ -64,16 +69,34 @@ class SaddleSystem:
     def kept_in(
         cls, workspace: dict[str, Any], n: int, m: int, hessian: Pattern, jacobian: Pattern
     ) -> SaddleSystem:
-        """The system of an earlier solve if it has this pattern, which saves the analysis."""
-        kept = workspace.setdefault("saddle systems", [])
+        """The system in the workspace that has this pattern, which saves the analysis."""
+        kept = workspace.setdefault(_IN_USE, [])
         for known in kept:
-            same = (known.n, known.m) == (n, m)
-            if same and all(map(np.array_equal, known._patterns, (*hessian, *jacobian))):
+            if known._has_pattern(n, m, hessian, jacobian):
                 return known
         # The verifier's matrix is the solver's, with what the presolve took out.
         light = any(known._is_light and n + m <= 2 * (known.n + known.m) for known in kept)
-        kept[:] = [cls(n, m, hessian, jacobian, light), *kept[: KEPT - 1]]
-        return kept[0]
+        spare = workspace.get(_SPARE, [])
+        for system in spare:
+            if system._light == light and system._has_pattern(n, m, hessian, jacobian):
+                spare.remove(system)
+                break
+        else:
+            system = cls(n, m, hessian, jacobian, light)
+        kept[:] = [system, *kept[: KEPT - 1]]
+        return system
+
+    def _has_pattern(self, n: int, m: int, hessian: Pattern, jacobian: Pattern) -> bool:
+        same = (self.n, self.m) == (n, m)
+        return same and all(map(np.array_equal, self._patterns, (*hessian, *jacobian)))
+
+    def _renewed(self) -> bool:
+        """Forget all but the ordering. False if the factorisation has changed to another kind."""
+        self._steadied = False
+        self._values[:] = 0.0
+        if isinstance(self._factors, ldl.SparseLDL):
+            self._factors.forget()
+        return type(self._factors) is self._first_choice and not self.heavy
 
     @property
     def _is_light(self) -> bool:
@@ -204,3 +227,12 @@ class SaddleSystem:
                 break
             solution, residual, error = better, left, largest(left)
         return solution, residual
+
+
+def holds_costly_factor(workspace: dict[str, Any]) -> bool:
+    return any(system.costly for system in workspace.get(_IN_USE, ()))
+
+
+def next_workspace(workspace: dict[str, Any]) -> dict[str, Any]:
+    """A workspace with these orderings, in which a solve goes as it does in an empty one."""
+    return {_SPARE: [system for system in workspace.get(_IN_USE, ()) if system._renewed()]}

@@ -13,7 +13,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 
 from ..errors import ModelError, UnsupportedModelError
 from ..numerics.arrays import Bools, Floats
-from ..problem import INFINITE
+from ..problem import without_far_bounds
 from .coefficients import BadExpressionError, number, outside_bounds
 from .kernel import domain_of
 
@@ -74,7 +74,7 @@ class Bounds:
         values = numbers(items, owners, self._what, self.absent)
         for k in (values == -self.absent).nonzero()[0].tolist():
             raise ModelError(f"The {self._what} of '{owners[k].name}' is {-self.absent}.")
-        return np.where(math.copysign(1, self.absent) * values < INFINITE, values, self.absent)
+        return values
 
 
 def variable_data(
@@ -116,7 +116,7 @@ def variable_data(
     upper[loose] = np.fmin(above.read([v._ub for v in variables], variables), ceiling)
     discrete = np.zeros(len(inputs), bool)
     discrete[loose] = stepped != 0
-    return x, lower, upper, discrete
+    return x, *without_far_bounds(lower, upper), discrete
 
 
 def _domain_data(domain: Any) -> tuple[float, float, float]:

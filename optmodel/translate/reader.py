@@ -24,7 +24,7 @@ from ..algebra.graph import Graph
 from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
 from ..numerics.arrays import Bools, Floats
-from ..problem import Names, Point, Problem, SpecialSet
+from ..problem import Names, Point, Problem, SpecialSet, without_far_bounds
 from .coefficients import BadExpressionError
 from .data import Bounds, catalogues, explain, numbers, variable_data
 from .survey import Survey, survey
@@ -46,7 +46,6 @@ class Reading:
     def __init__(self, model: Any, parametric: bool = False) -> None:
         self.model = model
         self.survey: Survey = survey(model)
-        self._root = model if isinstance(model, IBlock) else model.model()
         objective, self.constraints = self.survey.objective, self.survey.constraints
         with collector_paused():
             self._goal = None if objective is None else objective.expr
@@ -65,6 +64,10 @@ class Reading:
         self.inputs = walk.inputs
         self._named = walk.named
         self._strings = walk.strings
+        self._written = walk.written
+        self._coefficients = walk.coefficients
+        #: Whether the graph can take new data, by `refresh`.
+        self.repeatable = walk.repeatable
         self._bounds = [Bounds(side * math.inf) for side in (-1, 1, -1, 1)]  # variables, then rows
 
     def _graph(self, walk: Walk) -> Graph:
@@ -77,7 +80,8 @@ class Reading:
             form = int(draft.terms.form[~np.isfinite(weight)][0])
             name = self._output(root_of(draft, form)).name
             raise ModelError(f"'{name}' holds a coefficient that is NaN or infinite.")
-        annulled = weight == 0  # what has no weight must not make a row undefined
+        # What has no weight must not make a row undefined.
+        self._annulled = annulled = weight == 0
         prune = bool((annulled & (draft.terms.source > draft.inputs)).any())
         draft.terms = draft.terms.take(~annulled)
         try:
@@ -109,6 +113,20 @@ class Reading:
             self.survey = now
         return same
 
+    def refresh(self) -> bool:
+        """Give the graph the model's present data, if a new reading would differ in no more."""
+        coefficients = self._coefficients
+        if not (self.repeatable and self.is_current()) or any(v.fixed for v in self.inputs):
+            return False
+        if (values := coefficients.present_values()) is None:
+            return False
+        if values:
+            weights = coefficients.weights(self._written, values)
+            if not (np.isfinite(weights).all() and np.array_equal(weights == 0, self._annulled)):
+                return False
+            self.evaluator = self.evaluator.reweighted(weights[~self._annulled])
+        return True
+
     def problem(self, quiet: bool = False) -> Problem:
         """The problem with the model's present values, bounds and suffixes.
 
@@ -119,8 +137,10 @@ class Reading:
             x, lower, upper, discrete = variable_data(inputs, *self._bounds[:2])
             row_lower = self._bounds[2].read(self.row_lower, constraints)
             row_upper = self._bounds[3].read(self.row_upper, constraints)
+            row_lower, row_upper = without_far_bounds(row_lower, row_upper)
             y = self._multipliers("dual", constraints)
             z = self._multipliers("ipopt_zL_in", inputs) + self._multipliers("ipopt_zU_in", inputs)
+        root = self.model if isinstance(self.model, IBlock) else self.model.model()
         problem = Problem(
             Functions.of(self.evaluator),
             Point(x, y, z),
@@ -129,8 +149,8 @@ class Reading:
             row_lower,
             row_upper,
             discrete,
-            Names(len(inputs), partial(_name, self._root, inputs)),
-            Names(len(constraints), partial(_name, self._root, constraints)),
+            Names(len(inputs), partial(_name, root, inputs)),
+            Names(len(constraints), partial(_name, root, constraints)),
             None if objective is None else objective.name,
             sense=-1.0 if objective is not None and objective.sense == maximize else 1.0,
             warm=bool(y.any() or z.any()),

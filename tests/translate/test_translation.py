@@ -14,7 +14,7 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.repn.beta.matrix import compile_block_linear_constraints
 from pytest import approx
 
-from optmodel import read_model
+from optmodel import read_model, read_nl
 
 
 def test_blocks_parameters_and_inactive_parts():
@@ -226,3 +226,12 @@ def test_a_long_product_is_a_shallow_graph_with_the_same_derivatives():
     at = problem.functions.at(x)
     assert len(problem.functions.evaluator.graph.levels) == 7
     assert at.objective == approx(x.prod()) and at.gradient() == approx(x.prod() / x)
+
+
+def test_an_equation_keeps_its_side_however_large(tmp_path):
+    m = build([1], lambda x: x)
+    m.molecules = pyo.Constraint(expr=6e23 * m.x[0] == 1.2e24)
+    m.no_limit = pyo.Constraint(expr=m.x[0] <= 1e20)
+    m.write(str(tmp_path / "m.nl"))
+    for problem in read_model(m), read_nl(tmp_path / "m.nl"):
+        assert sorted(problem.row_upper) == [1.2e24, math.inf]

@@ -1,0 +1,53 @@
+"""What a plain solve leaves for the next one of the same model: its reading, and its orderings.
+
+Only work is saved. The next solve computes the same numbers as it would without them.
+
+They are kept on `model.solutions`, whose pickles and clones leave them out. So they go when the
+model goes. A table outside could not ensure that, since a constraint's rule may refer to its model.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.PyomoModel import ModelSolutions
+
+from ..numerics.saddle import holds_costly_factor, next_workspace
+from ..translate.reader import Reading
+
+#: The most terms in a graph that is kept. With its derivatives it then holds about 100 MB.
+MOST_KEPT_TERMS = 500_000
+_KEY = "_optmodel_last_solve"
+
+
+def take_reading(model: Any, workspace: dict[str, Any]) -> Reading:
+    """A reading of the model as it is now. What else an earlier solve left goes into `workspace`.
+
+    The reading is taken away, so a solve in another thread cannot use it too.
+    """
+    reading, earlier = _store(model).pop(_KEY, (None, {}))
+    if reading is not None:
+        reading.model = model
+        if reading.refresh():
+            workspace |= earlier
+            return reading
+    del reading, earlier  # free them before the new ones are made
+    return Reading(model)
+
+
+def leave_reading(reading: Reading, workspace: dict[str, Any]) -> None:
+    """Keep it for the next solve, unless that takes much memory or would save little."""
+    small = len(reading.evaluator.graph.terms.form) <= MOST_KEPT_TERMS
+    if reading.repeatable and small and not holds_costly_factor(workspace):
+        kept = copy.copy(reading)
+        kept.model = None  # no cycle: the model is freed as soon as the user drops it
+        _store(reading.model)[_KEY] = kept, next_workspace(workspace)
+
+
+def _store(model: Any) -> dict[str, Any]:
+    """One for a model and all its blocks. For anything else, one that is thrown away."""
+    root = model.model() if isinstance(model, BlockData) else None
+    solutions = getattr(root, "solutions", None)
+    return vars(solutions) if isinstance(solutions, ModelSolutions) else {}
