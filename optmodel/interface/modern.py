@@ -11,12 +11,14 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
+from ..plugin.registry import split
 from ..version import VERSION
-from .named import Named
+from .named import Named, named
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -150,3 +152,32 @@ class ModernInterface(Named, SolverBase):
 
     def _add_figures(self, results: Any, session: Any) -> None:
         """A place for what one interface reports beyond the common fields."""
+
+
+class _Classes(dict[str, Any]):
+    """The table of the new factory, which unlike the legacy one does not read "name:preset".
+
+    The presets cannot be registered ahead, since to list them would import every solver.
+    """
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or self._with_preset(str(name)) is not None
+
+    def __missing__(self, name: str) -> Any:
+        if (made := self._with_preset(str(name))) is None:
+            raise KeyError(name)
+        return made
+
+    def _with_preset(self, name: str) -> Any:
+        alias, options = split(name)
+        plain = self.get(alias)
+        if not (options and isinstance(plain, type) and issubclass(plain, Named)):
+            return None
+        return named(plain.__base__, alias, f"{split(plain.method)[0]}:{options['preset']}")
+
+
+def offer(name: str, doc: str) -> None:
+    """Pyomo also puts a wrapper into the legacy factory, which the caller replaces."""
+    if not isinstance(SolverFactory._cls, _Classes):
+        SolverFactory._cls = _Classes(SolverFactory._cls)
+    SolverFactory.register(name, doc=doc)(named(ModernInterface, name, name))

@@ -1,0 +1,25 @@
+"""What a new process imports, and what it can do without."""
+
+import sys
+
+from programs import output
+
+SOLVE = """
+m = pyo.ConcreteModel()
+m.x = pyo.Var(range(2), bounds=(1, 5), initialize=2)
+m.cost = pyo.Objective(expr=m.x[0] * m.x[1] + m.x[0])
+m.sphere = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 == 9)
+pyo.assert_optimal_termination(pyo.SolverFactory("auglag").solve(m))
+"""
+
+
+def test_a_change_in_pyomos_new_interface_disables_only_that(tmp_path):
+    script = f"""
+import sys, warnings, pyomo.environ as pyo
+for name in [name for name in sys.modules if name.startswith("pyomo.contrib.solver")]:
+    sys.modules[name] = None
+warnings.showwarning = lambda message, *_: print(message)
+import optmodel
+{SOLVE}"""
+    said = output(sys.executable, "-c", script, folder=tmp_path)
+    assert said.count("pyomo.environ.SolverFactory has them") == 1
