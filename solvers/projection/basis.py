@@ -14,12 +14,14 @@ from optmodel.numerics.cholesky import sparse_factors
 
 from .form import StandardForm
 
-#: A row of norm 1 is dependent if its pivot in A A' is below this, which is well above the shift.
-DEPENDENT, SHIFT = 1e-10, 1e-14
-#: A basis is singular if its pivots span more than this ratio.
-SINGULAR = 1e13
-#: The most entries of a matrix that is factored densely.
-MAX_DENSE = 10_000_000
+#: Added to the diagonal of A A', for rows of norm 1, so that dependent rows leave it factors.
+GRAM_SHIFT = 1e-14
+#: A row is dependent if its pivot there is below this, which is well above that shift.
+DEPENDENT_PIVOT = 1e-10
+#: A basis is singular if its pivots span more than this ratio, which leaves about three digits.
+MAX_PIVOT_RATIO = 1e13
+#: The most entries of a matrix that is factored densely: 80 MB.
+MAX_DENSE_ENTRIES = 10_000_000
 
 
 def independent_rows(form: StandardForm) -> Ints:
@@ -30,9 +32,9 @@ def independent_rows(form: StandardForm) -> Ints:
     if len(equal) > 1:
         rows = form.matrix().tocsr()[equal]
         rows = sp.diags(1 / sp.linalg.norm(rows, axis=1)) @ rows
-        factors = sparse_factors(rows @ rows.T + SHIFT * sp.identity(len(equal)))
+        factors = sparse_factors(rows @ rows.T + GRAM_SHIFT * sp.identity(len(equal)))
         if factors is not None:
-            keep[equal[factors.order[factors.pivots < DEPENDENT]]] = False
+            keep[equal[factors.order[factors.pivots < DEPENDENT_PIVOT]]] = False
     return keep.nonzero()[0]
 
 
@@ -50,7 +52,7 @@ class Basis:
         except RuntimeError as error:
             raise np.linalg.LinAlgError from error
         pivots = abs(self._factors.U.diagonal())
-        if pivots.max() > SINGULAR * pivots.min():
+        if pivots.max() > MAX_PIVOT_RATIO * pivots.min():
             raise np.linalg.LinAlgError
         form.run.counts["factorisations"] += 1
 
@@ -71,11 +73,11 @@ class Basis:
         return w
 
 
-def freest_basis(form: StandardForm, weights: Floats) -> Basis:
+def weighted_basis(form: StandardForm, weights: Floats) -> Basis:
     """A well-conditioned basis that prefers the entries of large weight, by pivoted QR."""
-    if form.m * len(weights) > MAX_DENSE:
+    if form.m * len(weights) > MAX_DENSE_ENTRIES:
         raise ProblemTooLargeError(
-            f"The preset 'reduced_gradient' takes up to {MAX_DENSE:.0e} constraints times "
+            f"The preset 'reduced_gradient' takes up to {MAX_DENSE_ENTRIES:.0e} constraints times "
             f"variables, and this model has {form.m} by {len(weights)}. Use the default preset."
         )
     rows = independent_rows(form)
@@ -92,18 +94,20 @@ def state_basis(form: StandardForm) -> Basis:
     A state is linked by the rows to a long chain of variables of its own name, x[t + 1] to x[t].
     Each row gets one state, by a matching of the greatest weight. A slack is its row's state.
     """
-    names, rows = list(form.problem.variable_names), independent_rows(form)
+    names = list(form.problem.variable_names)
+    rows = independent_rows(form)
     families = [name.rpartition("[")[0] or name.rstrip("0123456789") for name in names]
     declared = _declared(names, form.run.options.states)
+    # Slacks rank first, then declared states, and then the others by the length of their chain.
     top = form.n * (form.m + 1.0)
     rank = np.concatenate((_chain_lengths(form, families), np.full(len(form.slack_rows), 2 * top)))
     rank[: form.n][declared] = top
     links = form.matrix().tocsr()[rows]
-    links.data = 2 * top + 1 - rank[links.indices]
+    links.data = 2 * top + 1 - rank[links.indices]  # positive, and least for the first rank
     try:
         basic = min_weight_full_bipartite_matching(links)[1] if len(rows) else rows
         basis = Basis(form, rows, basic.astype(np.intp))
-    except ValueError:  # which a singular basis is too
+    except ValueError:  # no full matching, or a singular basis: LinAlgError is a ValueError
         raise UnsupportedModelError(
             "The preset 'ferreira_dynamic' found no variables that equalities determine from the "
             "others. Name them in the option 'states', or use the preset 'ferreira'."
@@ -131,6 +135,7 @@ def _chain_lengths(form: StandardForm, families: list[str]) -> Floats:
     family = np.unique(families, return_inverse=True)[1]
     used = (form.columns < form.n) & ~np.isin(form.rows, form.slack_rows)
     rows, columns = form.rows[used], form.columns[used]
+    # A graph that joins each variable to one node for each pair of a row and its family.
     meeting = np.unique(rows * form.n + family[columns], return_inverse=True)[1]
     order = form.n + len(columns)
     links = sp.coo_matrix((np.ones(len(columns)), (columns, form.n + meeting)), (order, order))

@@ -20,12 +20,15 @@ from . import dual
 from .form import Box, Iterate, StandardForm
 from .projector import dual_search
 
-#: This share of the diagonal of A A' lets rows be dependent; these passes remove its effect.
-REGULARISATION, PASSES = 1e-12, 3
-#: An entry of s below this share of the largest is rounding.
-NEGLIGIBLE = 1e-11
-#: Fletcher and Reeves need a line search that leaves no more than this share of the slope.
-EXACT = 1e-4
+#: This share of its diagonal is added to A A', so that rows may be dependent.
+REGULARISATION = 1e-12
+#: The passes of iterative refinement that remove the error which that causes.
+REFINEMENTS = 3
+#: An entry of s below this share of the largest is rounding, and blocks no step.
+DIRECTION_NOISE = 1e-11
+#: Fletcher and Reeves's directions are conjugate only after a nearly exact search. It leaves this
+#: share of the slope.
+CONJUGATE_SLOPE = 1e-4
 
 
 class Direction(NamedTuple):
@@ -62,10 +65,11 @@ def inwards(s: Floats, side: Floats) -> Floats:
 
 def outward(s: Floats, side: Floats) -> Bools:
     """The active entries that s would push out by more than rounding."""
-    return side * s > NEGLIGIBLE * largest(s)
+    return side * s > DIRECTION_NOISE * largest(s)
 
 
-def relative(s: Floats, gradient: Floats) -> float:
+def relative_size(s: Floats, gradient: Floats) -> float:
+    """The measure of Ferreira's stop test."""
     return float(norm(s) / (1 + norm(gradient)))
 
 
@@ -90,12 +94,13 @@ class NullSpace:
         form = self.form
         s = g * self._free
         y = np.zeros(self.form.m)
-        for _ in range(PASSES):
+        for _ in range(REFINEMENTS):
             residual = form.times(s)
             if not self._system or largest(residual) <= EPSILON * largest(s):
                 break
             change = self._system.solve(residual)
-            s, y = s - self._free * form.transposed(change), y + change
+            s = s - self._free * form.transposed(change)
+            y = y + change
         return s, y
 
 
@@ -120,6 +125,7 @@ class TwoLevel(Method):
         active = side.nonzero()[0]
 
         def spread(mu: Floats) -> Floats:
+            """B'mu."""
             return side * scatter(active, mu, len(side))
 
         def on_active_bounds(v: Floats) -> Floats:
@@ -148,15 +154,15 @@ class Static(TwoLevel):
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
         s, y, inner = self.project(point.gradient, side)
-        return Direction(inwards(s, side), y, relative(s, point.gradient), inner)
+        return Direction(inwards(s, side), y, relative_size(s, point.gradient), inner)
 
 
 class Rosen(Method):
     """Rosen (1960): project on all active rows and bounds; when that leaves nothing, let go of
     the bound with the worst multiplier.
 
-    He needs them independent. If they are not, a bound that was let go may block at once. It is
-    then held again, and from there on the least index decides, as in Bland's rule.
+    He assumes that they are independent. If they are not, a bound that was let go may block at
+    once. It is then held again, and from there on the least index decides, as in Bland's rule.
     """
 
     def __init__(self, form: StandardForm) -> None:
@@ -165,22 +171,24 @@ class Rosen(Method):
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
         g = point.gradient
+        tol = self.options.direction_tol
         held = side != 0
         degenerate = False
         for changes in range(10 * len(side) + 1):  # noqa: B007
             self.form.run.check_limits()
             self._space.keep(~held)
             s, y = self._space.split(g)
-            size = relative(s, g)
-            if size >= self.options.direction_tol:
+            size = relative_size(s, g)
+            if size >= tol:
                 if not (blocking := outward(s, side)).any():
                     break
                 held[blocking.argmax()] = degenerate = True
                 continue
+            # By how much each held bound's multiplier has the wrong sign.
             wrong = -side * held * (g - self.form.transposed(y)) / (1 + norm(g))
-            if not wrong.max() >= self.options.direction_tol:
+            if not wrong.max() >= tol:
                 break
-            held[(wrong >= self.options.direction_tol if degenerate else wrong).argmax()] = False
+            held[(wrong >= tol if degenerate else wrong).argmax()] = False
         return Direction(inwards(s, side), y, size, changes)
 
 
@@ -191,26 +199,29 @@ class Decomposition(Method):
     """
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
-        form, g, y = self.form, point.gradient, point.y
+        form = self.form
+        g, y = point.gradient, point.y
         cone = Box(np.where(side < 0, 0.0, -np.inf), np.where(side > 0, 0.0, np.inf))
         v = g - form.transposed(y)
         s = cone.clip(v)
         d = np.zeros(form.m)
-        previous = 1.0
-        for inner in range(dual.MOST_ITERATIONS):
+        last_square = 1.0
+        for inner in range(dual.MAX_ITERATIONS):
             ascent = form.times(s)
             square = float(ascent @ ascent)
             if not square**0.5 >= self.options.dual_tol * (1 + norm(g)):
                 break
             form.run.check_limits()
-            d = ascent + (inner % (form.m + 1) > 0) * square / previous * d
-            d = d if d @ ascent > 0 else ascent
-            pull = -form.transposed(d)
+            d = ascent + square / last_square * d
+            if inner % (form.m + 1) == 0 or not d @ ascent > 0:  # restart
+                d = ascent
+            dv = -form.transposed(d)
             slope = float(d @ ascent)
-            previous = square
-            if not (bend := float(pull @ pull)):
+            last_square = square
+            if not (curvature := float(dv @ dv)):
                 break
-            first = slope / bend  # exact if nothing is clipped
-            length, s = dual_search(cone, v, s, first * pull, pull, slope, 0.0, EXACT)
-            v, y = v + first * length * pull, y + first * length * d
-        return Direction(s, y, relative(s, g), inner)
+            first = slope / curvature  # exact if nothing is clipped
+            length, s = dual_search(cone, v, s, first * dv, dv, slope, 0.0, CONJUGATE_SLOPE)
+            v = v + first * length * dv
+            y = y + first * length * d
+        return Direction(s, y, relative_size(s, g), inner)

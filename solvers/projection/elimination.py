@@ -7,14 +7,15 @@ import numpy as np
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Tables, by_name
 
-from .basis import Basis, freest_basis, state_basis
-from .directions import Direction, Method, TwoLevel, inwards, outward, relative
+from .basis import Basis, state_basis, weighted_basis
+from .directions import Direction, Method, TwoLevel, inwards, outward, relative_size
 from .form import Iterate, StandardForm
 
-#: A variable on its bound has this weight as a candidate for the basis; one in the middle, 0.5.
-RELUCTANCE = 1e-6
-#: A pivot below this share of the largest in its row is not taken.
-PIVOT = 1e-7
+#: A variable's weight as a candidate for the basis is its distance from its bounds, as a share of
+#: its size. One on a bound has this weight, so that it is taken only if no other will do.
+MIN_BASIS_WEIGHT = 1e-6
+#: A pivot below this share of the largest in its row would make the basis ill-conditioned.
+MIN_PIVOT = 1e-7
 
 
 class Dynamic(TwoLevel):
@@ -36,7 +37,7 @@ class Dynamic(TwoLevel):
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
         r, y, inner = self.project(point.gradient, side)
-        size = relative(r, self.reduce(point.gradient)[0])
+        size = relative_size(r, self.reduce(point.gradient)[0])
         return Direction(inwards(self.expand(inwards(r, side)), side), y, size, inner)
 
     def moved(self, w: Floats, s: Floats, length: float) -> Floats:
@@ -52,31 +53,35 @@ class Dynamic(TwoLevel):
 class ReducedGradient(Method):
     """Wolfe (1963): `r = g_N - (B^-1 N)'g_B`, clipped at the bounds; the basic variables follow.
 
-    A basic variable that would be pushed out of its bound leaves the basis. He needs a free one
-    to take its place. If exchanges go on and on, there is none, and Bland's rule ends them.
+    A basic variable that would be pushed out of its bound leaves the basis. He assumes that a
+    variable off its bounds can take its place. At a degenerate point none can, and the exchanges
+    may cycle. So after m of them, Bland's rule takes over: only the first eligible variable moves.
     """
 
     _basis: Basis | None = None
 
     def direction(self, point: Iterate, side: Floats) -> Direction:
-        form, g = self.form, point.gradient
+        form = self.form
+        g = point.gradient
         room = np.minimum(point.w - form.lower, form.upper - point.w)
-        weights = np.clip(room / form.size, RELUCTANCE, 0.5)
-        basis = self._basis or freest_basis(form, weights)
+        weights = np.clip(room / form.size, MIN_BASIS_WEIGHT, 0.5)
+        basis = self._basis or weighted_basis(form, weights)
         for pivots in range(20 * form.m + 1):
             form.run.check_limits()
             reduced, y = basis.reduce(g)
             r = inwards(reduced, side)
-            size = relative(r, g)
-            if pivots > form.m:
-                r[np.arange(len(r)) != (abs(r) > PIVOT * largest(r)).argmax()] = 0.0
+            size = relative_size(r, g)
+            bland = pivots > form.m
+            if bland:
+                r[np.arange(len(r)) != (abs(r) > MIN_PIVOT * largest(r)).argmax()] = 0.0
             s = basis.complete(r)
             if size < self.options.direction_tol or not (blocking := outward(s, side)).any():
                 break
             leaving = int(blocking.argmax())
             row = abs(basis.reduce(1.0 * (np.arange(len(r)) == leaving))[0])
-            useful = (row > PIVOT * largest(row)) & ((r != 0) | ((side == 0) & (pivots <= form.m)))
-            basic = np.where(basis.basic == leaving, (row * weights * useful).argmax(), basis.basic)
+            movable = (r != 0) if bland else (r != 0) | (side == 0)
+            entering = (row * weights * (movable & (row > MIN_PIVOT * largest(row)))).argmax()
+            basic = np.where(basis.basic == leaving, entering, basis.basic)
             try:
                 basis = Basis(form, basis.rows, basic)
             except np.linalg.LinAlgError:

@@ -11,9 +11,9 @@ from .form import Box, Iterate, StandardForm
 from .projector import Projector
 
 #: The lengths of the random probes, as shares of the variables' sizes.
-PROBES = (0.3, 0.3, 0.03, 0.03, 1e-3, 1e-3)
-#: Beyond this many entries, only a start that was stationary as given is probed.
-SMALL = 200
+PROBE_LENGTHS = (0.3, 0.3, 0.03, 0.03, 1e-3, 1e-3)
+#: A larger model is probed only at a stationary start, since each probe costs a projection.
+MAX_PROBED_ENTRIES = 200
 
 
 def follow_curvature(
@@ -31,23 +31,25 @@ def follow_curvature(
 
 
 def probe(
-    form: StandardForm, projector: Projector, point: Iterate, unmoved: bool
+    form: StandardForm, projector: Projector, point: Iterate, at_start: bool
 ) -> Iterate | None:
-    """A lower point in a seeded random direction, where two derivatives may not tell.
+    """A lower point in a seeded random direction, where second derivatives may not show one.
 
-    That is so if a bound is reached without a multiplier, or if the start was `unmoved`. The
-    usual case is a product such as x y z, with every variable left at 0.
+    That is so if an active bound has no multiplier, or if the run is still `at_start`. The usual
+    case is a product such as x y z, with every variable left at 0.
     """
-    tol, on_bound = form.run.options.tol, ~form.free(point.w)
-    firm = on_bound & (abs(form.reduced_gradient(point)) > tol * max(1.0, largest(point.gradient)))
-    doubtful = unmoved or (len(point.w) <= SMALL and (on_bound & ~firm).any())
-    if not doubtful or firm.all() or form.run.convex:
+    tol = form.run.options.tol
+    on_bound = ~form.free(point.w)
+    noise = tol * max(1.0, largest(point.gradient))
+    binding = on_bound & (abs(form.reduced_gradient(point)) > noise)
+    doubtful = at_start or (len(point.w) <= MAX_PROBED_ENTRIES and (on_bound & ~binding).any())
+    if not doubtful or binding.all() or form.run.convex:
         return None
     random = np.random.default_rng(form.run.options.seed)
     inwards = np.where(point.w <= form.lower, 1.0, -1.0) * on_bound
-    box = form.face(point.w, firm)
+    box = form.face(point.w, binding)
     gain = tol * max(1.0, abs(point.f))
-    for share in PROBES:
+    for share in PROBE_LENGTHS:
         move = random.uniform(-1.0, 1.0, len(point.w))
         move = share * form.size * np.where(on_bound, inwards * abs(move), move)
         found = _moved(form, projector, point, move, box)
@@ -60,7 +62,7 @@ def _moved(
     form: StandardForm, projector: Projector, point: Iterate, move: Floats, box: Box
 ) -> tuple[Iterate, float] | None:
     """The feasible point nearest to the end of a move, and the change of the objective there."""
-    projection = projector(point.w + move, box, hard=False)
+    projection = projector.attempt(point.w + move, box)
     if projection is None:
         return None
     trial = form.evaluate(projection.z, point.y)

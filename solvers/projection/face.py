@@ -13,19 +13,18 @@ import numpy as np
 
 from optmodel.numerics.arrays import Bools, Floats, largest
 
-from .form import REACHED, SUFFICIENT, Iterate, StandardForm
-from .model import Model
+from ..parts.line import ARMIJO, EXPANSION
+from .form import ACTIVE_SHARE, ENTRY_NOISE, Iterate, StandardForm
+from .model import FIRST_SHIFT, SHIFT_FACTOR, Model
 from .projector import Projector
 
-#: The factor by which the shift falls after a full step and grows after a short one, and by which
-#: a step is lengthened or first shortened.
-FACTOR = 4.0
-#: The least shift that grows after a short step, in the model's `unit`.
-SMALL_SHIFT = 1e-3
-#: The most faces in one step, and the most times that a step is lengthened, or shortened.
-MINOR_ITERATES, EXTRAPOLATIONS, TRIALS = 8, 6, 20
-#: An entry on its bound is let go if its multiplier is below this share of the gradient.
-WEAK = 1e-13
+#: The most faces in one step. With only one, a set of 645 small runs took 28 % more factorisations.
+MAX_MINOR_ITERATES = 8
+#: The most times that a step is lengthened. Without any, that set took 9 % more iterations.
+MAX_EXTRAPOLATIONS = 6
+#: The most times that it is shortened. Each trial costs a projection, and a gradient step can
+#: follow a failure.
+MAX_BACKTRACKS = 20
 
 
 class FaceStep(NamedTuple):
@@ -43,17 +42,14 @@ class FaceNewton:
         self.form = form
         self.projector = projector
         self.model = Model(form, projector.metric)
-        self._trusted = True  # whether the last step was a full one
+        self._full_step = True  # whether the last one was
 
     def step(self, point: Iterate) -> FaceStep | None:
         """A better point on the face of this one, or on its edge. None if none was found."""
-        form, model = self.form, self.model
+        form = self.form
+        model = self.model
         reduced = form.reduced_gradient(point)
-        held = form.room(point.w, reduced) <= REACHED * form.size / 10
-        if self._trusted:  # let idle bounds go, or a chain of them is left one link at a time
-            held &= abs(reduced) > WEAK * largest(point.gradient)
-        else:  # a short enough step on this face is sure to descend
-            held |= ~form.free(point.w)
+        held = self._held(point, reduced)
         if model.linear or held[: form.n].all():
             return None
         model.move_to(point, reduced * ~held)
@@ -62,28 +58,44 @@ class FaceNewton:
         if first is None:
             return None
         found = self._minor_iterates(point, held, *first) or self._backtrack(point, held, *first)
-        self._trusted = found is not None and found.length == 1
+        self._full_step = found is not None and found.length == 1
+        # Trust the model less after a short step, and still less after none.
         if found is None or found.length < 1:
-            model.shift = max(model.shift, SMALL_SHIFT * model.unit) * FACTOR ** (1 if found else 2)
+            growth = SHIFT_FACTOR if found else SHIFT_FACTOR**2
+            model.shift = max(model.shift, FIRST_SHIFT * model.unit) * growth
             return found
         if model.shift > shift and not found.blocked:
             found = self._extrapolate(point, held, found)
-        model.shift /= FACTOR
+        model.shift /= SHIFT_FACTOR
         return found
 
+    def _held(self, point: Iterate, reduced: Floats) -> Bools:
+        """The entries that define the face: those that the gradient presses against a bound."""
+        form = self.form
+        held = form.room(point.w, reduced) <= ACTIVE_SHARE * form.size / 10
+        if self._full_step:
+            # Release the bounds with no multiplier. A chain of them would else go one at a time.
+            return held & (abs(reduced) > ENTRY_NOISE * largest(point.gradient))
+        # Hold every active bound, since a short enough step on that face is sure to descend.
+        return held | ~form.free(point.w)
+
     def _acceptable(self, point: Iterate, trial: Iterate) -> bool:
+        """Armijo's condition on the Lagrangian."""
         form = self.form
         move = trial.w - point.w
         slope = float(point.gradient @ move - trial.y @ form.times(move))
-        return form.change(point, trial) <= SUFFICIENT * min(slope, 0.0) + form.noise(point)
+        return form.change(point, trial) <= ARMIJO * min(slope, 0.0) + form.noise(point)
 
     def _minor_iterates(
         self, point: Iterate, held: Bools, target: Floats, y: Floats
     ) -> FaceStep | None:
         """The best of the projected minimisers on ever smaller faces, if it is acceptable."""
-        form, w, best, blocked = self.form, point.w, None, False
-        for left in reversed(range(MINOR_ITERATES)):
-            projection = self.projector(target, form.face(w, held), hard=False)
+        form = self.form
+        w = point.w
+        best = None
+        blocked = False
+        for left in reversed(range(MAX_MINOR_ITERATES)):
+            projection = self.projector.attempt(target, form.face(w, held))
             if projection is None:
                 break
             w = projection.z
@@ -106,8 +118,8 @@ class FaceNewton:
         form = self.form
         box = form.face(point.w, held)
         direction = found.point.w - point.w
-        for length in FACTOR ** np.arange(1, EXTRAPOLATIONS + 1):
-            projection = self.projector(point.w + length * direction, box, hard=False)
+        for length in EXPANSION ** np.arange(1, MAX_EXTRAPOLATIONS + 1):
+            projection = self.projector.attempt(point.w + length * direction, box)
             if projection is None:
                 break
             trial = form.evaluate(projection.z, found.point.y)
@@ -118,16 +130,17 @@ class FaceNewton:
         return found
 
     def _backtrack(self, point: Iterate, held: Bools, target: Floats, y: Floats) -> FaceStep | None:
-        """Search along the projection of Newton's direction, and up to its first bound."""
+        """Shorten Newton's step, projecting it. The step to the first bound is among the trials."""
         form = self.form
         direction = target - point.w
         length = 1.0
-        box, free = form.face(point.w, held), form.blocking_step(point.w, target - point.w)
-        for _ in range(TRIALS):
-            length = max(length / FACTOR, free) if length > free else length / 2
-            projection = self.projector(point.w + length * direction, box, hard=False)
+        box = form.face(point.w, held)
+        to_bound = form.blocking_step(point.w, direction)
+        for _ in range(MAX_BACKTRACKS):
+            length = max(length / EXPANSION, to_bound) if length > to_bound else length / 2
+            projection = self.projector.attempt(point.w + length * direction, box)
             if projection is not None:
                 trial = form.evaluate(projection.z, y)
                 if self._acceptable(point, trial) and form.differentiate(trial):
-                    return FaceStep(trial, length, length >= free)
+                    return FaceStep(trial, length, length >= to_bound)
         return None

@@ -1,4 +1,4 @@
-"""Two figures that say what a point is worth."""
+"""Two measures of the final point's quality, which the result gives as its `figures`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .form import Iterate, StandardForm
 
 #: A reduced gradient below this share of its terms is 0, as it is to the verifier; and so is a
 #: gap below this share of f.
-NEGLIGIBLE = 1e-6
+NEGLIGIBLE_SHARE = 1e-6
 
 
 def figures(form: StandardForm, point: Iterate) -> dict[str, float]:
@@ -28,7 +28,9 @@ def post_optimisation(form: StandardForm, point: Iterate) -> float:
     (Ferreira 1983, appendix B.) It prices infeasibility, not the distance from the optimum.
     """
     worth = abs(float(point.y @ (form.times(point.w) - form.rhs)))
-    return 100 * worth / abs(point.f) if point.f else math.inf if worth else 0.0
+    if not point.f:
+        return math.inf if worth else 0.0
+    return 100 * worth / abs(point.f)
 
 
 def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
@@ -41,9 +43,9 @@ def frank_wolfe_gap(form: StandardForm, point: Iterate) -> float:
     reduced = point.gradient - form.transposed(y)
     room = form.room(point.w, reduced)
     terms = abs(point.gradient) + form.column_terms(abs(y))
-    room[np.isinf(room) & (abs(reduced) <= NEGLIGIBLE * np.maximum(terms, 1.0))] = 0.0
+    room[np.isinf(room) & (abs(reduced) <= NEGLIGIBLE_SHARE * np.maximum(terms, 1.0))] = 0.0
     bound = max(float(abs(reduced) @ room + y @ (form.times(point.w) - form.rhs)), 0.0)
-    if not form.m or bound <= NEGLIGIBLE * max(abs(point.f), 1.0):
+    if not form.m or bound <= NEGLIGIBLE_SHARE * max(abs(point.f), 1.0):
         return bound
     vertex = form.best_vertex(point.gradient, form.box).x
     return bound if vertex is None else max(float(point.gradient @ (point.w - vertex)), 0.0)

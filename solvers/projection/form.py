@@ -34,20 +34,21 @@ from optmodel.plugin.run import Run
 from optmodel.problem import Point, Problem
 from optmodel.result import Tables
 
+from ..parts.line import step_to_bound
 from .options import ProjectionOptions
 
-#: Bounds this many times the start apart say nothing of a variable's size.
-WIDE = 1e6
-#: A bound within this share of a variable's size is reached.
-REACHED = 1e-9
-#: Rounding leaves this share of the size of its terms in a sum.
+#: A range this many times the initial value stands for "no limit", and not for a variable's size.
+MAX_RANGE = 1e6
+#: A bound is active within this share of a variable's size. It is `active_tol` by default too.
+ACTIVE_SHARE = 1e-9
+#: Rounding leaves an error of this share of the size of its terms in a sum.
 SUM_ERROR = 20 * EPSILON
+#: An entry below this share of the largest in its vector is left over from a solve, and means 0.
+ENTRY_NOISE = 1e-13
 #: However little time is left, a linear program may take this many seconds.
-OVERTIME = 0.1
-#: Multipliers whose terms are this many times the gradient may have drifted.
-HUGE = 1e3
-#: Armijo's constant.
-SUFFICIENT = 1e-4
+MIN_LP_SECONDS = 0.1
+#: Multipliers are suspect if the terms of A'y are this many times the gradient that they balance.
+MAX_CANCELLATION = 1e3
 
 
 class Box(NamedTuple):
@@ -106,8 +107,8 @@ class StandardForm:
         self.column_terms = LinearMap(self.columns, self.rows, abs(self.values), shape[::-1])
         self.objective_only = np.concatenate(([1.0], np.zeros(self.m)))
         self.best: Iterate | None = None
-        self._rank = math.inf, math.inf
-        self._steepest = 0.0
+        self._rank = math.inf, math.inf  # the violation and the objective of `best`
+        self._steepest = 0.0  # the largest gradient so far
 
     def matrix(self) -> sp.csc_matrix:
         return sp.csc_matrix((self.values, (self.rows, self.columns)), (self.m, len(self.lower)))
@@ -138,7 +139,7 @@ class StandardForm:
         return Iterate(w, y, at, at.objective)
 
     def differentiate(self, point: Iterate) -> bool:
-        """Complete a point. False if the objective has no value or no slope there."""
+        """Complete a point. False if the objective has no value or no gradient there."""
         if not math.isfinite(point.f):
             return False
         if point.gradient is None:
@@ -151,7 +152,7 @@ class StandardForm:
         return point.gradient - self.transposed(point.y)
 
     def change(self, old: Iterate, new: Iterate) -> float:
-        """The change of f, less what the rows' rounding errors are worth."""
+        """The change of the Lagrangian, so that drifting off the rows does not count as a gain."""
         return new.f - old.f - float(new.y @ self.times(new.w - old.w))
 
     def noise(self, point: Iterate) -> float:
@@ -160,19 +161,18 @@ class StandardForm:
 
     def blocking_step(self, w: Floats, direction: Floats) -> float:
         """The longest step along a direction that keeps the bounds."""
-        room = np.where(direction > 0, self.upper, self.lower) - w
-        moves = direction != 0
-        return float((room[moves] / direction[moves]).min(initial=math.inf))
+        return step_to_bound(w, direction, self.lower, self.upper)
 
-    def room(self, w: Floats, push: Floats) -> Floats:
-        """How far each entry can move against `push`."""
-        return np.where(push > 0, w - self.lower, self.upper - w)
+    def room(self, w: Floats, gradient: Floats) -> Floats:
+        """How far each entry can move downhill before it meets a bound."""
+        return np.where(gradient > 0, w - self.lower, self.upper - w)
 
     def multipliers(self, point: Iterate) -> Floats:
         """y, with 0 for each inequality that is not at the bound that its sign asks for."""
-        y, push = point.y.copy(), np.zeros(len(point.w))
-        push[self.n :] = y[self.slack_rows]
-        loose = self.room(point.w, push) > REACHED * self.size
+        y = point.y.copy()
+        gradient = np.zeros(len(point.w))
+        gradient[self.n :] = y[self.slack_rows]  # the reduced gradient of the slacks
+        loose = self.room(point.w, gradient) > ACTIVE_SHARE * self.size
         y[self.slack_rows[loose[self.n :]]] = 0.0
         return y
 
@@ -181,15 +181,15 @@ class StandardForm:
         y = self.multipliers(point)
         reduced = point.gradient - self.transposed(y)
         self._steepest = max(self._steepest, largest(point.gradient))
-        floor = min(1.0, self._steepest) or 1.0  # an objective in tiny units is not yet at rest
+        floor = min(1.0, self._steepest) or 1.0  # or tiny units would pass for a small gradient
         scale = np.maximum(abs(point.gradient) + self.column_terms(abs(y)), floor)
-        return largest(reduced / scale * (self.room(point.w, reduced) > REACHED * self.size))
+        return largest(reduced / scale * (self.room(point.w, reduced) > ACTIVE_SHARE * self.size))
 
-    def weight(self, y: Floats) -> float:
+    def multiplier_size(self, y: Floats) -> float:
         """The largest term of `A'y`, for a move of each entry by its size."""
         return largest(self.column_terms(abs(y)) * self.size)
 
-    def near(self, w: Floats) -> Box:
+    def neighbourhood(self, w: Floats) -> Box:
         """The bounds, cut to a finite box about w."""
         reach = np.maximum(self.size, abs(w))
         return Box(np.maximum(self.lower, w - reach), np.minimum(self.upper, w + reach))
@@ -197,7 +197,9 @@ class StandardForm:
     def best_vertex(self, cost: Floats, box: Box, needed: bool = False) -> LinearAnswer:
         """Minimise `cost @ w` on the rows and a box, in the time to spare unless it is `needed`."""
         run = self.run
-        seconds = max(run.time_left if needed else min(run.spare_time, run.time_left), OVERTIME)
+        seconds = max(
+            run.time_left if needed else min(run.spare_time, run.time_left), MIN_LP_SECONDS
+        )
         scale = largest(cost) or 1.0  # the tolerances of HiGHS are absolute
         with self.working("linear programs", "linear programs"):
             answer = solve_linear(cost / scale, self.matrix(), (self.rhs, self.rhs), box, seconds)
@@ -225,7 +227,8 @@ def _linear_rows(problem: Problem) -> tuple[Ints, Ints, Floats, Floats]:
     x = np.clip(0.0, problem.lower + margin, problem.upper - margin)
     if not problem.m:
         return np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
-    at, (rows, columns) = problem.functions.at(x), problem.functions.jacobian_pattern
+    at = problem.functions.at(x)
+    rows, columns = problem.functions.jacobian_pattern
     values = at.jacobian()
     offset = at.rows - scatter(rows, values * x[columns], problem.m)
     offset[abs(offset) <= SUM_ERROR * scatter(rows, abs(values * x[columns]), problem.m)] = 0.0
@@ -237,8 +240,8 @@ def _sizes(problem: Problem, rows: Ints, columns: Ints, values: Floats) -> Float
     """Each variable's range. Without one, what its rows' other terms suggest, or its start."""
     start = np.maximum(abs(problem.clip(problem.start.x)), 1.0)
     width = problem.upper - problem.lower
-    known = width <= WIDE * start
+    known = width <= MAX_RANGE * start
     others = scatter(rows, abs(values) * np.where(known, width, 0.0)[columns], problem.m)[rows]
     suggested = np.full(problem.n, np.inf)
     np.minimum.at(suggested, columns, np.where(others > 0, others / abs(values), np.inf))
-    return np.where(known, width, np.where(suggested <= WIDE * start, suggested, start))
+    return np.where(known, width, np.where(suggested <= MAX_RANGE * start, suggested, start))

@@ -3,7 +3,7 @@
     [ H + shift / metric   A' ] [  d  ]     [ g - A'y ]
     [ A                    0  ] [ -dy ] = - [ A w - b ]
 
-Held variables and idle rows are masked, so that one pattern serves every face.
+Held variables and inactive inequalities are masked, so that one pattern serves every face.
 """
 
 from __future__ import annotations
@@ -23,12 +23,13 @@ from .form import Iterate, StandardForm
 
 #: Added to the diagonal of the scaled matrix, so that it has factors on a degenerate face.
 PADDING = 1e-10
-#: The first shift at a wrong inertia, in the model's `unit`, and as a share of the curvature.
-FIRST_SHIFT, LEAST_SHIFT = 1e-2, 1e-12
-#: The factor by which it then grows, and the most times.
-GROWTH, SHIFTS = 4.0, 40
-#: A variable is scaled by its own curvature, but by no less than this share of its row of H.
-OFF_DIAGONAL = 1e-4
+#: The first shift, in the model's `unit`. With no Hessian, the step would be 100 times w's size.
+FIRST_SHIFT = 1e-2
+#: The shift is multiplied by this after a wrong inertia or a short step, and divided by it after a
+#: full step.
+SHIFT_FACTOR = 4.0
+#: The most times that it grows for one factorisation, which spans 24 decades.
+MAX_SHIFTS = 40
 
 
 class Curvature:
@@ -89,7 +90,7 @@ class Model:
 
     Attributes:
         shift: The multiple of 1 / metric that is added to H. It grows until the model is convex.
-        unit: The shift that, with no H, would move some entry by its size.
+        unit: The shift at which, with no H, the step would move some entry by its size.
     """
 
     def __init__(self, form: StandardForm, metric: Floats) -> None:
@@ -107,7 +108,7 @@ class Model:
             np.concatenate((form.rows[self._own], form.m + curvature.jacobian_pattern.rows)),
             np.concatenate((form.columns[self._own], curvature.jacobian_pattern.columns)),
         )
-        self._stiffness = np.concatenate((1 / metric[: form.n], np.zeros(curvature.lifted)))
+        self._inverse_metric = np.concatenate((1 / metric[: form.n], np.zeros(curvature.lifted)))
         if not self.linear:
             shape = self._n, self._m, curvature.hessian_pattern, self._pattern
             with form.working("factorisation"):
@@ -124,15 +125,20 @@ class Model:
 
     def minimiser(self, w: Floats, held: Bools) -> tuple[Floats, Floats] | None:
         """The minimiser with the held entries as in w, and its y."""
-        form, point, n, m, (i, j) = self.form, self._point, self._n, self._m, self._pattern
-        free, active = np.ones(n, bool), np.ones(m, bool)
-        free[: form.n], active[form.slack_rows] = ~held[: form.n], held[form.n :]
+        form = self.form
+        point = self._point
+        n, m = self._n, self._m
+        i, j = self._pattern
+        free = np.ones(n, bool)
+        free[: form.n] = ~held[: form.n]
+        active = np.ones(m, bool)
+        active[form.slack_rows] = held[form.n :]  # an inequality counts only if its slack is held
         scale = self._factor(free, active)
         if scale is None:
             return None
         y = point.y * active[: form.m]
         target = np.where(held, w, point.w)
-        forced = np.zeros(n)
+        forced = np.zeros(n)  # the move of the held entries, from the model's point to w
         forced[: form.n] = (target - point.w)[: form.n]
         top = -_symmetric_product(self.curvature.hessian_pattern, self._hessian, forced)
         top[: form.n] -= (point.gradient - form.transposed(y))[: form.n]
@@ -147,34 +153,35 @@ class Model:
 
     def _factor(self, free: Bools, active: Bools) -> Floats | None:
         """Factor with a shift that makes the model convex on the face, and return the scaling."""
-        form, n, m, (i, j) = self.form, self._n, self._m, self._pattern
+        form = self.form
+        n, m = self._n, self._m
+        i, j = self._pattern
         pattern = hi, hj = self.curvature.hessian_pattern
         hessian = self._hessian * (free[hi] & free[hj])
-        bend = _symmetric_product(pattern, abs(hessian), np.ones(n))
-        own = scatter(hi, abs(hessian) * (hi == hj), n)
-        bend = np.where(own > 0, np.maximum(own, OFF_DIAGONAL * bend), bend)
-        floor = FIRST_SHIFT * self.unit or 1.0
+        row_sums = _symmetric_product(pattern, abs(hessian), np.ones(n))
+        first_shift = FIRST_SHIFT * self.unit or 1.0
         padding = np.concatenate((np.where(free, PADDING, 0.0), np.where(active, -PADDING, 0.0)))
-        for _ in range(SHIFTS):
+        for _ in range(MAX_SHIFTS):
             form.run.check_limits()
-            weight = bend + max(self.shift, floor) * self._stiffness
+            # Scale the shifted Hessian to entries of at most 1, and each row of A to norm 1.
+            weight = row_sums + max(self.shift, first_shift) * self._inverse_metric
             columns = free / np.sqrt(np.where(weight > 0, weight, 1.0))
             jacobian = self._jacobian * columns[j]
             norms = np.sqrt(scatter(i, jacobian**2, m))
             rows = np.where(active & (norms > 0), 1 / norms, 0.0)
             diagonal = (
-                np.where(free, self.shift * self._stiffness * columns**2, 1.0),
+                np.where(free, self.shift * self._inverse_metric * columns**2, 1.0),
                 -1.0 * (rows == 0),
             )
             with form.working("factorisation", "factorisations"):
                 self._system.load(hessian * columns[hi] * columns[hj], jacobian * rows[i])
                 if self._system.factor(np.concatenate(diagonal), padding):
                     return np.concatenate((columns, rows))
-            least = LEAST_SHIFT * largest(bend[: form.n] * self._metric[: form.n])
-            self.shift = max(GROWTH * self.shift, FIRST_SHIFT * self.unit, least)
+            self.shift = max(SHIFT_FACTOR * self.shift, first_shift)
         return None
 
 
 def _symmetric_product(pattern: Pattern, upper: Floats, vector: Floats) -> Floats:
-    (i, j), n = pattern, len(vector)
+    i, j = pattern
+    n = len(vector)
     return scatter(i, upper * vector[j], n) + scatter(j, upper * (i != j) * vector[i], n)

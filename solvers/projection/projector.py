@@ -21,21 +21,32 @@ import numpy as np
 from optmodel.numerics.arrays import Floats, largest, scatter
 from optmodel.numerics.gram import GramSystem
 
+from ..parts.line import EXPANSION, MAX_TRIALS, SAFEGUARD
 from .form import SUM_ERROR, Box, StandardForm
 from .interior import interior_multipliers
 
-#: The residual that is sought, in each row's unit, and the multiple of it that will do if
-#: Newton's method makes no more progress.
-ACCURACY, ACCEPTABLE = 1e-10, 300.0
-#: A clipped entry keeps half its weight in D while it is this many residuals beyond its bound.
-#: Newton's step then foresees the entries that it is about to release.
-SOFTNESS = 0.01
-#: The proximal term, as a share of the diagonal of A A': at first, and at least.
-PROXIMAL, LEAST_PROXIMAL = 1e-9, 1e-15
-#: A line search ends when the slope has fallen to this share, or after this many trials.
-FLAT, TRIALS = 0.1, 60
-#: The most Newton steps in a row, and the most without progress once the residual will do.
-MOST_STEPS, PATIENCE = 50, 6
+#: The residual of `A z = b` that is sought, in each row's unit.
+ROW_ACCURACY = 1e-10
+#: This multiple of it will do if Newton's method makes no more progress. The accuracy is tightened
+#: if need be, so that the product is within `feas_tol`.
+ACCEPTABLE_ERROR = 300.0
+#: The most Newton steps of one projection.
+MAX_NEWTON_STEPS = 50
+#: With an acceptable error, it ends after this many steps that have not halved that error.
+STALL_STEPS = 6
+#: A clipped entry keeps half its weight in D while it is this many residuals beyond its bound, so
+#: that Newton's step foresees the entries that it is about to release. On nine hydro models this
+#: saves 36 % of the factorisations.
+SMOOTHING = 0.01
+#: The proximal term, which makes A D A' definite, starts at this share of the diagonal of A A'.
+FIRST_PROXIMAL = 1e-9
+#: It falls while it holds the steps back, but not below rounding.
+MIN_PROXIMAL = 1e-15
+#: It falls by this factor, and rises by it if rounding spoils the factors.
+PROXIMAL_FACTOR = 100
+#: The search on the dual ends when the slope has fallen to this share of the first.
+SEARCH_SLOPE = 0.1
+#: Keeps 0 / 0 out of the weights.
 TINY = 1e-300
 
 
@@ -56,8 +67,9 @@ class Projector:
         self.metric = metric
         self._diagonal = scatter(form.rows, form.values**2 * metric[form.columns], form.m)
         self._diagonal[self._diagonal == 0] = 1.0
+        #: Turns residuals of the rows into the move of an entry that would cancel them.
         self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), TINY)
-        self._accuracy = min(ACCURACY, form.run.options.feas_tol / ACCEPTABLE) * form.unit
+        self._accuracy = min(ROW_ACCURACY, form.run.options.feas_tol / ACCEPTABLE_ERROR) * form.unit
         self._system: GramSystem | None = None
 
     @classmethod
@@ -73,58 +85,68 @@ class Projector:
         return cls(form, metric)
 
     def __call__(
-        self, v: Floats, box: Box | None = None, rhs: Floats | None = None, hard: bool = True
+        self, v: Floats, box: Box | None = None, rhs: Floats | None = None
     ) -> Projection | None:
-        """The projection of v; None if it was not found. The defaults are the feasible set's.
+        """The projection of v, or None if it was not found. The defaults are the feasible set's.
 
-        Without `hard`, one that Newton's method does not soon find is given up.
+        If Newton's method is slow, it restarts from an interior-point estimate of y.
         """
         form = self.form
         box = box or form.box
         rhs = form.rhs if rhs is None else rhs
-        if not form.m:
-            return Projection(box.clip(v), np.zeros(0))
-        found = self._newton(v, np.zeros(form.m), box, rhs)
-        if found or not hard:
+        if found := self._newton(v, np.zeros(form.m), box, rhs):
             return found
-        factor = partial(self.factor, proximal=LEAST_PROXIMAL)
+        factor = partial(self.factor, proximal=MIN_PROXIMAL)
         y = interior_multipliers(form, self.metric, v, box, rhs, factor)
         return self._newton(v + self.metric * form.transposed(y), y, box, rhs)
 
+    def attempt(self, v: Floats, box: Box) -> Projection | None:
+        """The projection of a trial point, if Newton's method alone finds it."""
+        return self._newton(v, np.zeros(self.form.m), box, self.form.rhs)
+
     def _newton(self, v: Floats, y: Floats, box: Box, rhs: Floats) -> Projection | None:
-        """v includes the pull of y. It is updated, not recomputed, which would lose digits."""
+        """v includes `metric * A'y`. It is updated, since computing it anew would lose digits."""
         form = self.form
         z = box.clip(v)
+        if not form.m:
+            return Projection(z, y)
         metric = self.metric * (box.lower < box.upper)
-        proximal, previous, waited = PROXIMAL, math.inf, 0
-        least, fallback = ACCEPTABLE, None
-        for _ in range(MOST_STEPS):
+        proximal = FIRST_PROXIMAL
+        last_error = math.inf
+        acceptable = None  # the best point with an acceptable error
+        least_error = ACCEPTABLE_ERROR
+        waited = 0
+        for _ in range(MAX_NEWTON_STEPS):
+            # The residual is the dual's gradient.
             residual = rhs - form.times(z)
             error = largest(residual / (self._accuracy + SUM_ERROR * form.row_terms(abs(z))))
             if error <= 1:
                 return Projection(z, y)
-            waited = 0 if error < least / 2 else waited + 1
-            if error < least:
-                least = error
-                fallback = Projection(z, y)
-            if not math.isfinite(error) or (fallback and waited > PATIENCE):
+            waited = 0 if error < least_error / 2 else waited + 1
+            if error < least_error:
+                least_error = error
+                acceptable = Projection(z, y)
+            if not math.isfinite(error) or (acceptable and waited > STALL_STEPS):
                 break
-            near = SOFTNESS * self._reach * form.column_terms(abs(residual)) + TINY
+            # Newton's direction: (A D A' + proximal term) dy = residual.
+            near = SMOOTHING * self._reach * form.column_terms(abs(residual)) + TINY
             solve = self.factor(metric * near / (near + abs(v - z)), proximal)
-            p = solve(residual) if solve else 0 * residual
-            slope = float(p @ residual)
-            bend = proximal * float(self._diagonal @ p**2)
+            dy = solve(residual) if solve else 0 * residual
+            slope = float(dy @ residual)
             if not 0 < slope < math.inf:  # rounding has spoilt the factors
-                proximal *= 100
+                proximal *= PROXIMAL_FACTOR
                 continue
-            pull = form.transposed(p)
-            length, z = dual_search(box, v, z, move := metric * pull, pull, slope, bend)
-            if bend * length > FLAT * slope and error > previous / 2:  # the term holds us back
-                proximal = max(proximal / 100, LEAST_PROXIMAL)
-            v = v + length * move
-            y = y + length * p
-            previous = error
-        return fallback
+            # The step along it.
+            damping = proximal * float(self._diagonal @ dy**2)
+            transposed_dy = form.transposed(dy)
+            dv = metric * transposed_dy
+            length, z = dual_search(box, v, z, dv, transposed_dy, slope, damping)
+            v = v + length * dv
+            y = y + length * dy
+            if damping * length > SEARCH_SLOPE * slope and error > last_error / 2:
+                proximal = max(proximal / PROXIMAL_FACTOR, MIN_PROXIMAL)
+            last_error = error
+        return acceptable
 
     def factor(self, weights: Floats, proximal: float) -> Callable[[Floats], Floats] | None:
         """What solves with `A diag(weights) A'` and a proximal term, until the next call."""
@@ -138,26 +160,32 @@ def dual_search(
     box: Box,
     v: Floats,
     z: Floats,
-    move: Floats,
-    pull: Floats,
+    dv: Floats,
+    transposed_dy: Floats,
     slope: float,
-    bend: float,
-    flat: float = FLAT,
+    damping: float,
+    share: float = SEARCH_SLOPE,
 ) -> tuple[float, Floats]:
-    """A length t near the zero of the dual's slope, which only falls; and the z there.
+    """A length t at which the dual's slope is within this `share` of 0, and the z there.
 
-    With z(t) = clip(v + t move), that slope is `slope - t bend - pull'(z(t) - z)`.
+    With z(t) = clip(v + t dv), that slope is `slope - t damping - (A'dy)'(z(t) - z)`. It only
+    falls, so a safeguarded secant method finds its zero.
     """
-    low, at_low, high, at_high, length = 0.0, slope, math.inf, 0.0, 1.0
-    for trial in range(1, TRIALS + 1):
-        moved = box.clip(v + length * move)
-        left = slope - length * bend - float(pull @ (moved - z))
-        if abs(left) <= flat * slope or trial == TRIALS:
+    low, low_slope = 0.0, slope
+    high, high_slope = math.inf, 0.0
+    length = 1.0
+    for trial in range(1, MAX_TRIALS + 1):
+        moved = box.clip(v + length * dv)
+        left = slope - length * damping - float(transposed_dy @ (moved - z))
+        if abs(left) <= share * slope or trial == MAX_TRIALS:
             break
         if left > 0:
-            low, at_low = length, left
+            low, low_slope = length, left
         else:
-            high, at_high = length, left
-        share = min(max(at_low / (at_low - at_high), 0.1), 0.9)
-        length = 4 * length if high == math.inf else low + share * (high - low)
+            high, high_slope = length, left
+        if high == math.inf:
+            length *= EXPANSION
+        else:
+            secant = low_slope / (low_slope - high_slope)
+            length = low + min(max(secant, SAFEGUARD), 1 - SAFEGUARD) * (high - low)
     return length, moved

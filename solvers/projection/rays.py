@@ -8,34 +8,37 @@ from optmodel.numerics.arrays import Floats, largest
 from optmodel.result import Outcome, Stop
 
 from ..parts.runaway import GrowthAlarm, is_far, run_ahead, stride_length, without_noise
-from .form import Box, Iterate, StandardForm
+from .form import ENTRY_NOISE, Box, Iterate, StandardForm
 from .projector import Projector
 
 #: Iterates this many times larger than the start are suspected of running away.
-SUSPECT = 1e3
+SUSPECT_GROWTH = 1e3
+#: A step is scaled to this length before it is projected on the rays. The projection's absolute
+#: accuracy is then that of rounding.
+RAY_LENGTH = 1e6
 
 
-class Rays:
+class DivergenceWatch:
     """Watches the iterates. Each time that they grow tenfold, it runs ahead of them."""
 
     def __init__(self, form: StandardForm, projector: Projector, start: Iterate) -> None:
         self.form = form
         self.projector = projector
         self._start = start
-        self._alarm = GrowthAlarm(start.w, start.f, SUSPECT)
-        self._milestones = [start]
+        self._alarm = GrowthAlarm(start.w, start.f, SUSPECT_GROWTH)
+        self._suspects = [start]  # and each iterate at which the alarm rang
 
     def watch(self, point: Iterate) -> Outcome | None:
         """The outcome of an unbounded problem, if the iterates lead to one."""
         if not self._alarm.rings(largest(point.w), point.f):
             return None
-        found = self.follow(point, point.w - self._milestones[-1].w)
-        self._milestones.append(point)
-        if found is None and is_far(point.at) and len(self._milestones) > 3:
-            return self._outcome([milestone.at.x for milestone in self._milestones[-3:]])
+        found = self._follow(point, point.w - self._suspects[-1].w)
+        self._suspects.append(point)
+        if found is None and is_far(point.at) and len(self._suspects) > 3:
+            return self._outcome([iterate.at.x for iterate in self._suspects[-3:]])
         return found
 
-    def follow(self, point: Iterate, step: Floats) -> Outcome | None:
+    def _follow(self, point: Iterate, step: Floats) -> Outcome | None:
         """Try the ray nearest to a step that no bound ever blocks."""
         form = self.form
         cone = Box(
@@ -43,12 +46,12 @@ class Rays:
         )
         step = cone.clip(step)
         for part in without_noise(step) if largest(step) else ():
-            # So long that the projection is exact to rounding.
-            clean = part * (1e6 / largest(step))
-            ray = self.projector(clean, cone, np.zeros(form.m))
+            ray = self.projector(part * (RAY_LENGTH / largest(step)), cone, np.zeros(form.m))
             if ray is None or largest(ray.z) < 1:
                 continue
-            direction = np.where(abs(ray.z) > 1e-13 * largest(ray.z), ray.z, 0.0) / largest(ray.z)
+            direction = np.where(abs(ray.z) > ENTRY_NOISE * largest(ray.z), ray.z, 0.0) / largest(
+                ray.z
+            )
             for origin in self._start, point:
                 if found := self._run_ahead(origin, direction):
                     return found

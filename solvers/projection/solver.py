@@ -42,12 +42,12 @@ class GradProj(Solver):
 
     def check(self, problem: Problem, name: str) -> None:
         super().check(problem, name)
-        bent = (~problem.linear_rows).nonzero()[0]
-        if len(bent):
-            others = f" (and {len(bent) - 1} more)" if len(bent) > 1 else ""
+        nonlinear = (~problem.linear_rows).nonzero()[0]
+        if len(nonlinear):
+            others = f" (and {len(nonlinear) - 1} more)" if len(nonlinear) > 1 else ""
             raise UnsupportedModelError(
                 f"'{name}' takes linear constraints only, and "
-                f"'{problem.row_names[bent[0]]}'{others} is nonlinear. Use 'auglag'."
+                f"'{problem.row_names[nonlinear[0]]}'{others} is nonlinear. Use 'auglag'."
             )
 
     def preparation(self, options: ProjectionOptions) -> Preparation:
@@ -65,7 +65,7 @@ class GradProj(Solver):
                 outcome = SpectralProjection(form, projector, start).solve()
             else:
                 outcome = descend(form, projector, start)
-        except Halt as halt:
+        except Halt as halt:  # a run that meets a limit gets its figures too
             outcome = Outcome(halt.stop)
         if form.best is not None and outcome.stop is not Stop.DIVERGED:
             run.figures.update(figures(form, form.best))

@@ -114,7 +114,7 @@ def test_huge_multipliers_that_cancel_hide_no_gradient(drifted, monkeypatch):
     m.dual[m.c[0]], m.dual[m.c[1]] = 1e12, -1e12
     assert solve(m.clone(), max_iter=0).status == "feasible"
     if drifted:  # let them in, as if the run itself had made them
-        monkeypatch.setattr(start, "HUGE", math.inf)
+        monkeypatch.setattr(start, "MAX_CANCELLATION", math.inf)
     duals = optimum(m).duals
     assert values(m) == pytest.approx([1, 1])
     assert sum(duals.values()) == pytest.approx(2)  # only their sum is determined

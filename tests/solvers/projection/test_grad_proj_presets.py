@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from locations import ROOT
@@ -17,7 +16,6 @@ from scipy.optimize import nnls
 from test_grad_proj import optimum, solve
 
 import optmodel
-from optmodel.numerics.gram import DENSE_COLUMN, GramSystem
 from optmodel.problems.ferreira import RESERVOIR_INFLOW, cascade, crop_mix, reservoir
 
 TIGHT = {
@@ -111,7 +109,7 @@ def test_bad_options(options, words):
 
 
 def test_a_model_too_large_for_a_dense_basis_is_refused(monkeypatch):
-    monkeypatch.setattr(basis, "MAX_DENSE", 100)
+    monkeypatch.setattr(basis, "MAX_DENSE_ENTRIES", 100)
     with pytest.raises(optmodel.ProblemTooLargeError, match="12 by 24"):
         solve(reservoir(), preset="reduced_gradient")
 
@@ -163,18 +161,6 @@ def test_the_dual_solver_is_nonnegative_least_squares(seed):
     mu, _ = dual.maximise(lambda d: -rows @ (rows.T @ d), rows @ h, 1e-9)
     assert mu.min() >= 0
     assert rows.T @ mu == pytest.approx(rows.T @ nnls(rows.T, h)[0], abs=1e-6)
-
-
-@pytest.mark.parametrize("m", [5, 4 * DENSE_COLUMN])
-def test_the_gram_system_with_a_dense_column(m):
-    random = np.random.default_rng(m)
-    a = random.standard_normal((m, 2 * m)) * (random.random((m, 2 * m)) < 2 / m)
-    a[:, 3] = 1.0
-    system, rhs = GramSystem(sp.csr_matrix(a)), random.standard_normal(m)
-    for _ in range(2):
-        d, q = random.random(2 * m).round(1), 0.01 + random.random(m)
-        assert system.factor(d, q)
-        assert system.solve(rhs) == pytest.approx(np.linalg.solve(a * d @ a.T + np.diag(q), rhs))
 
 
 def test_the_linear_heads_lose_little_energy():
