@@ -32,7 +32,7 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
         curvature = float(d @ qd)
         if not curvature < -ZERO_CURVATURE * (d @ d):
             break
-        length = -(d @ v) / curvature
+        length = float(-(d @ v) / curvature)
         mu = mu + length * d
         v = v + length * qd
         iterations += 1
@@ -46,7 +46,7 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
             break
         qd = q(d)
         curvature = min(float(d @ qd), -ZERO_CURVATURE * float(d @ d))
-        length = min(-float(d @ v) / curvature, step_to_bound(mu, d, 0.0, np.inf))
+        length = min(float(-(d @ v) / curvature), step_to_bound(mu, d, 0.0, np.inf))
         mu = np.maximum(mu + length * d, 0.0)
         v = v + length * qd
         iterations += 1
