@@ -15,8 +15,8 @@ from optmodel.numerics.arrays import Floats, total
 
 from .matrices import Dense, Sparse, Symmetric
 
-#: A matrix may differ from its transpose by about this share.
-ASYMMETRY = 1e-9
+#: A matrix may differ from its transpose by about this share, as one that was computed does.
+MAX_ASYMMETRY = 1e-9
 
 
 def _real(given: Any, name: str) -> Floats:
@@ -39,7 +39,7 @@ def vector(given: Any, name: str, size: int | None = None, finite: bool = True) 
     return values
 
 
-def length(given: Any, name: str) -> float:
+def positive(given: Any, name: str) -> float:
     try:
         value = float(given)
     except (TypeError, ValueError):
@@ -69,7 +69,7 @@ def symmetric(given: Any, name: str, order: int) -> Symmetric | None:
         bu, bv = given @ u, given @ v
     if not math.isfinite(size := dnrm2(bu) + dnrm2(bv)):
         return None
-    if abs(ddot(u, bv) - ddot(v, bu)) > ASYMMETRY * size:
+    if abs(ddot(u, bv) - ddot(v, bu)) > MAX_ASYMMETRY * size:
         raise ModelError(f"'{name}' must be symmetric, with both of its triangles.")
     if operator:
         return Symmetric(order, lambda x: np.array(given.matvec(x), float), given)

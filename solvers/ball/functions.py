@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -58,40 +59,49 @@ def minimise(
     start = vector(start, "start").copy()
     if not isinstance(region, ClosedSet | None):
         raise ModelError(f"'region' must be a ClosedSet, such as Ball(1.0), not {region!r}.")
-
     if hessian is None and not chosen.differences:
         raise ModelError("Pass a function as 'hessian', or the option differences=True.")
+    derivatives = partial(_derivatives, gradient, None if chosen.differences else hessian)
 
     def evaluate(x: Floats) -> tuple[float, Derive]:
-        def derive() -> tuple[Floats, Symmetric] | None:
-            g = vector(gradient(x), "gradient", len(x), finite=False).copy()
-            if not math.isfinite(total(g)):
-                return None
-            if hessian is None or chosen.differences:
-                matrix: Symmetric | None = differenced(gradient, x, g)
-            else:
-                matrix = symmetric(hessian(x), "hessian", len(x))
-            return None if matrix is None else (g, matrix)
-
-        return float(objective(x)), derive
+        return float(objective(x)), partial(derivatives, x)
 
     def tick() -> None:
         if method.recent and perf_counter() >= deadline:
             raise Halt(Stop.TIME_LIMIT)
 
     method = TrustRegion(evaluate, region or Space(), start, chosen, tick=tick)
+    with np.errstate(all="ignore"):
+        return _iterate(method, chosen)
+
+
+def _derivatives(
+    gradient: Callable[[Floats], Any], hessian: Callable[[Floats], Any] | None, x: Floats
+) -> tuple[Floats, Symmetric] | None:
+    """The user's derivatives, checked. With no `hessian`, that comes from differences."""
+    g = vector(gradient(x), "gradient", len(x), finite=False).copy()
+    if not math.isfinite(total(g)):
+        return None
+    matrix = (
+        differenced(gradient, x, g) if hessian is None else symmetric(hessian(x), "hessian", len(x))
+    )
+    return None if matrix is None else (g, matrix)
+
+
+def _iterate(method: TrustRegion, options: BallOptions) -> Minimum:
+    """Run the method under the limits, the callback and Ctrl-C."""
     history = []
-    iterations = -1
+    iterations = 0
+    stop = None
     try:
-        with np.errstate(all="ignore"):
-            for iterations, iterate in enumerate(method):
-                if chosen.history:
-                    history.append(iterate)
-                if chosen.callback and chosen.callback(iterate):
-                    raise Halt(Stop.INTERRUPTED)
-                if iterations >= chosen.max_iter:
-                    raise Halt(method.stop or Stop.ITERATION_LIMIT)
-        stop = method.stop
+        for iterations, iterate in enumerate(method):
+            if options.history:
+                history.append(iterate)
+            if options.callback and options.callback(iterate):
+                stop = Stop.INTERRUPTED
+                break
+            if iterations >= options.max_iter:
+                break
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
@@ -100,6 +110,6 @@ def minimise(
         stop = Stop.INTERRUPTED
     if not method.recent:
         raise ModelError("'objective' or a derivative is undefined at 'start', and all around it.")
-    assert stop is not None
     last = method.recent[-1]
-    return Minimum(last.x, last.value, stop, max(iterations, 0), method.evaluations, history)
+    stop = stop or method.stop or Stop.ITERATION_LIMIT
+    return Minimum(last.x, last.value, stop, iterations, method.evaluations, history)

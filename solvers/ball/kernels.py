@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 
 from optmodel.errors import ModelError, OptmodelWarning, ProblemTooLargeError
 
-from .arguments import length, symmetric, vector
-from .quadratic import ROUNDS, Quadratic
+from .arguments import positive, symmetric, vector
+from .matrices import MAX_DENSE_ORDER
+from .quadratic import MAX_ROUNDS, Quadratic
 from .spectrum import INSIDE, Solution, TwoBalls
 
+#: The default `tol`.
 TOLERANCE = 1e-10
-#: Listing every candidate takes two dense eigendecompositions.
-MOST_LISTED = 2000
 
 T = TypeVar("T")
 
@@ -39,7 +39,7 @@ def minimise_on_ball(
     """
     model = _model(hessian, gradient, tol, seed)
     model.thorough = not convex
-    return _vouched(model, model.on_ball(length(radius, "radius")))
+    return _warn_if_inexact(model, model.on_ball(positive(radius, "radius")))
 
 
 def minimise_on_sphere(
@@ -47,7 +47,7 @@ def minimise_on_sphere(
 ) -> Solution:
     """The global minimiser with |s| = radius. Its case is "global" or "hard"."""
     model = _model(hessian, gradient, tol, seed)
-    return _vouched(model, model.on_sphere(length(radius, "radius")))
+    return _warn_if_inexact(model, model.on_sphere(positive(radius, "radius")))
 
 
 def local_minimiser_on_sphere(
@@ -55,7 +55,7 @@ def local_minimiser_on_sphere(
 ) -> Solution | None:
     """Algorithm IV: the local minimiser with |s| = radius that is not global, or None."""
     model = _model(hessian, gradient, tol, seed)
-    return _vouched(model, model.local(length(radius, "radius")))
+    return _warn_if_inexact(model, model.local(positive(radius, "radius")))
 
 
 def minimise_on_two_balls(
@@ -71,10 +71,12 @@ def minimise_on_two_balls(
     """Algorithm III: the global minimiser with |x + s| <= radius and |s| <= trust_radius."""
     model = _model(hessian, gradient, tol, seed)
     x = vector(x, "x", model.matrix.order)
-    found = model.on_two(x, length(radius, "radius"), length(trust_radius, "trust_radius"), INSIDE)
+    found = model.on_two(
+        x, positive(radius, "radius"), positive(trust_radius, "trust_radius"), INSIDE
+    )
     if found is None:
         raise ModelError("The two balls do not meet: |x| exceeds 'radius' plus 'trust_radius'.")
-    return _vouched(model, found)
+    return _warn_if_inexact(model, found)
 
 
 def two_ball_candidates(
@@ -83,13 +85,13 @@ def two_ball_candidates(
     """The points that Algorithm III looks at, feasible or not. The lowest feasible one wins."""
     model = _model(hessian, gradient, TOLERANCE, 0)
     order = model.matrix.order
-    if order > MOST_LISTED:
+    if order > MAX_DENSE_ORDER:
         raise ProblemTooLargeError(
-            f"The candidates are listed for up to {MOST_LISTED} variables, not {order}. "
+            f"The candidates are listed for up to {MAX_DENSE_ORDER} variables, not {order}. "
             "minimise_on_two_balls has no limit."
         )
-    balls = TwoBalls(model.spectrum, vector(x, "x", order), length(radius, "radius"), INSIDE)
-    return [*map(model.spectrum.restored, balls.candidates(length(trust_radius, "trust_radius")))]
+    balls = TwoBalls(model.spectrum, vector(x, "x", order), positive(radius, "radius"), INSIDE)
+    return [*map(model.spectrum.restored, balls.candidates(positive(trust_radius, "trust_radius")))]
 
 
 def _model(hessian: Any, gradient: Any, tol: float, seed: int) -> Quadratic:
@@ -97,11 +99,11 @@ def _model(hessian: Any, gradient: Any, tol: float, seed: int) -> Quadratic:
     matrix = symmetric(hessian, "hessian", len(g))
     if matrix is None:
         raise ModelError("'hessian' holds NaN or infinity.")
-    return Quadratic(matrix, g, length(tol, "tol"), seed=seed, rounds=ROUNDS)
+    return Quadratic(matrix, g, positive(tol, "tol"), seed=seed, rounds=MAX_ROUNDS)
 
 
-def _vouched(model: Quadratic, found: T) -> T:
-    if not model.settled:
+def _warn_if_inexact(model: Quadratic, found: T) -> T:
+    if not model.converged:
         warnings.warn(
             "The subproblem was not solved to 'tol' within the limit of work: the step is "
             "feasible, but may not be the best. Loosen 'tol', or pass a matrix to factor.",

@@ -17,18 +17,24 @@ from optmodel.numerics.ldl import Factorisation, choose
 
 Map = Callable[[Floats], Floats]
 
-#: Setting up a sparse factorisation takes as long as this many Lanczos steps, whatever its fill.
-SPARSE_SET_UP = 70
-#: A band of up to this half-width is factored by LAPACK, in the time of so many Lanczos steps.
-NARROW, NARROW_COST = 16, 8
+# What a factorisation costs, counted in Lanczos steps. `benchmarks/ball.py` times the choice.
+#: Setting up a sparse one, whatever its fill.
+SPARSE_SET_UP_COST = 70
+#: One of a narrow band, by LAPACK.
+BAND_COST = 8
+#: A band is narrow up to this half-width.
+MAX_BAND_WIDTH = 16
 #: A minimum-degree order needs about this many times fewer operations than a banded one.
 ORDERING_GAIN = 10
-#: A dense factorisation takes as long as a Lanczos step for each this many variables.
-DENSE_GAIN = 12
-#: Power iterations for a rough norm.
+#: A dense one costs a step for each this many variables.
+DENSE_ORDER_PER_STEP = 12
+
+#: Power iterations for a norm, of which only the order of magnitude matters.
 POWER_STEPS = 4
-#: The relative step of a difference of gradients in Santos's program, and the most variables.
-DIFFERENCE, MOST_DIFFERENCED = 1e-4, 2000
+#: The relative step of a difference of gradients, as in Santos's program.
+DIFFERENCE_STEP = 1e-4
+#: The most variables of the features that need dense matrices, at 32 MB each.
+MAX_DENSE_ORDER = 2000
 
 
 class Symmetric:
@@ -60,7 +66,7 @@ class Symmetric:
         return size
 
     @property
-    def floor(self) -> float:
+    def eigenvalue_bound(self) -> float:
         """No eigenvalue is under this."""
         return -math.inf
 
@@ -88,7 +94,7 @@ class Stored(Symmetric):
         return float(self._row_sums.max())
 
     @cached_property
-    def floor(self) -> float:
+    def eigenvalue_bound(self) -> float:
         return float((2 * np.maximum(self.entries.diagonal(), 0.0) - self._row_sums).min())
 
 
@@ -102,7 +108,7 @@ class Dense(Stored):
         return self.entries
 
     def worth_factoring(self, steps: float) -> bool:
-        return steps * DENSE_GAIN >= self.order
+        return steps * DENSE_ORDER_PER_STEP >= self.order
 
     def factor(self, shift: float, negative: int = 0) -> Map | None:
         self.factorisations += 1
@@ -119,11 +125,11 @@ class Dense(Stored):
 
 def differenced(gradient: Map, x: Floats, g: Floats) -> Dense | None:
     """The Hessian by forward differences, made symmetric. None if one is undefined."""
-    if len(x) > MOST_DIFFERENCED:
+    if len(x) > MAX_DENSE_ORDER:
         raise ProblemTooLargeError(
-            f"The option 'differences' takes up to {MOST_DIFFERENCED} variables, not {len(x)}."
+            f"The option 'differences' takes up to {MAX_DENSE_ORDER} variables, not {len(x)}."
         )
-    steps = DIFFERENCE * np.where(x, x, 1.0)
+    steps = DIFFERENCE_STEP * np.where(x, x, 1.0)
     rows = (np.array([gradient(moved) for moved in x + np.diag(steps)]) - g) / steps[:, None]
     return Dense((rows + rows.T) / 2) if np.isfinite(rows).all() else None
 
@@ -131,8 +137,8 @@ def differenced(gradient: Map, x: Floats, g: Floats) -> Dense | None:
 def band_solver(diagonals: list[Floats], shift: float) -> Map | None:
     """For the band matrix with these diagonals, plus shift I, if that is positive definite."""
     if len(diagonals) == 2:
-        pivots, beside, failed = lapack.dpttrf(diagonals[0] + shift, diagonals[1])
-        return None if failed else lambda rhs: lapack.dpttrs(pivots, beside, rhs)[0]
+        pivots, off_diagonal, failed = lapack.dpttrf(diagonals[0] + shift, diagonals[1])
+        return None if failed else lambda rhs: lapack.dpttrs(pivots, off_diagonal, rhs)[0]
     band = np.zeros((len(diagonals), len(diagonals[0])), order="F")
     for row, diagonal in zip(band, diagonals, strict=True):
         row[: len(diagonal)] = diagonal
@@ -167,7 +173,7 @@ class Sparse(Stored):
         place[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(self.order)
         first = np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
         front = (np.bincount(first, minlength=self.order) - 1.0).cumsum()
-        return SPARSE_SET_UP + float(front @ front) / (ORDERING_GAIN * graph.nnz)
+        return SPARSE_SET_UP_COST + float(front @ front) / (ORDERING_GAIN * graph.nnz)
 
     @cached_property
     def _plan(self) -> tuple[Factorisation, Any] | None:
@@ -182,18 +188,19 @@ class Sparse(Stored):
     @cached_property
     def _band(self) -> list[Floats] | None:
         """The diagonal and those beside it, if a narrow band holds every entry."""
-        matrix, starts = self.entries, self.entries.indptr
-        if self._metric is not None or matrix.nnz > (2 * NARROW + 1) * self.order:
+        matrix = self.entries
+        starts = matrix.indptr
+        if self._metric is not None or matrix.nnz > (2 * MAX_BAND_WIDTH + 1) * self.order:
             return None
         rows = (starts[1:] > starts[:-1]).nonzero()[0]
         first = matrix.indices[starts[rows]] if matrix.has_sorted_indices else 0  # a safe bound
         width = int((rows - first).max(initial=1))
-        return [matrix.diagonal(k) for k in range(width + 1)] if width <= NARROW else None
+        return [matrix.diagonal(k) for k in range(width + 1)] if width <= MAX_BAND_WIDTH else None
 
     def worth_factoring(self, steps: float) -> bool:
-        if steps >= NARROW_COST and self._band:
+        if steps >= BAND_COST and self._band:
             return True
-        return steps >= SPARSE_SET_UP and steps >= self._cost and self._plan is not None
+        return steps >= SPARSE_SET_UP_COST and steps >= self._cost and self._plan is not None
 
     def factor(self, shift: float, negative: int = 0) -> Map | None:
         self.factorisations += 1

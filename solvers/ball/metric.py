@@ -13,12 +13,10 @@ from optmodel.numerics.arrays import EPSILON, Floats, Ints
 from optmodel.numerics.cholesky import sparse_factors
 
 from .matrices import Dense, Map, Sparse, Symmetric
-from .quadratic import SMALL
+from .quadratic import MAX_EIGEN_ORDER
 
 #: A pivot under this share of its diagonal entry is zero but for rounding.
-SINGULAR = 1e-13
-#: So many entries of the diagonal of the inverse are found at once.
-BATCH = 32
+PIVOT_NOISE = 1e-13
 
 
 class Metric:
@@ -31,14 +29,14 @@ class Metric:
         if type(self) is not Metric:
             self.origin = centre
 
-    def inward(self, x: Floats) -> Floats:
+    def to_ball(self, x: Floats) -> Floats:
         """The y of a point x."""
-        return self.stretched(x - self.origin)
+        return self.step_to_ball(x - self.origin)
 
-    def outward(self, y: Floats) -> Floats:
+    def from_ball(self, y: Floats) -> Floats:
         return self.step(y) + self.origin
 
-    def stretched(self, move: Floats) -> Floats:
+    def step_to_ball(self, move: Floats) -> Floats:
         """L' times a move in x."""
         return move
 
@@ -54,25 +52,27 @@ class Metric:
         """L^-1 B L^-T."""
         return matrix
 
-    def reach(self, variables: Ints, order: int) -> Floats:
+    def half_widths(self, variables: Ints, order: int) -> Floats:
         """How far each variable moves on the unit ball in y: sqrt((A^-1)_ii)."""
         return np.ones(len(variables))
 
 
-class _Skewed(Metric):
+class _Tilted(Metric):
+    """An A that is not diagonal, which is kept as `matrix`."""
+
     matrix: Any
 
     def hessian(self, matrix: Symmetric) -> Symmetric:
-        if matrix.order <= SMALL:
+        if matrix.order <= MAX_EIGEN_ORDER:
             return Dense(self.gradient(self.gradient(matrix.dense()).T))
         return _Congruent(matrix, self)
 
-    def reach(self, variables: Ints, order: int) -> Floats:
+    def half_widths(self, variables: Ints, order: int) -> Floats:
         units = np.zeros((order, len(variables)))
         units[variables, np.arange(len(variables))] = 1.0
         return np.linalg.norm(self.gradient(units), axis=0)
 
-    def slope(self, g: Floats) -> Floats:
+    def gradient_from_ball(self, g: Floats) -> Floats:
         """L g."""
         raise NotImplementedError
 
@@ -81,7 +81,7 @@ class _Diagonal(Metric):
     def __init__(self, diagonal: Floats) -> None:
         self._root = np.sqrt(diagonal)
 
-    def stretched(self, move: Floats) -> Floats:
+    def step_to_ball(self, move: Floats) -> Floats:
         return move * self._root
 
     def step(self, move: Floats) -> Floats:
@@ -98,19 +98,19 @@ class _Diagonal(Metric):
             return Sparse((scale @ matrix.entries @ scale).tocsr())
         return Symmetric(matrix.order, lambda v: self.step(matrix.product(self.step(v))))
 
-    def reach(self, variables: Ints, order: int) -> Floats:
+    def half_widths(self, variables: Ints, order: int) -> Floats:
         return 1 / self._root[variables]
 
 
-class _Cholesky(_Skewed):
+class _Cholesky(_Tilted):
     def __init__(self, matrix: Floats, lower: Floats) -> None:
         self.matrix = matrix
         self._lower = lower
 
-    def slope(self, g: Floats) -> Floats:
+    def gradient_from_ball(self, g: Floats) -> Floats:
         return self._lower @ g
 
-    def stretched(self, move: Floats) -> Floats:
+    def step_to_ball(self, move: Floats) -> Floats:
         return move @ self._lower
 
     def step(self, move: Floats) -> Floats:
@@ -120,7 +120,7 @@ class _Cholesky(_Skewed):
         return lapack.dtrtrs(self._lower, g, lower=1)[0]
 
 
-class _SparseCholesky(_Skewed):
+class _SparseCholesky(_Tilted):
     """L = P' T, for the triangle T of a fill-reducing permutation P."""
 
     def __init__(self, matrix: sp.csr_matrix, triangle: sp.csc_matrix, order: Ints) -> None:
@@ -133,10 +133,10 @@ class _SparseCholesky(_Skewed):
         # SuperLU leaves a triangle as it is, and then solves with it at little overhead.
         self._solver = splu(triangle, "NATURAL", diag_pivot_thresh=0.0)
 
-    def stretched(self, move: Floats) -> Floats:
+    def step_to_ball(self, move: Floats) -> Floats:
         return move[self._order] @ self._triangle
 
-    def slope(self, g: Floats) -> Floats:
+    def gradient_from_ball(self, g: Floats) -> Floats:
         return (self._triangle @ g)[self._back]
 
     def step(self, move: Floats) -> Floats:
@@ -150,7 +150,7 @@ class _Congruent(Symmetric):
     """L^-1 B L^-T, which is dense and never formed. With a shift, its inverse is
     L' (B + shift A)^-1 L."""
 
-    def __init__(self, matrix: Symmetric, metric: _Skewed) -> None:
+    def __init__(self, matrix: Symmetric, metric: _Tilted) -> None:
         super().__init__(matrix.order, lambda v: metric.gradient(matrix.product(metric.step(v))))
         self._matrix = matrix
         self._metric = metric
@@ -168,27 +168,29 @@ class _Congruent(Symmetric):
         self.factorisations += 1
         solve = self._pencil.factor(shift, negative)
         metric = self._metric
-        return solve and (lambda v: metric.stretched(solve(metric.slope(v))))
+        return solve and (lambda v: metric.step_to_ball(solve(metric.gradient_from_ball(v))))
 
 
 def metric_of(matrix: Any) -> Metric | None:
     """From a dense or sparse A with 1 as its largest diagonal entry. None unless A is definite."""
-    diagonal, dense = matrix.diagonal(), isinstance(matrix, np.ndarray)
-    order, least = len(diagonal), diagonal.min()
+    dense = isinstance(matrix, np.ndarray)
+    diagonal = matrix.diagonal()
+    order = len(diagonal)
+    least = diagonal.min()
     if not least > 0:
         return None
     if (np.count_nonzero(matrix) if dense else matrix.count_nonzero()) == order:
         return Metric() if least >= 1 - 4 * EPSILON else _Diagonal(diagonal)
-    if dense or order <= SMALL:
+    if dense or order <= MAX_EIGEN_ORDER:
         matrix = matrix if dense else matrix.toarray()
         lower, failed = lapack.dpotrf(matrix, lower=1)
-        regular = not failed and (lower.diagonal() ** 2 > SINGULAR * diagonal).all()
+        regular = not failed and (lower.diagonal() ** 2 > PIVOT_NOISE * diagonal).all()
         return _Cholesky(matrix, lower) if regular else None
     factors = sparse_factors(matrix)
     if factors is None:
         return None
     strict, pivots, permutation = factors
-    if not (pivots > SINGULAR * diagonal[permutation]).all():
+    if not (pivots > PIVOT_NOISE * diagonal[permutation]).all():
         return None
     triangle = (strict + sp.identity(order)) @ sp.diags(np.sqrt(pivots))
     return _SparseCholesky(matrix, triangle.tocsc(), permutation)

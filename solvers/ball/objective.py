@@ -16,15 +16,16 @@ from optmodel.numerics.arrays import Floats, total
 
 from .matrices import Dense, Sparse, Symmetric, differenced
 from .options import BallOptions
-from .quadratic import SMALL
+from .quadratic import MAX_EIGEN_ORDER
 from .recognise import Geometry
 from .trust_region import Derive
 
-#: A Hessian with this share of its entries is stored dense.
+#: A Hessian with this share of its entries is stored dense, since products are then quicker.
 DENSE_SHARE = 0.3
-#: A Hessian is used by its products alone if one term would put a block into it that is larger than
-#: this, and this many times larger than the whole graph.
-LARGEST_BLOCK, BLOCK_OVER_GRAPH = 1000**2, 10
+#: A Hessian is used by its products alone if one term would put more entries than this into it...
+MAX_BLOCK_ENTRIES = 1000**2
+#: ...and also this many times more than the whole expression graph has terms.
+MAX_BLOCK_OVER_GRAPH = 10
 
 
 class Objective:
@@ -44,7 +45,7 @@ class Objective:
 
     def evaluate(self, y: Floats) -> Evaluation:
         self.run.counts["values"] += 1
-        return self.problem.functions.at(self.problem.clip(self.geometry.metric.outward(y)))
+        return self.problem.functions.at(self.problem.clip(self.geometry.metric.from_ball(y)))
 
     def __call__(self, y: Floats) -> tuple[float, Derive]:
         at = self.evaluate(y)
@@ -58,7 +59,7 @@ class Objective:
         own = at if view is at.functions else view.at(at.x)
         weights = np.zeros(len(view.outputs))
         weights[0] = 1.0
-        g = own.gradient() if self._stored else own.weighted_gradient(weights)
+        g = own.gradient() if self._hessian_fits else own.weighted_gradient(weights)
         matrix = self._matrix if self.geometry.quadratic else None
         if matrix is None and math.isfinite(total(g)):
             self.run.counts["hessians"] += 1
@@ -67,13 +68,13 @@ class Objective:
         self.run.spent("derivatives", began)
         if matrix is None or not math.isfinite(total(g)):
             return None
-        self.tally()
+        self.count_factorisations()
         self.at = at
         self._matrix = matrix
         return metric.gradient(g), matrix
 
-    def tally(self) -> None:
-        """Count the factorisations of the present Hessian."""
+    def count_factorisations(self) -> None:
+        """Move those of the present Hessian into the run's counts."""
         if self._matrix is not None and self._matrix.factorisations:
             self.run.counts["factorisations"] += self._matrix.factorisations
             self._matrix.factorisations = 0
@@ -82,23 +83,23 @@ class Objective:
     def _view(self) -> Functions:
         """The functions to differentiate: without the rows, if they would fill the pattern."""
         view = self.problem.functions
-        if self.problem.n <= SMALL or not self.geometry.rooted:
+        if self.problem.n <= MAX_EIGEN_ORDER or not self.geometry.rooted:
             return view
         graph = view.evaluator.graph
         alone = view.of_graph(graph.rebuilt([graph.terms], graph.outputs[view.outputs[:1]]))
         return alone.scaled(np.ones(self.problem.n), view.output_scale[:1])
 
     @cached_property
-    def _stored(self) -> bool:
+    def _hessian_fits(self) -> bool:
         """Whether the Hessian is fit to form. That of the square of a long sum is not."""
-        if self.problem.n <= SMALL:
+        if self.problem.n <= MAX_EIGEN_ORDER:
             return True
         evaluator = self._view.evaluator
         try:
             forms = evaluator.jacobian.form
             widths = np.bincount(forms[forms >= 0], minlength=evaluator.graph.forms)
             a, b = curved_operands(evaluator.graph)
-            limit = max(LARGEST_BLOCK, BLOCK_OVER_GRAPH * len(evaluator.graph.terms.form))
+            limit = max(MAX_BLOCK_ENTRIES, MAX_BLOCK_OVER_GRAPH * len(evaluator.graph.terms.form))
             if (widths[a] * widths[b]).max(initial=0) > limit:
                 return False
             return self._view.hessian_pattern is not None
@@ -110,13 +111,14 @@ class Objective:
         if self.run.options.differences:
             self.run.counts["derivatives"] += n
             return differenced(lambda x: at.functions.at(x).gradient(), at.x, at.gradient())
-        if not self._stored:
+        if not self._hessian_fits:
             matrix = Symmetric(n, lambda v: at.hessian_product(weights, v))
             return matrix if math.isfinite(matrix.norm) else None
-        (rows, columns), values = at.functions.hessian_pattern, at.hessian(weights)
+        rows, columns = at.functions.hessian_pattern
+        values = at.hessian(weights)
         if not math.isfinite(total(values)):
             return None
-        if n <= SMALL or 2 * len(values) > DENSE_SHARE * n * n:
+        if n <= MAX_EIGEN_ORDER or 2 * len(values) > DENSE_SHARE * n * n:
             dense = np.zeros((n, n))
             dense[rows, columns] = dense[columns, rows] = values
             return Dense(dense)

@@ -14,8 +14,7 @@ from optmodel.algebra.operators import IDENTITY, PRODUCT, QUOTIENT, SQRT
 from optmodel.algebra.sparsity import MAX_PRODUCTS
 from optmodel.numerics.arrays import Floats, Ints, distinct, scatter
 
-#: The factors of a quadratic are dense matrices if they have no more entries than this.
-FEW_ENTRIES = 40_000
+from .quadratic import MAX_EIGEN_ORDER
 
 
 class Row(NamedTuple):
@@ -70,7 +69,8 @@ class Polynomials:
 
     def row(self, index: int) -> Row | None:
         """None unless it is a quadratic or the square root of one."""
-        graph, view = self._graph, self._problem.functions
+        graph = self._graph
+        view = self._problem.functions
         form = graph.outputs[view.outputs[index + 1 : index + 2]]
         weight = float(view.output_scale[index + 1])
         offset = 0.0
@@ -86,13 +86,20 @@ class Polynomials:
             terms = self._expanded(form)
         if self._forms[form[0]] != 2:
             return None
-        # Each node is now a product of two affine forms. What is left is one more, times 1.
+        return Row(*self._factors(terms, index), weight, offset, bool(rooted))
+
+    def _factors(self, terms: Terms, index: int) -> tuple[Any, Any]:
+        """`left` and `right` of a quadratic with these terms.
+
+        Each node among them is a product of two affine forms. The rest is one more, times 1.
+        """
+        graph = self._graph
         curved = terms.source >= graph.base
         nodes = terms.source[curved] - graph.base
         count = int(curved.sum())
         first = graph.first_operand[nodes]
         second = first + graph.arity[nodes] - 1
-        a, b, affine = self._expanded(first), self._expanded(second), terms.take(~curved)
+        a, b = self._expanded(first), self._expanded(second)
         products = int(np.bincount(a.form, minlength=count) @ np.bincount(b.form, minlength=count))
         if min(products, self._problem.n**2) > MAX_PRODUCTS:
             raise ProblemTooLargeError(
@@ -101,8 +108,7 @@ class Polynomials:
             )
         a = a._replace(weight=a.weight * terms.weight[curved][a.form])
         one = Terms(np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1))
-        left, right = self._matrix(a, affine, count), self._matrix(b, one, count)
-        return Row(left, right, weight, offset, bool(rooted))
+        return self._matrix(a, terms.take(~curved), count), self._matrix(b, one, count)
 
     def _matrix(self, terms: Terms, last: Terms, count: int) -> Any:
         """A row for each of `count` forms and for a last one; a column for 1 and each variable."""
@@ -111,7 +117,7 @@ class Polynomials:
         rows, source, weight = _joined(terms, last._replace(form=last.form + count))
         column = view.columns.searchsorted(source - 1, "right")
         weight *= np.concatenate(([1.0], view.column_unit))[column]
-        if (count + 1) * width > max(FEW_ENTRIES, 4 * len(rows)):
+        if (count + 1) * width > max(MAX_EIGEN_ORDER**2, 4 * len(rows)):
             return sp.csr_matrix((weight, (rows, column)), (count + 1, width))
         return scatter(rows * width + column, weight, (count + 1) * width).reshape(-1, width)
 

@@ -12,17 +12,17 @@ import numpy as np
 
 from optmodel.numerics.arrays import Floats
 
-from .lanczos import krylov_step, probe
+from .lanczos import check_definite, krylov_step
 from .matrices import Symmetric
 from .spectrum import Solution, Spectrum, TwoBalls
-from .subspace import SLACK, Pick, Subspace
+from .subspace import EIGENVALUE_SLACK, Pick, Subspace
 
-#: Up to this order the eigendecomposition is the quickest way on one ball,
-TINY = 40
-#: and up to this order on two, or in a hard case.
-SMALL = 200
-#: The most rounds of the subspace, unless the caller can do with a rough step.
-ROUNDS = 2000
+#: Up to this order a full eigendecomposition is the quickest way on two balls, or in a hard case.
+MAX_EIGEN_ORDER = 200
+#: On one ball, Lanczos's method is tried first above this order.
+MIN_LANCZOS_ORDER = 40
+#: The most times that a subspace grows in one solve. It ends a solve that products cannot finish.
+MAX_ROUNDS = 2000
 
 
 @dataclass(eq=False)
@@ -31,10 +31,10 @@ class Quadratic:
 
     Attributes:
         tol: For a large model, the residual of a step relative to |g|.
-        thorough: Whether a large model must look for what a Krylov space from g cannot see.
+        thorough: Whether a large model must look for a hard case, which Lanczos cannot see.
         tick: Called now and then in a long solve. It may raise.
         rounds: The limit of work: how often a subspace may grow in one solve.
-        settled: False once a solve has ended at its limit of work.
+        converged: False once a solve has ended at its limit of work.
     """
 
     matrix: Symmetric
@@ -43,8 +43,8 @@ class Quadratic:
     thorough: bool = True
     seed: int = 0
     tick: Callable[[], None] = lambda: None
-    rounds: int = ROUNDS
-    settled: bool = True
+    rounds: int = MAX_ROUNDS
+    converged: bool = True
 
     def __post_init__(self) -> None:
         self._subspace: Subspace | None = None
@@ -69,14 +69,16 @@ class Quadratic:
         return self._on_one(Spectrum.on_sphere, radius, -math.inf)
 
     def _on_one(
-        self, method: Callable[[Spectrum, float], Solution], radius: float, least: float
+        self, method: Callable[[Spectrum, float], Solution], radius: float, min_mu: float
     ) -> Solution:
         order = self.matrix.order
-        if order > TINY and self._subspace is None and "spectrum" not in self.__dict__:
-            easy = krylov_step(self.matrix, self.gradient, radius, least, self.tol, self.tick)
-            if easy and (easy[1] or not self.thorough or self._is_global(easy[0], radius)):
-                return easy[0]
-        if order <= SMALL:
+        if order > MIN_LANCZOS_ORDER and self._subspace is None and "spectrum" not in self.__dict__:
+            easy = krylov_step(self.matrix, self.gradient, radius, min_mu, self.tol, self.tick)
+            if easy is not None:
+                step, proved = easy
+                if proved or not self.thorough or self._is_global(step, radius):
+                    return step
+        if order <= MAX_EIGEN_ORDER:
             return self.spectrum.restored(method(self.spectrum, radius))
         found = self._projected(np.zeros(order), lambda small, x: [method(small, radius)])
         assert found is not None
@@ -85,14 +87,14 @@ class Quadratic:
     def _is_global(self, found: Solution, radius: float) -> bool:
         """An eigenvalue `slack` under -mu could lower the value by 2 slack R^2 at most."""
         mu = found.trust_multiplier
-        slack = SLACK * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
-        return probe(self.matrix, mu + slack, None, self._random, self.tick) is True
+        slack = EIGENVALUE_SLACK * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
+        return check_definite(self.matrix, mu + slack, None, self._random, self.tick) is True
 
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
     def local(self, radius: float) -> Solution | None:
-        if self.matrix.order > SMALL:
+        if self.matrix.order > MAX_EIGEN_ORDER:
             origin = np.zeros(self.matrix.order)
             return self._projected(origin, lambda small, x: [small.local(radius)])
         found = self.spectrum.local(radius)
@@ -106,7 +108,7 @@ class Quadratic:
             yield balls.solve(delta)
             yield from balls.candidates(delta)
 
-        if self.matrix.order > SMALL:
+        if self.matrix.order > MAX_EIGEN_ORDER:
             return self._projected(x, pick)
         known = self._balls
         if known is None or known[1] != (radius, side) or (known[0] != x).any():
@@ -118,5 +120,5 @@ class Quadratic:
         if self._subspace is None or (self._subspace.x != x).any():
             self._subspace = Subspace(self.matrix, self.gradient, x, self.seed, self.tick)
         found = self._subspace.solve(pick, self.tol, self.thorough, self.rounds)
-        self.settled &= self._subspace.settled
+        self.converged &= self._subspace.converged
         return found

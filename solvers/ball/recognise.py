@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from optmodel import Problem, UnsupportedModelError
-from optmodel.numerics.arrays import EPSILON, Floats, Ints, total
+from optmodel.numerics.arrays import EPSILON, Floats, total
 
-from .metric import BATCH, Metric, metric_of
+from .metric import Metric, metric_of
 from .polynomial import Polynomials, Row
 from .sets import Ball, Outside, Round, Sphere
 
-#: Levels and bounds that differ by this share of their terms are the same.
-SAME_LEVEL = 8 * EPSILON
-#: Two ellipsoids have one shape if their matrices differ by this share at most.
-SAME_SHAPE = 1e-14
-#: Newton steps for the centre. The second mends the rounding of the first.
-CENTRE_STEPS = 2
+#: Two numbers that differ by this share of their terms are the same but for rounding.
+LEVEL_NOISE = 8 * EPSILON
+#: Two ellipsoids have one shape if their scaled matrices differ by this at most.
+SHAPE_NOISE = 1e-14
+#: Bounds are checked so many at a time. Each needs a dense column of the inverse of A.
+BOUNDS_AT_ONCE = 32
 
 
 class Wall(NamedTuple):
-    """A row as a set in y. On its sphere, the row's gradient is `slope` times y - centre."""
+    """A constraint as a set in the coordinates y of the metric.
+
+    On its sphere, the row's gradient is `slope` times y - centre.
+    """
 
     row: int
     region: Round
@@ -69,106 +70,115 @@ class _Ellipsoid(NamedTuple):
 
 def recognise(problem: Problem) -> Geometry:
     graph = Polynomials(problem)
-    degrees = graph.degrees
-    geometry = Geometry(bool(degrees[0] <= 2))
-    bounded = problem.pressure[1:] > 0
-    for row in (bounded & (degrees[1:] == 1)).nonzero()[0][:1]:
-        _refuse(problem, degrees, f"{_row_name(problem, row)} is linear")
-    chosen = (bounded & (degrees[1:] > 0)).nonzero()[0]
-    if len(chosen) > 2:
-        _refuse(problem, degrees, f"{_row_name(problem, chosen[2])} is a third one")
-    try:
-        if len(chosen):
-            _add_walls(problem, geometry, graph, chosen)
-        if geometry.point is None:
-            _check_pair(problem, geometry)
-            _check_bounds(problem, geometry)
-    except _MisfitError as misfit:
-        _refuse(problem, degrees, str(misfit))
+    geometry = Geometry(quadratic=bool(graph.degrees[0] <= 2))
+    degrees = graph.degrees[1:] * (problem.pressure[1:] > 0)  # a row with no bound is no constraint
+    if (degrees == 1).any():
+        _refuse(problem, f"{_row_name(problem, int((degrees == 1).argmax()))} is linear")
+    rows = degrees.nonzero()[0].tolist()
+    if len(rows) > 2:
+        _refuse(problem, f"{_row_name(problem, rows[2])} is a third one")
+    _add_walls(problem, geometry, graph, rows)
+    if geometry.point is None:
+        _check_pair(problem, geometry)
+        _check_bounds(problem, geometry)
     return geometry
 
 
-class _MisfitError(Exception):
-    """Holds the reason for a refusal."""
-
-
-def _refuse(problem: Problem, degrees: Ints, reason: str) -> NoReturn:
-    linear = (degrees[1:] <= 1).all()
+def _refuse(problem: Problem, reason: str) -> NoReturn:
+    linear = problem.linear_rows.all()
     other = "'grad_proj', whose iterates stay feasible too, or 'auglag'" if linear else "'auglag'"
     raise UnsupportedModelError(
         "'ball_tr' takes one ball or ellipsoid, its surface or its outside, or two balls with a "
         f"quadratic objective, but {reason}. Use {other}."
-    ) from None
+    )
 
 
 def _row_name(problem: Problem, row: int) -> str:
     return f"the constraint '{problem.row_names[row]}'"
 
 
-def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, chosen: Ints) -> None:
+def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, rows: list[int]) -> None:
+    """Each row keeps the squared distance from its centre between `near` and `far`."""
     first = None
-    for row in chosen.tolist():
-        name, body = partial(_row_name, problem, row), graph.row(row)
+    for row in rows:
+        body = graph.row(row)
         if body is None:
-            raise _MisfitError(f"{name()} is not a quadratic or the square root of one")
-        shape = _complete_square(problem, body, name)
-        weight = body.weight
-        ends = problem.row_lower[row], problem.row_upper[row]
-        low, high = sorted((end - body.offset) / weight for end in ends)
+            _refuse(
+                problem, f"{_row_name(problem, row)} is not a quadratic or the square root of one"
+            )
+        shape = _complete_square(problem, body, row)
         geometry.rooted |= body.rooted
-        if body.rooted:  # the root's domain is a lower bound too
-            low, high = max(low, 0.0) ** 2, math.copysign(high * high, high)
+        low, high = _levels(problem, body, row)
         near, far = sorted(_squared_radius(level, shape) for level in (low, high))
-        if far <= 0 or high < low:
+        empty = far < 0 or high < low
+        if empty:
+            geometry.weights = np.zeros(problem.m)
+            geometry.weights[row] = -math.copysign(1.0, body.weight * shape.scale)
+        if empty or far == 0:
             geometry.point = shape.centre
-            if far < 0 or high < low:
-                geometry.weights = np.zeros(problem.m)
-                geometry.weights[row] = -math.copysign(1.0, weight * shape.scale)
             return
         if near <= 0 and far == math.inf:  # it always holds
             continue
         if 0 < near < far < math.inf:
-            raise _MisfitError(f"{name()} is bounded on both sides, which leaves a shell")
+            _refuse(
+                problem, f"{_row_name(problem, row)} is bounded on both sides, which leaves a shell"
+            )
         if first is None:
             first = shape
             geometry.metric = shape.metric
             shape.metric.centre_at(shape.centre)
-        elif abs(shape.matrix - first.matrix).max() > SAME_SHAPE:
-            raise _MisfitError(f"{name()} is a second ellipsoid, of another shape")
-        kind = Ball if near <= 0 else Sphere if near == far else Outside
-        squared = near if kind is Outside else far
-        centre = geometry.metric.inward(shape.centre)
-        slope = 2 * weight * shape.scale
-        if body.rooted:
-            slope /= 2 * math.sqrt(max(shape.least + shape.scale * squared, EPSILON**2))
-        region = kind(math.sqrt(squared), centre if centre.any() else None)
-        geometry.walls.append(Wall(row, region, slope))
+        elif abs(shape.matrix - first.matrix).max() > SHAPE_NOISE:
+            _refuse(problem, f"{_row_name(problem, row)} is a second ellipsoid, of another shape")
+        geometry.walls.append(_wall(row, body, shape, geometry.metric, near, far))
+
+
+def _levels(problem: Problem, body: Row, row: int) -> tuple[float, float]:
+    """The bounds on the quadratic q that the row's bounds amount to."""
+    ends = problem.row_lower[row], problem.row_upper[row]
+    low, high = sorted((end - body.offset) / body.weight for end in ends)
+    if body.rooted:  # the root's domain is a lower bound too
+        return max(low, 0.0) ** 2, math.copysign(high * high, high)
+    return low, high
+
+
+def _wall(row: int, body: Row, shape: _Ellipsoid, metric: Metric, near: float, far: float) -> Wall:
+    kind = Ball if near <= 0 else Sphere if near == far else Outside
+    squared = near if kind is Outside else far
+    centre = metric.to_ball(shape.centre)
+    slope = 2 * body.weight * shape.scale
+    if body.rooted:
+        slope /= 2 * math.sqrt(max(shape.least + shape.scale * squared, EPSILON**2))
+    return Wall(row, kind(math.sqrt(squared), centre if centre.any() else None), slope)
 
 
 def _squared_radius(level: float, shape: _Ellipsoid) -> float:
     room = level - shape.least
-    if math.isfinite(level) and abs(room) <= SAME_LEVEL * max(abs(level), shape.size):
+    if math.isfinite(level) and abs(room) <= LEVEL_NOISE * max(abs(level), shape.size):
         return 0.0
     return room / shape.scale
 
 
-def _complete_square(problem: Problem, row: Row, name: Callable[[], str]) -> _Ellipsoid:
-    centre, matrix = np.zeros(problem.n), row.matrix()
-    (least, slope), diagonal = row.at(centre), matrix.diagonal()
-    if not math.isfinite(least + total(slope) + total(diagonal) + row.weight + row.offset):
-        raise _MisfitError(f"{name()} has a coefficient that is undefined")
-    if not (diagonal.all() and row.weight):
+def _complete_square(problem: Problem, body: Row, row: int) -> _Ellipsoid:
+    centre = np.zeros(problem.n)
+    least, gradient = body.at(centre)
+    matrix = body.matrix()
+    diagonal = matrix.diagonal()
+    if not math.isfinite(least + total(gradient) + total(diagonal) + body.weight + body.offset):
+        _refuse(problem, f"{_row_name(problem, row)} has a coefficient that is undefined")
+    if not (diagonal.all() and body.weight):
         missing = problem.variable_names[int(abs(diagonal).argmin())]
-        raise _MisfitError(f"{name()} has no square of '{missing}'")
+        _refuse(problem, f"{_row_name(problem, row)} has no square of '{missing}'")
     scale = float(diagonal[abs(diagonal).argmax()])
-    if (metric := metric_of(matrix := matrix / scale)) is None:
-        raise _MisfitError(f"{name()} is indefinite or singular")
-    for _ in range(CENTRE_STEPS):
-        if not slope.any():
+    matrix = matrix / scale
+    metric = metric_of(matrix)
+    if metric is None:
+        _refuse(problem, f"{_row_name(problem, row)} is indefinite or singular")
+    for _ in range(2):  # a Newton step to the centre, and another to mend its rounding
+        if not gradient.any():
             break
-        centre = centre - metric.step(metric.gradient(slope)) / (2 * scale)
-        least, slope = row.at(centre)
-    return _Ellipsoid(metric, matrix, scale, centre, least, row.size(centre))
+        centre = centre - metric.step(metric.gradient(gradient)) / (2 * scale)
+        least, gradient = body.at(centre)
+    return _Ellipsoid(metric, matrix, scale, centre, least, body.size(centre))
 
 
 def _check_pair(problem: Problem, geometry: Geometry) -> None:
@@ -176,13 +186,13 @@ def _check_pair(problem: Problem, geometry: Geometry) -> None:
         return
     for wall in geometry.walls:
         if not isinstance(wall.region, Ball):
-            raise _MisfitError(
-                f"of its two constraints '{problem.row_names[wall.row]}' is not a ball"
+            _refuse(
+                problem, f"of its two constraints '{problem.row_names[wall.row]}' is not a ball"
             )
     if not geometry.quadratic:
         second = problem.row_names[geometry.walls[1].row]
-        raise _MisfitError(
-            f"'{second}' is a second ball and '{problem.output_name(0)}' is not quadratic"
+        _refuse(
+            problem, f"'{second}' is a second ball and '{problem.output_name(0)}' is not quadratic"
         )
 
 
@@ -193,20 +203,21 @@ def _check_bounds(problem: Problem, geometry: Geometry) -> None:
         return
     metric = geometry.metric
     balls = [
-        (metric.outward(-wall.region.offset(np.zeros(problem.n))), wall.region.radius)
+        (metric.from_ball(-wall.region.offset(np.zeros(problem.n))), wall.region.radius)
         for wall in geometry.walls
         if not isinstance(wall.region, Outside)
     ]
-    for start in range(0, len(limited), BATCH):
-        some = limited[start : start + BATCH]
-        reach = metric.reach(some, problem.n)
+    for start in range(0, len(limited), BOUNDS_AT_ONCE):
+        some = limited[start : start + BOUNDS_AT_ONCE]
+        half_widths = metric.half_widths(some, problem.n)
         low, high = np.full(len(some), -np.inf), np.full(len(some), np.inf)
         for centre, radius in balls:
-            spread = radius * reach * (1 - SAME_LEVEL) - SAME_LEVEL * abs(centre[some])
+            spread = radius * half_widths * (1 - LEVEL_NOISE) - LEVEL_NOISE * abs(centre[some])
             low = np.maximum(low, centre[some] - spread)
             high = np.minimum(high, centre[some] + spread)
         under, over = low < problem.lower[some], high > problem.upper[some]
-        for k in (under | over).nonzero()[0][:1]:
+        if (under | over).any():
+            k = (under | over).argmax()
             j = some[k]
             bound = f">= {problem.lower[j]:g}" if under[k] else f"<= {problem.upper[j]:g}"
-            raise _MisfitError(f"the bound {problem.variable_names[j]} {bound} cuts the set")
+            _refuse(problem, f"the bound {problem.variable_names[j]} {bound} cuts the set")

@@ -12,18 +12,21 @@ from scipy.linalg.blas import dnrm2
 from optmodel.numerics.arrays import EPSILON, Floats
 
 from .options import BallOptions
-from .quadratic import SMALL, Quadratic
+from .quadratic import MAX_EIGEN_ORDER, Quadratic
 from .spectrum import Solution
 
-#: Under the first ratio of actual to predicted decrease the radius shrinks, and above the second
-#: it grows.
-POOR, GOOD = 0.25, 0.75
-#: The default first radius is this share of |x|, and at least 1.
-FIRST_SHARE = 0.1
+#: Under this ratio of actual to predicted decrease the radius shrinks (Nocedal and Wright,
+#: algorithm 4.1).
+SHRINK_RATIO = 0.25
+#: Above this one it grows, there and in Santos's Algorithm I.
+GROW_RATIO = 0.75
+#: The default first radius is this share of |x|, and at least 1. A step across the whole set can
+#: land on a plateau.
+FIRST_RADIUS_SHARE = 0.1
 #: Rounding moves f by up to this share of |f| + |g|'|x|.
-NOISE = 10 * EPSILON
-#: Curvature above minus this share of max(1, |B|) counts as flat.
-FLAT = 1e-8
+VALUE_NOISE = 10 * EPSILON
+#: An eigenvalue within this share of max(1, |B|) counts as 0. Her stop test has the same number.
+ZERO_CURVATURE = 1e-8
 
 
 class TriedStep(NamedTuple):
@@ -71,9 +74,9 @@ class ByRatio:
         self._diameter = diameter
 
     def after(self, radius: float, ratio: float, size: float) -> float:
-        if ratio > GOOD:
+        if ratio > GROW_RATIO:
             radius = max(radius, 2 * size)
-        elif ratio < POOR:
+        elif ratio < SHRINK_RATIO:
             radius = size / 2
         return min(max(radius, self._least), self._diameter)
 
@@ -90,15 +93,17 @@ class Reset:
         return self.first
 
 
-def radius_rule(options: BallOptions, start: Floats, diameter: float, exact: bool) -> RadiusRule:
-    """`exact` says that f is quadratic, so that the model holds on the whole set."""
+def radius_rule(
+    options: BallOptions, start: Floats, diameter: float, quadratic: bool
+) -> RadiusRule:
+    """If f is `quadratic`, the model holds on the whole set."""
     reset = options.radius_rule == "reset"
     if options.first_radius is not None:
         first = options.first_radius
-    elif diameter < math.inf and (exact or reset):
+    elif diameter < math.inf and (quadratic or reset):
         first = diameter
     else:
-        first = min(max(1.0, FIRST_SHARE * dnrm2(start)), diameter)
+        first = min(max(1.0, FIRST_RADIUS_SHARE * dnrm2(start)), diameter)
     return Reset(first) if reset else ByRatio(first, options.radius_floor, diameter)
 
 
@@ -109,9 +114,9 @@ class Ending(Enum):
 
 
 class StopTest(Protocol):
-    """`reads_every_step` says that it needs each subproblem solved globally."""
+    """With `needs_global_steps`, every subproblem is solved globally, and not just the last."""
 
-    reads_every_step: bool
+    needs_global_steps: bool
 
     def __call__(self, here: Iterate, residual: Floats, model: Quadratic, best: Solution) -> Ending:
         """Judge a point by the set's residual there, and by the best step from it."""
@@ -124,7 +129,7 @@ class SecondOrderStop:
     On any set it is 0 or more if s = 0 solves the subproblem.
     """
 
-    reads_every_step = False
+    needs_global_steps = False
 
     def __init__(self, tol: float, confirm: Callable[[Iterate], bool]) -> None:
         self.tol = tol
@@ -134,15 +139,18 @@ class SecondOrderStop:
         if here.residual > self.tol:
             return Ending.NOT_YET
         size = dnrm2(best.step)
-        bend = best.value - residual.dot(best.step) + NOISE * dnrm2(here.gradient) * size
-        flat = bend >= 0 or bend >= -FLAT * max(1.0, model.matrix.norm) * size * size / 2
+        curvature = best.value - residual.dot(best.step) + VALUE_NOISE * dnrm2(here.gradient) * size
+        flat = (
+            curvature >= 0
+            or curvature >= -ZERO_CURVATURE * max(1.0, model.matrix.norm) * size * size / 2
+        )
         return Ending.HERE if flat and self.confirm(here) else Ending.NOT_YET
 
 
 class PublishedStop:
-    """A short step; or a small gradient, unless the step is on the set's sphere and B bends."""
+    """A short step, or a small gradient. On the set's sphere, the latter needs lam_1 = 0 too."""
 
-    reads_every_step = True
+    needs_global_steps = True
 
     def __init__(self, tol: float, step_tol: float) -> None:
         self.tol = tol
@@ -155,7 +163,10 @@ class PublishedStop:
             return Ending.NOT_YET
         if not best.case.startswith(("ball", "rim")):
             return Ending.AFTER_THIS_STEP
-        flat = model.matrix.order <= SMALL and abs(model.spectrum.values[0]) <= FLAT
+        flat = (
+            model.matrix.order <= MAX_EIGEN_ORDER
+            and abs(model.spectrum.values[0]) <= ZERO_CURVATURE
+        )
         return Ending.AFTER_THIS_STEP if flat else Ending.NOT_YET
 
 

@@ -19,14 +19,14 @@ import numpy as np
 
 from optmodel.numerics.arrays import Floats
 
-#: Newton's method ends when |z| exceeds R by this share.
-ACCURACY = 1e-14
+#: Newton's method ends when |z| exceeds R by this share, which is a few times the rounding.
+LENGTH_ACCURACY = 1e-14
 #: It takes about three steps, and up to fifty at a double root.
-NEWTON_STEPS = 100
+MAX_NEWTON_STEPS = 100
 #: An offset t under this would overflow the derivative, and counts as zero.
-UNDERFLOW = 1e-200
+MIN_OFFSET = 1e-200
 #: A root is called hard if |t| R is under this share of |b|. Only its name depends on that.
-HARD = 1e-12
+HARD_OFFSET = 1e-12
 
 
 class Root(NamedTuple):
@@ -39,20 +39,21 @@ class Root(NamedTuple):
 
 def global_root(values: Floats, b: Floats, radius: float, toward: Floats | None = None) -> Root:
     """The global minimiser, which has t >= 0. Of several, the one furthest along `toward`."""
-    gaps, pull = values - values[0], b / -radius
-    t = float((abs(pull) - gaps).max())  # never right of the root
-    if t <= UNDERFLOW:  # b vanishes on the lowest eigenspace, so there is no pole at t = 0
+    gaps = values - values[0]
+    rhs = b / -radius
+    t = float((abs(rhs) - gaps).max())  # never right of the root
+    if t <= MIN_OFFSET:  # b vanishes on the lowest eigenspace, so there is no pole at t = 0
         t = 0.0
-        lowest = gaps <= UNDERFLOW
+        lowest = gaps <= MIN_OFFSET
         gaps[lowest] = math.inf
-        w = pull / gaps
-        if (room := 1 - w @ w) >= 0:
+        w = rhs / gaps
+        if (room := 1 - w @ w) >= 0:  # the hard case: an eigenvector makes up the length
             side = np.zeros(len(b)) if toward is None else np.where(lowest, toward, 0.0)
-            if not side @ side > UNDERFLOW:
+            if not side @ side > MIN_OFFSET:
                 side[0] = 1.0
             w += side * math.sqrt(room / (side @ side))
             return Root(radius * w, -float(values[0]), True)
-    root = _newton(values, gaps, pull, radius, t)
+    root = _newton(values, gaps, rhs, radius, t)
     assert root is not None
     return root
 
@@ -62,26 +63,27 @@ def local_root(values: Floats, b: Floats, radius: float) -> Root | None:
 
     It is the right-hand root in (lam_1 - lam_2, 0), where |z| rises with t (after Martinez, 1989).
     """
-    pull = b / -radius
-    t = -abs(float(pull[0]))
-    return _newton(values, values - values[0], pull, radius, t) if t < -UNDERFLOW else None
+    rhs = b / -radius
+    t = -abs(float(rhs[0]))
+    return _newton(values, values - values[0], rhs, radius, t) if t < -MIN_OFFSET else None
 
 
-def _newton(values: Floats, gaps: Floats, pull: Floats, radius: float, t: float) -> Root | None:
+def _newton(values: Floats, gaps: Floats, rhs: Floats, radius: float, t: float) -> Root | None:
     """With w = z / R: t += (|w| - 1) |w|^2 / sum(w_i^2 / (gap_i + t)), away from the pole at 0."""
     local = t < 0
     next_pole = -gaps[1] if len(gaps) > 1 else -math.inf
-    for _ in range(NEWTON_STEPS):
+    for _ in range(MAX_NEWTON_STEPS):
         if local and t <= next_pole:
             return None
         pivots = gaps + t
-        w = pull / pivots
-        square, slope = float(w.dot(w)), float(w.dot(w / pivots))
+        w = rhs / pivots
+        square = float(w.dot(w))
+        slope = float(w.dot(w / pivots))
         if local and slope >= 0:  # past the lowest point of |w|, which is still outside
             return None
         length = math.sqrt(square)
-        if not length - 1 > ACCURACY:
+        if not length - 1 > LENGTH_ACCURACY:
             break
         t += (length - 1) * square / slope
-    hard = abs(t) <= HARD * math.sqrt(pull.dot(pull))
+    hard = abs(t) <= HARD_OFFSET * math.sqrt(rhs.dot(rhs))
     return Root(w * (radius / length), t - float(values[0]), hard)

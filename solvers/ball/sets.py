@@ -11,12 +11,9 @@ from scipy.linalg.blas import dnrm2
 
 from optmodel.numerics.arrays import EPSILON, Floats
 
-from .arguments import length, vector
+from .arguments import positive, vector
 from .quadratic import Quadratic
-from .spectrum import INSIDE, ON, OUTSIDE, SPHERE_BLUR, Solution
-
-#: A point this close to the sphere, relatively, may have a multiplier.
-ACTIVE = 1e-12
+from .spectrum import INSIDE, ON, OUTSIDE, RADIUS_NOISE, SPHERE_TOLERANCE, Solution
 
 
 class ClosedSet(ABC):
@@ -62,13 +59,12 @@ class Round(ClosedSet):
     side: ClassVar[int]
 
     def __init__(self, radius: float, centre: Any = None) -> None:
-        self.radius = length(radius, "radius")
+        self.radius = positive(radius, "radius")
         self.centre = None if centre is None else vector(centre, "centre").copy()
         self.diameter = math.inf if self.side == OUTSIDE else 2 * self.radius
+        size = self.radius + (0.0 if centre is None else dnrm2(self.centre))
         #: How far rounding can put a point of the sphere from it.
-        self._blur = (
-            2 * SPHERE_BLUR * (self.radius + (0.0 if centre is None else dnrm2(self.centre)))
-        )
+        self._noise = 2 * RADIUS_NOISE * size
 
     def offset(self, x: Floats) -> Floats:
         if self.centre is None:
@@ -89,17 +85,19 @@ class Round(ClosedSet):
     def step(self, model: Quadratic, x: Floats, radius: float) -> Solution:
         offset = self.offset(x)
         distance = dnrm2(offset)
-        reach = (
-            distance if 0 < abs(distance - self.radius) <= self._blur < distance else self.radius
-        )
-        found = model.on_two(offset, reach, radius, self.side)
+        # If x misses the sphere by rounding alone, take the sphere through x.
+        on_sphere = abs(distance - self.radius) <= self._noise < distance
+        found = model.on_two(offset, distance if on_sphere else self.radius, radius, self.side)
         return found or Solution(np.zeros(len(x)), 0.0, "zero")
 
     def multiplier(self, x: Floats, gradient: Floats) -> float:
         """The mu of the right sign that makes g + mu (x - centre) least; 0 off the sphere."""
         offset = self.offset(x)
         distance = dnrm2(offset)
-        if not distance or abs(distance - self.radius) > ACTIVE * self.radius + self._blur:
+        if (
+            not distance
+            or abs(distance - self.radius) > SPHERE_TOLERANCE * self.radius + self._noise
+        ):
             return 0.0
         mu = -float(gradient.dot(offset)) / distance / distance
         return mu if self.side * mu >= 0 else 0.0

@@ -25,8 +25,9 @@ from .sets import Space
 from .spectrum import INSIDE, Solution
 from .trust_region import TrustRegion
 
-#: Algorithm III on a large model is asked for these shares of `tol` in turn.
-TIGHTENINGS = (0.1, 1e-6)
+#: Algorithm III on a large model is asked for these shares of `tol` in turn, until the verifier
+#: agrees. The second is near rounding.
+TOLERANCE_SHARES = (0.1, 1e-6)
 
 
 class BallTR(Solver):
@@ -57,10 +58,10 @@ class BallTR(Solver):
         solve = _Solve(problem, geometry, run)
         try:
             if geometry.point is not None:
-                return solve.without_room(geometry.point, geometry.weights)
+                return solve.at_single_point(geometry.point, geometry.weights)
             return solve.on_two_balls() if len(geometry.walls) == 2 else solve.by_trust_regions()
         finally:
-            solve.objective.tally()
+            solve.objective.count_factorisations()
 
 
 class _Solve:
@@ -72,8 +73,8 @@ class _Solve:
         self.walls = geometry.walls
         self.metric = geometry.metric
         self.objective = Objective(problem, geometry, run)
-        self.exact = geometry.quadratic
-        self.start = self.metric.inward(problem.start.x)
+        self.quadratic = geometry.quadratic
+        self.start = self.metric.to_ball(problem.start.x)
 
     def point(self, x: Floats, multipliers: Sequence[float] = ()) -> Point:
         """With the rows' duals, from the mu in g + mu (y - centre) = 0."""
@@ -82,14 +83,15 @@ class _Solve:
             duals[wall.row] = -mu / wall.slope
         return Point(x, duals, np.zeros(len(x)))
 
-    def without_room(self, x: Floats, weights: Floats | None) -> Outcome:
+    def at_single_point(self, x: Floats, weights: Floats | None) -> Outcome:
         if weights is not None:
             return Outcome(Stop.INFEASIBLE, self.point(x)._replace(y=weights))
         self.run.note("The set is a single point, where the constraint has no multiplier.")
         return Outcome(Stop.STALLED, self.point(self.problem.clip(x)))
 
     def by_trust_regions(self) -> Outcome:
-        run, objective = self.run, self.objective
+        run = self.run
+        objective = self.objective
         region = self.walls[0].region if self.walls else Space()
 
         def multipliers(iterate: Iterate) -> list[float]:
@@ -99,25 +101,28 @@ class _Solve:
             return run.verify(self.point(objective.at.x, multipliers(iterate))).optimal
 
         method = TrustRegion(
-            objective, region, self.start, run.options, self.exact, confirm, self.tick
+            objective, region, self.start, run.options, self.quadratic, confirm, self.tick
         )
         for iterate in method:
-            if not iterate.trials and (broken := self.broken_constant(objective.at)):
-                return broken
+            if not iterate.trials and (violated := self.violated_constant(objective.at)):
+                return violated
             self.report(
                 objective.at, iterate.trials, multipliers(iterate), residual=iterate.residual
             )
         assert method.stop is not None
         if not method.recent:
-            return Outcome(method.stop, self.point(self.metric.outward(region.project(self.start))))
+            return Outcome(
+                method.stop, self.point(self.metric.from_ball(region.project(self.start)))
+            )
         *before, last = method.recent
-        path = [self.metric.outward(iterate.x) for iterate in before]
+        path = [self.metric.from_ball(iterate.x) for iterate in before]
         point = self.point(objective.at.x, multipliers(last))
         return Outcome(method.stop, point, path if method.stop is Stop.DIVERGED else ())
 
     def on_two_balls(self) -> Outcome:
         """One call of Algorithm III, with the first ball as its trust region."""
-        run, objective = self.run, self.objective
+        run = self.run
+        objective = self.objective
         trust, ball = (wall.region for wall in self.walls)
         origin = -trust.offset(np.zeros(self.problem.n))
         apart = ball.offset(origin)
@@ -127,20 +132,20 @@ class _Solve:
         along = (near + min(distance + ball.radius, trust.radius)) / 2
         middle = origin - apart * (along / distance) if distance else origin
         if distance > trust.radius + ball.radius:
-            pulls = 1 / along, 1 / (distance - along)
-            return Outcome(Stop.INFEASIBLE, self.point(self.metric.outward(middle), pulls))
+            weights = 1 / along, 1 / (distance - along)
+            return Outcome(Stop.INFEASIBLE, self.point(self.metric.from_ball(middle), weights))
         inside = all(dnrm2(each.offset(self.start)) <= each.radius for each in (trust, ball))
         y = self.start if inside else middle
         value, derive = objective(y)
         if not math.isfinite(value) or (derivatives := derive()) is None:
-            return Outcome(Stop.UNDEFINED, self.point(self.metric.outward(y)))
-        if broken := self.broken_constant(objective.at):
-            return broken
+            return Outcome(Stop.UNDEFINED, self.point(self.metric.from_ball(y)))
+        if violated := self.violated_constant(objective.at):
+            return violated
         self.report(objective.at, (), ())
         g, matrix = derivatives
-        g = g + matrix.product(origin - y)
+        g = g + matrix.product(origin - y)  # the gradient at the first ball's centre
         model = Quadratic(matrix, g, 0.0, seed=run.options.seed, tick=self.tick)
-        for share in TIGHTENINGS:
+        for share in TOLERANCE_SHARES:
             model.tol = share * run.options.tol / max(1.0, dnrm2(g))
             found = model.on_two(apart, ball.radius, trust.radius, INSIDE)
             found = found or Solution(middle - origin, 0.0, "rim")  # they touch
@@ -151,7 +156,7 @@ class _Solve:
                 return Outcome(Stop.CONVERGED, point)
         return Outcome(Stop.STALLED, point)
 
-    def broken_constant(self, at: Evaluation) -> Outcome | None:
+    def violated_constant(self, at: Evaluation) -> Outcome | None:
         """The outcome if a row with no variable is violated."""
         violations = self.problem.violations(at.rows)
         violations[[wall.row for wall in self.walls]] = 0.0
@@ -171,7 +176,8 @@ class _Solve:
         **measures: Any,
     ) -> None:
         def tables() -> Tables:
-            view, names = self.problem.functions, self.problem.variable_names
+            view = self.problem.functions
+            names = self.problem.variable_names
             goal = np.zeros(self.problem.m + 1)
             goal[0] = 1 / view.output_scale[0]
             found = {"gradient": at.weighted_gradient(goal) / view.column_unit}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,16 +15,19 @@ from optmodel.numerics.arrays import EPSILON, Floats
 
 from .secular import Root, global_root, local_root
 
-#: Which side of the problem's sphere is feasible: the sign that its multiplier may have.
-INSIDE, ON, OUTSIDE = 1, 0, -1
-#: A candidate may miss the other ball by this share of its length,
-MISS = 1e-12
-#: and the problem's sphere by this share of its radius too.
-SPHERE_BLUR = 4 * EPSILON
+# Which side of the problem's sphere is feasible: the sign that its multiplier may have.
+INSIDE = 1
+ON = 0
+OUTSIDE = -1
+
+#: A point that misses a sphere by this share of its length is on it.
+SPHERE_TOLERANCE = 1e-12
+#: Rounding puts a point of the problem's sphere this share of the radius off it.
+RADIUS_NOISE = 4 * EPSILON
 #: Values that differ by this share are a tie, which goes to multipliers of the right sign.
-TIE = 1e-13
-#: An eigenvalue this many times the multiplier and the lowest one is stiff.
-STIFF = 10.0
+TIE_SHARE = 1e-13
+#: An eigenvalue is stiff if it is this many times |mu| + |lam_1|. Then lam + mu does not cancel.
+STIFF_RATIO = 10.0
 
 
 class Solution(NamedTuple):
@@ -42,6 +45,10 @@ class Solution(NamedTuple):
     trust_multiplier: float = 0.0
     ball_multiplier: float = 0.0
     feasible: bool = True
+
+
+#: From delta, the global minimiser on one sphere, or with True the other local one.
+_OnSphere = Callable[[float, bool], Solution | None]
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +78,7 @@ class Spectrum:
         return float(s.dot(self.b + 0.5 * self.values * s))
 
     @cached_property
-    def free(self) -> Floats | None:
+    def newton_step(self) -> Floats | None:
         """The shortest minimiser over the whole space, if there is any."""
         if self.values[0] > 0:
             return -self.b / self.values
@@ -81,8 +88,8 @@ class Spectrum:
         return -self.b / np.where(flat, 1.0, self.values)
 
     def on_ball(self, radius: float) -> Solution:
-        if self.free is not None and dnrm2(self.free) <= radius:
-            return Solution(self.free, self.value(self.free), "interior")
+        if self.newton_step is not None and dnrm2(self.newton_step) <= radius:
+            return Solution(self.newton_step, self.value(self.newton_step), "interior")
         return self.on_sphere(radius)
 
     def on_sphere(self, radius: float) -> Solution:
@@ -109,7 +116,7 @@ class TwoBalls:
         self.side = side
         self.x = x.dot(spectrum.vectors)
         self.distance = float(dnrm2(x))
-        touching = abs(self.distance - radius) <= 2 * SPHERE_BLUR * radius
+        touching = abs(self.distance - radius) <= 2 * RADIUS_NOISE * radius
         self.radius = self.distance if touching else radius
         #: r^2 - |x|^2
         self.room = (self.radius - self.distance) * (self.radius + self.distance)
@@ -123,42 +130,51 @@ class TwoBalls:
         return Solution(here, 0.0, "zero") if self._in_set(here) else None
 
     def _rank(self, found: Solution) -> float:
-        return found.value + TIE * abs(found.value) * (not self._signs_fit(found))
+        return found.value + TIE_SHARE * abs(found.value) * (not self._signs_fit(found))
 
     def _signs_fit(self, found: Solution) -> bool:
         return found.trust_multiplier >= 0 and self.side * found.ball_multiplier >= 0
 
     def candidates(self, delta: float, every: bool = True) -> Iterator[Solution]:
         """The points to compare. Without `every`, not those that an earlier one must beat."""
-        spectrum, free = self.spectrum, self.spectrum.free
-        trusted = free is not None and dnrm2(free) <= delta
-        if self.side != ON and free is not None:
-            feasible = trusted and self._in_set(free)
-            yield Solution(free, spectrum.value(free), "interior", feasible=feasible)
+        # 1. Inside both balls: the Newton step.
+        newton = self.spectrum.newton_step
+        within_trust = newton is not None and dnrm2(newton) <= delta
+        if self.side != ON and newton is not None:
+            feasible = within_trust and self._in_set(newton)
+            yield Solution(newton, self.spectrum.value(newton), "interior", feasible=feasible)
             if feasible and not every:
                 return
-        unsettled = []
         spheres = [self._on_ball] if self.side == ON else [self._on_trust, self._on_ball]
-        if not every and (trusted or not self.room):  # the problem's sphere is the likelier one
+        if not every and (within_trust or not self.room):  # the problem's sphere is likelier
             spheres.reverse()
+        yield from self._on_spheres(spheres, delta, every)
+
+    def _on_spheres(
+        self, spheres: Sequence[_OnSphere], delta: float, every: bool
+    ) -> Iterator[Solution]:
+        # 2. On one sphere: its global minimiser.
+        excluded = []
         for on_sphere in spheres:
             found = on_sphere(delta, False)
             assert found is not None
             yield found
             if every or not found.feasible:
-                unsettled.append(on_sphere)
+                excluded.append(on_sphere)
             elif self._signs_fit(found):  # it is the minimiser even without the other set
                 return
-        for on_sphere in unsettled:
+        # 3. If the other ball excludes that: its other local minimiser, by Algorithm IV.
+        for on_sphere in excluded:
             if found := on_sphere(delta, True):
                 yield found
-        if len(unsettled) == len(spheres) and (found := self._on_rim(delta)):
+        # 4. If that holds for each sphere: the global minimiser on the rim.
+        if len(excluded) == len(spheres) and (found := self._on_rim(delta)):
             yield found
 
     def _in_set(self, s: Floats) -> bool:
         length = dnrm2(s)
         excess = 2 * self.x.dot(s) + length * length - self.room  # |x + s|^2 - r^2
-        allowed = 2 * self.radius * (SPHERE_BLUR * self.radius + MISS * length)
+        allowed = 2 * self.radius * (RADIUS_NOISE * self.radius + SPHERE_TOLERANCE * length)
         return bool((self.side * excess if self.side else abs(excess)) <= allowed)
 
     def _root(self, b: Floats, radius: float, local: bool, toward: Floats) -> Root | None:
@@ -181,12 +197,15 @@ class TwoBalls:
         )
         if root is None:
             return None
-        s, case = root.point - self.x, "ball_" + _kind(root, "local" if local else "global")
+        s = root.point - self.x
+        case = "ball_" + _kind(root, "local" if local else "global")
         # z - x has an error of eps |x|, which a stiff direction would make a large gradient.
-        values, mu = self.spectrum.values, root.multiplier
-        stiff = values > STIFF * (abs(mu) + abs(values[0]))
+        # So those entries come from stationarity instead.
+        values = self.spectrum.values
+        mu = root.multiplier
+        stiff = values > STIFF_RATIO * (abs(mu) + abs(values[0]))
         np.divide(self.spectrum.b + mu * self.x, -mu - values, out=s, where=stiff)
-        feasible = bool(dnrm2(s) <= delta * (1 + MISS))
+        feasible = bool(dnrm2(s) <= delta * (1 + SPHERE_TOLERANCE))
         return Solution(s, self._value_on_sphere(s), case, 0.0, mu, feasible)
 
     def _value_on_sphere(self, s: Floats) -> float:
@@ -199,8 +218,8 @@ class TwoBalls:
         return float(s.dot(spectrum.b + mu * self.x + 0.5 * (spectrum.values + mu) * s))
 
     @cached_property
-    def _across(self) -> tuple[Floats, Floats, Floats]:
-        """e = x / |x|, and the eigenpairs of B across e, from a Householder reflection."""
+    def _orthogonal(self) -> tuple[Floats, Floats, Floats]:
+        """e = x / |x|, and the eigenpairs of B on its complement, by a Householder reflection."""
         e = self.x / self.distance
         pivot = abs(e).argmax()  # leaves alone the zeros of a hard case
         v = e.copy()
@@ -210,7 +229,7 @@ class TwoBalls:
         return e, values, basis @ vectors
 
     def _on_rim(self, delta: float) -> Solution | None:
-        """The rim is a sphere across e: s = beta e + H y with |y| = rho."""
+        """The rim is a sphere orthogonal to e: s = beta e + H y with |y| = rho."""
         if len(self.x) == 1 or not self.distance:
             return None
         # r^2 - (|x| + beta)^2 is the same rho^2, but cancels to nothing when delta is small.
@@ -218,16 +237,17 @@ class TwoBalls:
         rho_squared = (delta - beta) * (delta + beta)
         if not rho_squared >= 0:
             return None
-        spectrum, (e, values, basis) = self.spectrum, self._across
+        spectrum = self.spectrum
+        e, values, basis = self._orthogonal
         s = beta * e
-        total = 0.0
+        mu = 0.0
         case = "rim"
         if rho_squared:
             slope = (spectrum.b + spectrum.values * s).dot(basis)
             root = global_root(values, slope, math.sqrt(rho_squared))
             s = s + basis.dot(root.point)
-            total = root.multiplier
+            mu = root.multiplier
             case += "_hard" * root.hard
         # The multipliers add up to the rim's, and stationarity along e splits them.
-        ball = -float(e.dot(spectrum.b + spectrum.values * s) + total * beta) / self.distance
-        return Solution(s, self._value_on_sphere(s), case, total - ball, ball)
+        ball = -float(e.dot(spectrum.b + spectrum.values * s) + mu * beta) / self.distance
+        return Solution(s, self._value_on_sphere(s), case, mu - ball, ball)

@@ -17,26 +17,28 @@ from optmodel import Stop
 from optmodel.numerics.arrays import EPSILON, Floats, largest
 from optmodel.problem import INFINITE
 
+from ..parts.line import ARMIJO
 from ..parts.runaway import is_steady
 from ..parts.stall import StallWatch
 from .matrices import Symmetric
 from .options import BallOptions
-from .quadratic import ROUNDS, SMALL, TINY, Quadratic
-from .rules import NOISE, Ending, Iterate, TriedStep, radius_rule, stop_test
+from .quadratic import MAX_EIGEN_ORDER, MAX_ROUNDS, MIN_LANCZOS_ORDER, Quadratic
+from .rules import VALUE_NOISE, Ending, Iterate, TriedStep, radius_rule, stop_test
 from .sets import ClosedSet
+from .spectrum import Solution
+from .subspace import RESIDUAL_NOISE
 
-#: A step is accepted above this ratio of actual to predicted decrease.
-ACCEPTABLE = 1e-4
 #: The run has stalled after so many steps that gain nothing in value or in residual.
-IDLE_STEPS = 5
-#: A large subproblem leaves at most this share of the residual.
-FORCING = 1e-3
-#: Away from a first-order point, its subspace grows this often at most.
-ROUGH_ROUNDS = 60
-#: Past this, values are about to overflow.
-OVERFLOW = 1e100
+STALL_STEPS = 5
+#: A large subproblem leaves at most this share of the residual: the forcing term of Nocedal and
+#: Wright, section 7.1.
+MAX_FORCING = 1e-3
+#: Away from a first-order point a rough step will do, so its subspace grows this often at most.
+MAX_ROUGH_ROUNDS = 60
+#: Past this size values are about to overflow, so the run diverges even if its gains are erratic.
+NEAR_OVERFLOW = 1e100
 #: Where f is undefined at the start, points at these shares of the first radius are tried.
-ESCAPES = (1e-3, 1e-2, 0.1, 0.1, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0)
+START_DISTANCES = (1e-3, 1e-2, 0.1, 0.1, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0)
 
 #: The gradient and the Hessian, or None where they are undefined.
 Derive = Callable[[], tuple[Floats, Symmetric] | None]
@@ -50,7 +52,7 @@ class TrustRegion:
     `confirm` gives a second opinion on a point that passes the stop test.
 
     Attributes:
-        exact: Whether f is quadratic, so that the model needs no trust region.
+        quadratic: Whether f is quadratic, so that the model needs no trust region.
         stop: Why the iterates ended, once they have.
         recent: The last few iterates.
     """
@@ -61,23 +63,23 @@ class TrustRegion:
         region: ClosedSet,
         start: Floats,
         options: BallOptions,
-        exact: bool = False,
+        quadratic: bool = False,
         confirm: Callable[[Iterate], bool] = lambda iterate: True,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.region = region
         self.options = options
-        self.exact = exact
+        self.quadratic = quadratic
         self.tick = tick
         self._evaluate = evaluate
         self._start = region.project(start)
-        self._radius_rule = radius_rule(options, self._start, region.diameter, exact)
+        self._radius_rule = radius_rule(options, self._start, region.diameter, quadratic)
         self._stop_test = stop_test(options, confirm)
         self.radius = self._radius_rule.first
         self.stop: Stop | None = None
         self.recent: deque[Iterate] = deque(maxlen=4)
         self.evaluations = 0
-        self._watch = StallWatch(IDLE_STEPS)
+        self._watch = StallWatch(STALL_STEPS)
 
     def __iter__(self) -> Iterator[Iterate]:
         if not self._begin():
@@ -92,14 +94,14 @@ class TrustRegion:
         for x in self._starts():
             value, derive = self._value(x)
             if math.isfinite(value) and (derivatives := derive()):
-                self._arrive(x, value, *derivatives, ())
+                self._move_to(x, value, *derivatives, ())
                 return True
         return False
 
     def _starts(self) -> Iterator[Floats]:
         yield self._start
         random = np.random.default_rng(self.options.seed)
-        for share in ESCAPES:
+        for share in START_DISTANCES:
             direction = random.standard_normal(len(self._start))
             # Most domains end at 0, or at a boundary of the set.
             for move in abs(direction), direction, -self._start:
@@ -111,23 +113,25 @@ class TrustRegion:
         self.evaluations += 1
         return self._evaluate(x)
 
-    def _arrive(
+    def _move_to(
         self, x: Floats, value: float, g: Floats, matrix: Symmetric, trials: tuple[TriedStep, ...]
     ) -> None:
-        self._matrix, self._residual = matrix, self.region.residual(x, g)
+        self._matrix = matrix
+        self._residual = self.region.residual(x, g)
         residual = largest(self._residual) / max(1.0, largest(g))
         self.recent.append(Iterate(x, value, g, residual, trials, self.evaluations))
 
     def _model(self, here: Iterate) -> Quadratic:
         """Away from a first-order point, a large subproblem need be neither exact nor global."""
-        if self._matrix.order <= TINY:  # every step is both
+        if self._matrix.order <= MIN_LANCZOS_ORDER:  # every step is both
             return Quadratic(self._matrix, here.gradient, 0.0)
         tol = self.options.tol
         size = dnrm2(self._residual)
-        wanted = 0.0 if self.exact else size * min(FORCING, here.residual)
+        # A forcing term that falls with the residual keeps Newton's quadratic convergence.
+        wanted = 0.0 if self.quadratic else size * min(MAX_FORCING, here.residual)
         relative = max(wanted, min(size, tol) / 10) / dnrm2(here.gradient) if size else 0.0
-        thorough = self.exact or here.residual <= tol or self._stop_test.reads_every_step
-        relative = min(max(relative, EPSILON * 100), FORCING if here.residual > tol else tol)
+        thorough = self.quadratic or here.residual <= tol or self._stop_test.needs_global_steps
+        relative = min(max(relative, RESIDUAL_NOISE), MAX_FORCING if here.residual > tol else tol)
         return Quadratic(
             self._matrix,
             here.gradient,
@@ -135,45 +139,57 @@ class TrustRegion:
             thorough,
             self.options.seed,
             self.tick,
-            ROUNDS if thorough else ROUGH_ROUNDS,
+            MAX_ROUNDS if thorough else MAX_ROUGH_ROUNDS,
         )
 
     def _advance(self) -> bool:
         """Try steps until one is accepted or the run stops. Says whether there is a new iterate."""
         here = self.recent[-1]
         model = self._model(here)
-        noise = NOISE * (abs(here.value) + abs(here.gradient).dot(abs(here.x)))
+        noise = VALUE_NOISE * (abs(here.value) + abs(here.gradient).dot(abs(here.x)))
         trials: list[TriedStep] = []
         while True:
+            # 1. Minimise the model on the set, within the trust region.
             found = self.region.step(model, here.x, self.radius)
             size = dnrm2(found.step)
             x = self.region.project(here.x + found.step)
+            # 2. Stop if x is optimal, or if the step is lost in rounding.
             ending = self._stop_test(here, self._residual, model, found)
             if ending is Ending.HERE:
                 self.stop = Stop.CONVERGED
                 return False
             last = ending is Ending.AFTER_THIS_STEP
-            tiny = size <= EPSILON * max(dnrm2(here.x), EPSILON * self._radius_rule.first)
-            # A step that gains only noise may still mend the residual.
-            useless = not found.value < noise / 2 or (x == here.x).all() or (tiny and trials)
-            if useless and not last:
-                if not model.thorough and model.matrix.order > SMALL:
-                    model.thorough = True
+            if not last and self._is_rounding(found, x, noise, retried=bool(trials)):
+                if not model.thorough and model.matrix.order > MAX_EIGEN_ORDER:
+                    model.thorough = True  # the rough step may have missed negative curvature
                     continue
                 self.stop = Stop.STALLED
                 return False
+            # 3. Accept the step if f falls by enough. Otherwise shrink the radius, and try again.
             value, ratio, derivatives = self._try(x, here.value + noise, noise - found.value)
             trials.append(TriedStep(self.radius, found, ratio))
             if derivatives or last:
                 break
             self.radius = self._radius_rule.shrink * min(size, self.radius)
+        # 4. Move, and choose the first radius at the new point.
         if derivatives:
-            self._arrive(x, value, *derivatives, tuple(trials))
+            self._move_to(x, value, *derivatives, tuple(trials))
         else:  # she counts the last trial as an iteration
             self.recent.append(here._replace(trials=tuple(trials), evaluations=self.evaluations))
         self.radius = self._radius_rule.after(self.radius, ratio, min(size, self.radius))
         self.stop = Stop.CONVERGED if last else self._stall_or_divergence(noise)
         return True
+
+    def _is_rounding(self, found: Solution, x: Floats, noise: float, retried: bool) -> bool:
+        """Whether a step to x is not worth an evaluation.
+
+        One that gains only noise is, since it may still lower the residual.
+        """
+        here = self.recent[-1].x
+        if not found.value < noise / 2 or (x == here).all():
+            return True
+        scale = max(dnrm2(here), EPSILON * self._radius_rule.first)
+        return retried and dnrm2(found.step) <= EPSILON * scale
 
     def _try(
         self, x: Floats, before: float, predicted: float
@@ -183,13 +199,13 @@ class TrustRegion:
         if not (math.isfinite(value) and predicted > 0):
             return value, math.nan, None
         ratio = float((before - value) / predicted)
-        if not ratio > ACCEPTABLE:
+        if not ratio > ARMIJO:
             return value, ratio, None
         derivatives = derive()
         return value, math.nan if derivatives is None else ratio, derivatives
 
     def _stall_or_divergence(self, noise: float) -> Stop | None:
-        """Whether the iterates run away, or only stir the rounding."""
+        """The reason to stop, if the iterates diverge or have ceased to make progress."""
         *_, before, here = self.recent
         gain = before.value - here.value
         watch = self._watch
@@ -203,4 +219,4 @@ class TrustRegion:
         if far < INFINITE or len(self.recent) < 4:
             return None
         steady = is_steady(gain, self.recent[-3].value - before.value)
-        return Stop.DIVERGED if steady or far >= OVERFLOW else None
+        return Stop.DIVERGED if steady or far >= NEAR_OVERFLOW else None

@@ -94,6 +94,16 @@ def test_solutions_that_her_program_loses(name, hers, case):
     assert found.case == case and found.value < hers - 0.05
 
 
+def test_a_tie_goes_to_the_multipliers_of_the_right_sign():
+    """The balls touch in one point, which several candidates reach, each with its own rounding."""
+    for angle in np.linspace(0, 1, 200):
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        matrix = turn @ np.diag([3.0, -2.0]) @ turn.T
+        found = minimise_on_two_balls(matrix, turn @ [-3, 0], turn @ [-3, 4], 4, 1)
+        assert found.step == pytest.approx(turn @ [0.6, -0.8], abs=1e-6)
+        assert min(found.trust_multiplier, found.ball_multiplier) >= 0
+
+
 def test_an_orthogonal_gradient_with_a_definite_matrix():
     found = minimise_on_sphere(np.diag([1.0, 2.0]), [0, -1], 2)
     assert found.case == "hard" and abs(found.step) == pytest.approx([3**0.5, 1])
@@ -211,7 +221,7 @@ def laplacian(side, dimensions):
 
 @pytest.mark.parametrize(("side", "dimensions"), [(5000, 1), (50, 2)])
 def test_clustered_eigenvalues_are_left_to_a_factorisation(side, dimensions, monkeypatch):
-    monkeypatch.setattr(kernels, "ROUNDS", 40)  # Lanczos alone would need hundreds
+    monkeypatch.setattr(kernels, "MAX_ROUNDS", 40)  # Lanczos alone would need hundreds
     matrix, wave, lowest = laplacian(side, dimensions)
     z = np.random.default_rng(0).standard_normal(len(wave))
     z -= wave * (wave @ z)
@@ -235,7 +245,7 @@ def test_a_band_of_five_diagonals():
 
 
 def test_running_out_of_work_is_a_warning(monkeypatch):
-    monkeypatch.setattr(kernels, "ROUNDS", 3)
+    monkeypatch.setattr(kernels, "MAX_ROUNDS", 3)
     with pytest.warns(OptmodelWarning, match="may not be the best"):
         found = minimise_on_sphere(aslinearoperator(laplacian(999, 1)[0]), np.zeros(999), 1)
     assert norm(found.step) == pytest.approx(1)
