@@ -44,6 +44,13 @@ class GramSystem:
         self._pattern = entries % order, entries // order, order
         self._factors = ldl.choose(*self._pattern)
 
+    def renewed(self) -> bool:
+        """Forget all but the ordering, and say if it will now behave as a new one would."""
+        if isinstance(self._factors, ldl.SparseLDL):
+            self._factors.forget()
+            return True
+        return False
+
     def factor(self, weights: Floats, diagonal: Floats) -> bool:
         """Factor with d = `weights` and q = `diagonal`. False if that broke down."""
         factors = self._factors

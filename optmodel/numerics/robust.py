@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -14,16 +15,24 @@ from .libraries import lapack, sp
 
 #: A residual beyond this begins to lose its weight: a factor of ten, in logarithms.
 AGREEMENT = math.log(10.0)
-#: The most least-squares solves. They end early once no unknown moves by the second number.
-ROUNDS, SETTLED = 4, 0.5
+#: The most least-squares solves. A size need only be right within a small factor.
+ROUNDS = 4
+#: The rounds end early once no unknown moves by this much: a factor of 1.6, in logarithms.
+SETTLED_MOVE = 0.5
 #: A fit that is solved only roughly gains nothing from more rounds than this.
 FEW_ROUNDS = 3
-#: An unknown that no equation reaches stays at its guess, by one of these faint pulls.
-ANCHOR, FAINT_ANCHOR = 1e-8, 1e-12
-#: Up to these numbers of unknowns, a dense and a sparse factorisation are the quickest.
-DENSE, DIRECT = 120, 3000
-#: Conjugate gradients stop when no unknown alone would move by this much, or after these steps.
-CG_TOLERANCE, CG_STEPS = 0.1, 100
+#: The weight that holds an anchored unknown at its guess if no equation reaches it.
+ANCHOR = 1e-8
+#: The same for the others, which must give way first.
+FAINT_ANCHOR = 1e-12
+#: Up to this many unknowns, a dense factorisation is the quickest.
+DENSE_UNKNOWNS = 120
+#: Up to this many unknowns, and ten times as many equations, a sparse one is.
+DIRECT_UNKNOWNS = 3000
+#: Conjugate gradients stop when no unknown alone would move by this much: a tenth of its size.
+CG_TOLERANCE = 0.1
+#: Their most steps. Each passes the evidence on by one equation.
+CG_STEPS = 100
 
 #: Takes the equations' weights and a right side, and solves the normal equations.
 _Solver = Callable[[Floats, Floats], Floats]
@@ -58,8 +67,8 @@ def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
     size = len(guess)
     anchor = np.full(size, FAINT_ANCHOR)
     anchor[:anchored] = ANCHOR
-    large = size > DIRECT or len(target) > 10 * DIRECT
-    method = _iterative if large else _dense if size <= DENSE else _sparse
+    large = size > DIRECT_UNKNOWNS or len(target) > 10 * DIRECT_UNKNOWNS
+    method = _iterative if large else _dense if size <= DENSE_UNKNOWNS else _sparse
     solve = method(index, factor, anchor)
     found, weights = guess, weight
     for done in range(FEW_ROUNDS if large else ROUNDS):
@@ -73,7 +82,7 @@ def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
         if not math.isfinite(length := largest(move)):
             break
         found = found - move
-        if done and length < SETTLED:
+        if done and length < SETTLED_MOVE:
             break
     return found
 
@@ -99,10 +108,23 @@ def _transposed(index: Ints, factor: Floats, size: int) -> sp.csc_matrix:
     return matrix
 
 
+class _Latest(threading.local):
+    """The last sparse system. Solves of one model have the same, and it is slow to set up."""
+
+    key: tuple[int, bytes, bytes] | None = None
+    system: GramSystem
+
+
+_LATEST = _Latest()
+
+
 def _sparse(index: Ints, factor: Floats, anchor: Floats) -> _Solver:
-    matrix = _transposed(index, factor, len(anchor))
-    matrix.sum_duplicates()
-    system = GramSystem(matrix)
+    key = len(anchor), index.tobytes(), factor.tobytes()
+    if key != _LATEST.key or not _LATEST.system.renewed():
+        matrix = _transposed(index, factor, len(anchor))
+        matrix.sum_duplicates()
+        _LATEST.system, _LATEST.key = GramSystem(matrix), key
+    system = _LATEST.system
 
     def solve(weights: Floats, rhs: Floats) -> Floats:
         return system.solve(rhs) if system.factor(weights, anchor) else np.nan * rhs

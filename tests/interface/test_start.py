@@ -9,7 +9,7 @@ m = pyo.ConcreteModel()
 m.x = pyo.Var(range(2), bounds=(1, 5), initialize=2)
 m.cost = pyo.Objective(expr=m.x[0] * m.x[1] + m.x[0])
 m.sphere = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 == 9)
-pyo.assert_optimal_termination(pyo.SolverFactory("auglag").solve(m))
+assert pyo.SolverFactory("auglag").solve(m).solver.termination_condition == "optimal"
 """
 
 
