@@ -41,7 +41,7 @@ from ..verify.verifier import Verifier
 from .options import Options
 from .run import Run
 from .solver import Solver
-from .stages import Stage, Watch
+from .stages import Stage, Watch, keep, lifted
 
 #: The penalties on p'q, in natural sizes. A small first one lets the objective choose the sides.
 PENALTIES = (1.0, 10.0, 100.0, 1e4, 1e6)
@@ -50,6 +50,8 @@ CHOSEN = 1e-5
 #: The iterations that a guess may take, and those of a branch, which starts near its optimum.
 GUESS_ITERATIONS = 500
 BRANCH_ITERATIONS = 100
+#: Newton's method on the conditions ends after this many steps that have not halved the violation.
+NEWTON_PATIENCE = 20
 #: The most regions that are tried in the search for a feasible one.
 MOST_REGIONS = 8
 #: A point keeps this share of its size away from a jump, so that rounding cannot take it across.
@@ -112,6 +114,19 @@ class _KinkWatch:
         return self._kinked >= KINKED_ITERATES
 
 
+class _Creeping:
+    """Notices that Newton's method no longer halves the violation."""
+
+    def __init__(self) -> None:
+        self._violation, self._waited = math.inf, 0
+
+    def __call__(self, at: Evaluation, violation: float) -> bool:
+        self._waited += 1
+        if violation < self._violation / 2:
+            self._violation, self._waited = violation, 0
+        return self._waited > NEWTON_PATIENCE
+
+
 class _Search:
     def __init__(self, solver: Solver, verifier: BranchVerifier, run: Run) -> None:
         self.solver, self.verifier, self.run = solver, verifier, run
@@ -132,6 +147,11 @@ class _Search:
             x = x if written.verdict is None else written.check.x
         piece = self._first_piece(x, written)
         meeting = piece and self._descend(piece)
+        if meeting is not None and len(self.switches) and self._has_lost_variable(meeting.x):
+            self.run.note("A variable has lost its effect: going from the start, region by region.")
+            piece = self._first_piece(problem.clip(problem.start.x), None)
+            other = piece and self._descend(piece)
+            meeting = other if other and _gain(other.piece.check, meeting.piece.check) else meeting
         if self._divergence is not None:
             return self._divergence
         if meeting is not None and not _beaten(meeting.piece, written):
@@ -153,31 +173,35 @@ class _Search:
 
     def _as_written(self, watch: Watch | None) -> Solution:
         stage = Stage(self.run, self.verifier, self.run.options.max_iter, watch)
-        return stage.solve(self.solver, self._offer)
+        return stage.solve(self.solver)
 
     def _is_final(self, written: Solution) -> bool:
         if written.optimal:
             values = self.switches.values(written.check.x)
-            return not (len(values) and tied_switches(self.switches, values, written.check).any())
+            if not len(values):
+                return True
+            tied = tied_switches(self.switches, values, written.check)
+            return not (tied.any() or self._has_lost_variable(written.check.x))
         if self.verifier.unbounded(written.outcome):
             return True
         return written.outcome.stop is Stop.INFEASIBLE and self.run.proved_infeasible()
 
-    def _solve(self, problem: Problem, iterations: int = BRANCH_ITERATIONS) -> Solution:
+    def _has_lost_variable(self, x: Floats) -> bool:
+        """Whether a variable that mattered at the start is now only in branches that are not taken.
+
+        A long step that puts a bend beyond all the data does that, and ends at a useless optimum.
+        """
+        start = self.problem.clip(self.problem.start.x)
+        before, now = (self.switches.in_use(self.switches.values(at)) for at in (start, x))
+        return len(np.setdiff1d(before, now)) > 0
+
+    def _solve(
+        self, problem: Problem, iterations: int = BRANCH_ITERATIONS, watch: Watch | None = None
+    ) -> Solution:
         own = self.verifier
         verifier = Verifier(reformulate(problem), own.tolerance, own.feasibility, own.workspace)
         self.run.counts["smooth problems"] += 1
-        return Stage(self.run, verifier, iterations).solve(self.solver, self._offer)
-
-    def _offer(self, solution: Solution) -> None:
-        """Keep its point if it is the best so far on the model as written."""
-        point, smooth = solution.outcome.point, self.verifier.smooth
-        if point is None:
-            return
-        if solution.verifier is not self.verifier:
-            point = smooth.forward(self.problem.point(point.x[: self.problem.n]))
-        kept = point
-        self.run.keep(smooth.reduced.functions.at(kept.x), lambda: kept)
+        return Stage(self.run, verifier, iterations, watch).solve(self.solver)
 
     def _user_point(self, piece: Piece) -> Point:
         return piece.lifting.backward(piece.solution.check.point)._replace(x=piece.check.x)
@@ -209,13 +233,19 @@ class _Search:
         if feasible and not lifting.pairs.pairs.size:
             yield Lead(values, x)
             return
-        if not self.problem.has_objective and len(condition_rows(self.problem)):
-            self.run.note("Solving the conditions as equations.")
-            found = self._solve(lifting.pairs.as_equations(), GUESS_ITERATIONS)
-            if found.verdict is not None:
-                yield Lead(values, found.check.x[: self.problem.n])
+        yield from self._as_equations(lifting, x)
         yield from self._by_penalty(values, x)
         yield Lead(values, x)
+
+    def _as_equations(self, lifting: Lifting, x: Floats) -> Iterator[Lead]:
+        """With no objective, the root that Newton's method finds from x, if it finds one."""
+        if self.problem.has_objective or not len(condition_rows(self.problem)):
+            return
+        self.run.note("Solving the conditions as equations.")
+        equations = lifting.pairs.as_equations(lifting.lifted(x))
+        found = self._solve(equations, GUESS_ITERATIONS, _Creeping())
+        if found.verdict is not None and found.check.residuals.violation <= CHOSEN:
+            yield Lead(lifting.region.values, found.check.x[: self.problem.n])
 
     def _by_penalty(self, values: Floats, x: Floats) -> Iterator[Lead]:
         """The branches that rising penalties choose, in the first region that is feasible."""
@@ -235,6 +265,8 @@ class _Search:
                     yield self._lead(lifting, point)
                     if not lifting.pairs.pairs.size:
                         return
+                elif penalty == PENALTIES[0]:
+                    yield from self._as_equations(lifting, lifting.backward(point).x)
             if warm or found.outcome.stop is not Stop.INFEASIBLE:
                 return
             if not len(self.switches):
@@ -273,16 +305,13 @@ class _Search:
         found, verifier = self._solve(branch), self.verifier
         if found.outcome.stop is Stop.DIVERGED and found.outcome.point is not None:
             ends = found.verifier.smooth.backward_path([*found.outcome.path, found.outcome.point.x])
-            *path, last = (
-                verifier.smooth.forward(self.problem.point(x)) for x in lifting.backward_path(ends)
-            )
+            *path, last = (lifted(self.run, x) for x in lifting.backward_path(ends))
             outcome = Outcome(Stop.DIVERGED, last, [point.x for point in path])
             self._divergence = outcome if verifier.unbounded(outcome) else None
         if not found.feasible:
             return None
         point = self.problem.point(lifting.backward(found.check.point).x)
-        kept = verifier.smooth.forward(point)
-        self.run.keep(verifier.smooth.reduced.functions.at(kept.x), lambda: kept)
+        keep(self.run, verifier.smooth.forward(point))
         return Piece(lifting, zero, found, FirstOrder(self.problem, point, verifier.tolerance))
 
     # Step 4.

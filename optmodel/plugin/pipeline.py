@@ -15,14 +15,17 @@ from ..algebra.graph import Draft, Graph, Terms
 from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
 from ..reductions.branches import as_choices, recognised
+from ..reductions.lattice import on_lattice
 from ..result import Outcome, Result, Step
 from ..stopping import Halt, Stop, deadline, no_deadline, stop_of
+from ..verify.black_boxes import BlackBoxVerifier, calls_of
 from ..verify.branches import BranchVerifier
 from ..verify.mixed import MixedVerifier
 from ..verify.verdict import Conclusion
 from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, ipopt, registry
+from .black_boxes import iterate_black_box
 from .choices import needs_choices, restated
 from .continuous import iterate_continuous
 from .log import Log, OpenLog
@@ -98,6 +101,8 @@ def solve_with(
         try:
             solver.check(problem, name)
             problem = recognised(problem)
+            if not (problem.continuous or getattr(options, "assume_convex", False)):
+                problem = on_lattice(problem)
             if needs_choices(solver, problem):
                 arguments = streams, started, workspace, open_log
                 return _solve_by_choices(solver, name, problem, options, *arguments)
@@ -106,6 +111,8 @@ def solve_with(
                 smooth, judge, iterate = Chain(problem), MixedVerifier, _iterate_whole
             elif takes_branches(solver, name, options, smooth := reformulate(problem)):
                 judge, iterate = BranchVerifier, iterate_piecewise
+            elif calls_of(problem):
+                judge, iterate = BlackBoxVerifier, iterate_black_box
         except (Halt, KeyboardInterrupt) as halt:
             outcome, smooth = Outcome(stop_of(halt)), Chain(problem)
         log = open_log(streams if options.print_level else (), columns)

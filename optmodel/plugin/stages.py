@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ..algebra.functions import Evaluation
+from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..result import Outcome, Step, Stop, Tables
 from ..stopping import Halt, no_deadline
@@ -36,6 +37,17 @@ def for_user(options: Options, problem: Problem, history: list[Step]) -> Options
     return replace(options, history=False, callback=record) if wanted else options
 
 
+def lifted(run: Run, x: Floats) -> Point:
+    """The user's variables, with which x begins, as a point of the run's reformulated problem."""
+    smooth = run._verifier.smooth
+    return smooth.forward(smooth.original.point(x[: smooth.original.n]))
+
+
+def keep(run: Run, point: Point) -> None:
+    """Keep a point of the run's reformulated problem, if it is the best so far."""
+    run.keep(run._verifier.smooth.reduced.functions.again(point.x), lambda: point)
+
+
 class Stage(Run[Options]):
     """A run on another problem, whose variables and rows begin with those of the whole run's."""
 
@@ -63,8 +75,8 @@ class Stage(Run[Options]):
             raise Halt(Stop.STALLED)
         return violation
 
-    def solve(self, solver: Solver, offer: Callable[[Solution], object]) -> Solution:
-        """Run the solver. `offer` gets its best point, even if a limit ends the whole run."""
+    def solve(self, solver: Solver) -> Solution:
+        """Run the solver. The whole run is offered its point, even if a limit ends that run."""
         verifier, ended = self._verifier, None
         try:
             outcome = iterate_continuous(solver, verifier, self)
@@ -77,7 +89,9 @@ class Stage(Run[Options]):
             outcome, ended = Outcome(Stop.INTERRUPTED), Halt(Stop.INTERRUPTED)
         with no_deadline():
             outcome = self.close(outcome)
-            offer(Solution(verifier, outcome, None))
+            if outcome.point is not None:
+                own = verifier is self._whole._verifier
+                keep(self._whole, outcome.point if own else lifted(self._whole, outcome.point.x))
         if ended is not None:
             raise ended
         return Solution(verifier, outcome, outcome.point and verifier.judge(outcome.point))

@@ -156,7 +156,7 @@ class Pairs(Reduction):
         name = problem.objective_name or "the penalty"
         return replace(problem, functions=Functions.of(Evaluator(graph)), objective_name=name)
 
-    def as_equations(self) -> Problem:
+    def as_equations(self, start: Point) -> Problem:
         """The original, with each condition as an equation whose square is smooth.
 
         Its two sides are measured in their natural sizes, so that neither hides the other.
@@ -179,7 +179,9 @@ class Pairs(Reduction):
         sizes = self.reduced.sizes
         rows = sizes.rows[: problem.m].copy()
         rows[condition_rows(problem)] = 1.0
-        equations = replace(problem, functions=Functions.of(Evaluator(Graph(draft))))
+        equations = replace(
+            problem, functions=Functions.of(Evaluator(Graph(draft))), start=self.backward(start)
+        )
         return equations.with_sizes(
             sizes._replace(variables=sizes.variables[: problem.n], rows=rows)
         )

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from ..algebra.evaluator import Evaluator, Sweep
-from ..algebra.graph import Draft, Terms
+from ..algebra.graph import Draft, Graph, Terms
 from ..algebra.operators import BRANCH, MAXIMUM, NEGATIVE_TEST, NONPOSITIVE_TEST, TABLE
 from ..algebra.ranges import Interval
 from ..numerics.arrays import Bools, Floats, Ints
@@ -78,6 +78,21 @@ class Switches:
             sources[self.nodes] = values
         return forms
 
+    def taken(self, values: Floats, extremes: Ints) -> Draft:
+        """The graph without the branches that are not taken, and the tests of the `extremes`."""
+        graph, problem = self.graph, self.problem
+        tests = np.setdiff1d(graph.operands_of(BRANCH), extremes)
+        tests = tests[self.decided[tests]]
+        holds = self.forms_with(problem.clip(problem.start.x), values) != 0
+        idle = np.concatenate((tests + 1 + holds[tests], extremes))
+        terms = graph.terms.take(~np.isin(graph.terms.form, idle))
+        parts = graph.code, graph.parameter, graph.first_operand, graph.forms, graph.outputs
+        return Draft(graph.inputs, graph.operators, *parts, terms)
+
+    def in_use(self, values: Floats) -> Ints:
+        """The variables that the outputs depend on, while the switches have these values."""
+        return Graph(self.taken(values, np.zeros(0, np.intp))).inputs_under(self.graph.outputs)
+
     def ranges(self, values: Floats) -> Interval:
         """Where each operand lies while its switch has this value."""
         tests = Interval(np.where(values, -np.inf, 0.0), np.where(values, 0.0, np.inf))
@@ -134,10 +149,8 @@ class Region(Reduction):
         if not len(switches):
             return
         tests, signs = extremes or (np.zeros(0, np.intp), np.zeros(0))
-        terms = self._taken(tests)
-        graph = switches.graph
-        parts = graph.code, graph.parameter, graph.first_operand, graph.forms, graph.outputs
-        used = Draft(graph.inputs, graph.operators, *parts, terms).reachable(graph.outputs)
+        graph, taken = switches.graph, switches.taken(values, tests)
+        used = taken.reachable(graph.outputs)
         self.live = live = used[switches.nodes - graph.base].nonzero()[0]
         # The row of a `floor` or a `ceil` holds its operand less its value.
         shift = values * switches.rounding
@@ -147,22 +160,13 @@ class Region(Reduction):
 
         self.reduced = extended(
             problem,
-            self._rewrite(terms, tests, signs),
+            self._rewrite(taken.terms, tests, signs),
             self.forward(problem.start),
             Interval(values[live], values[live]),
             Interval(*((end - shift)[live] for end in switches.ranges(values))),
             lambda k: switches.name(live[k]),
             name,
         )
-
-    def _taken(self, extremes: Ints) -> Terms:
-        """The terms, without those of the branches that are not taken, or of the tests that go."""
-        switches, graph = self.switches, self.switches.graph
-        tests = np.setdiff1d(graph.operands_of(BRANCH), extremes)
-        tests = tests[switches.decided[tests]]
-        holds = switches.forms_with(self.original.clip(self.original.start.x), self.values) != 0
-        idle = np.concatenate((tests + 1 + holds[tests], extremes))
-        return graph.terms.take(~np.isin(graph.terms.form, idle))
 
     def _rewrite(self, kept: Terms, extremes: Ints, signs: Floats) -> Evaluator:
         switches, graph, live = self.switches, self.switches.graph, self.live

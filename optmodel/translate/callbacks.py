@@ -56,7 +56,7 @@ class PythonCall(CallSite):
 
     def value(self, arguments: Floats) -> float:
         value = self.function.evaluate(self._filled(arguments))
-        return np.nan if isinstance(value, complex) else float(value)  # (-1.0) ** 0.5 is complex
+        return value if type(value) is float else float(self._numbers(value, 1, "value")[0])
 
     def gradient(self, arguments: Floats) -> Floats | None:
         return self._derivatives(arguments, 1)[self.places] if self.order >= 1 else None
@@ -65,8 +65,36 @@ class PythonCall(CallSite):
         return self._derivatives(arguments, 2)[_packed(self.places)] if self.order >= 2 else None
 
     def _derivatives(self, arguments: Floats, order: int) -> Floats:
-        found = self.function.evaluate_fgh(self._filled(arguments), self.fixed, order)[order]
-        return np.array([np.nan if isinstance(item, complex) else item for item in found], float)
+        try:
+            found = self.function.evaluate_fgh(self._filled(arguments), self.fixed, order)[order]
+        except RuntimeError as error:
+            if "returned an invalid" not in str(error):  # Pyomo's check of the length
+                raise
+            raise ModelError(f"The ExternalFunction '{self.function.name}': {error}") from None
+        count = len(self.arguments)
+        if order == 1:
+            return self._numbers(found, count, "gradient")
+        return self._numbers(found, count * (count + 1) // 2, "Hessian")
+
+    def _numbers(self, found: Any, count: int, what: str) -> Floats:
+        """A complex number, such as (-1.0) ** 0.5, says that the function is undefined."""
+        try:
+            items = np.array(found, object).ravel().tolist()
+            if len(items) >= count and (what != "value" or len(items) == 1):
+                return np.array([*map(_number, items)])
+        except (TypeError, ValueError):
+            pass
+        wanted = "a number" if what == "value" else f"a list of {count} numbers"
+        raise ModelError(
+            f"The ExternalFunction '{self.function.name}' gave {repr(found)[:80]} as its {what}: "
+            f"it must return {wanted}."
+        )
+
+
+def _number(item: Any) -> float:
+    if isinstance(item, str | bytes):
+        raise TypeError
+    return math.nan if isinstance(item, complex) else float(item)
 
 
 class CompiledCall(CallSite):

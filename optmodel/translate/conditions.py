@@ -109,7 +109,8 @@ def _relation(component: Any) -> Any:
     count = len(a) + len(b)
     raise ModelError(
         f"The Complementarity '{component.name}' has {count} finite bound{'s' * (count != 1)}, "
-        "and needs two: write complements(a >= 0, b >= 0), or complements(inequality(low, x, high), f)."
+        "and needs two: write complements(a >= 0, b >= 0), "
+        "or complements(inequality(low, x, high), f)."
     )
 
 

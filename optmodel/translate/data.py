@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import compress, repeat
 from operator import is_
 from typing import Any
@@ -20,6 +21,11 @@ from .kernel import domain_of
 _PLAIN = frozenset((float, int, type(None)))
 #: The most values in a domain that is not a range of integers. Each costs a binary variable.
 LONGEST_CATALOGUE = 100_000
+
+PIECEWISE_ADVICE = (
+    "apply TransformationFactory('contrib.piecewise.convex_combination') first, "
+    "then solve with 'outer_approx'"
+)
 
 
 def numbers(items: Iterable[Any], owners: Sequence[Any], what: str, absent: float) -> Floats:
@@ -168,7 +174,14 @@ def explain(fault: BadExpressionError, owner: Any, part: str = "") -> Exception:
     e = fault.expression
     where = f"{part}'{owner.name}'"
     if fault.unsupported:
-        name = e.getname() if hasattr(e, "getname") else ""
+        if type(e).__name__ == "PiecewiseLinearExpression":
+            return UnsupportedModelError(
+                f"{where} holds the PiecewiseLinearFunction '{e.pw_linear_function.name}': "
+                f"activate it, and {PIECEWISE_ADVICE}."
+            )
+        name = type(e).__name__
+        with suppress(AttributeError, NotImplementedError):
+            name = e.getname()
         return UnsupportedModelError(
             f"{where} holds '{name}', a {type(e).__name__}, which is not supported."
         )

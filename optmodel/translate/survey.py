@@ -13,6 +13,7 @@ from pyomo.core.kernel.block import IBlock
 from ..errors import ModelError, UnsupportedModelError
 from . import kernel
 from .conditions import Condition, marked_constraint
+from .data import PIECEWISE_ADVICE
 from .grey_box import GreyBox
 
 _GDP = "apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
@@ -23,6 +24,7 @@ _ADVICE = {
     "Disjunct": _GDP,
     "DerivativeVar": _DAE,
     "Integral": _DAE,
+    "PiecewiseLinearFunction": PIECEWISE_ADVICE,
     "LogicalConstraint": "apply TransformationFactory('core.logical_to_linear') first",
     "Arc": "apply TransformationFactory('network.expand_arcs') first",
 }

@@ -23,6 +23,7 @@ from ..reductions.branches import Lifting
 from ..reductions.pairs import condition_rows
 from ..reductions.regions import Region, Switches
 from ..result import Diagnosis, Outcome, Status, Stop
+from .black_boxes import BlackBoxVerifier
 from .first_order import NEAR, FirstOrder
 from .second_order import ActiveSystem
 from .singular import operand_sizes
@@ -269,7 +270,7 @@ def _split(zero: Bools, overlap: Floats, lifting: Lifting) -> list[Bools]:
     return children
 
 
-class BranchVerifier(Verifier):
+class BranchVerifier(BlackBoxVerifier):
     """Judges the model as written. Where its own derivatives fail, it rests on a `Meeting`.
 
     Attributes:
@@ -288,10 +289,10 @@ class BranchVerifier(Verifier):
     def _judge(self, point: Point) -> Verdict:
         meeting = self._meeting_at(point)
         if meeting is not None and meeting.optimal:
-            check = FirstOrder(self.problem, self.problem.point(meeting.x), self.tolerance)
+            check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
             check.take_multipliers(meeting.piece.solution.check)
             if check.residuals.violation <= self.feasibility:
-                return Verdict(check, True, True)
+                return self._checked(Verdict(check, True, True))
         verdict = super()._judge(point)
         # The residual of a condition mixes the units of its sides. Only a branch has them apart.
         return replace(verdict, optimal=False) if len(condition_rows(self.problem)) else verdict

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.evaluator import Sweep
+from ..algebra.external import External
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import EPSILON, Bools, Floats, largest
 from ..problem import Point, Problem
@@ -128,10 +129,26 @@ class FirstOrder:
         bend = self.sweep.hessian_product(self.weights, abs(self.x), absolute=True)
         size = abs(self.residual)
         gain = size * self.sizes
-        explained = size <= GRADIENT_ROUNDING * (bend + self.terms)
+        explained = size <= GRADIENT_ROUNDING * (bend + self.terms) + self._noise()
         # A trace's gradient may be large in its units, and still below the objective's last digit.
         unseen = gain <= GRADIENT_ROUNDING * max(self._value, self.steepest)
         return unseen | (explained & (gain <= NEAR * self.objective_size))
+
+    def _noise(self) -> Floats | float:
+        """What the noise of a user's function leaves uncertain in each variable's residual."""
+        graph = self.sweep.evaluator.graph
+        if not any(isinstance(operator, External) for operator in graph.operators):
+            return 0.0
+        partials = self.sweep.local()[0]
+        errors, exact = np.zeros(len(partials)), partials.copy()
+        for operator, _, _, operands, _ in graph.groups:
+            if isinstance(operator, External):
+                span = slice(operands[0].start, operands[-1].stop)
+                errors[span] = operator.slope_errors(self.sweep.forms[span])
+        partials[:] = abs(exact) + errors
+        widened = self.sweep.gradient(self.weights, absolute=True)
+        partials[:] = exact
+        return widened - self.terms
 
     def _gap_at_kinks(self, point: Point) -> float:
         """What the slopes given to `abs` and `max` lose, where their branches do not meet."""
