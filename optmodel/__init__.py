@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .examine.classify import Classification, classify_point
     from .examine.derivatives import DerivativeCheck, check_derivatives
     from .examine.sizes import set_scaling_factors
+    from .expressions import maximum, minimum
     from .interface.own import register_solver
     from .interface.persistent import PersistentSolver
     from .interface.stand_in import stand_in_for
@@ -66,6 +67,8 @@ __all__ = [
     "__version__",
     "check_derivatives",
     "classify_point",
+    "maximum",
+    "minimum",
     "option",
     "read_model",
     "read_nl",
@@ -85,6 +88,7 @@ _HOMES = {
     "examine.classify": ("Classification", "classify_point"),
     "examine.derivatives": ("DerivativeCheck", "check_derivatives"),
     "examine.sizes": ("set_scaling_factors",),
+    "expressions": ("maximum", "minimum"),
     "plugin.options": ("Options", "option"),
     "interface.own": ("register_solver",),
     "interface.persistent": ("PersistentSolver",),
