@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import OptmodelError
 from ..numerics.arrays import EPSILON, Floats
 from . import noise
+from .graph import Graph
 from .operators import Operator
 
 #: The relative step of a second-order difference of a function that is exact to rounding: about
@@ -81,7 +82,7 @@ class External(Operator):
         return External, (self.name, self.callback, self.arity, self.box, self.curved)
 
     def _value(self, p: Floats, *operands: Floats) -> Floats:
-        return np.array([self._value_at(np.concatenate(operands))], float)
+        return np.array([*map(self._value_at, np.transpose(operands))], float)
 
     def _value_at(self, at: Floats) -> float:
         return guarded(self.callback.value, at, ())
@@ -89,8 +90,11 @@ class External(Operator):
     def given_gradient(self, at: Floats) -> Floats | None:
         return guarded(self.callback.gradient, at, (self.arity,))
 
-    def _derivatives(self, p: Floats, z: Floats, *operands: Floats) -> tuple[float, ...]:
-        at = np.concatenate(operands)
+    def _derivatives(self, p: Floats, z: Floats, *operands: Floats) -> tuple[Floats, ...]:
+        # A graph that is written from sums may hold one call several times.
+        return tuple(np.transpose([*map(self._derivatives_at, np.transpose(operands))]))
+
+    def _derivatives_at(self, at: Floats) -> tuple[float, ...]:
         hessian = guarded(self.callback.hessian, at, (self.arity, self.arity))
         gradient = self.given_gradient(at)
         steps = self.steps(at) if gradient is None else Steps(second=FINE_STEP)
@@ -166,3 +170,22 @@ class External(Operator):
                     slope = (4 * near - far - 3 * function(at)) / (2 * side * h)
             slopes.append(slope if np.isfinite(slope).all() else slope * np.ones_like(function(at)))
         return np.array(slopes)
+
+
+class Call(NamedTuple):
+    """One node of an `External`: its source, and its operand forms."""
+
+    operator: External
+    source: int
+    forms: slice
+
+
+def calls_in(graph: Graph) -> list[Call]:
+    if not any(isinstance(operator, External) for operator in graph.operators):
+        return []
+    return [
+        Call(operator, int(graph.feeds[first]), slice(first, first + operator.arity))
+        for operator, _, _, operands, _ in graph.groups
+        if isinstance(operator, External)
+        for first in range(graph.forms)[operands[0]]
+    ]

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import noise
-from ..algebra.external import External
+from ..algebra.external import Call, calls_in
 from ..numerics.arrays import EPSILON, Bools
 from ..problem import Point, Problem
 from ..result import Diagnosis, Finding, Outcome, Status
@@ -26,23 +25,8 @@ SLOPE_SHARE = 1e-3
 SIGNIFICANT = 10.0
 
 
-class Call(NamedTuple):
-    """One call of a user's function: its node's source, and its operand forms."""
-
-    operator: External
-    source: int
-    forms: slice
-
-
 def calls_of(problem: Problem) -> list[Call]:
-    graph = problem.functions.evaluator.graph
-    if not any(isinstance(operator, External) for operator in graph.operators):
-        return []
-    return [
-        Call(operator, sources.start, slice(operands[0].start, operands[-1].stop))
-        for operator, _, sources, operands, _ in graph.groups
-        if isinstance(operator, External)
-    ]
+    return calls_in(problem.functions.evaluator.graph)
 
 
 def _contradicted(check: FirstOrder, calls: list[Call], side: float) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.evaluator import Sweep
-from ..algebra.external import External
+from ..algebra.external import calls_in
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import EPSILON, Bools, Floats, largest
 from ..problem import Point, Problem
@@ -136,15 +136,13 @@ class FirstOrder:
 
     def _noise(self) -> Floats | float:
         """What the noise of a user's function leaves uncertain in each variable's residual."""
-        graph = self.sweep.evaluator.graph
-        if not any(isinstance(operator, External) for operator in graph.operators):
+        calls = calls_in(self.sweep.evaluator.graph)
+        if not calls:
             return 0.0
         partials = self.sweep.local()[0]
         errors, exact = np.zeros(len(partials)), partials.copy()
-        for operator, _, _, operands, _ in graph.groups:
-            if isinstance(operator, External):
-                span = slice(operands[0].start, operands[-1].stop)
-                errors[span] = operator.slope_errors(self.sweep.forms[span])
+        for operator, _, forms in calls:
+            errors[forms] = operator.slope_errors(self.sweep.forms[forms])
         partials[:] = abs(exact) + errors
         widened = self.sweep.gradient(self.weights, absolute=True)
         partials[:] = exact
