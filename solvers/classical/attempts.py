@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
-
 import numpy as np
 
 from optmodel import Outcome, Problem, Run, Stop
 from optmodel.algebra.functions import Evaluation
-from optmodel.numerics.arrays import Floats
 from optmodel.reductions import Scaling
 
 from ..parts.interior.start import gradient_scaling
 from ..parts.merit.function import Merit
 from .options import OuterOptions
 from .outer import OuterLoop
+from .perturbation import perturbed
 from .rules import Rule, rule_of
 
-#: Park and Miller's generator, and the seed that Penachi gave it.
-MULTIPLIER, MODULUS, SEED = 16807, 2**31 - 1, 123456
-#: The last search for a feasible point begins this far from the start, relatively.
-DISTANT = 1.0
+#: The last search for a feasible point begins this far from the start, relatively: far enough to
+#: leave the start's basin.
+DISTANT_PERTURBATION = 1.0
+#: After these, no other attempt is made.
 _FINAL = (Stop.CONVERGED, Stop.DIVERGED, Stop.ITERATION_LIMIT)
-
-
-def perturbed(x: Floats, size: float, seed: int = 0) -> Floats:
-    """x + size (2 U - 1) max(1, |x|), with U uniform on (0, 1). Seed 0 gives Penachi's numbers."""
-    first = (SEED - 1 + seed) % (MODULUS - 1) + 1
-    states = accumulate(range(len(x)), lambda s, _: MULTIPLIER * s % MODULUS, initial=first)
-    uniform = np.fromiter(states, float)[1:] / MODULUS
-    return x + size * (2 * uniform - 1) * np.maximum(1.0, abs(x))
 
 
 def solve_classically(problem: Problem, run: Run[OuterOptions], multipliers: bool) -> Outcome:
@@ -84,7 +74,11 @@ def _recovered(loop: OuterLoop) -> Outcome:
             return Outcome(Stop.INFEASIBLE)
         run.note("Minimising the violation alone.")
         start = loop.start.x
-        for x in loop.state.trial.x, start, perturbed(start, DISTANT, run.options.seed):
+        for x in (
+            loop.state.trial.x,
+            start,
+            perturbed(start, DISTANT_PERTURBATION, run.options.seed),
+        ):
             dead_end = loop.restore(x)
             if loop.anchor is not None:
                 break

@@ -19,13 +19,18 @@ from ..parts.merit.function import Merit, Trial
 from .options import OuterOptions
 from .subproblem import leave_saddle
 
-#: The most Newton steps on the KKT equations.
+#: The most Newton steps on the KKT equations, as in ALGENCAN.
 KKT_STEPS = 10
 #: How far inside its bounds the search for a feasible point begins.
-PUSH = 1e-4
-#: The pairs of probes around a stationary violation, their relative distance, and the share of
-#: the violation that one must gain.
-PROBES, PROBE, GAIN = 4, 0.03, 1e-9
+BOUND_PUSH = 1e-4
+#: That search ends at this share of `feas_tol`, so that its point stays feasible when rescaled.
+FEASIBLE_SHARE = 0.01
+#: The pairs of opposite random points that are tried around a stationary point of the violation.
+PROBE_PAIRS = 4
+#: Their relative distance. It is large enough for a fall of third order to show above rounding.
+PROBE_DISTANCE = 0.03
+#: The share of the violation that a probe must gain, to be more than rounding.
+PROBE_GAIN = 1e-9
 
 
 def accelerated(merit: Merit[OuterOptions], trial: Trial) -> Finished | None:
@@ -48,17 +53,17 @@ def accelerated(merit: Merit[OuterOptions], trial: Trial) -> Finished | None:
 def least_violation(
     merit: Merit[OuterOptions], x: Floats
 ) -> tuple[Evaluation | None, Point | None]:
-    """Where minimising the violation alone ends, and if it is stationary, the rows' weights."""
+    """Where minimising the violation alone ends. At a stationary point, its weights too."""
     run = merit.run
-    at = enter(merit.problem, run, x, PUSH)
+    at = enter(merit.problem, run, x, BOUND_PUSH)
     if at is None:
         return None, None
     form = SlackForm(merit.problem, run, objective_weight=0.0)
 
     def enough(point: Iterate, measures: dict[str, float]) -> bool:
-        return run.violation(point.at) <= run.options.feas_tol / 100
+        return run.violation(point.at) <= FEASIBLE_SHARE * run.options.feas_tol
 
-    ending, end = reduce_violation(form, first_iterate(form, at, PUSH), enough)
+    ending, end = reduce_violation(form, first_iterate(form, at, BOUND_PUSH), enough)
     return end.at, form.point(end) if ending is Ending.STATIONARY else None
 
 
@@ -71,9 +76,14 @@ def violation_can_fall(merit: Merit[OuterOptions], at: Evaluation) -> bool:
     alone.penalty = merit.penalty / largest(merit.penalty)
     here = alone.complete(at)
     random = np.random.default_rng(merit.run.options.seed)
-    moves = PROBE * np.maximum(abs(at.x), 1.0) * random.uniform(-1, 1, (PROBES, len(at.x)))
+    moves = (
+        PROBE_DISTANCE
+        * np.maximum(abs(at.x), 1.0)
+        * random.uniform(-1, 1, (PROBE_PAIRS, len(at.x)))
+    )
     if any(
-        alone.evaluate(at.x + move).value < (1 - GAIN) * here.value for move in (*moves, *-moves)
+        alone.evaluate(at.x + move).value < (1 - PROBE_GAIN) * here.value
+        for move in (*moves, *-moves)
     ):
         return True
     return leave_saddle(alone, here) is not None

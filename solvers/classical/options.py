@@ -71,6 +71,19 @@ class OuterOptions(DescentOptions):
     perturbation: float = option(
         0.0, not_negative, "The d in x + d (2U - 1) max(1, |x|), a random change of the start."
     )
+    perturb: str = option(
+        "start",
+        choice("start", "subproblems"),
+        "What `perturbation` changes: the initial point, or the start of every subproblem.",
+    )
+    stop_when_level: bool = option(
+        False,
+        flag,
+        "Stop if the objective changes by at most `tol` from one subproblem to the next.",
+    )
+    stop_when_feasible: bool = option(
+        False, flag, "If there is no equality, stop after the first subproblem that ends feasible."
+    )
     recover: bool = option(
         True, flag, "After a failure, begin again from a feasible point; then try another scaling."
     )

@@ -18,16 +18,18 @@ from ..parts.merit.searches import follow_curvature
 from ..parts.merit.trace import row_tables, variable_tables
 from . import evidence
 from .options import OuterOptions
+from .perturbation import perturbed
 from .rules import Rule, State
 from .subproblem import descend
 
-#: The modified infeasibility test multiplies rho by the first; an unbounded subproblem by the
-#: second.
-MODIFIED_GROWTH, UNBOUNDED_GROWTH = 1000.0, 10.0
+#: What Penachi's modified infeasibility test multiplies the penalty by.
+MODIFIED_GROWTH = 1000.0
+#: What an unbounded subproblem multiplies it by, even if `penalty_growth` is 1.
+UNBOUNDED_GROWTH = 10.0
 #: A subproblem that is left unsolved this many times further out than the start may be unbounded.
-SUSPECT = 100.0
-#: The loop ends after this many subproblems in a row that are unsolved and gain nothing.
-FAILURES = 3
+SUSPECT_DISTANCE = 100.0
+#: The loop ends after this many failed subproblems in a row, as release 4 of ALGENCAN does.
+MOST_FAILURES = 3
 
 
 class OuterLoop:
@@ -70,43 +72,73 @@ class OuterLoop:
         return self._iterate()
 
     def _iterate(self) -> Outcome:
-        merit, rule, options = self.merit, self.rule, self.options
+        """The loop of docs/methods/classical.md: update, minimise F, and test for an answer."""
         before, failures = None, 0
         while True:
-            stuck = self._test_infeasibility()
-            if stuck and options.infeasibility_test == "stop":
-                self.run.note("Stopped by the infeasibility test: the violation is stationary.")
-                return self._infeasible()
-            if before is not None:
-                if largest(merit.penalty) > options.max_penalty:
-                    self.run.note("Stopped: the penalty is too large.")
-                    return self._infeasible()
-                if stuck:
-                    merit.penalty = merit.penalty * MODIFIED_GROWTH
-                if before is not self.state:  # an unbounded subproblem teaches nothing
-                    rule.update(self.state, before)
-            if rule.subproblems >= options.max_subproblems:
-                self.run.note("Stopped at the limit of subproblems.")
-                last = merit.point(self.state.trial) if rule.published else None
-                return Outcome(Stop.ITERATION_LIMIT, last)
+            if outcome := self._update(before):
+                return outcome
             before = self.state
-            state, inner = self._minimise(merit.complete(before.trial.at))
+            state, inner = self._minimise(self._subproblem_start())
             if not state.solved and (outcome := self._unbounded(state.trial)):
                 return outcome
             if state.trial.diverged:
-                if not merit.problem.m:
+                if not self.merit.problem.m:
                     return Outcome(Stop.STALLED)
                 self.run.note("The subproblem is unbounded: going back, with a larger penalty.")
-                merit.penalty = merit.penalty * UNBOUNDED_GROWTH
+                self.merit.penalty = self.merit.penalty * UNBOUNDED_GROWTH
                 self._report(before, inner, "unbounded")
                 continue
             self.state = state
             self._report(state, inner, "solved" if state.solved else "unsolved")
-            if outcome := self._conclude(before):
+            if outcome := self._conclude(before) or self._optional_stop(before):
                 return outcome
             failures = failures + 1 if self._failed_for_good(before, inner) else 0
-            if failures >= FAILURES:
+            if failures >= MOST_FAILURES:
                 return Outcome(Stop.STALLED)
+
+    def _update(self, before: State | None) -> Outcome | None:
+        """Set the next multipliers and penalties, unless there is to be no other subproblem."""
+        merit, rule, options = self.merit, self.rule, self.options
+        stuck = self._test_infeasibility()
+        if stuck and options.infeasibility_test == "stop":
+            self.run.note("Stopped by the infeasibility test: the violation is stationary.")
+            return self._infeasible()
+        if before is not None:
+            if largest(merit.penalty) > options.max_penalty:
+                self.run.note("Stopped: the penalty is too large.")
+                return self._infeasible()
+            if stuck:
+                merit.penalty = merit.penalty * MODIFIED_GROWTH
+            if before is not self.state:  # an unbounded subproblem gives no multipliers
+                rule.update(self.state, before)
+        if rule.subproblems >= options.max_subproblems:
+            self.run.note("Stopped at the limit of subproblems.")
+            last = merit.point(self.state.trial) if rule.published else None
+            return Outcome(Stop.ITERATION_LIMIT, last)
+        return None
+
+    def _subproblem_start(self) -> Trial:
+        """The last iterate, or a perturbation of it. The first was perturbed before scaling."""
+        at, options = self.state.trial.at, self.options
+        if options.perturb == "subproblems" and options.perturbation and self._subproblems:
+            x = perturbed(at.x, options.perturbation, options.seed, turn=self._subproblems)
+            if self.merit.differentiate(trial := self.merit.evaluate(x)):
+                return trial
+        return self.merit.complete(at)
+
+    def _optional_stop(self, before: State) -> Outcome | None:
+        """Gomes's two stops that are off by default. Neither shows that the point is optimal."""
+        merit, options, trial = self.merit, self.options, self.state.trial
+        feasible = self.state.violation <= self.rule.feasibility
+        change = abs(trial.at.objective - before.trial.at.objective)
+        level = change <= options.tol * max(1.0, abs(trial.at.objective))
+        if options.stop_when_feasible and feasible and not merit.equality.any():
+            self.run.note("Stopped at the first feasible point.")
+        elif options.stop_when_level and level and self.rule.subproblems > 1:
+            self.run.note("Stopped: the objective has not changed since the last subproblem.")
+        else:
+            return None
+        return Outcome(Stop.CONVERGED, merit.point(trial))
 
     def _minimise(self, trial: Trial) -> tuple[State, int]:
         merit, rule, inner = self.merit, self.rule, 0
@@ -184,7 +216,7 @@ class OuterLoop:
         return largest(self.merit.projected(at.x, gradient))
 
     def _test_infeasibility(self) -> bool:
-        """ALGENCAN's test: the rows are far from holding, and their violation is stationary."""
+        """ALGENCAN's test: the violation is large, and stationary."""
         at, options = self.state.trial.at, self.options
         if options.infeasibility_test == "removed":
             return False
@@ -194,7 +226,7 @@ class OuterLoop:
         return not (options.second_order and evidence.violation_can_fall(self.merit, at))
 
     def _infeasible(self) -> Outcome:
-        """The rows' weights support a claim of infeasibility, so a false alarm gets none."""
+        """The weights support a claim of infeasibility, so a false alarm gets none."""
         merit, at = self.merit, self.state.trial.at
         if self.anchor is not None:
             return Outcome(Stop.STALLED)
@@ -207,7 +239,9 @@ class OuterLoop:
     def _unbounded(self, trial: Trial) -> Outcome | None:
         """The problem is unbounded only if the objective diverges along feasible points."""
         origin = self.state.trial.at
-        far = trial.diverged or largest(trial.x) > SUSPECT * max(1.0, largest(self.start.x))
+        far = trial.diverged or largest(trial.x) > SUSPECT_DISTANCE * max(
+            1.0, largest(self.start.x)
+        )
         if not (far and trial.at.objective < origin.objective):
             return None
         if self.anchor is None:

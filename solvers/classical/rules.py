@@ -14,15 +14,28 @@ from ..parts.merit.function import Merit, Trial
 from ..parts.merit.method import relative_residual
 from .options import MultiplierOptions, OuterOptions
 
-#: The limits of an automatic penalty.
-LEAST_PENALTY, MOST_PENALTY = 1e-8, 1e8
-#: After a recovery, the penalty is this many times the automatic one.
-STIFF = 100.0
+#: ALGENCAN's automatic penalty makes the violation weigh this many times the objective.
+VIOLATION_WEIGHT = 10.0
+#: Its least and its largest value, in release 3.
+LEAST_PENALTY = 1e-8
+MOST_PENALTY = 1e8
+#: Each time that ALGENCAN lowers the penalty, those two limits move towards 1 by this factor.
+LIMIT_NARROWING = 10.0
 #: ALGENCAN's first subproblem gets this many iterations, as its multipliers are a mere guess.
 FIRST_ITERATIONS = 10
-#: The repaired inner tolerance of 1981, as a share of the last violation.
+#: Near the end, its inner tolerance falls by this factor, and to this share of the KKT residual.
+TOLERANCE_FALL = 0.1
+RESIDUAL_SHARE = 0.5
+#: After a recovery, the penalty is this many times the automatic one, so as to stay feasible.
+RECOVERY_STIFFNESS = 100.0
+#: What the tolerances are divided by when the verifier asks for more.
+TIGHTENING = 10.0
+#: Gomes solves the first subproblem to this many times the tolerance, but to at least the second.
+FIRST_LOOSENESS = 10.0
+LOOSEST_FIRST_TOLERANCE = 0.1
+#: Our repair of his method solves a subproblem to this share of the last violation.
 FORCING = 0.1
-#: The limit of subproblems in 1981.
+#: His limit of subproblems.
 USUAL_SUBPROBLEMS = 9
 
 
@@ -31,8 +44,8 @@ class State(NamedTuple):
 
     Attributes:
         solved: Whether the inner solver met its tolerance.
-        violation: The worst row, in the user's units.
-        errors: For each row, |h| or |min(-g, mu)|: feasibility and complementarity together.
+        violation: The worst violation of a constraint, in the user's units.
+        errors: For each constraint, |h| or |min(-g, mu)|: feasibility and complementarity together.
         dual: The projected gradient of the Lagrangian.
     """
 
@@ -83,13 +96,17 @@ class Rule(ABC):
 
     def resume(self, trial: Trial) -> None:
         """Go on from a feasible point, with a penalty that keeps the iterates near the rows."""
-        self._set_penalty(STIFF * self.balanced(trial))
+        self._set_penalty(RECOVERY_STIFFNESS * self.balanced(trial))
         self.subproblems = 1  # what is special to the first subproblem would undo that
 
     def balanced(self, trial: Trial) -> float:
-        """ALGENCAN's penalty, which makes the violation weigh ten times the objective."""
+        """ALGENCAN's penalty, which weighs the violation against the objective."""
         excess = self.merit.excess(trial.at)
-        rho = 10 * max(1.0, abs(trial.at.objective)) / max(1.0, float(excess @ excess) / 2)
+        rho = (
+            VIOLATION_WEIGHT
+            * max(1.0, abs(trial.at.objective))
+            / max(1.0, float(excess @ excess) / 2)
+        )
         return min(max(rho, LEAST_PENALTY), MOST_PENALTY)
 
     def _set_penalty(self, rho: float) -> None:
@@ -112,30 +129,31 @@ class Rule(ABC):
 
     def tighten(self, state: State) -> None:
         """Ask for more than this state has, since the verifier wants more."""
-        self.feasibility /= 10
-        self.optimality = min(self.optimality, state.dual or math.inf) / 10
+        self.feasibility /= TIGHTENING
+        self.optimality = min(self.optimality, state.dual or math.inf) / TIGHTENING
 
     @abstractmethod
-    def _asking(self, state: State, before: State) -> Bools:
-        """The rows that ask for a larger penalty."""
+    def _lagging(self, state: State, before: State) -> Bools:
+        """The constraints whose violation has not fallen enough, and whose penalty is to rise."""
 
     def update(self, state: State, before: State) -> None:
         """Prepare the next subproblem."""
-        asking = self._asking(state, before)
+        rising = self._lagging(state, before)
         if self.options.penalties == "common":
-            asking = np.full(len(asking), asking.any())
-        self.merit.penalty = self.merit.penalty * np.where(asking, self.options.penalty_growth, 1.0)
+            rising = np.full(len(rising), rising.any())
+        self.merit.penalty = self.merit.penalty * np.where(rising, self.options.penalty_growth, 1.0)
 
 
 class _Gomes(Rule):
     """The tests of 1981, if `stop` is "published", and otherwise their repair.
 
-    The published inner test is relative to |x|, and the outer one asks for feasibility alone, so
+    The published inner test is relative to |x|, and the outer one never looks at the gradient, so
     both stop far too soon. The repair takes the gradient as it is, and tests it outside too.
     """
 
     def inner_tolerance(self) -> float:
-        return self.optimality if self.subproblems else min(0.1, 10 * self.optimality)
+        first = min(LOOSEST_FIRST_TOLERANCE, FIRST_LOOSENESS * self.optimality)
+        return self.optimality if self.subproblems else first
 
     def inner_residual(self, trial: Trial) -> float:
         if self.published:
@@ -152,7 +170,7 @@ class QuadraticPenalty(Rule):
     def met(self, state: State) -> bool:
         return state.violation <= self.feasibility
 
-    def _asking(self, state: State, before: State) -> Bools:
+    def _lagging(self, state: State, before: State) -> Bools:
         excess = abs(state.trial.h) / self.merit.problem.functions.output_scale[1:]
         return excess > np.where(self.merit.equality, self.feasibility, 0.0)
 
@@ -177,7 +195,7 @@ class Shifted(Rule):
     def _estimate(self, y: Floats) -> None:
         self.merit.estimate = y.clip(-self.options.max_multiplier, self.options.max_multiplier)
 
-    def _asking(self, state: State, before: State) -> Bools:
+    def _lagging(self, state: State, before: State) -> Bools:
         slow = state.errors >= self.options.reduction * before.error
         return slow & (max(state.violation, state.error) > self.feasibility)
 
@@ -197,11 +215,22 @@ class GomesMultipliers(_Gomes, Shifted):
         super().begin(trial)
         self._loose = 0.0 if self.published or not len(trial.y) else FORCING
         self._was_loose = False
+        self._last_shift = 0.0
+
+    def met(self, state: State) -> bool:
+        """As published, the last update must also have left the multipliers nearly unchanged.
+
+        His text tests feasibility alone, which a multiplier that overshoots passes far from the
+        optimum. His listing is unreadable in our copy, but it keeps the multipliers' steps, and
+        his counts of subproblems fit this test: max |step / penalty| <= tol, a subproblem earlier.
+        """
+        settled = self._last_shift <= self.feasibility or not self.published
+        return settled and super().met(state)
 
     def inner_tolerance(self) -> float:
         return max(self._loose, super().inner_tolerance())
 
-    def _asking(self, state: State, before: State) -> Bools:
+    def _lagging(self, state: State, before: State) -> Bools:
         problem = self.merit.problem
         excess = self.merit.excess(state.trial.at)
         old = before.trial.at.rows - np.where(excess > 0, problem.row_upper, problem.row_lower)
@@ -211,10 +240,11 @@ class GomesMultipliers(_Gomes, Shifted):
         return violated & (abs(excess) > self.options.reduction * abs(old))
 
     def update(self, state: State, before: State) -> None:
+        self._last_shift = largest(state.trial.h)  # the multipliers change by rho h
         doubtful = self._was_loose
         self._was_loose = self._loose > self.optimality
         self._loose = min(self._loose, FORCING * state.error)
-        if doubtful and self._asking(state, before).any():
+        if doubtful and self._lagging(state, before).any():
             self._loose = 0.0
             self._estimate(state.trial.y)
         else:
@@ -243,23 +273,28 @@ class Algencan(Shifted):
         return min(FIRST_ITERATIONS, self.options.max_inner) if early else self.options.max_inner
 
     def update(self, state: State, before: State) -> None:
-        merit, penalty = self.merit, self.merit.penalty
+        last_penalty = self.merit.penalty
         super().update(state, before)
         if self.subproblems == 1 and self.options.penalty is None:
             self._set_penalty(self.balanced(state.trial))
         elif max(state.error, before.error) <= self.feasibility:
             if not (state.solved or before.solved):
-                narrowing = 10.0**self._lowerings
-                least, most = min(LEAST_PENALTY * narrowing, 1), max(MOST_PENALTY / narrowing, 1)
-                merit.penalty = np.minimum(
-                    penalty, np.clip(self.balanced(state.trial), least, most)
-                )
-                self._lowerings += 1
-        elif self._lowerings:
-            floor = LEAST_PENALTY * 10.0**self._lowerings
-            merit.penalty = np.where(merit.penalty > penalty, merit.penalty.clip(floor), penalty)
+                self._lower_penalty(last_penalty, state.trial)
+        elif self._lowerings:  # a penalty that rises again must not stay tiny
+            floor = LEAST_PENALTY * LIMIT_NARROWING**self._lowerings
+            penalty = self.merit.penalty
+            self.merit.penalty = np.where(penalty > last_penalty, penalty.clip(floor), last_penalty)
         if state.error**2 <= self.feasibility and state.dual**2 <= self.optimality:
-            self._tolerance = max(self.optimality, min(0.1 * self._tolerance, 0.5 * state.dual))
+            tighter = min(TOLERANCE_FALL * self._tolerance, RESIDUAL_SHARE * state.dual)
+            self._tolerance = max(self.optimality, tighter)
+
+    def _lower_penalty(self, penalty: Floats, trial: Trial) -> None:
+        """Two failures at feasible points suggest that the penalty makes F too ill-conditioned."""
+        narrowing = LIMIT_NARROWING**self._lowerings
+        least = min(LEAST_PENALTY * narrowing, 1)
+        most = max(MOST_PENALTY / narrowing, 1)
+        self.merit.penalty = np.minimum(penalty, np.clip(self.balanced(trial), least, most))
+        self._lowerings += 1
 
 
 def rule_of(preset: str, multipliers: bool) -> type[Rule]:

@@ -27,14 +27,24 @@ FISH_TOLERANCE = 1e-2
 FISH_SUBPROBLEMS = {"I": 9, "II": 4, "flat": 25}
 #: An objective further than this from the optimum is not owed to the tolerance.
 MISSED = 1e-3
-#: The problems on which the method of multipliers was seen to stop early, with its subproblems.
-EARLY_STOPS = {2: 2, 3: 2, 4: 2, 5: 4, 8: 4, 9: 6, 10: 3, 12: 3, 13: 3, 14: 3, 15: 3, 16: 2, 17: 3}
-#: The one of them that stops away from its optimum, with the objective there.
-OVERSHOT = {4: 6.276}
+#: The problems on which the rerun's multipliers settle sooner than in print, with its subproblems.
+SOONER = {12: 4, 13: 4, 14: 4, 16: 3}
+#: The one on which they settle later.
+LATER = {11: 3}
 #: The problem on which the penalty method was seen to stop at the very edge of its tolerance.
 AT_THE_TOLERANCE = 9
 #: The catch of the rerun from the flat start, which an independent implementation gives too.
 FLAT_CATCH = 3648
+#: Section 4.4 quotes Diniz's (1980) two codes with second derivatives: the iterations and the
+#: evaluations of f of LAPRO, and then of NEWPQ, which has no entry for problems 4 and 12.
+# fmt: off
+DINIZ = {
+    1: (8, 19, 28, 53), 2: (4, 8, 4, 6), 3: (8, 9, 8, 9), 4: (7, 18), 5: (3, 4, 3, 4),
+    6: (1, 2, 2, 3), 7: (21, 27, 21, 27), 8: (2, 3, 2, 3), 9: (5, 8, 7, 8), 10: (2, 3, 2, 3),
+    11: (2, 4, 6, 10), 12: (7, 13), 13: (7, 13, 4, 5), 14: (16, 28, 5, 6), 15: (5, 10, 4, 5),
+    16: (12, 13, 2, 4), 17: (2, 3, 2, 3),
+}
+# fmt: on
 
 POLE = (
     "Problem 1 has the constraint 1/x₁ ≤ x₂, and its sign conditions are only penalised. A step "
@@ -47,16 +57,20 @@ BORDERLINE = (
     "program of 1981, in single precision, presumably fell just over it, and raised the penalty "
     "once more: its violation is a tenth of ours."
 )
-EARLY = (
-    "The rerun stops as soon as it is feasible, which is the only test that the text gives. The "
-    "listing of this routine is unreadable in our copy, but its arguments suggest that it also "
-    "waited for the multipliers to settle, which takes more subproblems."
+CYCLING = (
+    "Probably the line search of 1981. It kept no bracket, so it could spend a subproblem's "
+    "evaluations in one search, and leave that subproblem unsolved. A rebuild of it does so on "
+    "problems 13 and 16, and on 12 by penalties. The rerun's search keeps a bracket."
 )
-OVERSHOOT = (
-    "Feasible is not optimal. A multiplier overshoots and pushes the point strictly inside the "
-    "constraints, and the rule in the text accepts it."
+WAITS = (
+    "The cause is not known. The rerun is feasible after two subproblems too, but then waits for "
+    "its multipliers to settle, as the other rows suggest that the program of 1981 did."
 )
 LIMIT = "The run of 1981 used all nine subproblems, and ended with a violation above its tolerance."
+SETTLING = (
+    " The text stops at the first feasible point, and the listing is unreadable in our copy. The "
+    "rerun also waits for the multipliers to settle, a test that we inferred from these counts."
+)
 SHORT = (
     "Both runs stop well short of the optimum. The inner solver accepts a gradient that is small "
     "beside the length of x, and the stocks are in thousands, so almost any point that is nearly "
@@ -72,7 +86,7 @@ PATH = (
 def chapter() -> Chapter:
     today = {number: solve("auglag", gomes.problem(number)) for number in gomes.OPTIMA}
     source = "H. S. Gomes, Penalização e Lagrangeano Aumentado, UNICAMP."
-    tables = [_seventeen("penalty", today), _seventeen("auglag", today), _fish()]
+    tables = [_seventeen("penalty", today), _seventeen("auglag", today), _fish(), _diniz(today)]
     return Chapter("Gomes", 1981, source, tables)
 
 
@@ -98,11 +112,8 @@ def _reasons(solver: str, number: int, run: Result) -> list[str]:
     if solver == "penalty":
         seen = number == AT_THE_TOLERANCE and run.iterations == then.subproblems - 1 and at_optimum
         return when((seen and near(violation(run) / then.violation, 10, 0.1), BORDERLINE))
-    overshot = number in OVERSHOT and near(value(run), OVERSHOT[number], MISSED)
-    seen = run.iterations == EARLY_STOPS.get(number) and (at_optimum or overshot)
-    return when(
-        (seen, EARLY), (seen and overshot, OVERSHOOT), (seen and then.violation > TOLERANCE, LIMIT)
-    )
+    sooner, later = (at_optimum and run.iterations == seen.get(number) for seen in (SOONER, LATER))
+    return when((sooner, CYCLING), (sooner and then.violation > TOLERANCE, LIMIT), (later, WAITS))
 
 
 def _seventeen(solver: str, today: dict[int, Result]) -> Table:
@@ -133,7 +144,9 @@ def _seventeen(solver: str, today: dict[int, Result]) -> Table:
     return Table(
         "The 17 test problems by " + ("penalties" if solver == "penalty" else "multipliers"),
         f"The rerun is `{solver}` with `preset=gomes`, `as_published=True` and `tol=1e-4`. The "
-        "default is `auglag`. The dissertation prints no objectives.",
+        "default is `auglag`. The dissertation prints no objectives."
+        + SETTLING
+        * (solver == "auglag"),
         ("Problem", counts, (*counts, "Objective", "Status"), (counts[1], "Objective", "Status")),
         rows,
         "the number of subproblems",
@@ -181,4 +194,31 @@ def _fish() -> Table:
         ("Run", catch, (*catch, "Violation"), (*catch, "Status")),
         rows,
         "the catch, to 0.5 %",
+    )
+
+
+def _diniz(today: dict[int, Result]) -> Table:
+    rows = [
+        Row(
+            str(number),
+            [*map(str, counts), "", ""][:4],
+            ["not rerun"],
+            (str(today[number].iterations), str(evaluations(today[number])), today[number].status),
+        )
+        for number, counts in DINIZ.items()
+    ]
+    cells = "iterations", "evaluations"
+    return Table(
+        "Two codes with second derivatives, section 4.4",
+        "Gomes sets his methods beside Diniz's codes LAPRO and NEWPQ, and concludes that such "
+        "codes are far cheaper where Hessians can be had. We do not have them. The default "
+        "`auglag` also uses second derivatives.",
+        (
+            "Problem",
+            [f"{code}, {cell}" for code in ("LAPRO", "NEWPQ") for cell in cells],
+            [""],
+            ("Iterations", "Evaluations", "Status"),
+        ),
+        rows,
+        "other codes: no rows to match",
     )

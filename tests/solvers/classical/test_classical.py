@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from locations import ROOT
 from models import HS71_OBJECTIVE, build, hs71, values
-from optmodel_solvers.classical.attempts import perturbed
+from optmodel_solvers.classical.perturbation import perturbed
 from pytest import approx
 from traces import column, objectives, path, run, table
 
@@ -206,9 +206,24 @@ class TestGomes:
         assert rho[2:] == approx(rho[1:-1] * np.where(raised, 10, 1))
         assert len(set(rho[-1])) > 1
 
+    def test_as_published_it_waits_for_the_multipliers(self):
+        found = run("auglag", gomes.problem(4), preset="gomes", as_published=True, tol=1e-4)
+        assert found.iterations == gomes.PUBLISHED["auglag"][4].subproblems
+        assert found.objective == approx(6, abs=1e-4)
+
     def test_feasibility_is_not_optimality(self):
-        found = run("auglag", gomes.problem(4), preset="gomes", stop="published", tol=1e-4)
-        assert (found.status, found.objective) == ("feasible", approx(6.276, abs=1e-3))
+        found = run("auglag", gomes.problem(4), preset="gomes", stop_when_feasible=True)
+        assert (found.stop, found.status) == ("converged", "feasible")
+        assert found.objective > 6.1
+        with_equality = run("auglag", gomes.problem(15), preset="gomes", stop_when_feasible=True)
+        assert with_equality.status == "optimal"
+
+    def test_the_stop_at_a_level_objective(self):
+        """With a fixed penalty, the second subproblem repeats the first."""
+        fixed = {"preset": "gomes", "penalty_growth": 1, "max_subproblems": 5}
+        assert run("penalty", gomes.interval(), **fixed).iterations == 5
+        found = run("penalty", gomes.interval(), stop_when_level=True, **fixed)
+        assert (found.iterations, found.stop, found.status) == (2, "converged", "unknown")
 
     @pytest.mark.parametrize(("name", "limit"), [("I", 9), ("II", 4), ("flat", 25)])
     def test_the_published_catches(self, name, limit):
@@ -246,6 +261,13 @@ class TestGomes:
 
 
 class TestAlgencan:
+    def test_perturbing_each_subproblem_cures_a_start_that_one_perturbation_does_not(self):
+        def end(when):
+            model = symmetric("hyperbola", (7, 0))
+            return run("auglag", model, preset="a1", perturbation=1e-4, perturb=when).objective
+
+        assert (end("start"), end("subproblems")) == approx((39, 38.2))
+
     def test_the_log_of_the_toy(self):
         found = run("auglag", example("toy"), preset="a0")
         assert column(found, "penalty")[1:] == approx([4] + [12.56] * 4, abs=0.01)
@@ -257,6 +279,7 @@ class TestAlgencan:
         uniform = (perturbed(np.zeros(3), 1.0) + 1) / 2
         assert uniform == approx([0.9662122, 0.1291730, 0.0106569], abs=5e-8)
         assert perturbed(np.array([-50.0]), 0.1) == approx(-50 + 5 * (2 * uniform[0] - 1))
+        assert perturbed(np.zeros(1), 1.0, turn=2) == approx(2 * uniform[2] - 1)
         assert perturbed(np.zeros(1), 1.0, seed=1) != perturbed(np.zeros(1), 1.0)
 
     @pytest.mark.parametrize(
