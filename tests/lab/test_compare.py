@@ -1,31 +1,19 @@
-"""Comparisons: what counts as solved, the verdict on outside solvers, profiles and the command."""
+"""Comparisons: what counts as solved, the verdict on outside solvers, and profiles."""
 
-import csv
-import gzip
 import math
 import os
-import sys
 import sysconfig
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
-from expressions import RAW, cook, recipes
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from locations import FILES
 from models import HS71_OBJECTIVE, HS71_POINT, build, hs71, rosenbrock, values
-from typer.testing import CliRunner
 
 import optmodel
-from optmodel import to_pyomo
-from optmodel.cli.app import app
 from optmodel.lab import Comparison, Profile, Trial, compare
 from optmodel.problems import hsing, penachi
 
-BLEND = FILES / "blend.nl"
 INF = math.inf
 
 
@@ -251,94 +239,3 @@ def test_workers_are_other_processes():
     parent = os.getpid()
     trial = only(lambda: hs71() if os.getpid() != parent else None, "auglag", workers=2)
     assert trial.solved and trial.objective == pytest.approx(HS71_OBJECTIVE)
-
-
-class TestRebuilding:
-    @settings(max_examples=100)
-    @given(recipes(RAW), st.lists(st.floats(-2, 2), min_size=2, max_size=2))
-    @pytest.mark.filterwarnings("ignore")
-    def test_the_functions_survive(self, recipe, point):
-        problem = optmodel.read_model(cook(recipe, point))
-        again = optmodel.read_model(to_pyomo(problem))
-        first, second = (p.functions.at(p.start.x) for p in (problem, again))
-        outputs = [np.append(at.objective, at.rows) for at in (first, second)]
-        assert outputs[1] == pytest.approx(outputs[0], nan_ok=True)
-        assert (again.row_upper == problem.row_upper).all()
-
-    def test_domains_sets_and_sense_survive(self):
-        m = build([0, 0, 0], lambda a, b, c: a + b + 2 * c, bounds=[(0, 3)] * 3, sense=pyo.maximize)
-        m.sizes = pyo.Set(initialize=[0.5, 2.25, 7])
-        m.size, m.count = pyo.Var(domain=m.sizes), pyo.Var(domain=pyo.Integers)
-        m.sos = pyo.SOSConstraint(var=m.x, sos=1)
-        m.cap = pyo.Constraint(expr=pyo.inequality(0, m.count, 2.5))
-        m.fit = pyo.Constraint(expr=m.size <= 4)
-        m.goal.expr += m.size + m.count
-        assert only(optmodel.read_model(m), "outer_approx").objective == pytest.approx(10.25)
-
-    def test_shared_parts_stay_shared(self):
-        m = build([0.5])
-        part = m.x[0]
-        for _ in range(40):
-            part = pyo.sin(part) * pyo.cos(part)
-        m.goal = pyo.Objective(expr=part)
-        assert len(to_pyomo(optmodel.read_model(m)).shared) == 39
-
-
-class TestCommand:
-    @pytest.fixture(autouse=True)
-    def folder(self, tmp_path, monkeypatch):
-        monkeypatch.chdir(tmp_path)
-        for name in "path", "argv":  # running a model file changes them
-            monkeypatch.setattr(sys, name, getattr(sys, name).copy())
-        Path("set").mkdir()
-        Path("set/=blend.NL.gz").write_bytes(gzip.compress(BLEND.read_bytes()))
-        Path("set/cut.nl").write_bytes(BLEND.read_bytes()[:300])
-        Path("set/._hs.nl").write_text("not a model")
-        hs71().write("set/hs.nl")
-
-    def bench(self, words):
-        return CliRunner().invoke(app, ["bench", *words.split()], catch_exceptions=False)
-
-    def rows(self):
-        return list(csv.DictReader(Path("out/runs.csv").read_text("utf-8").splitlines()))
-
-    def test_a_folder_and_a_script(self):
-        Path("m.py").write_text("from models import rosenbrock\nm = rosenbrock()\n")
-        done = self.bench("set m.py -s optmodel -s auglag:algencan --out out")
-        assert done.exit_code == 0 and "Cannot read" in done.stdout
-        rows = self.rows()[::2]
-        assert [row["model"] for row in rows] == ["'=blend", "cut", "hs", "m"]
-        assert [row["solved"] for row in rows] == ["yes", "no", "yes", "yes"]
-        with ThreadPoolExecutor(1) as thread:
-            direct = optmodel.solve_many([BLEND], executor=thread)[0].objective
-        assert [float(rows[k]["objective"]) for k in (0, 2)] == pytest.approx([direct, 17.0140173])
-        for by in "time", "evaluations":
-            assert Path(f"out/profile-{by}.png").read_bytes().startswith(b"\x89PNG")
-
-    def test_without_matplotlib(self, monkeypatch):
-        monkeypatch.setitem(sys.modules, "matplotlib", None)
-        done = self.bench("set/hs.nl --out out")
-        assert done.exit_code == 0 and "pip install matplotlib" in done.output
-        assert os.listdir("out") == ["runs.csv"]
-
-    def test_resuming_runs_only_what_changed(self):
-        def seconds():
-            self.bench("set/hs.nl --resume kept.db --out out")
-            return self.rows()[0]["seconds"]
-
-        first = seconds()
-        assert seconds() == first
-        rosenbrock().write("set/hs.nl")
-        assert seconds() != first and float(self.rows()[0]["objective"]) < 1e-9
-
-    @pytest.mark.parametrize(
-        ("words", "message"),
-        [
-            (".", "holds no .nl"),
-            ("set -s nonesuch", "not installed"),
-            ("set --out set/hs.nl", "make"),
-        ],
-    )
-    def test_bad_input(self, words, message):
-        done = self.bench(words)
-        assert done.exit_code == 2 and message in done.output

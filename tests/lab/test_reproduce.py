@@ -68,6 +68,8 @@ def test_the_whole_page(tmp_path, monkeypatch):
         return sum(mark.startswith("=") for mark in found.column(table, -1))
 
     assert agreeing("gomes-1") >= 14 and agreeing("penachi-1") == 39
+    assert agreeing("gomes-2") >= 11 and agreeing("santos-5") >= 50
+    assert found.column("hsing-2", -1)[-1] == "=" and found.column("hsing-3", 4) == ["1"] * 3
     assert sum(agreeing(f"santos-{k}") for k in (1, 2, 3)) >= 34
     assert found.column("gomes-3", -4) == ["3153.67", "8448.13", "8448.13"]
     assert found.column("ferreira-1", -4)[::7] == ["422.78", "3382.22"]

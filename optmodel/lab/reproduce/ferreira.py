@@ -65,7 +65,10 @@ Printed = Sequence[tuple[float, int, int]]
 
 def chapter() -> Chapter:
     today = solve("grad_proj", ferreira.reservoir(), history=True)
-    source = "P. A. V. Ferreira, M.Sc. dissertation, UNICAMP: gradient projection for hydro plants."
+    source = (
+        "P. A. V. Ferreira, Um método primal para problemas de controle ótimo de sistemas "
+        "dinâmicos de grande porte, UNICAMP."
+    )
     return Chapter(
         "Ferreira", 1983, source, [_crops(), _static(today), _dynamic(today), _cascade()]
     )

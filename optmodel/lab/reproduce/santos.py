@@ -10,12 +10,29 @@ from .tables import Chapter, Row, Table, evaluations, solve, value, when
 
 #: Her own settings on the large ball, by function.
 EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
-#: The three columns of her tables that our copy has.
+#: The columns of her tables. Our copy lacks the last.
 COLUMNS = {
     ("large", "inside"): "Large balls, from inside",
     ("large", "boundary"): "Large balls, from the boundary",
     ("small", "inside"): "Small balls, from inside",
+    ("small", "boundary"): "Small balls, from the boundary",
 }
+Case = tuple[int, str, str]
+INSIDE = "inside"
+GLOBAL = "sphere, global"
+LOCAL_ON_SPHERE = "sphere, local"
+#: Table 4.2 marks these runs. The others end inside a large ball, or at the global minimiser of the
+#: last subproblem on a small one's sphere.
+MARKED_KINDS = {
+    (15, "large", "boundary"): GLOBAL,
+    (4, "small", "inside"): LOCAL_ON_SPHERE,
+    (7, "small", "inside"): INSIDE,
+}
+#: It marks these as ended by the gradient test. The others that converge end by the step test.
+BY_GRADIENT = {(k, "large", start) for k in (11, 17) for start in santos.STARTS}
+BY_GRADIENT |= {(14, "large", "boundary")}
+#: Her step test.
+SHORT_STEP = 1e-4
 
 NO_START = (
     "She starts at the origin when she can, and does not print her start when she cannot. This "
@@ -42,6 +59,10 @@ SENSITIVE = (
 SHORT = (
     "The rerun meets her test, a short step or a small gradient, at a point that the verifier does "
     "not accept as an optimum."
+)
+PLATEAU = (
+    "The run starts on a plateau, where the gradient is about 1e-22. Every step is then as good as "
+    "any other to rounding, so the kind of solution means nothing."
 )
 LOCAL = "The default ends at a verified stationary point above the least value known on this ball."
 
@@ -82,11 +103,29 @@ DIFFERENCES = {
     (14, "small", "inside"): Difference(10, 0.001241, (NO_START,)),
     (18, "small", "inside"): Difference(5, 6.207, (NO_START,)),
 }
+#: The reruns that end otherwise than in print: how they were seen to end, and why.
+OTHER_ENDINGS = {
+    (6, "large", "inside"): ((INSIDE, "step"), CREEP),
+    (7, "large", "inside"): ((INSIDE, "gradient"), NO_START),
+    (7, "large", "boundary"): ((INSIDE, "gradient"), SENSITIVE),
+    (7, "small", "inside"): ((INSIDE, "gradient"), NO_START),
+    (14, "large", "boundary"): ((GLOBAL, "gradient"), PLATEAU),
+}
 
 
 def chapter() -> Chapter:
-    source = "S. A. Santos, M.Sc. dissertation, IMECC/UNICAMP: trust regions on a ball."
-    return Chapter("Santos", 1991, source, [_column(*run) for run in COLUMNS])
+    source = (
+        "S. A. Santos, Métodos de região de confiança em conjuntos arbitrários e minimização em "
+        "bolas, UNICAMP."
+    )
+    runs = {case: (_rerun(case), solve("ball_tr", santos.problem(*case))) for case in santos.RUNS}
+    tables = [_column(runs, *column) for column in COLUMNS]
+    return Chapter("Santos", 1991, source, [*tables, _endings(runs)])
+
+
+def _rerun(case: Case) -> Result:
+    own = EXCEPTIONS.get(case[0], {}) if case[1] == "large" else {}
+    return solve("ball_tr:santos", santos.problem(*case), as_published=True, history=True, **own)
 
 
 def _counts(result: Result) -> tuple[int, int]:
@@ -97,16 +136,12 @@ def _cells(result: Result) -> tuple[str, ...]:
     return *map(str, _counts(result)), f"{value(result):.4g}", result.status
 
 
-def _column(size: str, start: str) -> Table:
+def _column(runs: dict[Case, tuple[Result, Result]], size: str, start: str) -> Table:
     rows, spent = [], []
     for number, function in santos.FUNCTIONS.items():
-        own = EXCEPTIONS.get(number, {}) if size == "large" else {}
         case = number, size, start
-        run = solve("ball_tr", santos.problem(*case), preset="santos", as_published=True, **own)
-        now = solve("ball_tr", santos.problem(*case))
-        iterations, printed = then = santos.PUBLISHED[case]
-        agrees, least = _counts(run) == then, santos.OPTIMA[number][size]
-        known = DIFFERENCES.get(case)
+        (run, now), then = runs[case], santos.PUBLISHED.get(case)
+        least, known = santos.OPTIMA[number][size], DIFFERENCES.get(case)
         remarks = when(
             (run.stop == "converged" and run.status == "feasible", SHORT),
             (now.status == "optimal" and value(now) > least * (1 + 1e-6) + 1e-9, LOCAL),
@@ -114,16 +149,17 @@ def _column(size: str, start: str) -> Table:
         rows.append(
             Row(
                 f"{number} {function.name}",
-                ("failed" if iterations is None else str(iterations), str(printed)),
+                (str(then[0] or "failed"), str(then[1])) if then else ("", ""),
                 _cells(run),
                 _cells(now),
-                agrees,
+                _counts(run) == then if then else None,
                 known.reasons if known and known.recurs(run) else (),
                 remarks,
             )
         )
-        spent.append((printed, _counts(run)[1], _counts(now)[1]))
-    totals = [f"{sum(column):,}" for column in zip(*spent, strict=True)]
+        spent.append((then[1] if then else 0, evaluations(run), evaluations(now)))
+    printed, rerun, default = (sum(column) for column in zip(*spent, strict=True))
+    in_print = f"{printed:,} in print, " if printed else ""
     cells = "Iterations", "Evaluations", "Objective", "Status"
     return Table(
         COLUMNS[size, start],
@@ -131,12 +167,60 @@ def _column(size: str, start: str) -> Table:
         "`preset=santos` and `as_published=True`, and counts its last trial as an iteration."
         + " As she did, it has a first radius of 0.5 on function 4, and `tol=1e-4` on 11."
         * (size == "large")
-        + " Our copy lacks her column for the small balls from the boundary." * (size == "small"),
+        + " Our copy lacks her figures for this column." * (not printed),
         ("Function", cells[:2], cells, cells),
         rows,
-        "both counts, exactly",
+        "both counts, exactly" if printed else "nothing: her column is lost",
         [
-            "The evaluations add up to {} in print, {} in the rerun and {} by default. The default "
-            "goes on to a far tighter tolerance.".format(*totals)
+            f"The evaluations add up to {in_print}{rerun:,} in the rerun and {default:,} by "
+            "default. The default goes on to a far tighter tolerance."
+        ],
+    )
+
+
+def _printed_ending(case: Case) -> tuple[str, str]:
+    if santos.PUBLISHED[case][0] is None:
+        return "", "no convergence"
+    kind = MARKED_KINDS.get(case, INSIDE if case[1] == "large" else GLOBAL)
+    return kind, "gradient" if case in BY_GRADIENT else "step"
+
+
+def _ending(run: Result) -> tuple[str, str]:
+    """Where the last subproblem's solution lay, and which of her two tests ended the run."""
+    if run.stop != "converged":
+        return "", "no convergence"
+    last = run.history[-1].measures
+    kinds = {"ball_global": GLOBAL, "ball_local": LOCAL_ON_SPHERE, "rim": "rim"}
+    kind = kinds.get(str(last["case"]), INSIDE)
+    return kind, "step" if last["step"] <= SHORT_STEP else "gradient"
+
+
+def _endings(runs: dict[Case, tuple[Result, Result]]) -> Table:
+    rows = []
+    for case in santos.PUBLISHED:
+        (run, now), then = runs[case], _printed_ending(case)
+        seen, reason = OTHER_ENDINGS.get(case, (None, ""))
+        label = f"{case[0]}, {case[1]}, {case[2]}"
+        ending = _ending(run)
+        rows.append(
+            Row(label, then, ending, [now.status], ending == then, when((ending == seen, reason)))
+        )
+    kinds = [(case[1], _ending(run)[0]) for case, (run, _) in runs.items()]
+    free = kinds.count(("large", INSIDE))
+    held = kinds.count(("small", GLOBAL)) + kinds.count(("small", LOCAL_ON_SPHERE))
+    verified = sum(run.status == "optimal" for run, _ in runs.values())
+    cells = "Kind of solution", "Stop"
+    return Table(
+        "The kind of solution and the stop, Table 4.2",
+        "These are the runs above. The kind is that of the last subproblem's solution: inside the "
+        "ball, or the global or the other local minimiser on its sphere. A run stops at a step of "
+        "at most 1e-4, or else at a small gradient.",
+        ("Function, ball and start", cells, cells, ["Status"]),
+        rows,
+        "the kind and the stop",
+        [
+            "Of all 76 runs she counts 70 as successes: 35 end inside a large ball, and 35 on the "
+            f"sphere of a small one. The rerun has {free} and {held}. The verifier accepts "
+            f"{verified} of its 76 points as optimal."
         ],
     )
