@@ -29,15 +29,24 @@ TRACE = 1e-3
 NEARLY_ZERO = 1e-100
 #: On the way to infinity, each gain of the objective is at least this share of the one before.
 STEADY = 0.99
-#: The weights, beside that of a sum's term, of what a model says about its sizes. A bound is often
-#: only a generous limit, and so is the side of an inequality.
-START, BOUND, LIMIT, USER_FACTOR = 1.0, 0.04, 0.25, 4.0
-#: A bound this many times smaller than the other only keeps a variable off 0, and weighs less.
-GUARD_SPAN, GUARD = 1e4, 0.002
+
+# What a model says about its natural sizes is weighed in a fit, where a term of a sum weighs 1.
+#: An initial value that the user chose.
+START_WEIGHT = 1.0
+#: A variable's bound, which is often only a generous limit.
+BOUND_WEIGHT = 0.04
+#: The right side of an inequality, which may be one too.
+INEQUALITY_WEIGHT = 0.25
+#: A scaling factor, by which the user states the size outright.
+SCALING_FACTOR_WEIGHT = 4.0
+#: A bound this many times smaller than the other one only keeps its variable off 0...
+GUARD_RATIO = 1e4
+#: ...and so says next to nothing.
+GUARD_WEIGHT = 0.002
 
 
 def _bound_weights(own: Floats, other: Floats) -> Floats:
-    return np.where(GUARD_SPAN * own < other, GUARD, BOUND)
+    return np.where(GUARD_RATIO * own < other, GUARD_WEIGHT, BOUND_WEIGHT)
 
 
 def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +63,8 @@ class Names(Sequence[str]):
     many a solve. It pickles as a plain list."""
 
     def __init__(self, count: int, name_of: Callable[[int], str]) -> None:
-        self._count, self._name_of = count, name_of
+        self._count = count
+        self._name_of = name_of
 
     def __len__(self) -> int:
         return self._count
@@ -234,7 +244,11 @@ class Problem:
 
     @property
     def pressure(self) -> Ints:
-        """For the objective and each row: POSITIVE if it is held down, NEGATIVE if up, or both."""
+        """For the objective and each row: the curvature that a convex problem needs there.
+
+        That is POSITIVE if it is minimised or has an upper bound, NEGATIVE if it is maximised or
+        has a lower bound, both for a range, and 0 for a row with no bound.
+        """
         rows = (self.row_upper < np.inf) * POSITIVE + (self.row_lower > -np.inf) * NEGATIVE
         return np.concatenate(([POSITIVE if self.sense > 0 else NEGATIVE], rows))
 
@@ -247,7 +261,8 @@ class Problem:
     def has_curved_equality(self) -> bool:
         """Whether some equality is plainly nonlinear. This needs no analysis of the ranges."""
         view = self.functions
-        evaluator, free = view.evaluator, view.inputs(self.lower) < view.inputs(self.upper)
+        evaluator = view.evaluator
+        free = view.inputs(self.lower) < view.inputs(self.upper)
         bent = evaluator.remembered(
             "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
         )
@@ -284,18 +299,18 @@ class Problem:
             balanced = of_rows(equal) > 0
             bounds = of_inputs(self.lower), of_inputs(self.upper)
             inputs = [
-                Hint(of_inputs(given * meant), START),
+                Hint(of_inputs(given * meant), START_WEIGHT),
                 Hint(bounds[0], _bound_weights(*bounds)),
                 Hint(bounds[1], _bound_weights(*bounds[::-1])),
             ]
             outputs = [
-                Hint(of_rows(self.row_lower), np.where(balanced, 1.0, LIMIT)),
-                Hint(of_rows(self.row_upper * ~equal), LIMIT),
+                Hint(of_rows(self.row_lower), np.where(balanced, 1.0, INEQUALITY_WEIGHT)),
+                Hint(of_rows(self.row_upper * ~equal), INEQUALITY_WEIGHT),
             ]
             if self.scaling is not None:  # a factor of 1 is what stands for none
                 columns, rows = ((factors != 1) / factors for factors in self.scaling)
-                inputs.append(Hint(of_inputs(columns), USER_FACTOR))
-                outputs.append(Hint(of_outputs(rows), USER_FACTOR))
+                inputs.append(Hint(of_inputs(columns), SCALING_FACTOR_WEIGHT))
+                outputs.append(Hint(of_outputs(rows), SCALING_FACTOR_WEIGHT))
             any_fixed = np.count_nonzero(self.lower < self.upper) < graph.inputs
             dimensions = Dimensions(
                 view.evaluator,
@@ -356,13 +371,14 @@ class Problem:
 
     def violations(self, rows: Floats) -> Floats:
         """How far each row is outside its bounds, relative to a bound that is larger than 1."""
+        return np.maximum(self._relative_excess(rows), 0.0)
+
+    def _relative_excess(self, rows: Floats) -> Floats:
         below, above = self._row_units
-        excess = np.maximum((self.row_lower - rows) / below, (rows - self.row_upper) / above)
-        return np.maximum(excess, 0.0)
+        return np.maximum((self.row_lower - rows) / below, (rows - self.row_upper) / above)
 
     def violation(self, rows: Floats) -> float:
         if not len(rows):
             return 0.0
-        below, above = self._row_units
-        excess = np.maximum((self.row_lower - rows) / below, (rows - self.row_upper) / above)
+        excess = self._relative_excess(rows)
         return max(float(excess[excess.argmax()]), 0.0)  # in this order, NaN stays

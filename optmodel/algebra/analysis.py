@@ -151,15 +151,13 @@ class BoxAnalysis:
     @cached_property
     def _shapes(self) -> tuple[Ints, Ints]:
         """The signs of each node's partial in each operand form, and of its own curvature."""
-        slopes, bends = (
-            np.empty(len(self.graph.feeds), np.intp),
-            np.zeros(self.graph.sources, np.intp),
-        )
+        slopes = np.empty(len(self.graph.feeds), np.intp)
+        curvatures = np.zeros(self.graph.sources, np.intp)
         for operator, parameter, nodes, operands, _ in self.graph.groups:
-            *partials, bends[nodes] = operator.shape(parameter, *map(self._range, operands))
+            *partials, curvatures[nodes] = operator.shape(parameter, *map(self._range, operands))
             for span, signs in zip(operands, partials, strict=True):
                 slopes[span] = signs
-        return slopes, bends
+        return slopes, curvatures
 
     @cached_property
     def _weight_signs(self) -> Ints:
@@ -172,7 +170,8 @@ class BoxAnalysis:
         The Hessian of f(u) is f'' grad u grad u' + f' hess u, taken here by its signs
         (Boyd and Vandenberghe, Convex Optimization, section 3.2.4).
         """
-        graph, (slopes, bends) = self.graph, self._shapes
+        graph = self.graph
+        slopes, curvatures = self._shapes
         of_sources, of_forms = np.zeros(graph.sources, np.intp), np.empty(graph.forms, np.intp)
         varies = ~self.sources.constant
         for level in (*graph.levels, graph.top):
@@ -181,15 +180,14 @@ class BoxAnalysis:
             signs = times(self._weight_signs[level.terms], of_sources[source])
             of_forms[span] = _union(form - span.start, signs, span.stop - span.start)
             for operator, _, nodes, operands, _ in level.groups:
-                signs = bends[nodes]
+                signs = curvatures[nodes]
                 for operand in operands:
                     signs = signs | times(slopes[operand], of_forms[operand])
                 if operator.domain != (-np.inf, np.inf):  # the domain must be convex too
-                    (low, high), inner = self._range(operands[0]), of_forms[operands[0]]
-                    cut = (low < operator.domain[0]) * POSITIVE + (
-                        high > operator.domain[1]
-                    ) * NEGATIVE
-                    signs = np.where(cut & inner, ANY, signs)
+                    low, high = self._range(operands[0])
+                    cut = (low < operator.domain[0]) * POSITIVE
+                    cut += (high > operator.domain[1]) * NEGATIVE
+                    signs = np.where(cut & of_forms[operands[0]], ANY, signs)
                 of_sources[nodes] = signs * varies[nodes]
         return of_forms[graph.top.forms]
 

@@ -18,7 +18,7 @@ from .evaluator import Evaluator, Sweep
 from .graph import Graph
 from .operators import Operator
 
-#: More than the views of one solve need.
+#: The most sparsity patterns that an evaluator keeps for its views. One solve needs fewer.
 KEPT_PATTERNS = 12
 
 
@@ -143,7 +143,8 @@ class Functions:
 
     @cached_property
     def _second(self) -> _Selection:
-        (pattern, taken), unit = self._shared(2, self._select_second), self.column_unit
+        pattern, taken = self._shared(2, self._select_second)
+        unit = self.column_unit
         return _Selection(pattern, taken, unit[pattern.rows] * unit[pattern.columns])
 
     @cached_property

@@ -56,8 +56,10 @@ class Yardstick:
         floors: Floats,
     ) -> None:
         """`factors` are the user's for the rows. One above 1 makes the absolute unit smaller."""
-        self._view, self._lower, self._upper = view, lower, upper
-        self._rows, self._scale = view.outputs[1:], view.output_scale[1:]
+        self._view = view
+        self._lower, self._upper = lower, upper
+        self._rows = view.outputs[1:]
+        self._scale = view.output_scale[1:]
         graph = view.evaluator.graph
         form, source, weight = graph.terms.take(graph.top.terms)
         constant = scatter(form - graph.top.forms.start, weight * (source == 0), len(graph.outputs))

@@ -47,30 +47,38 @@ def read_problem(path: Path, name: str | None = None, data: Path | None = None) 
 
 
 def _pick(scope: dict[str, Any], path: Path, name: str | None) -> Any:
-    from pyomo.core import Model
-    from pyomo.core.kernel.block import IBlock
-
-    def is_model(thing: Any) -> bool:
-        return isinstance(thing, Model) or (isinstance(thing, IBlock) and thing.parent is None)
-
-    models = {id(thing): key for key, thing in scope.items() if is_model(thing)}
-    if name is None:
-        # Beside an abstract model, a script holds the instance that it made.
-        built = [key for key in models.values() if not _is_abstract(scope[key])]
-        names = built or list(models.values())
-        usual = [key for key in _USUAL_NAMES if key in scope and (key in names or not built)]
-        if not usual and len(names) != 1:
-            found = f"the models {', '.join(names)}" if names else "no Pyomo model at its top level"
-            raise ModelError(
-                f"'{path}' holds {found}. Name one, or a function that builds one, with --model."
-            )
-        name = (usual or names)[0]
+    """The model of this name among a script's globals, or the one that a function builds."""
+    name = _default_name(scope, path) if name is None else name
     if name not in scope:
         raise ModelError(f"'{path}' defines no '{name}'.")
     found = scope[name]
     if name == "pyomo_create_model":
         return found(None, None)
-    return found() if callable(found) and not is_model(found) else found
+    return found() if callable(found) and not _is_model(found) else found
+
+
+def _default_name(scope: dict[str, Any], path: Path) -> str:
+    """One of the usual names, or else that of the script's only model."""
+    models = list({id(thing): key for key, thing in scope.items() if _is_model(thing)}.values())
+    # Beside an abstract model, a script holds the instance that it made.
+    built = [key for key in models if not _is_abstract(scope[key])]
+    for key in _USUAL_NAMES:
+        if key in (built or scope):
+            return key
+    names = built or models
+    if len(names) != 1:
+        found = f"the models {', '.join(names)}" if names else "no Pyomo model at its top level"
+        raise ModelError(
+            f"'{path}' holds {found}. Name one, or a function that builds one, with --model."
+        )
+    return names[0]
+
+
+def _is_model(thing: Any) -> bool:
+    from pyomo.core import Model
+    from pyomo.core.kernel.block import IBlock
+
+    return isinstance(thing, Model) or (isinstance(thing, IBlock) and thing.parent is None)
 
 
 def _is_abstract(model: Any) -> bool:

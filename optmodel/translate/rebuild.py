@@ -44,6 +44,21 @@ def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
     It starts at the problem's start. Multipliers and scaling factors are left behind.
     """
     m = pyo.ConcreteModel()
+    x = _add_variables(m, problem)
+    objective, *bodies = _outputs(problem.functions.evaluator.graph, m, x)
+    if problem.objective_name is not None:
+        sense = pyo.minimize if problem.sense > 0 else pyo.maximize
+        m.objective = pyo.Objective(expr=objective, sense=sense)
+    _add_constraints(m, problem, bodies)
+    for k, special in enumerate(problem.special_sets):
+        members = [x[j] for j in special.variables]
+        ordered = members, list(range(1, len(members) + 1))
+        sos = pyo.SOSConstraint(rule=lambda m, ordered=ordered: ordered, sos=special.level)
+        m.add_component(f"sos_{k}", sos)
+    return m
+
+
+def _add_variables(m: Any, problem: Problem) -> list[Any]:
     m.x = pyo.Var(_keys(problem.variable_names), dense=True)
     x = list(m.x.values())
     for j, variable in enumerate(x):
@@ -54,15 +69,15 @@ def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
         elif problem.discrete[j]:
             variable.domain = pyo.Binary if bounds == (0, 1) else pyo.Integers
         variable.set_value(float(problem.start.x[j]), skip_validation=True)
-    goal, *bodies = _outputs(problem.functions.evaluator.graph, m, x)
-    if problem.objective_name is not None:
-        sense = pyo.minimize if problem.sense > 0 else pyo.maximize
-        m.objective = pyo.Objective(expr=goal, sense=sense)
+    return x
+
+
+def _add_constraints(m: Any, problem: Problem, bodies: Sequence[Any]) -> None:
+    """A body that is a tuple is a complementarity condition."""
     keys = _keys(problem.row_names)
     m.rows = pyo.Constraint(keys)
-    if conditions := [
-        key for key, body in zip(keys, bodies, strict=True) if isinstance(body, tuple)
-    ]:
+    conditions = [key for key, body in zip(keys, bodies, strict=True) if isinstance(body, tuple)]
+    if conditions:
         m.conditions = Complementarity(conditions)
     for i, (key, body) in enumerate(zip(keys, bodies, strict=True)):
         low, high = _finite(problem.row_lower[i]), _finite(problem.row_upper[i])
@@ -70,12 +85,6 @@ def to_pyomo(problem: Problem) -> pyo.ConcreteModel:
             m.conditions[key] = body
         elif low is not None or high is not None:
             m.rows[key] = (body, low) if low == high else (low, body, high)
-    for k, special in enumerate(problem.special_sets):
-        members = [x[j] for j in special.variables]
-        ordered = members, list(range(1, len(members) + 1))
-        sos = pyo.SOSConstraint(rule=lambda m, ordered=ordered: ordered, sos=special.level)
-        m.add_component(f"sos_{k}", sos)
-    return m
 
 
 def _between(above: Any, f: Any, below: Any) -> Any:

@@ -29,6 +29,9 @@ from .coefficients import number
 from .reader import Reading
 from .walk import Walk
 
+#: A derivative below this share of the largest is rounding: it moves nothing off its bound.
+DERIVATIVE_NOISE = 1e-8
+
 
 @dataclass(frozen=True)
 class Sensitivity:
@@ -43,6 +46,8 @@ class Sensitivity:
 
 
 class Differentiator:
+    """Solves those equations at one optimum."""
+
     def __init__(self, reading: Reading, problem: Problem, system: ActiveSystem) -> None:
         self.reading = reading
         self.problem = problem
@@ -62,8 +67,10 @@ class Differentiator:
         if not _is_datum(parameter):
             name = getattr(parameter, "name", repr(parameter))
             raise SensitivityError(f"'{name}' is not one mutable parameter or one fixed variable.")
-        reading, check = self.reading, self.system.check
-        sweep, outputs = check.sweep, check.sweep.evaluator.graph.top.forms
+        reading = self.reading
+        check = self.system.check
+        sweep = check.sweep
+        outputs = sweep.evaluator.graph.top.forms
         held, bounds = self._moves(parameter)
         with np.errstate(all="ignore"):
             top = -sweep.hessian_product(check.weights, held)
@@ -79,13 +86,16 @@ class Differentiator:
 
     def _moves(self, parameter: Any) -> tuple[Floats, Floats]:
         """How the parameter moves the held inputs, and the active rows' bounds."""
-        reading, system = self.reading, self.system
+        reading = self.reading
+        system = self.system
         held, bounds = np.zeros(system.n), np.zeros(system.m)
         columns = system.held[: self.problem.n].nonzero()[0].tolist()
-        held[columns] = _slopes([self._bound_of(j) for j in columns], parameter)
+        held[columns] = _derivatives([self._bound_of(j) for j in columns], parameter)
         rows = system.active[: self.problem.m].nonzero()[0].tolist()
         sides = [reading.row_lower if system.check.y[i] > 0 else reading.row_upper for i in rows]
-        bounds[rows] = _slopes([side[i] for i, side in zip(rows, sides, strict=True)], parameter)
+        bounds[rows] = _derivatives(
+            [side[i] for i, side in zip(rows, sides, strict=True)], parameter
+        )
         return held, bounds
 
     def _bound_of(self, j: int) -> Any:
@@ -101,7 +111,7 @@ class Differentiator:
     def _warn_if_one_sided(self, dx: Floats, rows: Floats) -> None:
         variables, weak_rows = self.system.weakly_active()
         smooth = self.system.check.problem
-        size = 1e-8 * abs(dx).max(initial=0.0)
+        size = DERIVATIVE_NOISE * abs(dx).max(initial=0.0)
         names = [smooth.variable_names[j] for j in (variables & (abs(dx) > size)).nonzero()[0][:3]]
         names += [smooth.row_names[i] for i in (weak_rows & (abs(rows) > size)).nonzero()[0][:3]]
         if names:
@@ -139,7 +149,7 @@ def _is_datum(item: Any) -> bool:
     return parameter or (item.is_variable_type() and item.fixed)
 
 
-def _slopes(expressions: Sequence[Any], parameter: Any) -> Floats:
+def _derivatives(expressions: Sequence[Any], parameter: Any) -> Floats:
     """The derivative of each bound's expression in the parameter."""
     walk = Walk(
         [0.0 if e is None or type(e) in (int, float) else e for e in expressions],
