@@ -44,6 +44,13 @@ def test_the_examples_of_a_page_print_what_is_shown(page, tmp_path, monkeypatch)
         assert not "\n".join(manual.mismatches(page))
 
 
+def test_the_guide_for_contributors_runs_and_names_files_that_exist():
+    page = ROOT / "CONTRIBUTING.md"
+    assert not "\n".join(manual.mismatches(page, ["python"]))  # its commands run these tests
+    paths = re.findall(r"`((?:optmodel|solvers|tests|docs)/[\w/.]*)`", page.read_text("utf-8"))
+    assert paths and not [path for path in paths if not (ROOT / path).exists()]
+
+
 def test_a_wrong_output_and_a_failing_command_are_noticed(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n")

@@ -60,14 +60,14 @@ def _printed(example, scope):
     return stream.getvalue()
 
 
-def mismatches(page):
+def mismatches(page, languages=("python", "sh")):
     """Each example that prints something other than what is shown, with what it printed."""
     scope = {"__name__": "example"}
     for example in examples(page):
         if example.file:
             Path(example.file).parent.mkdir(parents=True, exist_ok=True)
             Path(example.file).write_text(example.code, "utf-8")
-        elif example.language in ("python", "sh"):
+        elif example.language in languages:
             printed = _printed(example, scope)
             if example.language == "sh" and example.shown is None:
                 continue
