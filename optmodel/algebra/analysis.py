@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ..numerics.arrays import Bools, Floats, Ints, scatter
+from ..stopping import check_deadline
 from .graph import Graph, Level
 from .operators import ABS, CUBE, FOURTH, IDENTITY, PRODUCT, QUOTIENT, SQUARE, WHOLE_POWER, Operator
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval, times
@@ -33,6 +34,7 @@ def plainly_nonlinear(graph: Graph, free: Bools) -> Bools:
     literal = np.diff(graph.term_start) == 1
     literal[literal] = graph.terms.source[graph.term_start[:-1][literal]] == 0
     for level in (*graph.levels, graph.top):
+        check_deadline()
         form, source, _ = graph.terms.take(level.terms)
         moving[form[varies[source]]] = curved[form[bent[source]]] = True
         for operator, _, nodes, operands, _ in level.groups:
@@ -49,6 +51,7 @@ def polynomial_degrees(graph: Graph, free: Bools | Ints) -> tuple[Ints, Ints]:
     sources, forms = np.zeros(graph.sources, np.intp), np.zeros(graph.forms, np.intp)
     sources[1 : graph.base][free] = 1
     for level in (*graph.levels, graph.top):
+        check_deadline()
         form, source, _ = graph.terms.take(level.terms)
         np.maximum.at(forms, form, sources[source])
         for operator, _, nodes, operands, _ in level.groups:
@@ -70,6 +73,7 @@ def whole_outputs(graph: Graph, whole: Bools) -> Bools:
     sources, forms = np.ones(graph.sources, bool), np.ones(graph.forms, bool)
     sources[1 : graph.base] = whole
     for level in (*graph.levels, graph.top):
+        check_deadline()
         form, source, weight = graph.terms.take(level.terms)
         counted = (source > 0) | (level is not graph.top)
         forms[form[counted & ~(sources[source] & (weight % 1 == 0))]] = False
@@ -119,6 +123,7 @@ class BoxAnalysis:
         self.sources = Interval(low, high)
         self.forms = Interval(np.empty(graph.forms), np.empty(graph.forms))
         for level in (*graph.levels, graph.top):
+            check_deadline()
             self._bound_forms(level)
             for operator, parameter, nodes, operands, _ in level.groups:
                 ranges = [self._range(span) for span in operands]
@@ -175,6 +180,7 @@ class BoxAnalysis:
         of_sources, of_forms = np.zeros(graph.sources, np.intp), np.empty(graph.forms, np.intp)
         varies = ~self.sources.constant
         for level in (*graph.levels, graph.top):
+            check_deadline()
             form, source, _ = graph.terms.take(level.terms)
             span = level.forms
             signs = times(self._weight_signs[level.terms], of_sources[source])

@@ -10,14 +10,18 @@ import numpy as np
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, LinearMap, distinct, scatter, spread, starts_of, total
 from ..stopping import check_deadline
-from .graph import Graph
+from .graph import Graph, Level
 
 #: The most products that one Jacobian or Hessian may take. Each needs about 80 bytes at set-up.
 MAX_PRODUCTS = 40_000_000
-#: Terms with at least this many entries are candidates for one dense product through BLAS...
+#: A Jacobian that passes this many products is counted to its end before more of it is kept.
+COUNT_FIRST = 5_000_000
+#: A term of the Hessian with this many entries may be cheaper in one dense product through BLAS.
 WIDE_TERM = 16
-#: ...which pays if they have this many entries in all and fill this share of their columns.
-BLOCK_ENTRIES, BLOCK_DENSITY = 3000, 0.2
+#: That product has a fixed cost, and pays from this many entries in all.
+BLOCK_ENTRIES = 3000
+#: The least share of its factors that is not zero. BLAS is about 25 times as quick for each entry.
+BLOCK_DENSITY = 0.2
 
 
 def _check_size(products: float, what: str) -> None:
@@ -29,51 +33,93 @@ def _check_size(products: float, what: str) -> None:
         )
 
 
+class _Merge(NamedTuple):
+    """One level's gradients. Product p adds entry `origin[p]` of term `term[p]` to `target[p]`."""
+
+    form: Ints
+    column: Ints
+    term: Ints
+    origin: Ints
+    target: Ints
+
+
+class Supports:
+    """Which inputs each form depends on, worked out one level at a time, from the lowest up.
+
+    An *entry* is one position in the gradient of one form. The gradient of a node is the entries
+    of its operands. They are not merged: the form that uses the node does that. The first entries
+    are the inputs' own.
+    """
+
+    def __init__(self, graph: Graph, inputs: Ints | None = None) -> None:
+        """Only these `inputs` count, or else all."""
+        n, self._graph = graph.inputs, graph
+        # A source's gradient is the entries from start to start + count.
+        self._start, self._count = np.zeros((2, graph.sources), np.intp)
+        self._start[1 : graph.base] = np.arange(n)
+        self._count[slice(1, graph.base) if inputs is None else inputs + 1] = 1
+        self.column, self.entries, self.products = np.arange(n), n, 0
+
+    def merge(self, level: Level) -> _Merge:
+        """The entries of a level's forms, sorted by form and then by input."""
+        check_deadline()
+        form, source, _ = self._graph.terms.take(level.terms)
+        sizes, width = self._count[source], max(self._graph.inputs, 1)
+        self.products += int(sizes.sum())
+        _check_size(self.products, "Jacobian")
+        term, origin = spread(self._start[source], sizes)
+        keys, target = distinct(form[term] * width + self.column[origin])
+        entry_form = keys // width
+        return _Merge(entry_form, keys - entry_form * width, term, origin, target)
+
+    def add(self, level: Level, form: Ints, column: Ints) -> slice:
+        """Pass entries on to the level's nodes, and return where they now stand."""
+        span = slice(self.entries, self.entries + len(form))
+        if span.stop > len(self.column):  # doubling keeps a deep graph linear in time
+            self.column = np.concatenate((self.column, np.empty(span.stop, np.intp)))
+        self.column[span], self.entries = column, span.stop
+        if level.groups:
+            nodes = level.sources
+            node = self._graph.feeds[form] - nodes.start
+            sizes = np.bincount(node, minlength=nodes.stop - nodes.start)
+            self._count[nodes], self._start[nodes] = sizes, span.start + sizes.cumsum() - sizes
+        return span
+
+
+def _count_products(graph: Graph) -> None:
+    """Refuse a Jacobian that is too dense, in a sixth of the memory that its plan would take."""
+    supports = Supports(graph)
+    for level in (*graph.levels, graph.top):
+        supports.add(level, *supports.merge(level)[:2])
+
+
 class _Stage(NamedTuple):
     entries: slice
     combine: LinearMap
 
 
 class JacobianPlan:
-    """Forward propagation of each form's sparse gradient.
+    """Forward propagation of each form's sparse gradient, on the entries of `Supports`.
 
-    An *entry* is one position in the gradient of one form. The gradient of a node is the
-    entries of its operands, each times a partial. They are not merged: the form that uses the
-    node does that. A work vector holds a 1 for each input, then every entry times its partial.
+    A work vector holds a 1 for each input, then every entry times its node's partial.
     """
 
     def __init__(self, graph: Graph) -> None:
-        n, width = graph.inputs, max(graph.inputs, 1)
-        # A source's gradient is the work entries from start to start + count.
-        start, count = np.zeros(graph.sources, np.intp), np.zeros(graph.sources, np.intp)
-        start[1 : graph.base], count[1 : graph.base] = np.arange(n), 1
-        column, used, products = np.arange(n), n, 0
-        forms, pending = [], []
+        n, supports = graph.inputs, Supports(graph)
+        forms, pending, counted = [], [], False
         for level in (*graph.levels, graph.top):
-            check_deadline()
-            form, source, weight = graph.terms.take(level.terms)
-            sizes = count[source]
-            products += int(sizes.sum())
-            _check_size(products, "Jacobian")
-            term, origin = spread(start[source], sizes)
-            keys, target = distinct(form[term] * width + column[origin])
-            entry_form = keys // width
-            if used + len(keys) > len(column):  # doubling keeps a deep graph linear in time
-                column = np.concatenate((column, np.empty(used + len(keys), np.intp)))
-            column[used : used + len(keys)] = keys - entry_form * width
-            if level.groups:
-                nodes = level.sources
-                sizes = np.bincount(
-                    graph.feeds[entry_form] - nodes.start, None, nodes.stop - nodes.start
-                )
-                count[nodes], start[nodes] = sizes, used + sizes.cumsum() - sizes
-            forms.append(entry_form)
-            pending.append((slice(used, used + len(keys)), target, origin, weight[term]))
-            used += len(keys)
+            if not counted and supports.products > COUNT_FIRST and level.groups:
+                _count_products(graph)
+                counted = True
+            form, column, term, origin, target = supports.merge(level)
+            entries = supports.add(level, form, column)
+            forms.append(form)
+            pending.append((entries, target, origin, graph.terms.weight[level.terms][term]))
+        used = supports.entries
         self._inputs, self.size = n, used
         #: The form and the input of each work entry.
         self.form = np.concatenate((np.full(n, -1, np.intp), *forms))
-        self.column = column[:used]
+        self.column = supports.column[:used]
         *self._stages, self._top = (
             _Stage(entries, LinearMap(target, origin, weight, (entries.stop - entries.start, used)))
             for entries, target, origin, weight in pending

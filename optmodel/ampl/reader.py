@@ -25,8 +25,10 @@ from .expressions import Builder, Value, added, shared
 from .header import Header, read_header
 from .source import BOUND_FIELDS, BinarySource, MalformedError, Source, TextSource, contents
 
-#: What a suffix belongs to, and the flag of one whose values are real.
-VARIABLES, ROWS, OBJECTIVES, PROBLEM, REAL = 0, 1, 2, 3, 4
+#: What a suffix belongs to.
+VARIABLES, ROWS, OBJECTIVES, PROBLEM = range(4)
+#: The flag of a suffix whose values are real.
+REAL = 4
 #: The flags of a complementarity row for the bounds of its variable that take part.
 LOWER = 1
 UPPER = 2

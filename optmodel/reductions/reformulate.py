@@ -10,9 +10,10 @@ from ..algebra.evaluator import Evaluator, Sweep
 from ..algebra.graph import Graph, Terms
 from ..algebra.operators import ABS, IDENTITY, MAXIMUM, QUOTIENT, SQRT, SQUARE
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, everything
+from ..algebra.sparsity import Supports
 from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
-from ..numerics.libraries import sp
 from ..problem import NEARLY_ZERO, Point, Problem
+from ..stopping import check_deadline
 from .base import Reduction, extended, leading
 from .definitions import Definitions
 
@@ -265,7 +266,9 @@ def _long_operands(graph: Graph, free: Ints) -> Ints:
     width[free + 1] = 1
     users = np.bincount(graph.terms.source, minlength=graph.sources)
     lifted = np.zeros(graph.forms, bool)
-    for level in graph.levels:
+    supports, reached = Supports(graph, free), 0  # exact, and worked out only as far as needed
+    for height, level in enumerate(graph.levels):
+        check_deadline()
         span, nodes = level.forms, level.sources
         form, source, _ = graph.terms.take(level.terms)
         widths = np.minimum(
@@ -288,35 +291,29 @@ def _long_operands(graph: Graph, free: Ints) -> Ints:
                     )
             chosen = ((entries > 0) & (whole >= LONG)).nonzero()[0]
             if entries[chosen].sum() >= DENSE_ENTRIES:
-                chosen = _worth_lifting(
-                    graph, chosen, free, lifted, entries[chosen] / whole[chosen] ** 2
-                )
+                for lower in graph.levels[reached:height]:
+                    holder, column, *_ = supports.merge(lower)
+                    supports.add(lower, holder[~lifted[holder]], column[~lifted[holder]])
+                holder, column, *_ = supports.merge(level)
+                density = entries[chosen] / whole[chosen] ** 2
+                chosen = _worth_lifting(chosen, holder, column, density)
                 lifted[chosen], widths[chosen - span.start] = True, 1
+                supports.add(level, holder[~lifted[holder]], column[~lifted[holder]])
+                reached = height + 1
         width[nodes] = scatter(graph.feeds[span] - nodes.start, widths, nodes.stop - nodes.start)
     return lifted.nonzero()[0]
 
 
-def _worth_lifting(
-    graph: Graph, forms: Ints, free: Ints, lifted: np.ndarray, density: Floats
-) -> Ints:
-    """Those of the forms that are still long, and few, once repeated variables count once."""
-    form, source, _ = graph.terms
-    holds = sp.csr_matrix((np.ones(len(form)), (form, source)), (graph.forms, graph.sources))
-    open_forms = (~lifted[: len(graph.feeds)]).nonzero()[0]
-    operands = sp.csr_matrix(
-        (np.ones(len(open_forms)), (graph.feeds[open_forms], open_forms)),
-        (graph.sources, graph.forms),
-    )
-    below, frontier = operands @ holds, holds[forms]
-    variables = frontier[:, free + 1]
-    while (frontier := frontier @ below).nnz:
-        frontier.data[:] = 1.0
-        variables = variables + frontier[:, free + 1]
-    widths = np.diff(variables.indptr)
+def _worth_lifting(forms: Ints, holder: Ints, column: Ints, density: Floats) -> Ints:
+    """Those of the forms that are still long, and few, once repeated variables count once.
+
+    Each `holder`, in ascending order, is a form that depends on the variable in `column`.
+    """
+    widths = holder.searchsorted(forms, "right") - holder.searchsorted(forms)
     long = widths >= LONG
     if (density * widths**2.0)[long].sum() < DENSE_ENTRIES:
         return forms[:0]
-    involved = len(np.unique(variables[long].indices))
+    involved = len(np.unique(column[np.isin(holder, forms[long])]))
     if VARIABLES_PER_SUM * np.count_nonzero(long) > involved:  # keep only those that stand out
         long &= widths >= VARIABLES_PER_SUM * np.median(widths[long])
     return forms[long]

@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 import pytest
 from models import hs71
 
-from optmodel import stopping
+from optmodel import ProblemTooLargeError, stopping
+from optmodel.algebra import sparsity
 from optmodel.plugin import pipeline
 
 
@@ -85,3 +86,27 @@ def test_a_name_that_the_log_cannot_encode_is_escaped():
 def test_a_closed_log_does_not_cost_the_answer():
     (stream := io.StringIO()).close()
     assert pyo.SolverFactory("auglag").solve(hs71(), tee=stream).details.status == "optimal"
+
+
+def recurrence(n):
+    m = pyo.ConcreteModel()
+    m.push = pyo.Var(range(n), initialize=1)
+    m.state = pyo.Expression(range(n))
+    for t in range(n):
+        m.state[t] = m.push[t] + (0.9 * m.state[t - 1] if t else 0)
+    m.cost = pyo.Objective(expr=sum((state - 1) ** 2 for state in m.state.values()))
+    return m
+
+
+def test_a_long_recurrence_is_lifted_and_solved():
+    m = recurrence(400)
+    assert pyo.SolverFactory("auglag").solve(m).details.status == "optimal"
+    assert [v.value for v in m.push.values()] == pytest.approx([1] + [0.1] * 399, abs=1e-6)
+
+
+def test_a_dense_jacobian_is_refused_before_its_plan_is_kept(monkeypatch):
+    monkeypatch.setattr(sparsity, "COUNT_FIRST", 100)
+    monkeypatch.setattr(sparsity, "MAX_PRODUCTS", 5000)
+    with pytest.raises(ProblemTooLargeError, match="Jacobian is too dense") as refusal:
+        pyo.SolverFactory("auglag").solve(recurrence(100))
+    assert "_count_products" in [entry.name for entry in refusal.traceback]
