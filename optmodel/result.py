@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -36,36 +35,6 @@ class Outcome(NamedTuple):
     stop: Stop
     point: Point | None = None
     path: Sequence[Floats] = ()
-
-
-class Certificate(NamedTuple):
-    """What a global solver has shown about the objective, taken as one to minimise.
-
-    Attributes:
-        bound: No feasible point is lower. Infinity says that there is none.
-        basis: What the bound rests on, in words. Empty if there is no valid bound.
-        gaps: The relative and the absolute gap that count as closed.
-        unproved: The objective (0) and rows (from 1) that were not proved convex.
-        conflict: Rows that no discrete choice can meet together.
-        remark: A sentence on why the search ended with the gap open.
-        may_assert: Whether the option `assume_convex` could still give a bound.
-        branched: Whether the bound comes from splitting ranges, and so needs no convexity.
-    """
-
-    bound: float = -math.inf
-    basis: str = ""
-    gaps: tuple[float, float] = (0.0, 0.0)
-    unproved: Sequence[int] = ()
-    conflict: Sequence[int] = ()
-    remark: str = ""
-    may_assert: bool = False
-    branched: bool = False
-
-    def tolerance(self, value: float) -> float:
-        return max(self.gaps[0] * abs(value), self.gaps[1])
-
-    def closes(self, value: float) -> bool:
-        return abs(value - self.bound) <= self.tolerance(value) < math.inf
 
 
 class Residuals(NamedTuple):

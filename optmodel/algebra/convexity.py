@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..stopping import check_deadline
 from . import quadratic
 from .operators import EXP
 from .ranges import ANY, NEGATIVE, POSITIVE, ZERO, times
@@ -38,6 +39,8 @@ from .symbolic import (
 
 #: Exponents such as three times 1/3 may miss their sum by this much.
 EXPONENT_ROUNDING = 1e-12
+#: An indefinite form is multiplied out only if that adds no more terms than this.
+MOST_OPENED = 2000
 _FLIPPED = (ZERO, NEGATIVE, POSITIVE, ANY)
 
 
@@ -61,6 +64,14 @@ def is_convex(parts: list[Part]) -> bool:
     return not any(part.curvature & NEGATIVE for part in parts)
 
 
+def _of_product(monomial: Monomial) -> int:
+    """The curvature of a square, or of a product such as (s - 1) (2 - s) in one sum s."""
+    if len(monomial) == 1:
+        return POSITIVE
+    a, b = ({m: w for m, w in opened(monomial[k][0].content).items() if m} for k in (0, -1))
+    return POSITIVE if a == b else NEGATIVE if a == scaled(b, -1.0) else ANY
+
+
 class Prover:
     """The shapes of the expressions of one `Algebra`, on its box."""
 
@@ -69,8 +80,9 @@ class Prover:
         self._atoms: dict[Atom, Shape] = {}
         self._monomials: dict[Monomial, Shape] = {}
         self._in_perspective = False
-        for atom in list(algebra.atoms):  # inner ones first, so that nothing recurses deeply
-            self.atom(atom)
+        for atom in list(algebra.atoms):
+            if atom.depth > DEEPEST:  # inner ones first, so that nothing recurses deeply
+                self.atom(atom)
 
     def parts(self, terms: Sum) -> list[Part]:
         """A sum, cut into the smallest parts whose curvature the rules can tell."""
@@ -82,22 +94,24 @@ class Prover:
                 curvature = self.monomial(monomial).curvature
                 parts.append(Part({monomial: weight}, signed(curvature, weight)))
         for block in quadratic.blocks(second):
-            plain = all(len(m) == 1 for m in block) and len({w > 0 for w in block.values()}) == 1
-            flat = None if plain else quadratic.expanded(block)
-            if flat is None:
-                parts += [
-                    Part({m: w}, signed(POSITIVE, w) if len(m) == 1 else ANY)
-                    for m, w in block.items()
-                ]
-                continue
-            parts += [Part({m: w}, ZERO) for m, w in flat.items() if is_affine(m)]
-            form = {m: w for m, w in flat.items() if not is_affine(m)}
-            if form:
-                matrix = quadratic.matrix_of(form)[1]
-                convex = quadratic.semidefinite(matrix)
-                concave = not convex and quadratic.semidefinite(-matrix)
-                parts.append(Part(form, POSITIVE if convex else NEGATIVE if concave else ANY))
+            parts += self._quadratic_parts(block)
         return parts
+
+    def _quadratic_parts(self, block: Sum) -> list[Part]:
+        plain = all(len(m) == 1 for m in block) and len({w > 0 for w in block.values()}) == 1
+        flat = None if plain else quadratic.expanded(block)
+        if flat is not None:
+            form, curvature = {m: w for m, w in flat.items() if not is_affine(m)}, ANY
+            if form and quadratic.is_semidefinite(block, form):
+                curvature = POSITIVE
+            elif form and quadratic.is_semidefinite(block, form, -1.0):
+                curvature = NEGATIVE
+            # One product of two long sums is easier to relax than its many terms.
+            short = len(form) <= MOST_OPENED + quadratic.written_size(block)
+            if curvature != ANY or short:
+                affine = [Part({m: w}, ZERO) for m, w in flat.items() if is_affine(m)]
+                return affine + [Part(form, curvature)] * bool(form)
+        return [Part({m: w}, signed(_of_product(m), w)) for m, w in block.items()]
 
     def row_parts(self, terms: Sum) -> list[Part]:
         """The parts of a row `terms <= 0`, rewritten if that makes it convex or separable."""
@@ -124,12 +138,13 @@ class Prover:
         low = {m: w for m, w in terms.items() if is_affine(m) or quadratic.is_quadratic(m)}
         if order < 2 and not all(map(is_affine, low)):
             flat = quadratic.expanded(low)
-            if flat and quadratic.semidefinite(quadratic.matrix_of(flat)[1]):  # a sum of squares
+            if flat and quadratic.is_semidefinite(low, flat):  # a sum of squares
                 return min(2.0, least({m: w for m, w in terms.items() if m not in low}))
         return order
 
     def atom(self, atom: Atom) -> Shape:
         if atom not in self._atoms:
+            check_deadline()
             curvature, order = Shape(ZERO) if atom.affine else self._composite(atom)
             if not curvature & NEGATIVE and atom.low >= 0:
                 order = max(order, 1.0)
@@ -159,7 +174,10 @@ class Prover:
         if len(monomial) == 1 and monomial[0][1] == 1:
             return self.atom(monomial[0][0])
         if monomial not in self._monomials:
+            check_deadline()
             shape = self._signomial(monomial)
+            if shape.curvature == ANY and quadratic.is_quadratic(monomial):
+                shape = Shape(_of_product(monomial))
             if shape.curvature == ANY and max(atom.depth for atom, _ in monomial) <= DEEPEST:
                 for rule in self._linear_fraction, self._perspective, self._distributed:
                     if (curvature := rule(monomial)) != ANY:

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import EPSILON, Floats
 from ..numerics.libraries import sp
+from ..stopping import check_deadline
 from .symbolic import Algebra, Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
 
-#: With its diagonal scaled to 1, a semidefinite matrix may show an eigenvalue this far below 0.
+#: With its diagonal scaled to 1, a matrix whose data were rounded may show an eigenvalue this far
+#: below 0. It counts as semidefinite only if that cannot matter within the box.
 EIGENVALUE_SLACK = 1e-11
+#: What such an eigenvalue may take from the form anywhere in the box: a tenth of the tolerance on
+#: a constraint, and of the absolute gap.
+NEGLIGIBLE_DIP = 1e-7
 #: The largest order that is factorised as a dense matrix.
 DENSE = 1500
-#: Brackets are not multiplied out if that would take more products than this.
-MOST_PRODUCTS = 500_000
+#: Brackets are multiplied out if that takes this many products, a tenth of a second's worth,
+MOST_PRODUCTS = 50_000
+#: or this many for each term that was written.
+PRODUCTS_BY_TERM = 8
+#: The most operations on fractions in an exact test, at about 3 microseconds each.
+MOST_EXACT_OPERATIONS = 10_000
 
 
 def is_quadratic(monomial: Monomial) -> bool:
@@ -52,6 +63,11 @@ def blocks(terms: Sum) -> list[Sum]:
     return list(groups.values())
 
 
+def written_size(terms: Sum) -> int:
+    """The terms of a sum, with those within its brackets."""
+    return sum(len(atom.content) for monomial in terms for atom, _ in monomial)
+
+
 def expanded(terms: Sum) -> Sum | None:
     """Affine and quadratic terms in the variables themselves. None if there would be too many."""
     total = opened(
@@ -62,9 +78,11 @@ def expanded(terms: Sum) -> Sum | None:
         for m, weight in terms.items()
         if any(atom.bracket for atom, _ in m) and not is_affine(m)
     ]
-    if sum(len(a) * len(b) for (a, b), _ in pairs) > MOST_PRODUCTS:
+    products = sum(len(a) * len(b) for (a, b), _ in pairs)
+    if products > max(MOST_PRODUCTS, PRODUCTS_BY_TERM * written_size(terms)):
         return None
     for factors, weight in pairs:
+        check_deadline()
         add(total, multiplied_out(*factors), weight)
     return total
 
@@ -81,19 +99,73 @@ def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
     return list(place), (half + half.T) / 2
 
 
-def semidefinite(matrix: sp.csr_matrix) -> bool:
-    """Whether Q + `EIGENVALUE_SLACK` diag(Q) has a Cholesky factor."""
+def semidefinite(matrix: sp.csr_matrix, reach: Floats) -> bool | None:
+    """Whether x'Qx is convex, or as good as convex while each |x| is within its `reach`.
+
+    None if it is singular to rounding and the box is so wide that this could matter.
+    """
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():  # every variable has some entry, so a zero here makes a saddle
         return False
-    unit = sp.diags(diagonal**-0.5)
-    shifted = unit @ matrix @ unit + EIGENVALUE_SLACK * sp.identity(len(diagonal))
+    unit = diagonal**-0.5
+    scaled = (
+        matrix.toarray() * np.outer(unit, unit)
+        if len(unit) <= DENSE
+        else sp.diags(unit) @ matrix @ sp.diags(unit)
+    )
+    with np.errstate(over="ignore"):
+        harmless = min(EIGENVALUE_SLACK, NEGLIGIBLE_DIP / float(diagonal @ reach**2))
+    rounding = 2 * (len(unit) + 1) * EPSILON  # the backward error of Cholesky's method
+    if _has_factor(scaled, harmless - rounding):
+        return True
+    return None if _has_factor(scaled, EIGENVALUE_SLACK) else False
+
+
+def is_semidefinite(terms: Sum, flat: Sum, sign: float = 1.0) -> bool:
+    """The same for `sign` times a sum, where `flat` is its expanded form, whole or in part."""
+    atoms, matrix = matrix_of(flat)
+    reach = np.array([max(-atom.low, atom.high) if atom else 1.0 for atom in atoms])
+    found = semidefinite(sign * matrix, reach)
+    return _exactly_semidefinite(terms, sign, None in atoms) if found is None else found
+
+
+def _exactly_semidefinite(terms: Sum, sign: float, with_constant: bool) -> bool:
+    """By elimination in fractions, from the brackets: expanding them has rounded already."""
+    matrix: dict[Monomial, dict[Monomial, Fraction]] = {}
+    operations = 0
+
+    def subtract(a: dict[Monomial, Fraction], b: dict[Monomial, Fraction], by: Fraction) -> bool:
+        nonlocal operations
+        operations += len(a) * len(b)
+        for i, j in product(a, b) if operations <= MOST_EXACT_OPERATIONS else ():
+            row = matrix.setdefault(i, {})
+            row[j] = row.get(j, 0) - by * a[i] * b[j]
+        return operations <= MOST_EXACT_OPERATIONS
+
+    for monomial, weight in terms.items():
+        factors = _factors(monomial) if is_quadratic(monomial) else (opened({monomial: 1}), {(): 1})
+        a, b = ({m: Fraction(w) for m, w in f.items() if m or with_constant} for f in factors)
+        if not (
+            subtract(a, b, Fraction(-sign * weight)) and subtract(b, a, Fraction(-sign * weight))
+        ):
+            return False
+    while matrix:
+        i, row = matrix.popitem()
+        pivot, rest = row.get(i, 0), {j: value for j, value in row.items() if value and j in matrix}
+        if pivot < 0 or (rest and not (pivot and subtract(rest, rest, 1 / Fraction(pivot)))):
+            return False
+    return True
+
+
+def _has_factor(matrix: Floats | sp.csr_matrix, shift: float) -> bool:
+    """Whether the matrix, with this added to its diagonal, has a Cholesky factor."""
+    order = matrix.shape[0]
     try:
-        if len(diagonal) <= DENSE:
-            return bool(np.isfinite(np.linalg.cholesky(shifted.toarray())).all())
+        if isinstance(matrix, np.ndarray):
+            return bool(np.isfinite(np.linalg.cholesky(matrix + shift * np.eye(order))).all())
         from ..numerics.cholesky import sparse_factors  # few models need it, and it loads slowly
 
-        factors = sparse_factors(shifted)
+        factors = sparse_factors(matrix + shift * sp.identity(order))
         return factors is not None and bool((factors.pivots > 0).all())
     except (np.linalg.LinAlgError, ValueError):
         return False

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..stopping import check_deadline
 from . import operators as op
 from .graph import Draft, Graph, Terms
 from .ranges import Interval
@@ -284,6 +285,7 @@ class Algebra:
 
         nodes = graph.code.tolist(), graph.first_operand.tolist(), arity, graph.parameter.tolist()
         for code, first, count, parameter in zip(*nodes, strict=True):
+            check_deadline()
             operands = [form(f) for f in range(first, first + count)]
             sources.append(self.apply(graph.operators[code], operands, parameter))
         return [opened(form(f)) for f in graph.outputs.tolist()]

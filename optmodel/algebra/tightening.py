@@ -1,166 +1,111 @@
-"""Bounds that the rows imply, by passing ranges up and down the graph (Belotti et al., 2009)."""
+"""The bounds that a graph's outputs imply for its inputs, by propagation up and down its levels."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..numerics.arrays import Bools, Floats, sum_of_others
-from . import operators as op
-from .analysis import BoxAnalysis
+from ..numerics.arrays import Bools, Ints
+from ..numerics.programs import Entries, Rows
 from .graph import Graph, Level
+from .operators import BRANCH
+from .propagation import CROSSING_TOLERANCE, LinearStep, Nodes, Step, propagated, whole_within
 from .ranges import Interval, everything
 
-#: Ranges are not rounded outwards, so they clash only if they cross by this much, relatively.
-MARGIN = 1e-6
-#: Another round follows if a bound moved by this share of its range.
-WORTHWHILE = 1e-3
-#: An implied bound larger than this is of no use.
-HUGE = 1e12
-#: A sign is ruled out only by more than this share, which covers the rounding of a root.
-ROOT_ROUNDING = 1e-9
+#: A bound is moved only by this share of its range or more, so the user's round numbers stay.
+WORTHWHILE_SHARE = 1e-3
+#: An implied bound beyond this is of no use to a linear program or as a start.
+LARGEST_USEFUL = 1e12
 
 
-def _by_size(sizes: Interval, own: Interval) -> Interval:
-    """The values within `own` whose size is within `sizes`. One of the two signs may be out."""
-    least = sizes.low * (1 - ROOT_ROUNDING)
-    return Interval(
-        np.where(own.low > -least, least, -sizes.high),
-        np.where(own.high < least, -least, sizes.high),
-    )
+class Tightener:
+    """For a graph whose `outputs` must lie in a range, and whose `whole` inputs are integers.
 
+    The columns are the sources, and then the operand forms that are more than one source.
+    """
 
-def _root(p: Floats, z: Interval, own: Interval) -> Interval:
-    """The inverse of a power."""
-    raised = z.where(p > 0, z.reciprocal())
-    signed = raised.image(lambda end: np.copysign(abs(end) ** (1 / abs(p)), end))
-    positive = z.clip(0.0, np.inf).image(lambda end: abs(end) ** (1 / p))
-    return signed.where(p % 2 == 1, _by_size(positive, own).where(p % 2 == 0, positive))
+    def __init__(self, graph: Graph, outputs: Interval, whole: Bools) -> None:
+        self._graph, self._whole = graph, whole
+        form, source, weight = graph.terms
+        plain = (np.diff(graph.term_start) == 1)[form] & (weight == 1)
+        self._column = graph.sources + np.arange(graph.forms)
+        self._column[form[plain]] = source[plain]
+        self._width = graph.sources + len(graph.feeds)
+        needed = _always_evaluated(graph)
+        up: list[Step] = []
+        down: list[Step] = []
+        for level in graph.levels:
+            sums = self._sums(level)
+            up += sums
+            down += sums
+            for operator, p, sources, operands, _ in level.groups:
+                columns, read = np.arange(sources.start, sources.stop), self._column
+                up.append(Nodes(operator, p, columns, [read[span] for span in operands]).forward)
+                if (kept := needed[sources]).any():
+                    read_kept = [read[span][kept] for span in operands]
+                    down.append(Nodes(operator, p[kept], columns[kept], read_kept).backward)
+        form, source, weight = graph.terms.take(graph.top.terms)
+        top = Rows(Entries(form - graph.top.forms.start, source, weight), *outputs)
+        self._steps: list[Step] = [*up, LinearStep(top, self._width), *down[::-1]]
 
+    def _sums(self, level: Level) -> list[Step]:
+        """The rows `terms - column = 0` of a level's forms."""
+        own = self._column[level.forms] >= self._graph.sources
+        if not own.any():
+            return []
+        form, source, weight = self._graph.terms.take(level.terms)
+        count, zero = len(own), np.zeros(len(own))
+        terms = Entries(form - level.forms.start, source, weight)
+        columns = Entries(np.arange(count), self._column[level.forms], -np.ones(count))
+        return [LinearStep(Rows(Entries.joined(terms, columns), zero, zero).take(own), self._width)]
 
-def _undo(inverse: Callable[[Floats], Floats], low: float, high: float) -> Inverse:
-    """For a monotone function with values from `low` to `high`."""
-    return lambda p, z, own: z.clip(low, high).image(inverse)
+    def implied(
+        self, box: Interval, rounds: int, crossing: float = CROSSING_TOLERANCE
+    ) -> Interval | None:
+        """All that so many rounds show of the inputs. None if no point of the box will do."""
+        box, inputs = whole_within(box, self._whole), slice(1, self._graph.base)
+        if (box.low > box.high).any():
+            return None
+        low, high = everything(self._width)
+        low[0] = high[0] = 1.0
+        low[inputs], high[inputs] = box
+        whole: Ints = 1 + self._whole.nonzero()[0]
+        with np.errstate(all="ignore"):
+            found = propagated(
+                self._steps, Interval(low, high), whole, rounds, WORTHWHILE_SHARE, crossing
+            )
+        return found and Interval(found.low[inputs], found.high[inputs])
 
-
-#: `(p, range of the node, range of the operand) ->` what the first leaves of the operand's range.
-Inverse = Callable[[Floats, Interval, Interval], Interval]
-INVERSES: dict[op.Operator, Inverse] = {
-    op.IDENTITY: lambda p, z, own: z,
-    op.SQUARE: lambda p, z, own: _by_size(Interval(*np.sqrt(np.maximum(z, 0.0))), own),
-    op.ABS: lambda p, z, own: _by_size(z.clip(0.0, np.inf), own),
-    op.CUBE: _undo(np.cbrt, -np.inf, np.inf),
-    op.FOURTH: lambda p, z, own: _by_size(Interval(*np.maximum(z, 0.0) ** 0.25), own),
-    op.SQRT: _undo(np.square, 0.0, np.inf),
-    op.WHOLE_POWER: _root,
-    op.NEGATIVE_POWER: _root,
-    op.FRACTIONAL_POWER: _root,
-    op.EXP: _undo(np.log, 0.0, np.inf),
-    op.TABLE["log"]: _undo(np.exp, -np.inf, np.inf),
-    op.TABLE["log10"]: _undo(lambda z: 10.0**z, -np.inf, np.inf),
-    op.TABLE["sinh"]: _undo(np.arcsinh, -np.inf, np.inf),
-    op.TABLE["tanh"]: _undo(np.arctanh, -1.0, 1.0),
-    op.TABLE["asinh"]: _undo(np.sinh, -np.inf, np.inf),
-}
-
-
-def _inverse(
-    operator: op.Operator, p: Floats, node: Interval, operands: list[Interval]
-) -> list[Interval]:
-    if operator is op.PRODUCT:
-        return [
-            node.product(other.reciprocal()).where((other.low > 0) | (other.high < 0), own)
-            for own, other in (operands, operands[::-1])
-        ]
-    if operator is op.QUOTIENT:
-        above, below = operands
-        signed = (node.low > 0) | (node.high < 0)
-        return [node.product(below), above.product(node.reciprocal()).where(signed, below)]
-    if operator is op.GENERAL_POWER:
-        base, own = operands
-        exponent = node.clip(0.0, np.inf).image(lambda end: np.log(end) / np.log(base.low))
-        return [base, exponent.where(base.constant & (base.low > 0) & (base.low != 1), own)]
-    return [INVERSES[operator](p, node, operands[0])] if operator in INVERSES else []
+    def tightened(self, box: Interval, rounds: int) -> Interval | None:
+        """The same, with only the bounds moved that are worth it."""
+        found = self.implied(box, rounds)
+        if found is None:
+            return None
+        low, high = whole_within(box, self._whole)
+        with np.errstate(all="ignore"):
+            size = np.minimum(high - low, np.maximum(np.fmin(abs(low), abs(high)), 1.0))
+        step = WORTHWHILE_SHARE * np.where(np.isfinite(size), size, 0.0)
+        rises = (found.low > low + step) & (abs(found.low) < LARGEST_USEFUL)
+        falls = (found.high < high - step) & (abs(found.high) < LARGEST_USEFUL)
+        return Interval(np.where(rises, found.low, low), np.where(falls, found.high, high))
 
 
 def tightened(
     graph: Graph, outputs: Interval, box: Interval, whole: Bools, rounds: int = 10
 ) -> Interval | None:
-    """A box within `box` that holds every point whose outputs are in range. None if there is none.
-
-    `whole` marks the inputs that are integers.
-    """
-    low, high = _rounded(box, whole)
-    for _ in range(rounds):
-        if (low > high).any():
-            return None
-        implied = _downwards(graph, BoxAnalysis(graph, low, high), outputs)
-        if implied is None:
-            return None
-        above, below = _rounded(implied, whole)
-        step = WORTHWHILE * np.minimum(high - low, np.maximum(np.fmin(abs(low), abs(high)), 1.0))
-        step = np.where(np.isfinite(step), step, 0.0)
-        rises = (above > low + step) & (abs(above) < HUGE)
-        falls = (below < high - step) & (abs(below) < HUGE)
-        if not (rises.any() or falls.any()):
-            break
-        new_low, new_high = np.where(rises, above, low), np.where(falls, below, high)
-        if (new_low - new_high > MARGIN * np.maximum(abs(new_low), 1.0)).any():
-            return None
-        # Ends that cross by mere rounding meet within the old box.
-        low = np.minimum(new_low, high)
-        high = np.maximum(new_high, low)
-    return None if (low > high).any() else Interval(low, high)
+    """A part of `box` that holds every point whose outputs are in range. None if there is none."""
+    return Tightener(graph, outputs, whole).tightened(box, rounds)
 
 
-def _rounded(box: Interval, whole: Bools) -> Interval:
-    return Interval(np.ceil(box.low - MARGIN) + 0.0, np.floor(box.high + MARGIN)).where(whole, box)
-
-
-def _downwards(graph: Graph, ranges: BoxAnalysis, outputs: Interval) -> Interval | None:
-    low, high = (end.copy() for end in ranges.sources)
-    floor, ceiling = np.full(graph.forms, -np.inf), np.full(graph.forms, np.inf)
-    floor[graph.top.forms], ceiling[graph.top.forms] = outputs
-    reached = ranges.outputs
-    branches = any(operator.selects for operator in graph.operators)  # one may be undefined
-    for excess, bound in (
-        (outputs.low - reached.high, outputs.low),
-        (reached.low - outputs.high, outputs.high),
-    ):
-        if (excess > MARGIN * np.maximum(abs(bound), 1.0)).any():
-            return None
-    for level in (graph.top, *graph.levels[::-1]):
-        for operator, p, nodes, operands, _ in level.groups:
-            node, own = Interval(low[nodes], high[nodes]), ranges.sources
-            limited = (node.low > own.low[nodes]) | (node.high < own.high[nodes])
-            if limited.any():
-                given = [Interval(*(end[span] for end in ranges.forms)) for span in operands]
-                for span, implied in zip(
-                    operands, _inverse(operator, p, node, given), strict=False
-                ):
-                    floor[span], ceiling[span] = implied.where(limited, everything(len(limited)))
-            if operator.arity == 1 and not branches:
-                first, (least, most) = operands[0], operator.domain
-                floor[first], ceiling[first] = (
-                    np.fmax(floor[first], least),
-                    np.fmin(ceiling[first], most),
-                )
-        _share(graph, level, ranges.sources, Interval(floor, ceiling), Interval(low, high))
-    return Interval(low[1 : graph.base], high[1 : graph.base])
-
-
-def _share(graph: Graph, level: Level, sources: Interval, forms: Interval, out: Interval) -> None:
-    """Each term of a form may take what the others leave of the form's range."""
-    form, source, weight = graph.terms.take(level.terms)
-    a, b = weight * sources.low[source], weight * sources.high[source]
-
-    def others(ends: Floats, infinity: float) -> Floats:
-        # After a huge term is taken out again, what is left of the sum is only rounding.
-        huge = np.isfinite(ends) & (abs(ends) > 1e9)
-        return np.where(huge, infinity, sum_of_others(form, ends, graph.forms, infinity))
-
-    least = (forms.low[form] - others(np.maximum(a, b), np.inf)) / weight
-    most = (forms.high[form] - others(np.minimum(a, b), -np.inf)) / weight
-    np.fmax.at(out.low, source, np.where(weight > 0, least, most))
-    np.fmin.at(out.high, source, np.where(weight > 0, most, least))
+def _always_evaluated(graph: Graph) -> Bools:
+    """The sources that must be defined: all but those that only a branch of an Expr_if reads."""
+    needed = np.ones(graph.sources, bool)
+    if BRANCH in graph.operators:
+        needed[graph.base :] = False
+        used = np.ones(graph.forms, bool)
+        used[graph.operands_of(BRANCH)[:, None] + (1, 2)] = False
+        for level in (graph.top, *graph.levels[::-1]):
+            if level.groups:
+                used[level.forms] &= needed[graph.feeds[level.forms]]
+            form, source, _ = graph.terms.take(level.terms)
+            needed[source[used[form]]] = True
+    return needed

@@ -5,7 +5,8 @@ What is known of HiGHS, and provided for here:
 - It drops a small entry with only a warning, refuses a large one, and takes a bound from 1e20 for
   none. So each row is first multiplied by a power of two that brings it within those limits.
 - Its tolerances are absolute, so `kOptimal` holds however far a faint column could still move.
-  `LinearProgram.proved_bound` gives a bound that rests on no tolerance.
+  `LinearProgram.prove` gives a bound that rests on no tolerance, and `mixed.py` makes a MILP fit
+  for them.
 - A thread's first run fixes that thread's scheduler, and a later run that asks for another number
   of threads is refused. So no scheduler of ours outlives its run.
 - Python hears no Ctrl-C during a run. So a run that may be long has a thread of its own.
@@ -23,34 +24,54 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import OptmodelError
-from .arrays import Bools, Floats, Ints, largest, scatter, starts_of
+from .arrays import Bools, Floats, Ints, largest, starts_of
+from .programs import Duals, Entries, Program, Rows
 
-#: HiGHS keeps the entries strictly between these. The first is the least `small_matrix_value`.
-SMALLEST, LARGEST = 1e-12, 1e15
+#: HiGHS keeps only the entries above this, the least value of its `small_matrix_value`.
+SMALLEST = 1e-12
+#: It refuses an entry of this size.
+LARGEST = 1e15
 #: It takes a bound or a cost of this size for infinite.
 INFINITE = 1e20
-#: Its tolerances on a row, on a reduced cost, and on a whole number.
-PRIMAL_TOLERANCE, DUAL_TOLERANCE, WHOLE_TOLERANCE = 1e-7, 1e-7, 1e-6
+#: Its default tolerance on a reduced cost.
+DUAL_TOLERANCE = 1e-7
+#: Its default tolerance on a whole number, and on a row of a MILP.
+WHOLE_TOLERANCE = 1e-6
 #: The largest count that it takes, as a limit on nodes or as a seed.
 NO_LIMIT = 2**31 - 1
-#: An LP with up to this many entries runs in the caller's thread, for at most this many seconds.
-#: Starting a thread takes several times as long as solving a small LP again.
-FEW_ENTRIES, BRIEF = 30_000, 1.0
-#: A run is left behind if it goes on for this many seconds after Ctrl-C, or after its time limit.
-GRACE, OVERTIME = 1.0, 5.0
-#: A reduced cost is rounding if it is this small beside its terms, or beside every multiplier.
-CANCELLED, ROUNDED = 1e-9, 1e-15
-#: What the costs are multiplied by, to bring faint reduced costs above the tolerance.
+#: An LP with up to this many entries runs in the caller's thread. Starting a thread takes several
+#: times as long as solving a small LP again.
+FEW_ENTRIES = 30_000
+#: It stays there for at most this many seconds, during which Ctrl-C is not heard.
+BRIEF = 1.0
+#: A run is left behind if it goes on for this many seconds after Ctrl-C.
+GRACE = 1.0
+#: The same, after its time limit.
+OVERTIME = 5.0
+#: Two solutions of a MILP are one if their values differ by this share.
+SAME_VALUE = 1e-9
+#: An LP is sharpened unless its multipliers prove its value to this accuracy, beside it or 1.
+PROOF_ACCURACY = 1e-6
+#: What the costs are then multiplied by, to bring faint reduced costs above the tolerance.
 MAGNIFIED = 2.0**24
 #: `solve_linear` changes the unit of a row or column whose largest entry is further from 1.
 UNBALANCED = 1e6
-#: A model of a run's time: a fixed part, and one for each iteration and each entry, row or column.
-#: Setting up counts as some iterations. Fitted on MINLPLib's relaxations, to a factor of about 3.
-RUN_SECONDS, MILP_SECONDS, MILP_FACTOR = 1e-4, 2e-2, 3.0
-STEP_SECONDS, LEAST_SIZE, SET_UP = 1.2e-8, 500, 10
+
+# A model of a run's time, fitted on MINLPLib's relaxations to a factor of about 3.
+#: The fixed part of an LP.
+RUN_SECONDS = 1e-4
+#: The fixed part of a MILP.
+MILP_SECONDS = 2e-2
+#: The part for each iteration and each entry, row or column.
+STEP_SECONDS = 1.2e-8
+#: How much more an iteration costs in a MILP.
+MILP_FACTOR = 3.0
+#: The size that an empty program counts as.
+LEAST_SIZE = 500
+#: The iterations that setting up counts as.
+SET_UP_ITERATIONS = 10
 
 _SETTINGS = {
     "output_flag": False,
@@ -78,6 +99,10 @@ class Ending(Enum):
     STOPPED = "stopped at another limit"
     FAILED = "failed"
 
+    @property
+    def complete(self) -> bool:
+        return self in (Ending.OPTIMAL, Ending.INFEASIBLE, Ending.CUT_OFF)
+
 
 _ENDINGS = {
     "kOptimal": Ending.OPTIMAL,
@@ -94,29 +119,6 @@ _ENDINGS = {
 _NONE = np.zeros(0)
 
 
-class Entries(NamedTuple):
-    """A sparse matrix, sorted by row, with no position twice."""
-
-    rows: Ints
-    columns: Ints
-    values: Floats
-
-    @classmethod
-    def of(cls, matrix: Any) -> Entries:
-        """From a SciPy matrix or a dense array."""
-        matrix = sp.csr_matrix(matrix, dtype=float, copy=True)
-        matrix.sum_duplicates()
-        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-        return cls(rows, matrix.indices.astype(np.intp), matrix.data)
-
-    @classmethod
-    def joined(cls, *parts: Entries) -> Entries:
-        return cls._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-
-    def take(self, index: Bools | Ints) -> Entries:
-        return Entries(self.rows[index], self.columns[index], self.values[index])
-
-
 class Vertex(NamedTuple):
     """The end of an LP. If it is optimal, `cost = matrix' y + z`; if not, the arrays are empty."""
 
@@ -129,6 +131,20 @@ class Vertex(NamedTuple):
     @property
     def optimal(self) -> bool:
         return self.ending is Ending.OPTIMAL
+
+
+class Proved(NamedTuple):
+    """A vertex, and the bound that rests on no tolerance. Infinity says that there is no point.
+
+    Attributes:
+        faint_gain: Whether HiGHS at first overlooked a better vertex, by its tolerances.
+    """
+
+    vertex: Vertex
+    bound: float
+    reduced: Floats
+    duals: Duals | None
+    faint_gain: bool = False
 
 
 class Limits(NamedTuple):
@@ -186,6 +202,14 @@ class LinearProgram:
     @property
     def relaxed(self) -> bool:
         return not self._factor.all()
+
+    @property
+    def program(self) -> Program:
+        """A copy, as it stands. A row that was left out has no bounds in it."""
+        kept = self._factor != 0
+        ends = np.where(kept, self.row_lower, -np.inf), np.where(kept, self.row_upper, np.inf)
+        columns = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        return Program(self.cost.copy(), self.offset, Rows(self.entries, *ends), *columns)
 
     def _set(self, **options: Any) -> None:
         """An option that an older HiGHS lacks is passed over."""
@@ -248,6 +272,11 @@ class LinearProgram:
         _accepted(self._highs.passModel(*sizes, rowwise, minimise, 0.0, *arrays))
         if basis is not None:
             self.set_basis(basis)
+
+    def load_program(self, program: Program) -> None:
+        cost, self.offset, rows, lower, upper, integer = program
+        self.load(cost, rows.entries, rows[1:], (lower, upper))
+        self.make_integer(integer.nonzero()[0])
 
     def delete_rows(self, rows: Ints) -> None:
         """The later rows move up."""
@@ -340,39 +369,43 @@ class LinearProgram:
             self._set(dual_feasibility_tolerance=DUAL_TOLERANCE)
         return Vertex(ending, (value - offset) / gain + offset, x, y / gain, z / gain)
 
-    def proved_bound(self, vertex: Vertex) -> tuple[float, Floats]:
-        """A bound on the LP that holds whatever the multipliers' errors, and its reduced costs.
+    def prove(self, seconds: float = math.inf, primal: bool = False) -> Proved:
+        """Solve the LP, and give only the bound that its multipliers or its ray prove."""
+        last_moment = perf_counter() + seconds
+        found = self._proved(self.solve(seconds, primal))
+        vertex = found.vertex
+        if vertex.ending is Ending.INFEASIBLE and found.bound < math.inf:
+            self.forget()
+            presolve, self.presolve = self.presolve, False
+            try:
+                return self._proved(self.solve(last_moment - perf_counter()))
+            finally:
+                self.presolve = presolve
+        enough = vertex.value - PROOF_ACCURACY * (1 + abs(vertex.value - self.offset))
+        if not vertex.optimal or found.bound >= enough:
+            return found
+        sharp = self._proved(self.sharpened(last_moment - perf_counter()))
+        if sharp.vertex.ending is Ending.UNBOUNDED or sharp.vertex.value < enough:
+            return sharp._replace(faint_gain=True)
+        return sharp if sharp.vertex.optimal and sharp.bound > found.bound else found
 
-        For any y, `cost @ x >= min y @ rows + min (cost - matrix' y) @ x`, each within its bounds
-        (Neumaier and Shcherbina, 2004).
-        """
-        bound, _, reduced = self._dual_value(self.cost, vertex.y, vertex.x)
-        return bound + self.offset, reduced
+    def _proved(self, vertex: Vertex) -> Proved:
+        duals = None
+        if vertex.optimal:
+            duals = Duals(self.program, vertex.y, vertex.x)
+        elif vertex.ending is Ending.INFEASIBLE:
+            duals = Duals(self.program, self._ray(), None)
+        return Proved(vertex, *(duals.bound() if duals else (-math.inf, _NONE)), duals)
 
-    def proved_infeasible(self) -> bool:
-        """After `INFEASIBLE`: whether HiGHS's ray proves it in the same way, with a cost of 0."""
-        if (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any():
-            return True
-        _, found, ray = self._highs.getDualRay()
+    def _ray(self) -> Floats:
+        """After `INFEASIBLE`. HiGHS gives none for a row with no entries."""
+        empty = np.bincount(self.entries.rows, minlength=len(self._factor)) == 0
+        ray = empty * (self._factor != 0) * (1.0 * (self.row_lower > 0) - (self.row_upper < 0))
+        if ray.any() or not len(self.entries.rows) or (self.lower > self.upper).any():
+            return ray
+        _, found, given = self._highs.getDualRay()
         self._library.Highs.resetGlobalScheduler(True)  # it may have run, to find the ray
-        if not found:
-            return False
-        zeros = np.zeros(len(self.cost))
-        bound, size, _ = self._dual_value(zeros, np.asarray(ray) * self._factor, zeros)
-        return bound > CANCELLED * size
-
-    def _dual_value(self, cost: Floats, y: Floats, x: Floats) -> tuple[float, float, Floats]:
-        """The bound, the size of its terms, and the reduced costs."""
-        rows, columns, values = self.entries
-        sides = np.where(y > 0, self.row_lower, self.row_upper)
-        y = np.where(np.isfinite(sides), y, 0.0)
-        pulls = values * y[rows]
-        reduced = cost - scatter(columns, pulls, len(cost))
-        ends = np.where(reduced > 0, self.lower, self.upper)
-        noise = CANCELLED * scatter(columns, abs(pulls), len(cost)) + ROUNDED * largest(y)
-        ends = np.where(np.isinf(ends) & (abs(reduced) <= noise), x, ends)
-        terms = np.concatenate((y * np.where(y != 0, sides, 0.0), reduced * ends))
-        return float(terms.sum()), float(abs(terms).sum()), reduced
+        return np.asarray(given) * self._factor if found else ray
 
     # Mixed-integer programs.
 
@@ -410,7 +443,7 @@ class LinearProgram:
         info = highs.getInfo()
         if info.primal_solution_status == self._library.kSolutionStatusFeasible:
             best = info.objective_function_value
-            solutions = [pair for pair in solutions if pair[0] > best + CANCELLED * abs(best)]
+            solutions = [pair for pair in solutions if pair[0] > best + SAME_VALUE * abs(best)]
             solutions.append((best, np.array(highs.getSolution().col_value)))
         bound, nodes = info.mip_dual_bound, info.mip_node_count
         highs.changeObjectiveOffset(0.0)
@@ -438,8 +471,8 @@ class LinearProgram:
 
     def _count_work(self, fixed: float, factor: float) -> None:
         iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
-        size = len(self.entries.rows) + len(self.cost) + len(self.row_lower)
-        self.work += fixed + factor * (size + LEAST_SIZE) * (iterations + SET_UP) * STEP_SECONDS
+        size = len(self.entries.rows) + len(self.cost) + len(self.row_lower) + LEAST_SIZE
+        self.work += fixed + factor * size * (iterations + SET_UP_ITERATIONS) * STEP_SECONDS
 
     def _ending(self) -> Ending:
         return _ENDINGS.get(self._highs.getModelStatus().name, Ending.FAILED)
@@ -499,12 +532,10 @@ class LinearProgram:
         """Leave a running HiGHS to its thread, and go on with a copy of the model."""
         if thread.is_alive():  # one that ends while Python shuts down would abort the process
             atexit.register(thread.join, OVERTIME)
-        options, integer = self._options, self.integer
+        options = self._options
         self._highs, self._options = self._library.Highs(), {}
         self._set(**options)
-        rows = self.row_lower, self.row_upper
-        self.load(self.cost, self.entries, rows, (self.lower, self.upper))
-        self.make_integer(integer.nonzero()[0])
+        self.load_program(self.program)
 
 
 def _switch(on: bool) -> str:
@@ -601,7 +632,8 @@ def solve_linear(
     )
     vertex = program.solve(seconds)
     if not vertex.optimal or program.relaxed:
-        return LinearAnswer(infeasible=vertex.ending is Ending.INFEASIBLE)
+        infeasible = vertex.ending is Ending.INFEASIBLE
+        return LinearAnswer(infeasible=infeasible and program.prove(seconds).bound == math.inf)
     return LinearAnswer(vertex.x * unit, vertex.y * factor / gain)
 
 

@@ -13,8 +13,9 @@ from typing import Final, Generic, NamedTuple, TypeVar
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import Floats
 from ..problem import Point, Problem
+from ..proof import Certificate
 from ..reductions import Chain, Reduction
-from ..result import Certificate, Outcome, Step, Stop, Tables, by_name
+from ..result import Outcome, Step, Stop, Tables, by_name
 from ..stopping import Halt
 from ..verify.mixed import MixedVerifier
 from ..verify.verifier import Verifier
@@ -176,10 +177,12 @@ class Run(Generic[Declared]):
 
     @property
     def certificate(self) -> Certificate:
+        assert isinstance(self._verifier, MixedVerifier)
         return self._verifier.certificate
 
     def certify(self, certificate: Certificate) -> None:
         """State what is now proved about a mixed-integer problem. The last statement counts."""
+        assert isinstance(self._verifier, MixedVerifier)
         self._verifier.certificate = certificate
 
     def diverges(self, path: list[Floats]) -> bool:

@@ -6,25 +6,34 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..algebra.ranges import NEGATIVE, POSITIVE
+from ..algebra.ranges import NEGATIVE, POSITIVE, Interval, everything
+from ..algebra.tightening import Tightener
 from ..algebra.violation import ROW_ROUNDING
 from ..numerics.arrays import Bools, Floats, Ints, largest, scatter
+from ..numerics.deletion import irreducible
 from ..numerics.highs import solve_linear
+from ..numerics.libraries import sp
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
 CANCELLATION = 1e-9
-#: A proof must hold with each row relaxed by this much, relatively, so that rounding is no part
-#: of it. Ranges are not rounded outwards, and need more.
-MARGIN, RANGE_MARGIN = 1e-9, 1e-6
+#: A proof must hold with each row relaxed by this much, relatively, so that the rounding of the
+#: data is no part of it.
+MARGIN = 1e-9
+#: A proof by ranges must hold with the feasibility tolerance, wherever a solver could use that.
+RANGE_MARGIN = 1e-6
+#: The most rounds of propagation. Each follows a chain of equations for at least one link.
+PROPAGATION_ROUNDS = 50
 #: Among more rows than this, the simplex method is slow to find a certificate directly.
 FEW_ROWS = 200
 
 
 class Conflict(NamedTuple):
-    """Rows and bounds that cannot all hold, the least that one must give, and how it is known."""
+    """Rows and bounds that cannot all hold, the least that one must give, and how it is known.
+
+    A shortfall of 0 is not known.
+    """
 
     rows: Ints
     variables: Ints
@@ -72,6 +81,54 @@ def _bounds_behind(problem: Problem, row: int, too_low: bool) -> tuple[Ints, Flo
     return np.concatenate((at_lower, at_upper)), np.concatenate(
         (problem.lower[at_lower], problem.upper[at_upper])
     )
+
+
+def _propagator(problem: Problem, margin: float, rows: Bools | bool = True) -> Tightener:
+    """For some of the rows, each relaxed by a margin. A row of whole numbers has no tolerance."""
+    units, (lower, upper) = _row_units(problem), problem.row_bounds
+    slack = np.where(rows, margin, np.inf)
+    if not problem.continuous:
+        slack = np.where(rows & problem.whole_rows, ROW_ROUNDING, slack)
+    low = np.append(-np.inf, lower - slack * np.maximum(abs(lower), units))
+    high = np.append(np.inf, upper + slack * np.maximum(abs(upper), units))
+    return Tightener(problem.functions.evaluator.graph, Interval(low, high), problem.whole)
+
+
+def leaves_no_point(problem: Problem, margin: float, rows: Bools | bool = True) -> bool:
+    """Whether the propagation of bounds through these rows ends with an empty range."""
+    if (problem.row_lower > problem.row_upper).any():
+        return True
+    return (
+        _propagator(problem, margin, rows).implied(problem.bounds, PROPAGATION_ROUNDS, 0.0) is None
+    )
+
+
+def by_propagation(problem: Problem, margin: float, seconds: float) -> Conflict | None:
+    """Rows whose implied bounds cross, such as equations that fix what another then reads."""
+    if not leaves_no_point(problem, margin):
+        return None
+    last_moment, every = perf_counter() + seconds, np.arange(problem.m)
+    rows = irreducible(
+        every.tolist(),
+        lambda fewer: leaves_no_point(problem, margin, np.isin(every, fewer)),
+        lambda: perf_counter() < last_moment,
+    )
+    if not rows:  # an operator is defined nowhere, which `diagnosis.undefined` tells better
+        return None
+    used, pattern = np.isin(every, rows), problem.functions.jacobian_pattern
+    propagator, n = _propagator(problem, margin, used), problem.n
+    ends = np.concatenate(problem.bounds)
+    read = np.unique(pattern.columns[used[pattern.rows]])
+
+    def clash_within(kept: list[int]) -> bool:
+        box = np.concatenate(everything(n))
+        box[kept] = ends[kept]
+        return propagator.implied(Interval(box[:n], box[n:]), PROPAGATION_ROUNDS, 0.0) is None
+
+    finite = [k for k in (*read.tolist(), *(read + n).tolist()) if np.isfinite(ends[k])]
+    kept = irreducible(finite, clash_within, lambda: perf_counter() < last_moment)
+    kept = [k for k in kept if k < n or ends[k] != ends[k - n] or k - n not in kept]
+    return Conflict(every[used], np.array(kept, np.intp) % n, ends[kept], 0.0, "bounds")
 
 
 def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) -> Conflict | None:

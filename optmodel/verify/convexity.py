@@ -51,12 +51,12 @@ def proved_convex(smooth: Reduction) -> bool:
     with_hessian = smooth.reduced is problem
     if with_hessian and len(doubtful) <= MOST_FORMS and quadratic[doubtful].any():
         at = problem.functions.again(problem.clip(problem.start.x))
-        forms = doubtful[quadratic[doubtful]].tolist()
-        doubtful = np.setdiff1d(
-            doubtful, [k for k in forms if _curves_up(problem, at, k, pressure)]
-        )
-        if 0 in doubtful and quadratic[0]:  # a row may still be a cone
+        up = {
+            k: _curves_up(problem, at, k, pressure) for k in doubtful[quadratic[doubtful]].tolist()
+        }
+        if up.get(0) is False:  # a row may still be a cone
             return False
+        doubtful = np.array([k for k in doubtful.tolist() if not up.get(k)], np.intp)
     return not len(doubtful) or _proved_by_terms(problem, doubtful, pressure, with_hessian)
 
 
@@ -75,8 +75,8 @@ def _hessian(
     return i[kept], j[kept], values[kept]
 
 
-def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) -> bool:
-    """Whether a quadratic curves the way that it is held."""
+def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) -> bool | None:
+    """Whether a quadratic curves the way that it is held. None if its Hessian cannot tell."""
     if (hessian := _hessian(problem, at, output, pressure)) is None:
         return False
     i, j, values = hessian
@@ -85,7 +85,7 @@ def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) ->
         return False
     halves = values * np.where(i == j, 0.5, 1.0)
     upper = sp.csr_matrix((halves, tuple(place.reshape(2, -1))), (len(used),) * 2)
-    return not len(used) or semidefinite(upper + upper.T)
+    return not len(used) or semidefinite(upper + upper.T, problem.bounds.magnitude().high[used])
 
 
 def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: Ints) -> bool:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..algebra import domain
 from ..algebra.functions import Evaluation
 from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..numerics.gram import GramSystem
+from ..numerics.libraries import sp
 from ..problem import Problem
 from ..result import Diagnosis, Finding, Stop
 from .conflict import Conflict
@@ -80,10 +80,11 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
         else ""
     )
     text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
+    if conflict.shortfall:
+        text += f"; the shortfall is {conflict.shortfall:.3g}"
     return Diagnosis(
         "conflict",
-        f"Infeasible (proved by {conflict.basis}): {text}; "
-        f"the shortfall is {conflict.shortfall:.3g}.",
+        f"Infeasible (proved by {conflict.basis}): {text}.",
         "Relax or correct one of them." if len(rows + bounds) > 1 else "Relax or correct it.",
         proved=True,
         rows=rows,

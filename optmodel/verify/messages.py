@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from ..problem import Problem
-from ..result import Certificate, Status, Stop
+from ..result import Status, Stop
+from .evidence import Bound
 from .verdict import Conclusion
 
 _STOPS = {
@@ -55,7 +56,7 @@ def continuous(
 
 
 def mixed(
-    problem: Problem, stop: Stop, conclusion: Conclusion, iterations: int, certificate: Certificate
+    problem: Problem, stop: Stop, conclusion: Conclusion, iterations: int, bound: Bound
 ) -> str:
     (status, verdict, _), explanation = conclusion, _explanation(conclusion)
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -65,14 +66,14 @@ def mixed(
     found = verdict.check if verdict is not None and verdict.feasible else None
     if found and problem.objective_name:
         facts.append(f"{problem.objective_name} = {found.evaluation.objective:.10g}")
-    if certificate.basis and math.isfinite(certificate.bound) and problem.objective_name:
-        facts.append(f"bound {problem.sense * certificate.bound + 0.0:.10g} ({certificate.basis})")
+    if math.isfinite(bound.value) and problem.objective_name:
+        facts.append(f"bound {problem.sense * bound.value + 0.0:.10g} ({bound.basis})")
         if found:
-            gap = problem.sense * found.evaluation.objective - certificate.bound
+            gap = problem.sense * found.evaluation.objective - bound.value
             facts.append(f"gap {gap:.1e}")
     if found is None:
-        bound = f"; {facts[0]}" if facts else ""
-        return f"{opening}. No feasible point was found{bound}. {explanation}".strip()
+        told = f"; {facts[0]}" if facts else ""
+        return f"{opening}. No feasible point was found{told}. {explanation}".strip()
     told = ", ".join([*facts, f"violation {found.reported.violation:.1e}"])
     if status is not Status.OPTIMAL:
         return f"{opening}. The best point is feasible: {told}. {explanation}".strip()

@@ -9,18 +9,25 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import EPSILON, Floats
+from ..algebra.violation import ROW_ROUNDING
+from ..numerics.arrays import EPSILON, Floats, largest
 from ..problem import Point, Problem
+from ..proof import Certificate
 from ..reductions import Chain
 from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop
-from . import diagnosis, messages
+from . import diagnosis, evidence, messages
 from .first_order import FirstOrder
 from .verdict import Claim, Conclusion, Verdict
 from .verifier import Verifier
 
-#: A row of whole numbers may miss its bound by this, and by this share of it: what a bound that
-#: was computed, such as 0.1 * 30, is off by.
-WHOLE_SLACK, WHOLE_SHARE = 1e-6, 4 * EPSILON
+#: A row of whole numbers may miss its bound by this, as HiGHS's may.
+WHOLE_SLACK = 1e-6
+#: And by this share of it: what a bound that was computed, such as 0.1 * 30, is off by.
+WHOLE_SHARE = 4 * EPSILON
+REFUTED = (
+    "A bound failed its check, or a feasible point beat it. The model may be badly scaled, or "
+    "feasible only to the tolerance."
+)
 
 
 def respects_discrete(problem: Problem, x: Floats) -> bool:
@@ -34,7 +41,15 @@ def respects_discrete(problem: Problem, x: Floats) -> bool:
 
 
 class MixedVerifier(Verifier):
-    """Checks the point itself. The bound is the solver's, and counts only with its basis."""
+    """Checks the point, and then the proofs of the solver's bound.
+
+    Attributes:
+        certificate: What the solver says that it has proved so far.
+        bound: What that has earned, once the search has been concluded.
+    """
+
+    certificate = Certificate()
+    bound = evidence.Bound()
 
     def holds_exactly(self, at: Evaluation) -> bool:
         """Whether what has no tolerance holds: the bounds, and the rows of whole numbers."""
@@ -48,7 +63,7 @@ class MixedVerifier(Verifier):
         )
 
     def judge(self, point: Point) -> Verdict:
-        problem, certificate = self.problem, self.certificate
+        problem = self.problem
         if problem.continuous:
             check = FirstOrder(problem, point, self.tolerance)
         else:  # multipliers would be those of one subproblem only
@@ -58,16 +73,42 @@ class MixedVerifier(Verifier):
             check.residuals = check.residuals._replace(violation=math.inf)
         violation = check.residuals.violation
         feasible = violation <= self.feasibility
-        value = problem.sense * check.evaluation.objective
-        closed = bool(certificate.basis) and certificate.closes(value)
-        return Verdict(check, feasible, feasible and (closed or problem.objective_name is None))
+        return Verdict(check, feasible, feasible and problem.objective_name is None)
 
     def _glance(self, point: Point) -> Verdict:
         return self.judge(point)
 
-    def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
+    def _weigh(self, verdict: Verdict | None, probing: bool) -> Verdict | None:
+        """Check the solver's proofs, and hold them against the points that are known."""
         problem, certificate = self.problem, self.certificate
-        verdict = None if outcome.point is None else self.judge(outcome.point)
+        at = verdict.check.evaluation if verdict and verdict.feasible else None
+        least = value = math.inf if at is None else problem.sense * at.objective
+        if probing and certificate.proofs:
+            others = map(problem.functions.at, evidence.probes(problem, at.x if at else None))
+            least = min([value, *(self._sure_value(other, at) for other in others)])
+        self.bound = evidence.checked_bound(problem, certificate, value, least)
+        closed = verdict and verdict.feasible and self.bound.closes
+        return replace(verdict, optimal=True) if verdict and closed else verdict
+
+    def _sure_value(self, at: Evaluation, known: Evaluation | None) -> float:
+        """Of a point that owes nothing to a tolerance or to rounding. Infinity for any other."""
+        problem = self.problem
+        allowed = 0.0 if known is None else abs(problem.excess(known.rows))
+        if not ((abs(problem.excess(at.rows)) <= allowed).all() and self.admits(at)):
+            return math.inf
+        value = problem.sense * at.objective + ROW_ROUNDING * largest(
+            at.sweep.sources[problem.n + 1 :]
+        )
+        return value if math.isfinite(value) else math.inf
+
+    def conclude_at_once(self, point: Point | None) -> Conclusion:
+        found = super().conclude_at_once(point)
+        self._weigh(found.verdict, probing=False)
+        return found
+
+    def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
+        problem = self.problem
+        verdict = self._weigh(None if outcome.point is None else self.judge(outcome.point), True)
         if verdict is not None and verdict.optimal:
             return Conclusion(Status.OPTIMAL, verdict, None)
         if unbounded := self.unbounded(outcome):
@@ -79,25 +120,25 @@ class MixedVerifier(Verifier):
             return Conclusion(
                 Status.INFEASIBLE, None, diagnosis.proved_conflict(problem, self._proof)
             )
-        if certificate.basis and certificate.bound == math.inf:
+        if self.bound.value == math.inf:
             return Conclusion(Status.INFEASIBLE, None, self._conflict())
         if verdict is not None and verdict.check.residuals.violation == math.inf:
             verdict = None
         return Conclusion(Status.UNKNOWN, verdict, self._no_proof(verdict))
 
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
-        problem, certificate = self.problem, self.certificate
-        known = certificate.basis and problem.objective_name and math.isfinite(certificate.bound)
+        problem, bound = self.problem, self.bound
+        known = problem.objective_name and math.isfinite(bound.value)
         known = known and conclusion.status is not Status.UNBOUNDED
-        message = messages.mixed(problem, stop, conclusion, iterations, certificate)
+        message = messages.mixed(problem, stop, conclusion, iterations, bound)
         verdict = conclusion.verdict
         if verdict and verdict.feasible and problem.m and not verdict.check.stationary:
             message += " The duals are not reliable: no local solve converged at this point."
+        convex = bound.basis == "convexity proved" or not (bound.basis or self.certificate.unproved)
         return Claim(
             message,
-            conclusion.status is Status.OPTIMAL
-            and not (certificate.unproved or certificate.branched),
-            problem.sense * certificate.bound if known else None,
+            conclusion.status is Status.OPTIMAL and convex,
+            problem.sense * bound.value if known else None,
         )
 
     def diverges(self, path: list[Floats]) -> bool:
@@ -122,7 +163,7 @@ class MixedVerifier(Verifier):
             none = "no point within the variables' bounds"
         return Diagnosis(
             "conflict",
-            f"Infeasible ({certificate.basis}): {none} meets {named if rows else 'their domains'}.",
+            f"Infeasible ({self.bound.basis}): {none} meets {named if rows else 'their domains'}.",
             "Relax or correct one of them, or widen a domain.",
             proved=True,
             rows=rows,
@@ -150,8 +191,8 @@ class MixedVerifier(Verifier):
     def _no_proof(self, verdict: Verdict | None) -> Diagnosis:
         problem, certificate = self.problem, self.certificate
         names = [problem.output_name(output) for output in certificate.unproved]
-        found = Diagnosis("limit", certificate.remark)
-        if names and not certificate.basis:
+        found = Diagnosis("limit", REFUTED if self.bound.refuted else certificate.remark)
+        if names and not (self.bound.basis or self.bound.refuted):
             named = f"{diagnosis.listed(map(repr, names))} {'were' if len(names) > 1 else 'was'}"
             found = Diagnosis(
                 "not convex",

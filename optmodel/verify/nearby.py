@@ -58,8 +58,11 @@ class Neighbourhood:
         check = self.check
         if not check.unchecked.any():
             return None
-        direction = -np.sign(check.residual) * check.sizes * check.unchecked
-        return self._walk((check.x + t * direction for t in FAR_DISTANCES), must_fall=True)
+        return self.along(-np.sign(check.residual) * check.sizes * check.unchecked)
+
+    def along(self, direction: Floats) -> Floats | None:
+        """A better point on a ray, however far out."""
+        return self._walk((self.check.x + t * direction for t in FAR_DISTANCES), must_fall=True)
 
     def better_point(self, flat: list[Floats], held: Bools) -> Floats | None:
         """A better point along the `flat` directions or, if there is cause, along random ones."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
+from ..algebra.tightening import Tightener
 from ..numerics.arrays import Bools, Floats, largest, scatter
 from ..problem import FAR_OUT, INFINITE, STEADY, Problem
 
@@ -21,9 +22,12 @@ LEAST_SIZE = 1e-6
 BEYOND = tuple(10.0 ** (5 * k) for k in range(1, 13))
 #: Two steps lie on one line if no entry of theirs differs by more than this, relatively.
 STRAIGHT = 1e-9
-#: Far variables are hidden in a row if their part of it grows by the first factor in a step, and
-#: all its terms by less than the second: they then make up under a tenth of it.
-PART_GROWS, WHOLE_GROWS = 2.0, 1.1
+#: Far variables are hidden in a row if their part of it grows by this factor in a step,
+PART_GROWS = 2.0
+#: and all its terms by less than this: they then make up under a tenth of it.
+WHOLE_GROWS = 1.1
+#: The rounds of propagation that may show the objective to be bounded.
+ROUNDS = 20
 
 
 def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
@@ -52,7 +56,18 @@ def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
         bool(far.any() and steady)
         and not _hidden_in_a_row(problem, points[-2], points[-1], far[:-1])
         and not _ends_further_out(problem, path, values[-1], feasibility)
+        and not _limited_by_ranges(problem)
     )
+
+
+def _limited_by_ranges(problem: Problem) -> bool:
+    """Whether the bounds that the rows imply keep the objective finite, whatever the path."""
+    graph = problem.functions.evaluator.graph
+    box = Tightener(graph, problem.output_bounds, problem.whole).implied(problem.bounds, ROUNDS)
+    if box is None:  # only the tolerance makes the path feasible
+        return True
+    low, high = problem.functions.analyse(*box).outputs
+    return bool(np.isfinite(low[0] if problem.sense > 0 else high[0]))
 
 
 def _hidden_in_a_row(problem: Problem, before: Evaluation, last: Evaluation, far: Bools) -> bool:
@@ -80,7 +95,7 @@ def _holding(problem: Problem, at: Evaluation, feasibility: float) -> np.ndarray
 def _ends_further_out(
     problem: Problem, path: list[Floats], value: float, feasibility: float
 ) -> bool:
-    """Whether a linear row blocks a straight path, or its objective turns, before it overflows.
+    """Whether a row blocks a straight path, or its objective turns, before it overflows.
 
     Infinity is not 1e20 to one who counts molecules.
     """
@@ -94,6 +109,7 @@ def _ends_further_out(
 
 
 def _ends(problem: Problem, x: Floats, step: Floats, value: float, feasibility: float) -> bool:
+    levels = []
     for multiple in BEYOND:
         at = problem.functions.at(x + multiple * step)
         further = problem.sense * at.objective
@@ -103,7 +119,16 @@ def _ends(problem: Problem, x: Floats, step: Floats, value: float, feasibility: 
         noise = at.sweep.tangents(abs(at.x), absolute=True)[at.sweep.evaluator.graph.top.forms][0]
         if further - value > PATH_ROUNDING * noise:
             return True
-        if not _holding(problem, at, feasibility)[problem.linear_rows].all():
+        if not _holding(problem, at, feasibility).all():
             return True
         value = further
-    return False
+        levels.append(at.rows)
+    # A logarithm that keeps its pace reaches its bound too, if only beyond all floating point.
+    earlier, last = np.diff(levels[-3:], axis=0)
+    ahead = np.isfinite(np.where(last > 0, problem.row_upper, problem.row_lower))
+    paced = (
+        (last * earlier > 0)
+        & (abs(last) >= STEADY * abs(earlier))
+        & (abs(last) <= 2 * abs(earlier))
+    )
+    return bool((ahead & paced & (abs(last) > PATH_ROUNDING * abs(levels[-1]))).any())

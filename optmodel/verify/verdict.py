@@ -9,6 +9,7 @@ from ..numerics.arrays import Floats
 from ..result import Diagnosis, Status
 from .first_order import FirstOrder
 from .second_order import ActiveSystem
+from .tangents import Tangents
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Verdict:
         saddle: A direction of negative curvature.
         better: A better feasible point.
         root_distance: On a square system, each variable's relative distance from the root.
+        tangents: On a convex problem, the bound that they prove.
     """
 
     check: FirstOrder
@@ -29,6 +31,7 @@ class Verdict:
     beyond_pole: bool = False
     better: Floats | None = None
     root_distance: Floats | None = None
+    tangents: Tangents | None = None
 
 
 class Conclusion(NamedTuple):

@@ -14,7 +14,7 @@ from ..numerics.arrays import Floats
 from ..problem import Point
 from ..reductions import Chain
 from ..reductions.reformulate import Epigraph, NormEpigraph
-from ..result import Certificate, Outcome, Status, Stop
+from ..result import Outcome, Status, Stop
 from ..stopping import Halt
 from . import conflict, diagnosis, messages, runaway, singular
 from .convexity import proved_convex
@@ -23,6 +23,7 @@ from .nearby import Neighbourhood
 from .root import distance_from_root
 from .second_order import ActiveSystem
 from .structure import with_structure
+from .tangents import tangent_bound
 from .verdict import Claim, Conclusion, Verdict
 
 #: The relative KKT residual that `optimal` needs, unless the user's `tol` is looser.
@@ -37,9 +38,6 @@ class Verifier:
     Feasibility and the KKT conditions are checked on the user's problem. Curvature is checked
     on the reformulated one, which has the same units: the user's may have a kink at the point,
     or a Hessian too dense to form.
-
-    Attributes:
-        certificate: What a mixed-integer solver has proved so far.
     """
 
     def __init__(
@@ -47,7 +45,6 @@ class Verifier:
     ) -> None:
         self.smooth, self.problem, self.workspace = smooth, smooth.original, workspace
         self.tolerance, self.feasibility = max(tol, KKT_TOLERANCE), feasibility
-        self.certificate = Certificate()
         self._last: tuple[Point, Verdict] | None = None
         self._proof: conflict.Conflict | None = None
         self._linear_rows_tried = False
@@ -98,8 +95,30 @@ class Verifier:
             saddle, flat = system.curvature()
             if saddle is None:
                 better = around.better_point(flat, system.held)
+        tangents = None
+        if better is None and self.convex:
+            tangents = tangent_bound(smooth, point.y, self.workspace)
+            if tangents.way is not None:
+                better = around.along(tangents.way)
         optimal = saddle is None and better is None
-        return Verdict(check, True, optimal, saddle, system, better=better)
+        return Verdict(check, True, optimal, saddle, system, better=better, tangents=tangents)
+
+    def bound_if(self, convex: bool) -> float:
+        """At the last optimum, the bound that is proved; or that holds if it is `convex` after all.
+
+        It is that of a minimisation.
+        """
+        assert self._last is not None
+        point, verdict = self._last
+        if verdict.tangents is not None:
+            return verdict.tangents.bound
+        if not self.problem.has_objective:
+            return self.problem.sense * verdict.check.evaluation.objective
+        if not convex:
+            return -np.inf
+        with np.errstate(all="ignore"):
+            smooth = self._smooth_check(point, verdict.check)
+            return tangent_bound(smooth, point.y, self.workspace).bound
 
     def _meets_kkt(self, check: FirstOrder) -> bool:
         feasible = check.residuals.violation <= self.feasibility
@@ -182,9 +201,15 @@ class Verifier:
             return Conclusion(Status.OPTIMAL, verdict, diagnosis.fragility(verdict.check))
         if unbounded := self.unbounded(outcome):
             return unbounded
+        balance = None
         if verdict is None or not verdict.feasible:
-            if not stop.limited:
-                self.refute(point, seconds)
+            if not stop.limited and not self.refute(point, seconds):
+                if stop is Stop.INFEASIBLE and point is not None:
+                    balance = self._balance(point)
+                # With no point, presolve has met a clash, however slight, and nothing was tried.
+                margin = conflict.MARGIN if point is None else conflict.RANGE_MARGIN
+                if balance is None:
+                    self._proof = conflict.by_propagation(problem, margin, seconds)
             if self._proof is not None:
                 return Conclusion(
                     Status.INFEASIBLE, verdict, diagnosis.proved_conflict(problem, self._proof)
@@ -195,22 +220,19 @@ class Verifier:
             return Conclusion(
                 Status.INFEASIBLE if found and found.proved else Status.UNKNOWN, None, found
             )
-        if stop is Stop.INFEASIBLE and point is not None and not verdict.feasible:
-            balance = self._balance(point)
-            if balance is not None:
-                return Conclusion(
-                    Status.INFEASIBLE, verdict, diagnosis.local_conflict(balance, self.feasibility)
-                )
+        if balance is not None:
+            found = diagnosis.local_conflict(balance, self.feasibility)
+            return Conclusion(Status.INFEASIBLE, verdict, found)
         found = diagnosis.trouble(verdict, self.feasibility, stop)
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
 
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
         convex = conclusion.status is Status.OPTIMAL and self.convex
+        bound = self.bound_if(convex) if convex and conclusion.objective is not None else -np.inf
+        if convex and conclusion.verdict and conclusion.verdict.tangents:
+            convex = conclusion.verdict.tangents.closes
         message = messages.continuous(self.problem, stop, conclusion, iterations, convex)
-        if not convex or conclusion.verdict is None or conclusion.objective is None:
-            return Claim(message, convex, None)
-        gap = self.problem.sense * conclusion.verdict.check.duality_gap
-        return Claim(message, convex, conclusion.objective - gap)
+        return Claim(message, convex, self.problem.sense * bound if bound > -np.inf else None)
 
     def _balance(self, point: Point) -> FirstOrder | None:
         """The check that the violated rows, weighted by y, pull against each other, if they do."""

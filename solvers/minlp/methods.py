@@ -9,8 +9,9 @@ import math
 
 from optmodel.numerics.arrays import Floats
 
+from ..search.ending import Reason
+from ..search.incumbent import Visit
 from ..search.masters.master import Answer
-from ..search.record import Visit
 from .options import PolyOptions, SeqLinearOptions
 from .walk import Walk
 
@@ -21,12 +22,12 @@ NEAR_MARGIN = 1e-7
 def outer_approximation(walk: Walk, until_feasible: bool = False) -> None:
     """Duran and Grossmann (1986): the cuts at every visit stay, and no master has a region."""
     search = walk.search
-    walk.use([*search.visits.values()])
+    walk.use([*search.visits.made.values()])
     for visit in walk.model:
         walk.leave(visit)
-    while not (until_feasible and (search.best or not walk.going)):
+    while not (until_feasible and (search.record.best or not walk.going)):
         answer = walk.ask()  # step 2
-        if not walk.promises(answer, search.upper):
+        if not walk.promises(answer, search.record.upper):
             walk.report(answer, None, "stop")
             return
         if not walk.returned(answer):  # step 3
@@ -45,7 +46,7 @@ class SequentialLinearisation:
 
     def __init__(self, walk: Walk, base: Visit) -> None:
         self.walk, self.bases = walk, [base]
-        self.options: SeqLinearOptions = walk.search.run.options
+        self.options: SeqLinearOptions = walk.search.record.run.options
         options = self.options
         self.first_radius = math.inf if options.acceptance == "always" else options.first_radius
         self.radius = self.first_radius
@@ -81,7 +82,7 @@ class SequentialLinearisation:
     def _master(self) -> Answer:
         """Within the box; or anywhere, if the first box about an infeasible base is empty."""
         walk = self.walk
-        for visit in walk.search.visits.values() if self.options.exclude_visited else ():
+        for visit in walk.search.visits.made.values() if self.options.exclude_visited else ():
             walk.leave(visit)
         answer = walk.ask(self.base, self.radius)
         first = self.radius == self.first_radius < math.inf
@@ -118,7 +119,7 @@ class SequentialLinearisation:
         if not self._restoring:
             self.tolerated = max(step.candidate.excess / self.options.tighten, self.least)
         if self.first_radius == math.inf and any(step is earlier for earlier in self.bases):
-            self.walk.search.remark = "With no region the method cycles."
+            self.walk.search.record.stop(Reason.CYCLE)
             return False
         self.bases.append(step)
         self.radius = self.first_radius
@@ -144,7 +145,7 @@ class PolyhedralTrustRegion:
 
     def __init__(self, walk: Walk, centre: Visit) -> None:
         self.walk, self.centre, self.radius = walk, centre, math.inf
-        self.options: PolyOptions = walk.search.run.options
+        self.options: PolyOptions = walk.search.record.run.options
 
     def run(self) -> None:
         walk = self.walk
@@ -186,15 +187,15 @@ class PolyhedralTrustRegion:
     @property
     def _test(self) -> str:
         """Only the master's value can certify."""
-        return "master" if self.walk.search.phase == "certify" else self.options.stop
+        return "master" if self.walk.search.record.phase == "certify" else self.options.stop
 
     def _promises(self, answer: Answer) -> bool:
         search = self.walk.search
         if self._test == "master" or not answer.points:
             return self.walk.promises(answer, self.centre.candidate.value)
         if self._test == "gradient":
-            return self._descends(answer.points[0][: search.problem.n])
-        known = search.seen(answer.points[0])
+            return self._descends(answer.points[0][: search.record.problem.n])
+        known = search.visits.seen(answer.points[0])
         return known is None or not self._stops_at(known)
 
     def _stops_at(self, visit: Visit) -> bool:
@@ -205,7 +206,11 @@ class PolyhedralTrustRegion:
     def _descends(self, x: Floats) -> bool:
         """Whether grad f(c)'(x - c) is below `stop_slope`, in the user's units."""
         search, centre = self.walk.search, self.centre.candidate.at
-        slope = search.problem.sense * centre.gradient() @ (x / search.units.variables - centre.x)
+        slope = (
+            search.record.problem.sense
+            * centre.gradient()
+            @ (x / search.record.units.variables - centre.x)
+        )
         return bool(slope < self.options.stop_slope)
 
     def _begin_certificate(self) -> bool:
@@ -215,12 +220,14 @@ class PolyhedralTrustRegion:
             self._end()
             return False
         walk.begin_certificate()
-        walk.use([*walk.search.visits.values()])
+        walk.use([*walk.search.visits.made.values()])
         self.radius = math.inf
         return True
 
     def _end(self) -> None:
         self.walk.stopped_within(self.radius)
         search = self.walk.search
-        if self._test != "master" and not (self.options.certify or search.closed or search.remark):
-            search.remark = "It stopped by Hsing's gradient test: set certify=True to go on."
+        if self._test != "master" and not (
+            self.options.certify or search.record.closed or search.record.reason
+        ):
+            search.record.stop(Reason.GRADIENT_TEST)

@@ -10,29 +10,36 @@ from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats
 
 from ..search.formulation import Formulation
-from ..search.masters.approximation import Search
+from ..search.incumbent import Visit
+from ..search.masters.approximation import Approximation
 from ..search.masters.master import Effort
-from ..search.record import Visit
+from ..search.masters.visits import Visits
 from ..search.subproblem import THOROUGH, Candidate
 from .walk import Walk
 
 
-class PublishedSearch(Search):
-    formulate = Formulation
-    keeps_valid_cuts = False
-
+class PublishedVisits(Visits):
     def follow(self, u: Floats) -> Visit:
         return self.visit(self.choices.of_solution(u), u)
 
     def _examine(self, assignment: Floats, box: Interval, start: Floats) -> tuple[Candidate, float]:
-        candidate = self.subproblems.solve(box, start, THOROUGH, reduce=False)
-        floor = self._floor(candidate)
+        subproblems, convex = self.record.subproblems, self.pool.convex
+        candidate = subproblems.solve(box, start, THOROUGH, reduce=False, convex=convex)
+        floor = candidate.floor
         if not candidate.feasible and (box.low <= box.high).all() and (box.low < box.high).any():
-            candidate = self.subproblems.least_violated(box, start)
+            candidate = subproblems.least_violated(box, start, convex)
             if candidate.feasible:
-                candidate = self.subproblems.solve(box, candidate.x, THOROUGH, reduce=False)
-            floor = max(floor, self._floor(candidate))
+                candidate = subproblems.solve(
+                    box, candidate.x, THOROUGH, reduce=False, convex=convex
+                )
+            floor = max(floor, candidate.floor)
         return candidate, floor
+
+
+class PublishedApproximation(Approximation):
+    formulate = Formulation
+    visiting = PublishedVisits
+    keeps_valid_cuts = False
 
 
 class PublishedWalk(Walk):
@@ -40,9 +47,9 @@ class PublishedWalk(Walk):
 
     def first(self) -> Visit | None:
         """The user's start, rounded."""
-        search, start = self.search, self.search.problem.start.x
+        search, start = self.search, self.search.record.problem.start.x
         assignment = search.choices.nearest(start)
-        visit = None if assignment is None else search.visit(assignment, start)
+        visit = None if assignment is None else search.visits.visit(assignment, start)
         search.report(visit)
         return visit
 

@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 
 from optmodel import Options
 
-from ..search.driver import ROUNDS, GlobalSolver
+from ..search.driver import TIGHTENING_ROUNDS, GlobalSolver
+from ..search.incumbent import Visit
 from ..search.masters import nonconvex, outer
-from ..search.masters.approximation import Search
-from ..search.record import Setting, Visit
+from ..search.masters.approximation import Approximation
+from ..search.record import Record
 from . import methods
 from .options import MixedOptions, PolyOptions, RegionOptions, SeqLinearOptions
-from .published import PublishedSearch, PublishedWalk
+from .published import PublishedApproximation, PublishedWalk
 from .walk import Walk
 
 
@@ -26,39 +27,37 @@ class OuterApprox(GlobalSolver):
         return options.formulation == "published" or super().keeps_units(options)
 
     def tightening_rounds(self, options: MixedOptions) -> int:
-        return 0 if options.formulation == "published" else ROUNDS
+        return 0 if options.formulation == "published" else TIGHTENING_ROUNDS
 
-    def prover(self, options: MixedOptions) -> tuple[GlobalSolver, MixedOptions]:
-        return OuterApprox(), MixedOptions(assume_convex=options.assume_convex, restarts=1)
+    def prover(self, assume_convex: bool) -> tuple[GlobalSolver, MixedOptions]:
+        return OuterApprox(), MixedOptions(assume_convex=assume_convex, restarts=1)
 
-    def begin(self, setting: Setting, assume_convex: bool) -> Search:
-        published = setting.run.options.formulation == "published"
-        return (PublishedSearch if published else Search)(setting, assume_convex)
-
-    def proceed(self, record: Search) -> None:
-        if isinstance(record, PublishedSearch):
-            self.as_published(PublishedWalk(record))
+    def explore(self, record: Record) -> None:
+        if record.run.options.formulation == "published":
+            search: Approximation = PublishedApproximation(record)
+            self.as_published(PublishedWalk(search))
         else:
-            self.extended(record)
-        record.audit()
+            search = Approximation(record)
+            self.extended(search)
+        search.audit()
 
     def as_published(self, walk: Walk) -> None:
         walk.first()  # step 1
-        walk.search.phase = "outer"
+        walk.search.record.phase = "outer"
         methods.outer_approximation(walk)
 
-    def extended(self, search: Search) -> None:
-        if not search.convex and nonconvex.enumerable(search):
-            nonconvex.enumerate_all(search)
+    def extended(self, search: Approximation) -> None:
+        if not search.pool.convex and nonconvex.enumerable(search.record):
+            nonconvex.enumerate_all(search.record)
             return
         relaxed = outer.relax(search)
-        if search.closed or not self.locally(Walk(search)):
+        if search.record.closed or not self.locally(Walk(search)):
             return
-        nonconvex.finish(search, relaxed, search.run.options.restarts)
+        nonconvex.finish(search, relaxed, search.record.run.options.restarts)
 
     def locally(self, walk: Walk) -> bool:
         """Take the steps of a local method, if it has one. Returns whether to go on to a proof."""
-        walk.search.phase = "outer"
+        walk.search.record.phase = "outer"
         return True
 
 
@@ -78,13 +77,13 @@ class SeqLinear(OuterApprox):
 
     def locally(self, walk: Walk) -> bool:
         search, base = walk.search, walk.first()
-        search.phase = "local"
+        search.record.phase = "local"
         if base is not None:
             self.steps(walk, base)
         walk.begin_certificate()
-        going_on = walk.options.certify and not search.closed
+        going_on = walk.options.certify and not search.record.closed
         if going_on:
-            search.remark = ""
+            search.record.stop(None)
         return going_on
 
     def steps(self, walk: Walk, base: Visit) -> None:
@@ -98,11 +97,11 @@ class PolyTR(SeqLinear):
 
     def as_published(self, walk: Walk) -> None:
         # It is its own certificate, unless it ran out of steps or into trouble.
-        if self.locally(walk) and (walk.search.convex or not walk.going):
+        if self.locally(walk) and (walk.search.pool.convex or not walk.going):
             methods.outer_approximation(walk)
 
     def steps(self, walk: Walk, base: Visit) -> None:
-        if walk.search.best is None:  # step 1
+        if walk.search.record.best is None:  # step 1
             methods.outer_approximation(walk, until_feasible=True)
-        if walk.search.best is not None:
-            methods.PolyhedralTrustRegion(walk, walk.search.best).run()
+        if walk.search.record.best is not None:
+            methods.PolyhedralTrustRegion(walk, walk.search.record.best).run()

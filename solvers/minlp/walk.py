@@ -8,10 +8,11 @@ import numpy as np
 
 from optmodel.numerics.arrays import largest
 
+from ..search.ending import Reason
+from ..search.incumbent import Visit
 from ..search.masters import outer
-from ..search.masters.approximation import Search
+from ..search.masters.approximation import Approximation
 from ..search.masters.master import Answer, Effort
-from ..search.record import Visit
 from .options import RegionOptions
 
 #: The nodes and the gap of a local master, and the first one's gap.
@@ -28,9 +29,9 @@ class Walk:
     #: Whether a method goes on to certify its stop by its own steps.
     certifies_itself = False
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Approximation) -> None:
         self.search = search
-        self.options: RegionOptions = search.run.options
+        self.options: RegionOptions = search.record.run.options
         self.model: list[Visit] = []
         self.steps = 0
         widths = np.array(search.model.upper) - np.array(search.model.lower)
@@ -41,15 +42,15 @@ class Walk:
         search = self.search
         effort = search.exact()._replace(relative_gap=FIRST_GAP, nodes=LOCAL_NODES)
         answer, visit = outer.step(search, effort)
-        search.report(visit, **outer.measures(search, answer))
-        return search.best or visit
+        search.report(visit, answer)
+        return search.record.best or visit
 
     def effort(self) -> Effort:
         return self.search.exact()._replace(relative_gap=LOCAL_GAP, nodes=LOCAL_NODES)
 
     @property
     def going(self) -> bool:
-        return self.steps < self.options.local_steps and not self.search.closed
+        return self.steps < self.options.local_steps and not self.search.record.closed
 
     def use(self, visits: list[Visit]) -> None:
         self.model = list(visits)
@@ -63,7 +64,7 @@ class Walk:
     def leave(self, visit: Visit) -> None:
         """Exclude an assignment of binaries at once. Others wait until a master returns to them."""
         if self.binary:
-            self.search.exclude(visit)
+            self.search.visits.exclude(visit)
 
     def ask(self, centre: Visit | None = None, radius: float = math.inf) -> Answer:
         self.steps += 1
@@ -73,18 +74,18 @@ class Walk:
             return self.search.ask(self.effort(), restricted=True)
 
     def follow(self, answer: Answer) -> Visit:
-        return self.search.follow(answer.points[0])
+        return self.search.visits.follow(answer.points[0])
 
     def promises(self, answer: Answer, value: float) -> bool:
         """Whether the master's solution may be better than a value."""
-        return bool(answer.points) and answer.value < value - self.search.tolerance
+        return bool(answer.points) and answer.value < value - self.search.record.tolerance
 
     def returned(self, answer: Answer, radius: float = math.inf) -> bool:
         """Whether the master came back to a visit. It then gets its cuts, or is excluded."""
-        visit = self.search.seen(answer.points[0])
+        visit = self.search.visits.seen(answer.points[0])
         if visit is not None:
             if any(visit is held for held in self.model):
-                self.search.exclude(visit)
+                self.search.visits.exclude(visit)
             else:
                 self.add(visit)
             self.report(answer, visit, "repeat", radius)
@@ -92,28 +93,26 @@ class Walk:
 
     def distance(self, a: Visit, b: Visit) -> float:
         everything = self.options.region == "all"
-        move = self.search.position(a, everything) - self.search.position(b, everything)
+        move = a.position(everything) - b.position(everything)
         return largest(move) if self.options.norm == "max" else float(abs(move).sum())
 
     def report(
         self, answer: Answer, visit: Visit | None, step: str, radius: float = math.inf
     ) -> None:
-        shown: dict[str, float | str] = {**outer.measures(self.search, answer)}
-        if radius < math.inf:
-            shown["radius"] = radius
-        self.search.report(visit, **shown, step=step, points=len(self.model))
+        shown: dict[str, float | str] = {"radius": radius} if radius < math.inf else {}
+        self.search.report(visit, answer, **shown, step=step, points=len(self.model))
 
     def begin_certificate(self) -> None:
         """Record what the local method reached alone, the first time that it stops."""
         search = self.search
-        if search.phase == "local":
-            search.run.figures["local masters"] = search.run.counts["masters"]
-            if search.best:
-                search.run.figures["local objective"] = search.shown(search.upper)
-        search.phase = "certify"
+        if search.record.phase == "local":
+            search.record.run.figures["local masters"] = search.record.run.counts["masters"]
+            if search.record.best:
+                search.record.run.figures["local objective"] = search.record.shown(
+                    search.record.upper
+                )
+        search.record.phase = "certify"
 
     def stopped_within(self, radius: float) -> None:
         if radius < math.inf and not self.options.certify:
-            self.search.remark = (
-                f"It stopped within a region of radius {radius:.3g}: set certify=True to go on."
-            )
+            self.search.record.stop(Reason.WITHIN_REGION, f"{radius:.3g}")

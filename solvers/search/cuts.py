@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from optmodel.algebra.evaluator import Evaluator, Sweep
 from optmodel.algebra.symbolic import variables_of, write_graph
 from optmodel.numerics.arrays import Bools, Floats, Ints, scatter, starts_of
+from optmodel.numerics.programs import ROUNDING_SHARE
 
 from .formulation import Formulation
 
@@ -113,10 +114,15 @@ class Cutter:
         sweep = Sweep(self._functions, point)
         # A reverse sweep would give sqrt(x) sqrt(y) a slope of 0 at the origin, where it has none.
         slopes = scatter(self._functions.jacobian.columns, sweep.jacobian(), len(point))
-        constant = sweep.outputs - self._by_piece(slopes * point)
+        constant = self._intercept(sweep.outputs, slopes * point)
         usable = (self._by_piece(abs(slopes)) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
         usable &= self._foldable(slopes)
         return Tangents(sweep.outputs, constant, slopes, np.zeros(self.count), usable)
+
+    def _intercept(self, values: Floats, terms: Floats) -> Floats:
+        """Each value less its terms, rounded down."""
+        margin = ROUNDING_SHARE * (abs(values) + self._by_piece(abs(terms)))
+        return values - self._by_piece(terms) - margin
 
     def _foldable(self, slopes: Floats) -> Bools:
         """The pieces with no slope that is too faint for HiGHS on a column with no bound."""
@@ -167,7 +173,7 @@ class Cutter:
         left = np.where(self.whole, np.minimum(np.floor(point), self.high - 1), point)
         start, end = self.values(left), self.values(left + self.whole)
         slopes = (end - start)[self.owner]
-        constant = start - self._by_piece(slopes * left)
+        constant = self._intercept(start, slopes * left)
         usable = self.stepped & (abs(end - start) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
         usable &= self._foldable(slopes) & (abs(left[self.first]) < FARTHEST_CHORD)
         return self._in_perspective(Tangents(start, constant, slopes, 0 * start, usable))

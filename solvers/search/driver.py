@@ -5,33 +5,39 @@ from __future__ import annotations
 import math
 import warnings
 from abc import abstractmethod
+from dataclasses import replace
+from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
 
-from optmodel import OptmodelWarning, Outcome, Problem, Run, Solver, Stop
+from optmodel import OptmodelWarning, Outcome, Problem, Run, Solver, Status, Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.tightening import tightened
 from optmodel.numerics.arrays import Floats
+from optmodel.numerics.deletion import irreducible
+from optmodel.plugin.pipeline import solve_with
+from optmodel.proof import Certificate, Ground, Proof
 from optmodel.reductions import Scaling
-from optmodel.result import Certificate
 
 from ..auglag import AugLag
 from ..lagrangian import Recovery
-from .conflict import conflicting_rows
-from .masters.approximation import NotConvexError
+from .ending import RestartError, UnboundedError
+from .heuristics import Heuristics
 from .options import GapOptions
-from .record import Concluded, Record, RestartError, Setting
+from .record import Record, Setting
 from .units import check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
-#: How many components a warning names.
+#: How many components a message names.
 NAMED = 5
-#: How often a search may begin again. Each time brings the gap within the reach of HiGHS.
-RESTARTS = 8
-#: The rounds of tightening.
-ROUNDS = 10
+#: How often a search may begin again in other units. Each time gains many powers of ten.
+MOST_RESTARTS = 8
+#: The rounds of tightening. Later ones seldom move a bound by much.
+TIGHTENING_ROUNDS = 10
 #: An incumbent from an earlier search limits the objective, with this relative margin.
 CUTOFF_MARGIN = 1e-3
+#: The local solves from random points that must fail before a model is called infeasible.
+LAST_ATTEMPTS = 3
 
 
 class GlobalSolver(Solver):
@@ -41,22 +47,18 @@ class GlobalSolver(Solver):
     columns: ClassVar[dict[str, str]] = {"incumbent": " .8e", "bound": " .8e", "gap": ".1e"}
 
     @abstractmethod
-    def begin(self, setting: Setting, assume_convex: bool) -> Record:
-        """Formulate the problem."""
+    def explore(self, record: Record) -> None:
+        """Offer the record points and proofs, until it is closed or there is a reason to stop."""
 
     @abstractmethod
-    def proceed(self, record: Any) -> None:
-        """Search, with the record that `begin` gave."""
-
-    @abstractmethod
-    def prover(self, options: Any) -> tuple[GlobalSolver, GapOptions]:
+    def prover(self, assume_convex: bool) -> tuple[GlobalSolver, GapOptions]:
         """The solver and the options that tell whether some of the rows are infeasible."""
 
     def keeps_units(self, options: Any) -> bool:
         return not options.scales_by_gradients
 
     def tightening_rounds(self, options: Any) -> int:
-        return ROUNDS
+        return TIGHTENING_ROUNDS
 
     def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
         return self.columns if self.gives_bound(problem) else AugLag.columns
@@ -64,47 +66,47 @@ class GlobalSolver(Solver):
     def solve(self, problem: Problem, run: Run) -> Outcome:
         if not run.needs_bound:
             return Recovery(problem, run).solve()
-        outcome = self.search(problem, run)
-        certificate = run.certificate
-        if certificate.basis and certificate.bound == math.inf and not run.proved_infeasible():
-            prover, options = self.prover(run.options)
-            rows = conflicting_rows(problem, run, _SearchAlone(prover), options)
-            run.certify(certificate._replace(conflict=rows))
+        assume_convex = getattr(run.options, "assume_convex", False)
+        outcome = self.search(problem, run, assume_convex)
+        if outcome.stop is Stop.INFEASIBLE and not run.proved_infeasible():
+            rows = self._conflict(problem, run)
+            run.certify(run.certificate._replace(conflict=rows))
         return outcome
 
-    def search(self, problem: Problem, run: Run) -> Outcome:
-        """Search, and begin again if the objective's unit or an assertion proves to be wrong."""
+    def search(
+        self, problem: Problem, run: Run, assume_convex: bool, of_part: bool = False
+    ) -> Outcome:
+        """Search, and begin again whenever the units, the rows or an assertion prove to be wrong.
+
+        A search `of_part` of an infeasible problem begins with wider rows, and does not warn.
+        """
         own = self.keeps_units(run.options)
         units = own_units(problem) if own else natural_units(problem)
         check_coefficients(units)
-        restarts = 0 if own else RESTARTS
-        assume_convex = getattr(run.options, "assume_convex", False)
+        setting = Setting(units, run, problem.bounds, assume_convex, widened=of_part)
         known: Floats | None = None
-        refitted = widened = False
+        restarts = 0 if own else MOST_RESTARTS
         while True:
-            if widened:
-                units = with_wider_rows(units)
-            box = self._implied_box(units, known, run)
-            if box is None:
-                run.certify(Certificate(math.inf, "proved by bounds"))
+            rows = with_wider_rows(units) if setting.widened else units
+            box = self._implied_box(rows, known, run)
+            if box is None and setting.widened:
+                run.certify(Certificate([Proof(Ground.RANGES, math.inf)]))
                 return Outcome(Stop.INFEASIBLE)
-            setting = Setting(units, run, box, restarts > 0, known is not None, refitted, widened)
-            record = self.begin(setting, assume_convex)
+            if box is None:
+                setting = setting._replace(widened=True)
+                continue
+            setting = setting._replace(units=rows, box=box, may_restart=restarts > 0)
+            record = Record(setting._replace(cut_off=known is not None))
             try:
-                return self._conclude(record, known)
-            except NotConvexError as error:
-                names = " or ".join(repr(problem.output_name(k)) for k in error.args[0][:NAMED])
-                message = f"assume_convex is ignored: a tangent of {names} lies above its function."
-                warnings.warn(message, OptmodelWarning, stacklevel=2)
-                assume_convex = False
+                return self._outcome(record, known, of_part)
+            except UnboundedError as error:
+                return Outcome(Stop.DIVERGED, problem.point(error.path[-1]), error.path[:-1])
             except RestartError as error:
-                outputs = np.append(units.objective * error.factor, units.rows)
-                units = in_units(problem, units.variables, outputs)
-                if error.seen is not None:
-                    units, refitted = natural_units(problem, error.seen), True
-                widened |= error.wider
-                restarts -= 1
-            run.certify(Certificate())
+                run.certify(Certificate())
+                setting, units = _after(error, setting, units)
+                if error.not_convex and not of_part:
+                    _warn_not_convex(problem, error)
+            restarts -= 1
             known = record.best.candidate.at.x if record.best else known
 
     def _implied_box(self, units: Scaling, known: Floats | None, run: Run) -> Interval | None:
@@ -122,19 +124,57 @@ class GlobalSolver(Solver):
         box = tightened(graph, outputs, problem.bounds, problem.whole, rounds) or problem.bounds
         return Interval(np.minimum(box.low, x), np.maximum(box.high, x))
 
-    def _conclude(self, record: Record, known: Floats | None) -> Outcome:
-        try:
-            if known is not None:
-                record.offer_point(known * record.units.variables)
-            record.run.check_limits()
-            self.proceed(record)
-            record.certify()
-        except Concluded as end:
-            return end.outcome
+    def _outcome(self, record: Record, known: Floats | None, of_part: bool) -> Outcome:
+        if known is not None:
+            record.offer_point(known * record.units.variables)
+        record.run.check_limits()
+        self.explore(record)
+        if record.lower == math.inf and not of_part:  # the strongest of claims: try to refute it
+            heuristics = Heuristics(record)
+            heuristics.descend(record.problem.start.x)
+            for _ in range(LAST_ATTEMPTS):
+                heuristics.spread()
         point = record.best.candidate.point if record.best else None
         if record.closed:
             return Outcome(Stop.CONVERGED, point) if point else Outcome(Stop.INFEASIBLE)
         return Outcome(Stop.TIME_LIMIT if record.timed_out else Stop.STALLED, point)
+
+    def _conflict(self, problem: Problem, run: Run) -> list[int]:
+        """Rows of an infeasible problem that are enough to make it so."""
+        last_moment, assumed = perf_counter() + run.spare_time, run.certificate.assumed
+        prover, options = self.prover(assumed)
+
+        def infeasible(rows: list[int]) -> bool:
+            nonlocal last_moment
+            used = np.isin(np.arange(problem.m), rows)
+            lower = np.where(used, problem.row_lower, -np.inf)
+            upper = np.where(used, problem.row_upper, np.inf)
+            part = replace(problem, objective_name=None, row_lower=lower, row_upper=upper)
+            limited = replace(options, time_limit=max(last_moment - perf_counter(), 0.0))
+            result = solve_with(_SearchAlone(prover, assumed), "", part, limited).result
+            if result.stop is Stop.INTERRUPTED:  # what is known by now is kept
+                last_moment = -math.inf
+            return result.status is Status.INFEASIBLE
+
+        return irreducible([*range(problem.m)], infeasible, lambda: perf_counter() < last_moment)
+
+
+def _after(error: RestartError, setting: Setting, units: Scaling) -> tuple[Setting, Scaling]:
+    """How the next search is set up."""
+    if error.seen is not None:
+        return setting._replace(refitted=True), natural_units(units.original, error.seen)
+    outputs = np.append(units.objective * error.factor, units.rows)
+    setting = setting._replace(
+        widened=setting.widened or error.wider,
+        assume_convex=setting.assume_convex and not error.not_convex,
+    )
+    return setting, in_units(units.original, units.variables, outputs)
+
+
+def _warn_not_convex(problem: Problem, error: RestartError) -> None:
+    names = " or ".join(repr(problem.output_name(k)) for k in error.not_convex[:NAMED])
+    message = f"assume_convex is ignored: a tangent of {names} lies above its function."
+    warnings.warn(message, OptmodelWarning, stacklevel=3)
 
 
 class _SearchAlone(Solver):
@@ -142,11 +182,11 @@ class _SearchAlone(Solver):
 
     discrete = True
 
-    def __init__(self, solver: GlobalSolver) -> None:
-        self.solver = solver
+    def __init__(self, solver: GlobalSolver, assume_convex: bool) -> None:
+        self.solver, self.assume_convex = solver, assume_convex
 
     def gives_bound(self, problem: Problem) -> bool:
         return True
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        return self.solver.search(problem, run)
+        return self.solver.search(problem, run, self.assume_convex, of_part=True)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from optmodel.algebra.ranges import Interval
-from optmodel.algebra.tightening import tightened
+from optmodel.algebra.tightening import Tightener
 from optmodel.numerics.arrays import Bools, Floats, Ints
 
+from .incumbent import Visit
 from .record import Record
 from .subproblem import BRIEF, BRIEF_AND_GENTLE, Candidate, Care
 from .tabu import TabuSearch
@@ -37,7 +40,7 @@ class Heuristics:
 
     def __init__(self, record: Record) -> None:
         self.record, self.problem, self.box = record, record.problem, record.box
-        self.random = np.random.default_rng(record.options.seed)
+        self.random = np.random.default_rng(record.run.options.seed)
         self.tabu = TabuSearch(record, self.random)
         self._tightenings = 0
         self._optima, self._spent = np.zeros(2), np.full(2, TIGHTENING_SECONDS)
@@ -124,7 +127,7 @@ class Heuristics:
             return None
         box, mixed = record.choices.bounds(assignment), not self.problem.continuous
         candidate = self._local(box, x, mixed, care)
-        record.offer(assignment, candidate)
+        record.offer(Visit(assignment, candidate))
         return candidate
 
     def dive(self, x: Floats, bounds: Interval) -> None:
@@ -170,11 +173,15 @@ class Heuristics:
             box = found
         return box
 
+    @cached_property
+    def _tightener(self) -> Tightener:
+        problem = self.problem
+        return Tightener(problem.functions.evaluator.graph, problem.output_bounds, problem.whole)
+
     def _propagated(self, box: Interval, columns: Ints, values: Floats) -> Interval | None:
         """With these values, and what they imply for the other integers."""
         problem, (low, high) = self.problem, (end.copy() for end in box)
         low[columns] = high[columns] = values.clip(low[columns], high[columns])
         self._tightenings += 1
-        graph = problem.functions.evaluator.graph
-        found = tightened(graph, problem.output_bounds, Interval(low, high), problem.whole, GROUPS)
+        found = self._tightener.tightened(Interval(low, high), GROUPS)
         return found and found.where(problem.whole, box)

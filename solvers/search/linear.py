@@ -7,27 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.numerics.arrays import Floats
-from optmodel.numerics.highs import Entries
+from optmodel.numerics.mixed import BIG_M, Implication
+from optmodel.numerics.programs import Entries, Rows
 
 #: Coefficients by column. The key `ONE` holds the constant.
 Linear = dict[int, float]
 ONE = -1
-#: A big-M row is no use past this size, as HiGHS takes 1e-6 for 0.
-BIG_M = 1e6
 
 
 class Row(NamedTuple):
     terms: Linear
-    lower: float
-    upper: float
-
-
-class Implication(NamedTuple):
-    """If the binary `switch` is 1, then `lower <= column <= upper`."""
-
-    switch: int
-    column: int
     lower: float
     upper: float
 
@@ -62,11 +51,8 @@ class LinearModel:
     def is_binary(self, j: int) -> bool:
         return self.integer[j] and (self.lower[j], self.upper[j]) == (0, 1)
 
-    def shrink_big_ms(self, least_gain: float) -> None:
-        """Where one value of a binary makes a row idle, leave it only just so (Savelsbergh, 1994).
-
-        A coefficient changes only if it falls by more than the factor `least_gain`.
-        """
+    def shrink_big_ms(self) -> None:
+        """Where one value of a binary makes a row idle, leave it just so (Savelsbergh, 1994)."""
         for i, (terms, lower, upper) in enumerate(self.rows):
             binaries = [j for j in terms if self.is_binary(j)]
             if not binaries or math.isfinite(lower) == math.isfinite(upper):
@@ -79,21 +65,24 @@ class LinearModel:
                 for k, w in terms.items()
                 if k != j
             )
-            needed = most - (limit - max(weight, 0.0))
-            if needed > 0 and needed * least_gain < abs(weight):
-                limit = most if weight > 0 else limit
+            binding = limit - max(weight, 0.0)  # what the other value leaves for the other terms
+            needed = max(most - binding, 0.0)
+            if needed < abs(weight):
+                if weight > 0:  # rounding must not take from what is left
+                    limit = binding + needed
+                    limit = limit if limit - needed >= binding else math.nextafter(limit, math.inf)
                 ends = (-math.inf, limit) if side > 0 else (-limit, math.inf)
                 self.rows[i] = Row(terms | {j: math.copysign(needed, terms[j])}, *ends)
 
-    def packed(self, first: int = 0) -> tuple[Entries, Floats, Floats]:
-        """The entries and the bounds of the rows from `first` on."""
+    def packed(self, first: int = 0) -> Rows:
+        """The rows from `first` on."""
         rows = self.rows[first:]
         entries = Entries(
             np.arange(len(rows)).repeat([len(row.terms) for row in rows]),
             np.array([j for row in rows for j in row.terms], np.intp),
             np.array([weight for row in rows for weight in row.terms.values()], float),
         )
-        return entries, np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
+        return Rows(entries, *np.array([row[1:] for row in rows], float).reshape(-1, 2).T.copy())
 
     def imply(
         self, switch: int, column: int, lower: float = -math.inf, upper: float = math.inf

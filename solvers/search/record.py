@@ -1,39 +1,31 @@
-"""The record of a global search: the incumbent, the bound, and what may be claimed from them."""
+"""The state of a global search: its incumbent, its proofs, and the reason to stop."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from optmodel import Outcome, Run, Stop
+from optmodel import Run
 from optmodel.algebra.ranges import Interval
-from optmodel.numerics.arrays import EPSILON, Floats, largest
+from optmodel.numerics.arrays import Floats, largest
+from optmodel.proof import Certificate, Ground, Proof, contradicts
 from optmodel.reductions import Scaling
-from optmodel.result import Certificate, Tables
+from optmodel.result import Tables
 
 from .discrete import Choices
-from .options import GapOptions
-from .subproblem import BRIEF, Candidate, Subproblems
-from .units import (
-    ABSOLUTE_GAP,
-    MISFIT,
-    RESOLVED,
-    SHARE_OF_TERMS,
-    TOO_SMALL,
-    better_unit,
-    objective_size,
-)
+from .ending import Reason, RestartError, UnboundedError
+from .incumbent import ABSOLUTE_GAP, Incumbent, Visit
+from .linear import LinearModel
+from .subproblem import Candidate, Subproblems
+from .units import MISFIT_RATIO, better_unit
 
-#: A feasible point this many gaps below the bound shows that the bound was false.
-CONTRADICTION = 100.0
 #: A ray is followed for this many powers of ten, which takes a step of 1 past `INFINITE`.
-DECADES = 22
+RAY_DECADES = 22
 #: It is followed from an incumbent that is this many units from the origin.
-FAR_OUT = 1e2
+RAY_FROM = 1e2
 
 
 class Setting(NamedTuple):
@@ -41,7 +33,7 @@ class Setting(NamedTuple):
 
     Attributes:
         box: The variables' bounds in these units, as tightened.
-        may_restart: Whether it may raise `RestartError`.
+        may_restart: Whether it may ask for other units, or for a narrower box.
         cut_off: Whether the box was tightened with the value of a feasible point.
         refitted: Whether the units were fitted to a point.
         widened: Whether the rows' bounds were moved out by a tolerance.
@@ -50,101 +42,74 @@ class Setting(NamedTuple):
     units: Scaling
     run: Run
     box: Interval
-    may_restart: bool
-    cut_off: bool
-    refitted: bool
-    widened: bool
+    assume_convex: bool = False
+    may_restart: bool = False
+    cut_off: bool = False
+    refitted: bool = False
+    widened: bool = False
 
 
-@dataclass
-class Visit:
-    """An assignment, the best that was found for it, and a proved floor under all its points."""
+class Ledger:
+    """The best proof on each ground, and the facts that the verifier needs with them.
 
-    assignment: Floats
-    candidate: Candidate
-    floor: float = -math.inf
-    excluded: bool = False
-
-
-class Concluded(Exception):  # noqa: N818
-    """Ends the search at once."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-
-
-class RestartError(Exception):
-    """Asks for a new search from the incumbent.
-
-    The objective is to be multiplied by a `factor`, or the units fitted to a point that was `seen`,
-    or the rows made `wider`.
+    Attributes:
+        contradicted: Whether a feasible point has beaten one. Then none counts.
     """
 
-    def __init__(
-        self, factor: float = 1.0, seen: Floats | None = None, wider: bool = False
-    ) -> None:
-        self.factor, self.seen, self.wider = factor, seen, wider
+    def __init__(self) -> None:
+        self.proofs: dict[Ground, Proof] = {}
+        self.facts = Certificate()
+        self.contradicted = False
+
+    def add(self, proof: Proof) -> None:
+        if proof.bound >= self.proofs.get(proof.ground, proof).bound:
+            self.proofs[proof.ground] = proof
+
+    def note(self, **facts: Any) -> None:
+        self.facts = self.facts._replace(**facts)
+
+    @property
+    def bound(self) -> float:
+        bounds = () if self.contradicted else (proof.bound for proof in self.proofs.values())
+        return max(bounds, default=-math.inf)
 
 
 class Record:
     """All is in the masters' units, and objective values are those of a minimisation.
 
     Attributes:
-        upper: The incumbent's value.
         phase: A word for the log.
-        remark: Why the search gave up, if it did.
-        branched: The bound of a tree, once there is one. It holds whatever the curvature.
-        blur: What a bound of HiGHS's may be off by, if that matters beside the gap; or else 0.
-        shown_too: Further columns for the log.
+        reason: Why the search is to stop with its gap open, once it is.
+        follows_rays: Whether the relaxation is unbounded, so that any gain may lead to infinity.
     """
 
-    def __init__(self, setting: Setting, choices: Choices) -> None:
+    def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.units, self.run, self.box = setting[:3]
-        self.problem, self.choices = self.units.reduced, choices
-        self.options: GapOptions = self.run.options
+        self.problem = self.units.reduced
+        self.choices = Choices(self.problem, self.box, LinearModel())
         self.subproblems = Subproblems(self.units, self.run)
-        self.best: Visit | None = None
-        self.upper = math.inf
-        self.phase, self.remark = "start", ""
-        self.branched: float | None = None
-        self.shown_too: dict[str, float] = {}
-        self._absolute_gap = self.options.abs_gap or 0.0
-        self.contradicted = self._convex = False
-        self.blur = RESOLVED
-
-    # The bounds.
+        self.incumbent, self.ledger = Incumbent(self.units, self.run.options), Ledger()
+        self.phase, self.follows_rays = "start", False
+        self.reason: Reason | None = None
+        self.columns: dict[str, float] = {}
 
     @property
-    def absolute_gap(self) -> float:
-        return self._absolute_gap * self.units.objective
+    def best(self) -> Visit | None:
+        return self.incumbent.visit
+
+    @property
+    def upper(self) -> float:
+        return self.incumbent.value
+
+    @property
+    def lower(self) -> float:
+        return min(self.ledger.bound, self.upper)
 
     @property
     def tolerance(self) -> float:
         """The gap that counts as closed."""
-        return max(self.options.rel_gap * abs(self.upper) if self.best else 0.0, self.absolute_gap)
-
-    def raise_branched(self, bound: float) -> None:
-        """A tree refutes exactly, and so also a model that rounded data leave only just feasible.
-
-        Before it is called infeasible, or if an incumbent shows it to be such, the rows give way.
-        """
-        if (bound == math.inf or self.contradicted) and not self.setting.widened:
-            raise RestartError(wider=True)
-        self.branched = bound if self.branched is None else max(self.branched, bound)
-        self.certify()
-
-    def proved_convex(self, bound: float) -> None:
-        """Take the bound of a local solve that has proved the whole problem convex."""
-        self._convex = True
-        self.raise_branched(bound)
-
-    def _bound(self) -> float:
-        return -math.inf if self.branched is None else self.branched
-
-    @property
-    def lower(self) -> float:
-        return -math.inf if self.contradicted else min(self._bound(), self.upper)
+        return self.incumbent.gap_at(self.upper)
 
     @property
     def closed(self) -> bool:
@@ -154,142 +119,123 @@ class Record:
 
     @property
     def timed_out(self) -> bool:
-        return self.run.time_left <= 0
+        return self.reason is Reason.TIME_LIMIT or self.run.time_left <= 0
 
-    def shown(self, value: float) -> float:
-        """An objective value as the user has it."""
-        return self.problem.sense * value / self.units.objective
+    def stop(self, reason: Reason | None, detail: str = "") -> None:
+        """End the search's loops, and tell the user why. With None they may go on after all."""
+        self.reason = reason
+        if reason is not Reason.TIME_LIMIT:
+            self.explain(reason, detail)
 
-    def check_sizes(self, candidate: Candidate) -> None:
-        """Raise `RestartError` if the end of a local solve shows the units to be far too small."""
-        misfit = largest(candidate.x[~self.problem.discrete]) > MISFIT
-        if misfit and self.setting.may_restart and not self.setting.refitted:
-            raise RestartError(seen=candidate.at.x)
+    def explain(self, obstacle: Reason | None, detail: str = "") -> None:
+        """Say what keeps the gap open, for whenever the search ends."""
+        self.ledger.note(remark=obstacle.value.format(detail).strip() if obstacle else "")
+        self._certify()
 
-    def fit_units(self, candidate: Candidate) -> None:
-        """Take the gap from a good point, and raise `RestartError` if it calls for other units."""
-        options, factor = self.options, self.units.objective
-        terms = objective_size(self.units.original, candidate.at.x)
-        automatic = min(ABSOLUTE_GAP, SHARE_OF_TERMS * terms)
-        self._absolute_gap = automatic if options.abs_gap is None else options.abs_gap
-        gap = max(options.rel_gap * abs(candidate.value), self.absolute_gap) or automatic * factor
-        better = better_unit(candidate.value, terms * factor, gap)
-        if better != 1 and self.setting.may_restart and self.problem.objective_name:
-            raise RestartError(better)
-        self.blur = RESOLVED if gap < RESOLVED and terms * factor < TOO_SMALL else 0.0
+    # The bound.
 
-    def _statement(self) -> Certificate:
-        """The basis of the bound, and what stands in the way of a better one."""
-        if self._convex:
-            return Certificate(basis="convexity proved")
-        return Certificate(basis="proved by branch and bound", remark=self.remark, branched=True)
+    def prove(self, proof: Proof) -> None:
+        self.ledger.add(proof)
+        self.hold_against(self.ledger.bound)
+        if proof.bound == math.inf and not self.setting.widened:
+            # Exact reasoning also refutes a model that rounded data leave only just feasible.
+            raise RestartError(wider=True)
 
-    def certify(self) -> None:
-        """Tell the run what is proved."""
-        statement = self._statement()
-        if self.contradicted:
-            remark = (
-                "A feasible point beat the relaxation's bound. The model may be badly scaled, or "
-                "feasible only to the tolerance."
-            )
-            statement = statement._replace(basis="", remark=remark)
-        gaps = self.options.rel_gap, self._absolute_gap
-        self.run.certify(statement._replace(bound=self.lower / self.units.objective, gaps=gaps))
+    def withdraw(self, ground: Ground, obstacle: Reason) -> None:
+        self.ledger.proofs.pop(ground, None)
+        self.explain(obstacle)
 
-    # The incumbent.
+    def hold_against(self, bound: float) -> None:
+        """If the incumbent is far below what should be a bound, begin again or claim nothing."""
+        ledger, unit = self.ledger, self.units.objective
+        if contradicts(self.upper / unit, bound / unit, self.tolerance / unit):
+            ledger.add(Proof(Ground.TREE, bound))  # so the verifier sees the contradiction too
+            ledger.contradicted = True
+        self._certify()
+        if ledger.contradicted and ledger.facts.assumed:
+            raise RestartError(not_convex=ledger.facts.unproved)
+        if ledger.contradicted and not self.setting.widened:
+            raise RestartError(wider=True)
 
-    def offer(self, assignment: Floats, candidate: Candidate) -> bool:
-        """Consider a point. Returns whether it is the new incumbent."""
-        return self._consider(Visit(assignment, candidate))
+    def _certify(self) -> None:
+        proofs, gaps = tuple(self.ledger.proofs.values()), self.incumbent.gaps
+        self.run.certify(
+            self.ledger.facts._replace(proofs=proofs, unit=self.units.objective, gaps=gaps)
+        )
+
+    # Points.
 
     def offer_point(self, x: Floats) -> Visit | None:
         """Consider a point as it stands, with its discrete values rounded."""
         assignment = self.choices.nearest(x)
         if assignment is None:
             return None
-        visit = Visit(
-            assignment, self.subproblems.evaluate(x.clip(*self.choices.bounds(assignment)))
-        )
-        self._consider(visit)
+        inside = x.clip(*self.choices.bounds(assignment))
+        return self.offer(Visit(assignment, self.subproblems.evaluate(inside)))
+
+    def offer(self, visit: Visit) -> Visit:
+        candidate, previous = visit.candidate, self.best
+        if candidate.path:
+            self._end_if_unbounded(list(candidate.path))
+        if self.incumbent.take(visit):
+            self.run.keep(candidate.at, lambda: candidate.point)
+            self.fit_objective(candidate)
+            self.hold_against(self.ledger.bound)
+            if previous is not None and previous is not visit:
+                self._follow_ray(previous.candidate, candidate)
+            self.fit_variables(candidate)
         return visit
 
-    def settle(self, x: Floats, polish: bool) -> None:
-        """Consider a point that a relaxation cannot tell from a feasible one.
+    def fit_variables(self, candidate: Candidate) -> None:
+        """Begin again if the end of a local solve shows their units to be far too small."""
+        misfit = largest(candidate.x[~self.problem.discrete]) > MISFIT_RATIO
+        if misfit and self.setting.may_restart and not self.setting.refitted:
+            raise RestartError(seen=candidate.at.x)
 
-        A local solve follows if it is the best so far or, with `polish`, if it is not feasible.
-        """
-        visit = self.offer_point(x)
-        if visit is not None and (visit is self.best or (polish and not visit.candidate.feasible)):
-            box, mixed = self.choices.bounds(visit.assignment), not self.problem.continuous
-            self.offer(visit.assignment, self.subproblems.solve(box, x, BRIEF, reduce=mixed))
+    def fit_objective(self, candidate: Candidate) -> None:
+        """Take the gap from a good point, and begin again if that calls for another unit."""
+        incumbent = self.incumbent
+        incumbent.fit_gap(candidate)
+        terms = incumbent.terms * self.units.objective
+        factor = better_unit(candidate.value, terms, incumbent.gap_at(candidate.value))
+        if factor != 1 and self.setting.may_restart and self.problem.objective_name:
+            raise RestartError(factor)
 
-    def _consider(self, visit: Visit) -> bool:
-        candidate = visit.candidate
-        if candidate.path:
-            self.claim_unbounded(list(candidate.path))
-        if not (candidate.feasible and candidate.value < self.upper):
-            return False
-        if self.best and self._rounding(candidate) > max(
-            self.upper - candidate.value, self.tolerance
-        ):
-            return False  # far out, a polynomial's terms cancel to any value at all
-        previous = self.best
-        self.best, self.upper = visit, candidate.value
-        self.run.keep(candidate.at, lambda: candidate.point)
-        self.fit_units(candidate)
-        self.check_bound(self._bound())
-        if previous is not None and self._runs_away(previous.candidate, candidate):
-            self._follow_ray(previous.candidate.at.x, candidate.at.x)
-        return True
+    def _follow_ray(self, before: Candidate, after: Candidate) -> None:
+        """If a new incumbent lies so much further out that the objective may be unbounded."""
+        if self.follows_rays or largest(after.x) > 2 * largest(before.x) > RAY_FROM:
+            start, step = before.at.x, after.at.x - before.at.x
+            self._end_if_unbounded([start + k * step for k in (0, *10.0 ** np.arange(RAY_DECADES))])
 
-    def _runs_away(self, before: Candidate, after: Candidate) -> bool:
-        """Whether a new incumbent lies so much further out that the objective may be unbounded."""
-        return largest(after.x) > 2 * largest(before.x) > FAR_OUT
-
-    def _rounding(self, candidate: Candidate) -> float:
-        """To first order, what rounding may have added to the objective (Wilkinson, 1963)."""
-        sweep = candidate.at.sweep
-        adjoints = sweep.adjoints(np.eye(1, self.problem.m + 1)[0], absolute=True)
-        errors = np.nan_to_num(adjoints * abs(sweep.sources), posinf=0.0)
-        return EPSILON * float(errors.sum()) * self.units.objective
-
-    def check_bound(self, bound: float) -> None:
-        """Claim nothing more if the incumbent is far below what should be a bound on it."""
-        margin = CONTRADICTION * max(self.tolerance, ABSOLUTE_GAP * abs(self.upper), RESOLVED)
-        self.contradicted |= bound > self.upper + margin
-        self.certify()
-
-    def claim_unbounded(self, path: list[Floats]) -> None:
-        """End the search, if the verifier finds that these points of the user's diverge."""
+    def _end_if_unbounded(self, path: list[Floats]) -> None:
         if self.run.diverges(path):
-            raise Concluded(Outcome(Stop.DIVERGED, self.problem.point(path[-1]), path[:-1]))
-
-    def _follow_ray(self, start: Floats, through: Floats) -> None:
-        """The same, for the ray from one point of the user's through another."""
-        self.claim_unbounded(
-            [start + k * (through - start) for k in (0, *10.0 ** np.arange(DECADES))]
-        )
+            raise UnboundedError(path)
 
     # The log.
+
+    def shown(self, value: float) -> float:
+        """An objective value as the user has it."""
+        return self.problem.sense * value / self.units.objective
 
     def report(
         self, visit: Visit | None, tables: Callable[[], Tables] = dict, /, **measures: float | str
     ) -> None:
-        """Count an iteration, which shows a visit or else the incumbent."""
-        self.certify()
+        """Count an iteration, which shows a visit, or else the incumbent or the start."""
+        self._certify()
         visit = visit or self.best
-        candidate = visit.candidate if visit else self._any_candidate()
-        shown: dict[str, float | str] = {"phase": self.phase, **self.shown_too}
+        candidate = visit.candidate if visit else self._start()
+        shown: dict[str, float | str] = {"phase": self.phase, **self.columns}
         if self.best:
             shown["incumbent"] = self.shown(self.upper)
-        if self.run.certificate.basis and math.isfinite(self.lower):
+        telling = self.closed or not self.ledger.facts.weak or Ground.TREE in self.ledger.proofs
+        if telling and math.isfinite(self.lower):
             shown["bound"] = self.shown(self.lower)
             if self.best:
-                size = max(abs(self.upper), self.absolute_gap / ABSOLUTE_GAP) or 1.0
+                size = max(abs(self.upper), self.incumbent.absolute_gap / ABSOLUTE_GAP)
                 shown["gap"] = (self.upper - self.lower) / size
         self.run.report(candidate.at, lambda: candidate.point, tables, **shown, **measures)
 
-    def _any_candidate(self) -> Candidate:
+    def _start(self) -> Candidate:
         assignment = self.choices.nearest(self.problem.start.x)
         box = self.problem.bounds if assignment is None else self.choices.bounds(assignment)
         return self.subproblems.evaluate(self.problem.start.x.clip(*box))

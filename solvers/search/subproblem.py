@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 from typing import NamedTuple
 
@@ -16,7 +17,6 @@ from optmodel import (
     Point,
     Preparation,
     Problem,
-    Result,
     Run,
     Solver,
     Status,
@@ -28,22 +28,29 @@ from optmodel.algebra.functions import Evaluation, Functions
 from optmodel.algebra.graph import Terms
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Algebra, write_graph
-from optmodel.algebra.tightening import tightened
+from optmodel.algebra.tightening import Tightener
 from optmodel.numerics.arrays import Floats
-from optmodel.plugin.pipeline import solve_with
-from optmodel.plugin.run import Halt
+from optmodel.plugin.pipeline import Solved, solve_with
 from optmodel.problem import Names
 from optmodel.reductions import Scaling
+from optmodel.stopping import Halt
 
 from ..lagrangian import GENTLE, IN_NATURAL_UNITS, STRATEGIES, Recovery, Strategy
 
-#: A range is only rounding if it is this narrow beside its values, or beside the variable's size.
-PINNED, PINNED_AT_ZERO = 1e-10, 1e-15
+#: A range is only rounding if it is this narrow beside its values,
+PINNED_SHARE = 1e-10
+#: or beside the variable's size: a few times the margin that propagation leaves.
+PINNED_SHARE_OF_SIZE = 1e-12
 #: The rounds of tightening for one subproblem.
-ROUNDS = 4
-#: A model of an iteration's time: a fixed part, and one for each term. Setting up counts as some
-#: iterations. Fitted on MINLPLib, to a factor of about 3.
-ITERATION_SECONDS, TERM_SECONDS, SET_UP = 5e-4, 3e-7, 8
+TIGHTENING_ROUNDS = 4
+
+# A model of a local solve's time, fitted on MINLPLib to a factor of about 3.
+#: The fixed part of an iteration.
+ITERATION_SECONDS = 5e-4
+#: The part for each term of the graph.
+TERM_SECONDS = 3e-7
+#: The iterations that setting up counts as.
+SET_UP_ITERATIONS = 8
 
 
 class Care(NamedTuple):
@@ -53,9 +60,12 @@ class Care(NamedTuple):
     iterations: int
 
 
-#: For a proof; where another assignment or start may serve as well; and the same in another way.
+#: For a proof.
 THOROUGH = Care(STRATEGIES, 1000)
-BRIEF, BRIEF_AND_GENTLE = Care(STRATEGIES[:1], 150), Care((GENTLE,), 150)
+#: Where another assignment or start may serve as well.
+BRIEF = Care(STRATEGIES[:1], 150)
+#: The same, in another way.
+BRIEF_AND_GENTLE = Care((GENTLE,), 150)
 #: For the user's own start, which on a large model may be the only one that leads anywhere.
 FROM_THE_START = Care(STRATEGIES[:1], 400)
 
@@ -72,8 +82,7 @@ class Candidate:
         multipliers: Of the rows, as for a minimisation. 0 unless the point is an optimum.
         point: The user's point, with the multipliers that are known.
         optimal: Whether it is a checked local optimum.
-        settled: Whether the graph alone proves that no feasible point is better.
-        gap: If it is, how much better one may still be.
+        floor: A bound on the subproblem that its verifier has checked. Infinity if it is empty.
         path: Feasible points along which the objective falls without end, if it does.
     """
 
@@ -85,8 +94,7 @@ class Candidate:
     multipliers: Floats
     point: Point
     optimal: bool = False
-    settled: bool = False
-    gap: float = 0.0
+    floor: float = -math.inf
     path: tuple[Floats, ...] = ()
 
 
@@ -139,13 +147,19 @@ class Subproblems:
         value = problem.sense * at.objective * self._units.objective
         return Candidate(at, scaled, value, self.run.holds(at), float(excess.sum()), *none)
 
-    def solve(self, box: Interval, start: Floats, care: Care, reduce: bool = True) -> Candidate:
-        """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first."""
+    def solve(
+        self, box: Interval, start: Floats, care: Care, reduce: bool = True, convex: bool = False
+    ) -> Candidate:
+        """Minimise within a box. With `reduce`, what the box fixes or makes idle goes first.
+
+        If the caller knows it to be `convex`, its tangents give a floor too.
+        """
         problem, given = self.problem, box
         box, start = self._for_user(box, start)
         if (box.low >= box.high).all() or (box.low > box.high).any():
             candidate = self._candidate(start)
-            return replace(candidate, optimal=candidate.feasible, settled=True)
+            floor = candidate.value if candidate.feasible else math.inf
+            return replace(candidate, optimal=candidate.feasible, floor=floor)
         fixed = replace(
             problem, lower=box.low, upper=box.high, start=problem.start._replace(x=start)
         )
@@ -153,37 +167,52 @@ class Subproblems:
             reduced = self._reduced(fixed, given)
             if reduced is None:
                 candidate = self._candidate(start)
-                return replace(candidate, settled=not candidate.feasible)
+                return candidate if candidate.feasible else replace(candidate, floor=math.inf)
             fixed = reduced
-        result, path = self._call(fixed, care)
-        if result.stop is Stop.UNDEFINED:
-            result, path = self._call(_folded(fixed), care)
+        solved = self._call(fixed, care)
+        if solved.result.stop is Stop.UNDEFINED:
+            solved = self._call(_folded(fixed), care)
+        return self._judged(solved, start, convex)
+
+    def _judged(self, solved: Solved, start: Floats, convex: bool) -> Candidate:
+        """With what the subproblem's own verifier has awarded."""
+        result, units = solved.result, self._units
         candidate = self._candidate(start if result.point is None else result.point.x)
         if result.status is Status.OPTIMAL and candidate.feasible and result.point is not None:
-            y = problem.sense * result.point.y * self._units.objective / self._units.rows
-            gap = 0.0 if result.bound is None else abs(result.bound - candidate.at.objective)
             return replace(
                 candidate,
-                multipliers=y,
+                multipliers=self.problem.sense * result.point.y * units.objective / units.rows,
                 point=result.point,
                 optimal=True,
-                settled=result.proved_convex and result.bound is not None,
-                gap=gap * self._units.objective,
+                floor=units.objective * solved.verifier.bound_if(convex),
             )
-        refuted = result.diagnosis is not None and result.diagnosis.proved
-        return replace(candidate, settled=refuted and not candidate.feasible, path=path)
+        if result.status is Status.UNBOUNDED and result.point is not None:
+            path = solved.verifier.smooth.backward_path(solved.outcome.path)
+            return replace(candidate, path=(*path, result.point.x))
+        proved = result.status is Status.INFEASIBLE and result.diagnosis and result.diagnosis.proved
+        return (
+            replace(candidate, floor=math.inf) if proved and not candidate.feasible else candidate
+        )
+
+    @cached_property
+    def _tightener(self) -> Tightener:
+        scaled = self._units.reduced
+        return Tightener(
+            scaled.functions.evaluator.graph, scaled.output_bounds, self.problem.discrete
+        )
 
     def _reduced(self, problem: Problem, given: Interval) -> Problem | None:
-        """`given` is its box in the masters' units, which the margins of `tightened` suit."""
-        scaled, factors = self._units.reduced, self._units.variables
-        graph, none = scaled.functions.evaluator.graph, problem.discrete
-        box = tightened(graph, scaled.output_bounds, given, none, ROUNDS)
+        """`given` is its box in the masters' units, which the tolerance of propagation suits."""
+        box = self._tightener.tightened(given, TIGHTENING_ROUNDS)
         if box is None:
             return None
-        rounding = PINNED * abs(box.low) + PINNED_AT_ZERO * scaled.sizes.variables
+        sizes, factors = self._units.reduced.sizes.variables, self._units.variables
+        rounding = PINNED_SHARE * abs(box.low) + PINNED_SHARE_OF_SIZE * sizes
         pinned = (box.high - box.low <= rounding) & np.isfinite(box.low)
         pinned &= (box.low > given.low) | (box.high < given.high)  # the user's own range is real
-        lower, upper = np.where(pinned, box.low / factors, (problem.lower, problem.upper))
+        value = np.where(box.high == given.high, box.high, (box.low + box.high) / 2)
+        value = np.where(box.low == given.low, box.low, value) / factors
+        lower, upper = np.where(pinned, value, (problem.lower, problem.upper))
         low, high = (end[1:] for end in problem.functions.analyse(lower, upper).outputs)
         idle = (problem.row_lower <= low) & (high <= problem.row_upper) & problem.linear_rows
         return replace(
@@ -194,7 +223,7 @@ class Subproblems:
             row_upper=np.where(idle, np.inf, problem.row_upper),
         )
 
-    def _call(self, problem: Problem, care: Care) -> tuple[Result, tuple[Floats, ...]]:
+    def _call(self, problem: Problem, care: Care) -> Solved:
         run, began = self.run, perf_counter()
         options = Options(
             tol=run.options.tol,
@@ -212,13 +241,13 @@ class Subproblems:
         run.counts["subproblem iterations"] += result.iterations
         run.spent("subproblems", began)
         size = len(problem.functions.evaluator.graph.terms.form) + 4 * (problem.n + problem.m)
-        self.work += (result.iterations + SET_UP) * (ITERATION_SECONDS + TERM_SECONDS * size)
+        self.work += (result.iterations + SET_UP_ITERATIONS) * (
+            ITERATION_SECONDS + TERM_SECONDS * size
+        )
         self.seconds = max(self.seconds, perf_counter() - began)
-        if result.status is not Status.UNBOUNDED or result.point is None:
-            return result, ()
-        return result, (*solved.verifier.smooth.backward_path(solved.outcome.path), result.point.x)
+        return solved
 
-    def least_violated(self, box: Interval, start: Floats) -> Candidate:
+    def least_violated(self, box: Interval, start: Floats, convex: bool) -> Candidate:
         """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
 
         Each row gains p - q, with p, q >= 0, and the sum of those is the objective.
@@ -249,11 +278,13 @@ class Subproblems:
             sense=1.0,
             scaling=None,
         )
-        result, _ = self._call(elastic, THOROUGH)
+        solved = self._call(elastic, THOROUGH)
+        result = solved.result
         candidate = self._candidate(x[:n] if result.point is None else result.point.x[:n])
-        return replace(
-            candidate, optimal=result.status is Status.OPTIMAL and not candidate.feasible
-        )
+        if result.status is not Status.OPTIMAL or candidate.feasible:
+            return candidate
+        floor = math.inf if solved.verifier.bound_if(convex) > 0 else -math.inf
+        return replace(candidate, optimal=True, floor=floor)
 
 
 def _folded(problem: Problem) -> Problem:

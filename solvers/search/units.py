@@ -1,4 +1,4 @@
-"""The units in which HiGHS sees a problem, and the gap that counts as closed.
+"""The units in which HiGHS sees a problem.
 
 HiGHS's tolerances are absolute. With coefficients from 1e-11 to 1e6, or with costs of 1e-7 or 1e11,
 it gives bounds that are not valid, and here those would be false proofs.
@@ -14,26 +14,28 @@ import numpy as np
 from optmodel import Problem, UnsupportedModelError
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Functions
-from optmodel.numerics.arrays import Floats, largest, scatter
+from optmodel.numerics.arrays import EPSILON, Floats, largest, scatter
 from optmodel.numerics.highs import LARGEST, WHOLE_TOLERANCE
 from optmodel.reductions.scaling import Scaling, power_of_two
 
 #: The user's units stay if no variable or row is further than this from a size of 1.
-BALANCED = 1e3
+BALANCED_RATIO = 1e3
 #: Even then each stays that is this near, so that a variable that is whole in effect remains so.
-NEAR = 30.0
+NEAR_RATIO = 30.0
 #: The units are fitted again if a local solve ends with a variable this many times its unit.
-MISFIT = 1e5
-#: The objective's usual term is brought within these sizes. No term at the incumbent passes `HUGE`.
-MODEST, AMPLE, HUGE = 0.1, 1e4, 1e7
-#: HiGHS cannot tell a smaller gap from none. After a change of units the gap is `COMFORTABLE`.
-RESOLVED, COMFORTABLE = WHOLE_TOLERANCE / 2, 1e-4
-#: The default absolute gap: the first, or this share of the objective's terms if that is less.
-ABSOLUTE_GAP, SHARE_OF_TERMS = 1e-6, 1e-5
-#: What rows give way by, in these units, before a tree calls them infeasible.
+MISFIT_RATIO = 1e5
+#: The objective's usual term is brought up to this size, far above HiGHS's tolerances,
+LEAST_TERM = 0.1
+#: or down to this one.
+LARGEST_TERM = 1e4
+#: No term at the incumbent passes this, where its rounding would near those tolerances.
+HUGE_TERM = 1e7
+#: A master's rows hold only to 1e-6, so it cannot close a gap that is much smaller.
+LEAST_GAP = WHOLE_TOLERANCE / 2
+#: What the gap is after a change of units.
+COMFORTABLE_GAP = 1e-4
+#: What rows give way by, in these units, before a search calls them infeasible.
 WIDENING = 1e-7
-#: In units that may not change, an objective is too small for HiGHS if its terms are below this.
-TOO_SMALL = 1e-3
 
 
 def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
@@ -50,10 +52,12 @@ def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
         variables = np.maximum(sizes.variables, abs(larger))
     rows = np.fmin(sizes.rows, _continuous_terms(problem, variables)[1:])
     rows[problem.whole_rows] = 1.0
-    if largest(np.log(np.concatenate((variables, rows)))) <= np.log(BALANCED):
+    if largest(np.log(np.concatenate((variables, rows)))) <= np.log(BALANCED_RATIO):
         variables, rows = np.ones(problem.n), np.ones(problem.m)
-    variables, rows = (np.where(abs(np.log(s)) <= np.log(NEAR), 1.0, s) for s in (variables, rows))
-    objective = sizes.objective / min(max(sizes.objective, MODEST), AMPLE)
+    variables, rows = (
+        np.where(abs(np.log(s)) <= np.log(NEAR_RATIO), 1.0, s) for s in (variables, rows)
+    )
+    objective = sizes.objective / min(max(sizes.objective, LEAST_TERM), LARGEST_TERM)
     return in_units(problem, *map(power_of_two, (1 / variables, 1 / np.append(objective, rows))))
 
 
@@ -71,7 +75,9 @@ def _needed(problem: Problem, sizes: Floats) -> Floats:
     free = problem.lower < problem.upper
     reach = scatter(rows, abs(at.jacobian()) * (sizes * free)[columns], problem.m)
     factor = abs(problem.excess(at.rows)) / reach
-    factor = np.where(problem.linear_rows & (factor > BALANCED) & (factor < np.inf), factor, 0.0)
+    factor = np.where(
+        problem.linear_rows & (factor > BALANCED_RATIO) & (factor < np.inf), factor, 0.0
+    )
     needed = np.zeros(problem.n)
     np.maximum.at(needed, columns, factor[rows] * sizes[columns])
     return np.minimum(needed, problem.bounds.magnitude().high) * free
@@ -115,10 +121,11 @@ def with_wider_rows(units: Scaling) -> Scaling:
     """The same, with each row's bounds moved out by what a feasible point may miss them by."""
     wider, problem = copy.copy(units), units.original
     lower, upper = (bound * units.rows for bound in problem.row_bounds)
+    share = np.where(problem.whole_rows, EPSILON, WIDENING)  # those have no tolerance
     wider.reduced = replace(
         units.reduced,
-        row_lower=lower - WIDENING * np.maximum(abs(lower), 1.0),
-        row_upper=upper + WIDENING * np.maximum(abs(upper), 1.0),
+        row_lower=lower - share * np.maximum(abs(lower), 1.0),
+        row_upper=upper + share * np.maximum(abs(upper), 1.0),
     )
     return wider
 
@@ -157,10 +164,10 @@ def objective_size(problem: Problem, x: Floats) -> float:
 
 def better_unit(value: float, terms: float, gap: float) -> float:
     """A factor for an objective whose gap HiGHS cannot resolve, or whose value is huge. Or 1."""
-    if gap < RESOLVED:
-        factor = min(COMFORTABLE / gap if gap else np.inf, HUGE / max(terms, abs(value)))
+    if gap < LEAST_GAP:
+        factor = min(COMFORTABLE_GAP / gap, HUGE_TERM / max(terms, abs(value)))
         return float(power_of_two(np.array(factor))) if factor > 2 else 1.0
-    if abs(value) > 2 * HUGE:
-        factor = max(AMPLE / abs(value), COMFORTABLE / gap)
-        return float(power_of_two(np.array(factor))) if factor < AMPLE / HUGE else 1.0
+    if abs(value) > 2 * HUGE_TERM:
+        factor = max(LARGEST_TERM / abs(value), COMFORTABLE_GAP / gap)
+        return float(power_of_two(np.array(factor))) if factor < LARGEST_TERM / HUGE_TERM else 1.0
     return 1.0

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from optmodel.algebra.ranges import Interval
+from optmodel.proof import Ground, Proof
 
 from ..search.heuristics import Heuristics
-from ..search.masters.approximation import Search
+from ..search.masters.approximation import Approximation
 from ..search.masters.nonconvex import Explorer
 from ..search.masters.outer import relax
 from ..search.record import Record
@@ -47,8 +49,8 @@ class Attempts:
     borrowed: The work that they have done with the tree's LP.
     """
 
-    def __init__(self, record: Record) -> None:
-        self.record, self.heuristics = record, Heuristics(record)
+    def __init__(self, record: Record, search: Approximation | None) -> None:
+        self.record, self.search, self.heuristics = record, search, Heuristics(record)
         self.idle, self.borrowed = 0, 0.0
         self._kinds: list[Kind] = []
         self._tree: Tree | None = None
@@ -56,7 +58,7 @@ class Attempts:
 
     @property
     def work(self) -> float:
-        masters = self.record.master.program.work if isinstance(self.record, Search) else 0.0
+        masters = self.search.master.work if self.search else 0.0
         return self.heuristics.work + masters + self.borrowed
 
     def first(self, most: int) -> None:
@@ -65,14 +67,14 @@ class Attempts:
         record.offer_point(start)
         if heuristics.tabu.applies:
             self._make(Kind("tabu", heuristics.flip))
-        elif isinstance(record, Search):
-            record.master.time_share = TIME_SHARE
-            self._explorer = Explorer(record, relax(record), heuristics)
+        elif search := self.search:
+            search.master.time_share = TIME_SHARE
+            self._explorer = Explorer(search, relax(search), heuristics)
         elif local := heuristics.descend(start, FROM_THE_START):
             if local.excess <= NEARLY_FEASIBLE:
-                record.check_sizes(local)
-            if local.settled and local.optimal:
-                record.proved_convex(local.value - local.gap)
+                record.fit_variables(local)
+            if local.optimal and local.floor > -math.inf:
+                record.prove(Proof(Ground.TANGENTS, local.floor))
             record.report(None)
             for _ in range(min(FIRST_STARTS, most)):
                 if self.work < FIRST_WORK and not record.closed:

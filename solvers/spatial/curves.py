@@ -1,4 +1,4 @@
-"""Functions of one column: their ranges both ways, and the lines that lie under and over them."""
+"""Functions of one column: the lines that lie under and over them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from optmodel.algebra import operators as op
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
-from optmodel.algebra.tightening import INVERSES
 from optmodel.numerics.arrays import Bools, Floats, Ints
 
 #: A function of mixed curvature is enclosed on this many even parts of its range.
@@ -78,15 +77,6 @@ class Curves:
 
     def image(self, x: Interval) -> Interval:
         return self.operator.interval(self.p, x)
-
-    def preimage(self, z: Interval, x: Interval) -> Interval:
-        """What the range of the values, and the domain, leave of the operands' range."""
-        if self.operator is ENTROPY:  # x log x >= x - 1
-            x = Interval(x.low, z.high + 1)
-        elif self.operator in INVERSES:
-            x = INVERSES[self.operator](self.p, z, x)
-        least, most = self.operator.domain
-        return Interval(np.fmax(x.low, least), np.fmin(x.high, most))
 
     def curvature(self, x: Interval) -> Ints:
         known = _ALWAYS.get(self.operator)

@@ -6,10 +6,10 @@ import numpy as np
 
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints
-from optmodel.numerics.highs import Entries
+from optmodel.numerics.programs import Entries, Rows
 
 from .curves import LINE_ROUNDING, LINES, Curves, Lines
-from .terms import Rows, Terms
+from .terms import Terms
 
 #: Up to this many terms, each is enclosed from both sides. Beyond, only from where it is pressed.
 FEW_TERMS = 200

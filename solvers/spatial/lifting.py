@@ -9,7 +9,7 @@ as a whole, such as a norm, is also a piece, whose tangents `outer_approx`'s cut
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ from optmodel.algebra.symbolic import (
     scaled,
     sum_range,
 )
+from optmodel.stopping import check_deadline
 
 from ..search.formulation import Formulation, Piece, Side
 from ..search.linear import ONE, Linear
@@ -64,9 +65,7 @@ class Lifted(Formulation):
     pressure: For a column, POSITIVE if some row gains by its being too low, NEGATIVE if too high.
     """
 
-    def __init__(self, problem: Problem, box: Interval, check_limits: Callable[[], None]) -> None:
-        """`check_limits` is called for each new column, as a large problem has very many."""
-        self._check_limits = check_limits
+    def __init__(self, problem: Problem, box: Interval) -> None:
         self.products: dict[int, Product] = {}
         self.curves: dict[int, Curve] = {}
         self.sums: dict[int, Linear] = {}
@@ -82,11 +81,12 @@ class Lifted(Formulation):
         self._lifted: dict[Monomial, Linear] = {}
         self._meanings: dict[int, Sum] = {}
         super().__init__(problem, box, assume_convex=False)
+        self.model.shrink_big_ms()  # the nonlinear rows have theirs too
 
     # Rows.
 
     def _study_linear_rows(self) -> None:
-        self.model.shrink_big_ms(1.0)
+        self.model.shrink_big_ms()
         for atom in [atom for atom in self.algebra.atoms if atom.column >= 0]:
             self._register(atom, ((atom, 1.0),))
         for atom in _liftable(m for terms in self.outputs for m in terms):
@@ -275,7 +275,7 @@ class Lifted(Formulation):
         self.columns[factors] = atom.column
 
     def _new(self, low: float, high: float, factors: Monomial = (), integer: bool = False) -> int:
-        self._check_limits()
+        check_deadline()
         low, high = low if low < math.inf else -math.inf, high if high > -math.inf else math.inf
         atom = self.algebra.variable(self.model.column(low, high, integer), low, high)
         self._register(atom, factors or ((atom, 1.0),))

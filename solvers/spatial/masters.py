@@ -9,11 +9,12 @@ import numpy as np
 from optmodel.algebra.ranges import ANY, Interval
 from optmodel.numerics.arrays import Floats, Ints
 from optmodel.numerics.highs import Ending, Limits
+from optmodel.numerics.programs import Rows
+from optmodel.proof import Ground, Proof
 
 from ..search.heuristics import Heuristics
 from .piecewise import Partition
 from .relaxation import Solution
-from .terms import Rows
 from .tree import ROOT_PASSES, Tree
 
 #: The nodes of the first master and of any in a neighbourhood. A master that runs out of them
@@ -50,7 +51,7 @@ class Masters:
         if not math.isfinite(gap):
             limits = limits._replace(relative_gap=GAP_SHARE / 10, absolute_gap=0.0)
         found = relaxation.search(limits, TIME_SHARE, self.partition.model(tree.root))
-        tree.raise_bound(found.bound - record.blur)
+        record.prove(Proof(Ground.MASTER, min(found.bound, limits.cutoff), found.evidence))
         self._nodes *= GROWTH if found.ending is Ending.STOPPED else 1
         points = [u for _, u in found.solutions]
         if points:

@@ -11,7 +11,9 @@ import numpy as np
 from optmodel import Run
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints, largest, scatter
-from optmodel.numerics.highs import Ending, Entries, Limits, LinearProgram, Searched, Vertex
+from optmodel.numerics.highs import Ending, Limits, LinearProgram, Proved, Vertex
+from optmodel.numerics.mixed import Found, MixedSolver
+from optmodel.numerics.programs import Entries, Program, Rows
 
 from ..search.cuts import Cutter
 from ..search.linear import LinearModel
@@ -19,7 +21,7 @@ from .envelopes import Envelopes
 from .lifting import Lifted
 from .row_products import RowProducts
 from .semidefinite import SemidefiniteCuts
-from .terms import Rows, Terms
+from .terms import Terms
 
 #: In the LP each column is in a unit that is near to 1 and to its range, but no less than this.
 LEAST_UNIT = 2.0**-20
@@ -31,10 +33,6 @@ TEMPORARY_BOX = 1e3
 #: A cut must be missed by this much, beside its largest entry. A round takes this many, or as
 #: many as there are curves and pieces.
 VIOLATED, MOST_CUTS = 1e-6, 30
-#: The multipliers should prove an LP's value to this accuracy, or else it is sharpened.
-ACCURACY = 1e-6
-#: A MILP's bound is not used if a column with a wider range than this has a smaller entry.
-FAR, HIDDEN = 1e2, 1e-6
 #: A bound is not sought by an LP if it could move by no more than this share of the range.
 NEAR_END = 0.02
 
@@ -70,10 +68,15 @@ class Relaxation:
         self._most_cuts = MOST_CUTS + len(lifted.curves) + len(lifted.pieces)
         self._fixed = terms.rows.size + len(self.envelopes.columns)
         self.program = LinearProgram(run.options.seed, presolve=False)
+        self._mixed = MixedSolver(run.options.seed)
         self.box, self.cuts = terms.box, Rows.none()
         self._unit, self._gain = np.ones(terms.width), 1.0
         #: The share of the time left that one LP may take.
         self.time_share = 1.0
+
+    @property
+    def work(self) -> float:
+        return self.program.work + self._mixed.work
 
     # Writing.
 
@@ -96,17 +99,11 @@ class Relaxation:
         """In the LP's units, with 1 as each row's largest entry, and without the faint ones."""
         rows, columns, values = given.entries
         values = values * self._unit[columns]
-        size = _largest_by_row(rows, values, given.size)
+        size = _largest_or_one(given, values)
         values /= size[rows]
-        lower, upper = given.lower / size, given.upper / size
-        if (faint := (abs(values) < FAINT) & (values != 0)).any():
-            k = faint.nonzero()[0]
-            ends = np.array([values[k] * end[columns[k]] for end in self._bounds])
-            k, ends = k[np.isfinite(ends).all(axis=0)], ends[:, np.isfinite(ends).all(axis=0)]
-            lower -= scatter(rows[k], ends.max(axis=0), given.size)
-            upper -= scatter(rows[k], ends.min(axis=0), given.size)
-            values[k] = 0.0
-        return Rows(Entries(rows, columns, values), lower, upper)
+        scaled = Rows(Entries(rows, columns, values), given.lower / size, given.upper / size)
+        bounded = np.isfinite(self._bounds[1] - self._bounds[0])[columns]
+        return scaled.without((abs(values) < FAINT) & (values != 0) & bounded, *self._bounds)
 
     def separate(self, u: Floats) -> bool:
         """Add the cuts that a point misses most. Returns whether there are any."""
@@ -121,9 +118,9 @@ class Relaxation:
             batch = self._cutter.rows(tangents, missed > 0)
             found.append(Rows.at_most(Entries.of(batch.matrix), batch.upper))
         cuts = Rows.stacked(*found)
-        rows, columns, values = cuts.entries
-        size = _largest_by_row(rows, values * self._unit[columns], cuts.size)
-        missed = (scatter(rows, values * u[columns], cuts.size) - cuts.upper) / size
+        _, columns, values = cuts.entries
+        size = _largest_or_one(cuts, values * self._unit[columns])
+        missed = cuts.excess(u) / size
         wanted = missed > VIOLATED
         if not wanted.any():
             return False
@@ -141,30 +138,18 @@ class Relaxation:
 
     # Solving.
 
-    def _vertex(self, primal: bool = False) -> Vertex:
+    def _proved(self, primal: bool = False) -> Proved:
         began = perf_counter()
-        vertex = self.program.solve(self.time_share * self.run.time_left, primal)
+        found = self.program.prove(self.time_share * self.run.time_left, primal)
         self.run.spent("linear programs", began, "linear programs")
-        return vertex
+        return found
 
     def solve(self) -> Solution:
-        program, vertex = self.program, self._vertex()
-        if vertex.ending is Ending.INFEASIBLE:
-            if program.proved_infeasible():
-                return Solution(math.inf)
-            program.forget()
-            vertex = self._vertex()
-            if vertex.ending is Ending.INFEASIBLE and program.proved_infeasible():
-                return Solution(math.inf)
+        vertex, bound, reduced, *_ = self._proved()
         if vertex.ending is Ending.UNBOUNDED:
             return self._in_temporary_box()
         if not vertex.optimal:
-            return Solution(-math.inf)
-        bound, reduced = program.proved_bound(vertex)
-        if bound < vertex.value - ACCURACY * (1 + abs(vertex.value)):
-            sharp = program.sharpened(self.run.time_left)
-            if sharp.optimal:
-                vertex, (bound, reduced) = sharp, program.proved_bound(sharp)
+            return Solution(bound)
         return self._solution(vertex, bound / self._gain + self.terms.offset, reduced)
 
     def _solution(self, vertex: Vertex, bound: float, reduced: Floats) -> Solution:
@@ -180,53 +165,30 @@ class Relaxation:
         program, (low, high), every = self.program, self._bounds, np.arange(self.terms.width)
         reach = TEMPORARY_BOX * np.maximum(Interval(low, high).magnitude().low, 1.0)
         program.set_bounds(every, np.maximum(low, -reach), np.minimum(high, reach))
-        vertex = self._vertex()
+        vertex = self._proved().vertex
         program.set_bounds(every, low, high)
         if not vertex.optimal:
             return Solution(-math.inf)
         return self._solution(vertex, -math.inf, np.zeros(len(every)))
 
-    def search(
-        self, limits: Limits, time_share: float, more: LinearModel | None = None
-    ) -> Searched:
+    def search(self, limits: Limits, time_share: float, more: LinearModel | None = None) -> Found:
         """Solve it as a MILP, perhaps with `more` columns and rows. Then load it again."""
-        program, terms, began = self.program, self.terms, perf_counter()
-        width, gain = terms.width, self._gain
-        program.make_integer(terms.integer.nonzero()[0])
+        terms, began = self.terms, perf_counter()
+        cost, _, rows, lower, upper, _ = self.program.program
+        cost, integer, unit = cost / self._gain, terms.integer, self._unit
         if more is not None and more.rows:
-            low, high, integer = (
-                np.array(part[width:]) for part in (more.lower, more.upper, more.integer)
+            low, high, whole = (
+                np.array(part[terms.width :]) for part in (more.lower, more.upper, more.integer)
             )
-            program.add_columns(low, high, integer=integer)
-            self._unit = np.append(self._unit, np.ones(len(low)))
-            self._bounds = np.append(self._bounds[0], low), np.append(self._bounds[1], high)
-            program.add_rows(*self._scaled(Rows(*more.packed())))
-        if not program.integer.any():
-            self._unit = self._unit[:width]
-            solution = self.solve()
-            points = [] if solution.u is None else [(solution.bound, solution.u)]
-            return Searched(Ending.OPTIMAL, points, solution.bound)
-        limits = limits._replace(
-            cutoff=limits.cutoff * gain, absolute_gap=limits.absolute_gap * gain
-        )
-        program.presolve, program.offset = True, terms.offset * gain
-        try:
-            found = program.search(limits, time_share * self.run.time_left)
-        finally:
-            program.presolve, program.offset = False, 0.0
+            cost, integer = np.append(cost, np.zeros(len(low))), np.append(integer, whole)
+            self._unit = np.append(unit, np.ones(len(low)))
+            self._bounds = lower, upper = np.append(lower, low), np.append(upper, high)
+            rows = Rows.stacked(rows, self._scaled(more.packed()))
+        program = Program(cost, terms.offset, rows, lower, upper, integer)
+        found = self._mixed.search(program, limits, time_share * self.run.time_left)
         self.run.spent("masters", began, "masters")
-        points = [(v / gain, (x * self._unit)[:width].clip(*self.box)) for v, x in found.solutions]
-        return found._replace(
-            solutions=points, bound=-math.inf if self._hides_gains() else found.bound / gain
-        )
-
-    def _hides_gains(self) -> bool:
-        """Whether a column can go far on an entry or a cost that HiGHS's tolerances would hide."""
-        program = self.program
-        far = program.upper - program.lower > FAR
-        _, columns, values = program.entries
-        faint = abs(np.concatenate((values[far[columns]], program.cost[far])))
-        return bool(((faint > 0) & (faint < HIDDEN)).any())
+        points = [(v, (x[: terms.width] * unit).clip(*self.box)) for v, x in found.solutions]
+        return found._replace(solutions=points)
 
     # Narrowing.
 
@@ -250,9 +212,7 @@ class Relaxation:
         """
         program, terms, unit = self.program, self.terms, self._unit
         if math.isfinite(cutoff):
-            used = terms.cost.nonzero()[0]
-            row = Entries(0 * used, used, terms.cost[used])
-            program.add_rows(*self._scaled(Rows.at_most(row, np.array([cutoff - terms.offset]))))
+            program.add_rows(*self._scaled(Rows.capping(terms.cost, cutoff - terms.offset)))
         program.set_costs(np.arange(terms.width), np.zeros(terms.width))
         ends = np.array((self.box.low, -self.box.high))
         near = VIOLATED * unit + NEAR_END * np.nan_to_num(self.box.high - self.box.low, posinf=0.0)
@@ -263,11 +223,10 @@ class Relaxation:
                     continue
                 one = np.array([j])
                 program.set_costs(one, np.array([sign]))
-                vertex = self._vertex(primal=True)
-                if vertex.ending is Ending.INFEASIBLE and program.proved_infeasible():
+                vertex, bound, *_ = self._proved(primal=True)
+                if bound == math.inf:
                     return None
                 if vertex.optimal:
-                    bound = program.proved_bound(vertex)[0]
                     bound -= FAINT * (1 + abs(bound))
                     ends[side, j] = max(ends[side, j], bound * unit[j])
                     open_ &= np.array((vertex.x, -vertex.x)) * unit > ends + near
@@ -275,9 +234,6 @@ class Relaxation:
         return Interval(ends[0], -ends[1])
 
 
-def _largest_by_row(rows: Ints, values: Floats, count: int) -> Floats:
-    """1 for a row with no entry."""
-    size = np.zeros(count)
-    np.maximum.at(size, rows, abs(values))
-    size[size == 0] = 1.0
-    return size
+def _largest_or_one(rows: Rows, values: Floats) -> Floats:
+    size = rows.largest(values)
+    return np.where(size > 0, size, 1.0)

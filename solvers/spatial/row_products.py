@@ -15,11 +15,10 @@ import numpy as np
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Monomial, add, merged
 from optmodel.numerics.arrays import Floats, scatter
-from optmodel.numerics.highs import Entries
+from optmodel.numerics.programs import Entries, Rows
 
 from ..search.linear import ONE, Linear
 from .lifting import Lifted
-from .terms import Rows
 
 #: A longer row is not multiplied, and no more entries than these are looked at, or written.
 LONGEST, MOST_LOOKED_AT, MOST_ENTRIES = 60, 200_000, 30_000

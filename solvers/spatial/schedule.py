@@ -11,9 +11,12 @@ import math
 from optmodel import Stop
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Ints
-from optmodel.plugin.run import Halt
+from optmodel.proof import Ground, Proof
 from optmodel.result import Tables, by_name
+from optmodel.stopping import Halt
 
+from ..search.driver import NAMED
+from ..search.ending import Reason
 from ..search.record import Record
 from .attempts import Attempts
 from .lifting import Lifted
@@ -30,8 +33,6 @@ WORTH_NARROWING = 0.1
 SHARES = ((0.6, 0.8), (0.85, 0.5), (math.inf, 0.2))
 #: The first such judgement comes after this much work on nodes.
 FIRST_JUDGEMENT = 0.2
-#: How many variables a message names.
-NAMED = 5
 
 
 class Schedule:
@@ -55,7 +56,7 @@ class Schedule:
             self._judged_bound = record.lower
             while not record.closed and self._work + attempts.work < most_work:
                 if tree.nodes >= self.options.max_nodes:
-                    record.remark = f"It has reached max_nodes. {record.remark}".strip()
+                    record.stop(Reason.NODE_LIMIT, record.ledger.facts.remark)
                     raise Halt(Stop.ITERATION_LIMIT)
                 searching = attempts.idle < self.options.restarts
                 behind = self._work * (1 - self._share) <= attempts.work * self._share
@@ -67,9 +68,12 @@ class Schedule:
                 else:
                     break
                 record.run.check_limits()
-        finally:
+        except (Halt, KeyboardInterrupt):
             self._update()
+            raise
+        finally:
             record.run.counts["nodes"] += tree.nodes
+        self._update()
         record.report(None)
 
     @property
@@ -79,12 +83,12 @@ class Schedule:
     @property
     def _branching(self) -> bool:
         """Whether the tree has work that could raise the bound."""
-        return self.tree.hopeful and not self.record.contradicted
+        return self.tree.hopeful and not self.record.ledger.contradicted
 
     def _update(self) -> None:
         record, tree = self.record, self.tree
-        record.raise_branched(tree.bound)
-        record.shown_too = {"nodes": tree.nodes, "open": tree.waiting}
+        record.prove(Proof(Ground.TREE, tree.bound))
+        record.columns = {"nodes": tree.nodes, "open": tree.waiting}
 
     # The root.
 
@@ -95,7 +99,7 @@ class Schedule:
     @property
     def _worth_narrowing(self) -> bool:
         before, now = self._narrowed_at, self.record.upper
-        gap = before - self.tree.bound
+        gap = before - self.record.lower
         gained = now < before and (gap == math.inf or before - now > WORTH_NARROWING * gap)
         return gained and self._root_allowance > min(self._root_work, ROOT_WORK) / 2
 
@@ -149,23 +153,13 @@ class Schedule:
     def _explain(self) -> None:
         """Say what keeps the gap open, if more time would not close it."""
         record, tree = self.record, self.tree
-        record.remark = ""
-        if record.lower == -math.inf and len(free := tree.unbounded_variables()):
-            record.remark = (
-                f"There is no bound on the objective, as {self._named(free)} no finite bounds. "
-                "Give bounds to every variable in a nonlinear term."
-            )
-        elif record.lower == -math.inf and len(free := tree.variables_of_unbounded_terms()):
-            record.remark = (
-                f"There is no bound on the objective, as {self._named(free)} a part in a term with "
-                "no known range: one with a pole within the bounds, or an external function."
-            )
-        elif not tree.hopeful:
-            record.remark = (
-                "The rest of the gap lies in a box too small to split: the model may have a jump "
-                "there, or the gap that was asked for is below the accuracy of the LPs."
-            )
-        record.certify()
+        unbounded = record.lower == -math.inf
+        if unbounded and len(free := tree.unbounded_variables()):
+            record.explain(Reason.UNBOUNDED_VARIABLES, self._named(free))
+        elif unbounded and len(free := tree.variables_of_unbounded_terms()):
+            record.explain(Reason.UNBOUNDED_TERMS, self._named(free))
+        else:
+            record.explain(None if tree.hopeful else Reason.SMALLEST_BOX)
 
     def _named(self, variables: Ints) -> str:
         names = ", ".join(repr(self.record.problem.variable_names[j]) for j in variables[:NAMED])

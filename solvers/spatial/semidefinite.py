@@ -9,10 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from optmodel.numerics.arrays import Floats, Ints, scatter
-from optmodel.numerics.highs import Entries
+from optmodel.numerics.programs import Entries, Rows
 
 from .lifting import Lifted
-from .terms import Rows
 
 #: The most variables in one matrix, the most entries in all, and the most cuts from one.
 LARGEST_CLIQUE, MOST_ENTRIES, CUTS_EACH = 20, 20_000, 3

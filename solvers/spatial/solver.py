@@ -6,14 +6,13 @@ import math
 from typing import ClassVar
 
 from optmodel import Problem
+from optmodel.proof import Ground, Proof
 
-from ..search.discrete import Choices
 from ..search.driver import GlobalSolver
-from ..search.linear import LinearModel
-from ..search.masters.approximation import Search
+from ..search.masters.approximation import Approximation
 from ..search.masters.nonconvex import enumerable, enumerate_all, finish
 from ..search.masters.outer import relax
-from ..search.record import Record, Setting
+from ..search.record import Record
 from .attempts import Attempts
 from .lifting import Lifted
 from .options import SpatialOptions
@@ -38,38 +37,31 @@ class SpatialBB(GlobalSolver):
     def gives_bound(self, problem: Problem) -> bool:
         return not (problem.continuous and problem.convex)
 
-    def prover(self, options: SpatialOptions) -> tuple[GlobalSolver, SpatialOptions]:
+    def prover(self, assume_convex: bool) -> tuple[GlobalSolver, SpatialOptions]:
         return self, SpatialOptions(restarts=1)
 
-    def begin(self, setting: Setting, assume_convex: bool) -> Record:
-        problem = setting.units.reduced
-        if problem.continuous:
-            return Record(setting, Choices(problem, setting.box, LinearModel()))
-        return Search(setting, assume_convex)
-
-    def proceed(self, record: Record) -> None:
-        if not isinstance(record, Search) or not (record.convex or enumerable(record)):
-            _branch_and_bound(record, math.inf)
-            return
-        if record.convex and record.formulation.rewritten:
-            _branch_and_bound(record, FIRST_WORK)
-            record.master.time_share, record.remark = 1.0, ""
-        if record.closed:
-            return
-        if not record.convex:
+    def explore(self, record: Record) -> None:
+        search = None if record.problem.continuous else Approximation(record)
+        if search is None or not (search.pool.convex or enumerable(record)):
+            _branch_and_bound(record, search, math.inf)
+        elif not search.pool.convex:
             enumerate_all(record)
-            return
-        relaxed = relax(record)
-        record.phase = "outer"
-        if not record.closed:
-            finish(record, relaxed, 0)
-        record.audit()
+        else:
+            if search.formulation.rewritten:
+                _branch_and_bound(record, search, FIRST_WORK)
+                search.master.time_share = 1.0
+                record.stop(None)
+            relaxed = None if record.closed else relax(search)
+            record.phase = "outer"
+            if not record.closed:
+                finish(search, relaxed, restarts=0)
+        if search is not None:
+            search.audit()
 
 
-def _branch_and_bound(record: Record, most_work: float) -> None:
-    record.raise_branched(-math.inf)
-    attempts = Attempts(record)
+def _branch_and_bound(record: Record, search: Approximation | None, most_work: float) -> None:
+    record.prove(Proof(Ground.TREE, -math.inf))
+    attempts = Attempts(record, search)
     attempts.first(record.run.options.restarts)
     if not record.closed:
-        lifted = Lifted(record.problem, record.box, record.run.check_limits)
-        Schedule(record, lifted, attempts).run(most_work)
+        Schedule(record, Lifted(record.problem, record.box), attempts).run(most_work)

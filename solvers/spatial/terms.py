@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from optmodel.algebra.analysis import BoxAnalysis
@@ -11,47 +9,12 @@ from optmodel.algebra.evaluator import Evaluator, Sweep
 from optmodel.algebra.operators import Operator
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import variables_of, write_graph
-from optmodel.numerics.arrays import Bools, Floats, Ints, scatter
-from optmodel.numerics.highs import Entries
+from optmodel.numerics.arrays import Floats, Ints, scatter
+from optmodel.numerics.programs import Entries
 
 from ..search.linear import ONE
 from .curves import Curves
 from .lifting import Curve, Lifted
-
-
-class Rows(NamedTuple):
-    """`lower <= entries @ u <= upper`."""
-
-    entries: Entries
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def none(cls) -> Rows:
-        index, values = np.zeros(0, np.intp), np.zeros(0)
-        return cls(Entries(index, index, values), values, values)
-
-    @classmethod
-    def at_most(cls, entries: Entries, upper: Floats) -> Rows:
-        return cls(entries, np.full(len(upper), -np.inf), upper)
-
-    @classmethod
-    def stacked(cls, *parts: Rows) -> Rows:
-        entries, first = [], 0
-        for part in parts:
-            entries.append(Entries(part.entries.rows + first, *part.entries[1:]))
-            first += len(part.lower)
-        ends = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
-        return cls(Entries.joined(*entries), *ends)
-
-    @property
-    def size(self) -> int:
-        return len(self.lower)
-
-    def take(self, kept: Bools) -> Rows:
-        rows, columns, values = self.entries.take(kept[self.entries.rows])
-        entries = Entries((kept.cumsum() - 1)[rows], columns, values)
-        return Rows(entries, self.lower[kept], self.upper[kept])
 
 
 class Terms:
@@ -67,7 +30,7 @@ class Terms:
         self.n, self.width = lifted.problem.n, len(model.lower)
         self.box = Interval(np.array(model.lower, float), np.array(model.upper, float))
         self.integer = np.array(model.integer, bool)
-        self.rows = Rows(*model.packed())
+        self.rows = model.packed()
         self.cost, self.offset = np.zeros(self.width), model.cost.get(ONE, 0.0)
         for j, weight in model.cost.items():
             if j != ONE:

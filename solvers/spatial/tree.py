@@ -12,13 +12,15 @@ import numpy as np
 
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats, Ints
+from optmodel.numerics.programs import Rows
 
+from ..search.incumbent import Visit
 from ..search.record import Record
+from ..search.subproblem import BRIEF
 from .branching import LEAST_GAIN, Brancher, Split
 from .lifting import Lifted
 from .propagation import Propagator
 from .relaxation import Relaxation, Solution
-from .terms import Rows
 
 #: A box is dropped once it cannot beat the incumbent by this share of the allowed gap.
 GAP_SHARE = 0.9
@@ -127,15 +129,12 @@ class Tree:
     @property
     def work(self) -> float:
         each = NODE_SECONDS + ENTRY_SECONDS * len(self.relaxation.program.entries.rows)
-        return self.relaxation.program.work + self._evaluations * each
+        return self.relaxation.work + self._evaluations * each
 
     def cutoff_in_use(self) -> float:
         """Whatever is dropped from here on is no better than this."""
         self._least_dropped = min(self._least_dropped, self.cutoff)
         return self._least_dropped
-
-    def raise_bound(self, bound: float) -> None:
-        self._root_bound = max(self._root_bound, bound)
 
     def _gap(self, bound: float) -> float:
         """What a bound has to gain or, with no incumbent, what would be a large gain."""
@@ -216,7 +215,7 @@ class Tree:
         box = self.propagator.tightened(self.terms.box, math.inf, ROOT_PASSES)
         if box is not None:
             self.relaxation.load(box, Rows.none())
-        self.record.check_bound(math.inf if box is None else self.relaxation.solve().bound)
+        self.record.hold_against(math.inf if box is None else self.relaxation.solve().bound)
 
     def _by_importance(self, solution: Solution) -> Ints:
         columns = self.brancher.operands
@@ -300,7 +299,7 @@ class Tree:
         box, n = node.box, self.terms.n
         middle = np.nan_to_num((box.low + box.high) / 2, posinf=0.0, neginf=0.0).clip(*box)[:n]
         x = middle if solution.u is None else solution.u[:n]
-        self.record.settle(x, polish=not before.blind)
+        self._settle(x, polish=not before.blind)
         for way in (-1, 1) if len(self.terms.opaque) else ():  # it may lie just beyond a jump
             self.record.offer_point(x + way * ASIDE * np.maximum(abs(x), 1.0))
         if node.bound >= self.cutoff or (box.low[:n] == box.high[:n]).all():
@@ -315,6 +314,15 @@ class Tree:
             self._fate, self._stuck = "stuck", min(self._stuck, node.bound)
             return []
         return self._split(node, split, (node.bound, node.bound), math.nan)
+
+    def _settle(self, x: Floats, polish: bool) -> None:
+        """A local solve follows if it is the best so far or, with `polish`, is not feasible."""
+        record, visit = self.record, self.record.offer_point(x)
+        if visit is not None and (
+            visit is record.best or (polish and not visit.candidate.feasible)
+        ):
+            box, mixed = record.choices.bounds(visit.assignment), not record.problem.continuous
+            record.offer(Visit(visit.assignment, record.subproblems.solve(box, x, BRIEF, mixed)))
 
     def _tried(
         self, node: Node, splits: list[Split], level: float

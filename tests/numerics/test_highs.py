@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from optmodel.numerics import highs
 from optmodel.numerics.highs import Ending, Limits, LinearProgram, solve_linear
+from optmodel.numerics.programs import Duals
 
 INF = math.inf
 
@@ -44,9 +45,9 @@ def test_a_live_program_follows_its_changes():
     lp.set_costs(np.array([1]), np.array([4.0]))
     lp.offset = 10.0
     vertex = lp.solve()
-    assert (vertex.value, lp.proved_bound(vertex)[0]) == pytest.approx((17, 17))
+    assert (vertex.value, lp.prove().bound) == pytest.approx((17, 17))
     lp.set_bounds(np.array([1]), np.zeros(1), np.ones(1))
-    assert lp.solve().ending is Ending.INFEASIBLE and lp.proved_infeasible()
+    assert lp.solve().ending is Ending.INFEASIBLE and lp.prove().bound == INF
 
 
 @pytest.mark.parametrize("size", [1e-30, 1e-13, 1e16, 1e30])
@@ -72,8 +73,9 @@ def test_a_faint_runaway_has_no_proved_bound(slope):
     lp = program([1, -slope], [[1, 1]], [(1, INF)], [(0, 1), (0, INF)])
     lp.presolve = False
     vertex = lp.solve()
-    assert vertex.optimal and lp.proved_bound(vertex)[0] == -INF
-    assert lp.sharpened().ending is Ending.UNBOUNDED
+    assert vertex.optimal and Duals(lp.program, vertex.y, vertex.x).bound()[0] == -INF
+    found = lp.prove()
+    assert found.vertex.ending is Ending.UNBOUNDED and found.faint_gain and found.bound == -INF
 
 
 @settings(max_examples=30)
@@ -83,10 +85,10 @@ def test_any_multipliers_prove_a_bound_and_the_right_ones_prove_the_value(seed):
     rows = [(-1, 1), (-INF, 1), (-1, INF), (0, 0)]
     lp = program(random.normal(size=6), random.normal(size=(4, 6)), rows, [(-2, 3)] * 6)
     vertex = lp.solve()
-    assert lp.proved_bound(vertex)[0] == pytest.approx(vertex.value)
-    spoilt = vertex._replace(y=vertex.y + random.normal(size=4) / 10)
-    assert -INF < lp.proved_bound(spoilt)[0] <= vertex.value + 1e-12
-    assert not lp.proved_infeasible()
+    assert lp.prove().bound == pytest.approx(vertex.value)
+    spoilt = Duals(lp.program, vertex.y + random.normal(size=4) / 10, vertex.x)
+    assert -INF < spoilt.bound()[0] <= vertex.value
+    assert spoilt._replace(near=None).bound()[0] == -INF
 
 
 def test_a_knapsack_with_an_offset_and_a_cutoff():

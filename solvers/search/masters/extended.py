@@ -16,6 +16,7 @@ from optmodel import Problem
 from optmodel.algebra import quadratic
 from optmodel.algebra.convexity import Part, distributed, is_convex, signed
 from optmodel.algebra.operators import ABS, EXP
+from optmodel.algebra.propagation import WHOLE_TOLERANCE
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.algebra.symbolic import (
     DEEPEST,
@@ -33,10 +34,12 @@ from optmodel.algebra.symbolic import (
     value_at,
     variables_of,
 )
-from optmodel.algebra.tightening import MARGIN
+from optmodel.numerics.mixed import BIG_M
+from optmodel.numerics.programs import ROUNDING_SHARE
+from optmodel.stopping import check_deadline
 
 from ..formulation import Formulation, Piece, Switch, is_plain
-from ..linear import BIG_M, ONE, Linear
+from ..linear import ONE, Linear
 
 #: A range beyond this is no bound worth giving to HiGHS.
 WIDE = 1e9
@@ -49,8 +52,6 @@ MOST_COLUMNS, MOST_FACTORS = 50_000, 8
 MOST_IMPLICATIONS = 8
 #: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
 OWN_SHARE = 0.98
-#: A big M this many times too large is cut down. HiGHS does the same for the others, in its MILPs.
-WASTEFUL = 1e3
 
 
 class Standin(NamedTuple):
@@ -66,9 +67,10 @@ class Extended(Formulation):
         self._arguments: dict[tuple[object, ...], Atom] = {}
         self._gates: dict[tuple[object, ...], int] = {}
         super().__init__(problem, box, assume_convex)
+        self.model.shrink_big_ms()  # the nonlinear rows have theirs too
 
     def _study_linear_rows(self) -> None:
-        self.model.shrink_big_ms(WASTEFUL)
+        self.model.shrink_big_ms()
         self._find_integers()
         self._find_switches()
 
@@ -81,8 +83,8 @@ class Extended(Formulation):
                 bounded = math.isfinite(model.upper[j] - model.lower[j])
                 if bounded and not any(w / terms[j] % 1 for w in (low, *terms.values())):
                     model.integer[j] = True
-                    model.lower[j] = float(math.ceil(model.lower[j] - MARGIN))
-                    model.upper[j] = float(math.floor(model.upper[j] + MARGIN))
+                    model.lower[j] = float(math.ceil(model.lower[j] - WHOLE_TOLERANCE))
+                    model.upper[j] = float(math.floor(model.upper[j] + WHOLE_TOLERANCE))
 
     def _find_switches(self) -> None:
         """Find the variables that a binary switches off: those of a row that it leaves no room."""
@@ -95,12 +97,17 @@ class Extended(Formulation):
                 rest = {
                     j: (model.lower if side * w > 0 else model.upper)[j] for j, w in terms.items()
                 }
-                room = limit - side * sum(w * rest[j] for j, w in terms.items())
-                for binary in binaries:
-                    if abs(room - abs(terms[binary])) <= 1e-12 * abs(terms[binary]):
-                        for j in terms.keys() - binaries:
-                            self.switches.setdefault(j, Switch(binary, rest[binary], rest[j]))
-                        break
+                least = {j: side * w * rest[j] for j, w in terms.items()}
+                binary = max(binaries, key=lambda j: abs(terms[j]))
+                # Summed exactly, and judged beside the other terms: a big M hides no allowance.
+                others = [value for j, value in least.items() if j != binary]
+                size, off = sum(map(abs, others)), side * terms[binary] * (1 - rest[binary])
+                if (
+                    size < math.inf
+                    and abs(math.fsum([-limit, off, *others])) <= ROUNDING_SHARE * size
+                ):
+                    for j in terms.keys() - binaries:
+                        self.switches.setdefault(j, Switch(binary, rest[binary], rest[j]))
 
     def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
         total: Linear = {}
@@ -192,6 +199,7 @@ class Extended(Formulation):
         return Standin(scaled(terms, abs(weight)), exact)
 
     def _new_term(self, monomial: Monomial, weight: float) -> Standin:
+        check_deadline()
         term = {monomial: weight}
         convex = not signed(self.prover.monomial(monomial).curvature, weight) & NEGATIVE
         column = self._only_column(monomial)

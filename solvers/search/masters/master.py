@@ -11,31 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel import Run
 from optmodel.numerics.arrays import Floats, Ints
-from optmodel.numerics.highs import NO_LIMIT, Ending, Entries, Limits, LinearProgram, Vertex
+from optmodel.numerics.highs import NO_LIMIT, Ending, Limits, LinearProgram
+from optmodel.numerics.mixed import MixedSolver
+from optmodel.numerics.programs import Duals, Entries, Program
 
 from ..cuts import Batch
-from ..linear import ONE, Implication, LinearModel
+from ..ending import Reason
+from ..linear import ONE, LinearModel
+from ..record import Record
 
-#: After a flawed solution at node k, a master stops at node `PATIENCE * k + LEAST_PATIENCE`.
-PATIENCE, LEAST_PATIENCE = 1.3, 30
-#: Branching here, outside HiGHS, costs about as much as this many of its nodes.
-NODES_PER_BRANCH = 25
-#: How far a solution may miss an implication that no row states.
-IMPLICATION_TOLERANCE = 1e-7
-#: An LP's value is trusted if its multipliers prove it to this accuracy, absolute and relative.
-ACCURACY = 1e-6
+#: The share of the allowed gap that a master may leave.
+MASTER_SHARE = 0.5
+#: After a flawed solution at node k, a master stops at this multiple of k,
+FLAWED_NODE_RATIO = 1.3
+#: plus this many nodes.
+FLAWED_NODES = 30
+#: The seconds that a master leaves for the subproblem of its solution, beside twice the longest.
+LEAST_RESERVE = 0.02
+#: The most that it leaves.
+MOST_RESERVE = 5.0
 
 
 class Tag(IntEnum):
     """How long a row stays."""
 
     KEPT = 0
-    CUT = 4
-    ROUND = 1  # until the rounds of cuts on an LP end
-    LOCAL = 2  # while its point is in the method's model
-    REGION = 3  # for one master
+    CUT = 1
+    ROUND = 2  # until the rounds of cuts on an LP end
+    LOCAL = 3  # while its point is in the method's model
+    REGION = 4  # for one master
 
 
 class Answer(NamedTuple):
@@ -47,6 +52,7 @@ class Answer(NamedTuple):
     points: list[Floats]
     value: float
     bound: float
+    evidence: Duals | Program | None = None
     complete: bool = True
     unbounded: bool = False
     nodes: int = 0
@@ -69,19 +75,19 @@ class Effort(NamedTuple):
 
 class Master:
     """Attributes:
-    reserve: The seconds that are kept back from HiGHS, to use what it finds.
     time_share: The share of the time left that one run may take.
-    unreliable: Whether an LP has shown a gain that is too faint for HiGHS's tolerances. The
+    faint_gain: Whether an LP has shown a gain that is too faint for HiGHS's tolerances. The
         bounds of its MILPs, which cannot be checked, are then not to be trusted.
+    branched: Whether a big M has had to be branched on outside HiGHS, which is slow.
     """
 
-    def __init__(self, model: LinearModel, run: Run) -> None:
-        self.model, self.run = model, run
-        self.program = LinearProgram(run.options.seed)
-        self.reserve, self.time_share = 0.0, 1.0
-        self.timed_out = self.unreliable = False
+    def __init__(self, model: LinearModel, record: Record) -> None:
+        self.model, self.record, self.run = model, record, record.run
+        self.program = LinearProgram(self.run.options.seed)
+        self._mixed = MixedSolver(self.run.options.seed)
+        self.time_share = 1.0
+        self.faint_gain = self.branched = False
         self._rows = 0
-        self._branches = 0.0
         self._tags = np.zeros(0, int)
         self._duals = np.zeros(0)
         self.update()
@@ -143,99 +149,48 @@ class Master:
             program.set_bounds(columns, *old)
 
     @property
+    def work(self) -> float:
+        return self.program.work + self._mixed.work
+
+    @property
     def _seconds(self) -> float:
         left = self.run.time_left
-        return self.time_share * max(left - self.reserve, left / 2, 0.0)
+        reserve = min(2 * self.record.subproblems.seconds + LEAST_RESERVE, MOST_RESERVE)
+        return self.time_share * max(left - reserve, left / 2, 0.0)
 
-    def relax(self, kind: str = "linear programs") -> Answer:
+    def _ended(self, ending: Ending, kind: str, began: float) -> None:
+        self.run.spent(kind, began, kind)
+        if ending is Ending.TIME_LIMIT and self.time_share == 1:
+            self.record.stop(Reason.TIME_LIMIT)
+
+    def relax(self) -> Answer:
         """Solve the LP relaxation, from the last basis."""
         self.update()
         began = perf_counter()
-        vertex, bound = self._checked(self.program.solve(self._seconds))
-        self.run.spent(kind, began, kind)
-        self.timed_out |= vertex.ending is Ending.TIME_LIMIT and self.time_share == 1
+        vertex, bound, _, duals, faint_gain = self.program.prove(self._seconds)
+        self._ended(vertex.ending, "linear programs", began)
+        self.faint_gain |= faint_gain
         if vertex.optimal:
             self._duals = vertex.y
-            return Answer([vertex.x], vertex.value, bound)
-        if vertex.ending is Ending.INFEASIBLE:
-            return Answer([], math.inf, math.inf)
-        return Answer([], math.inf, -math.inf, False, vertex.ending is Ending.UNBOUNDED)
-
-    def _checked(self, vertex: Vertex) -> tuple[Vertex, float]:
-        """A vertex and a bound. If the multipliers do not prove its value, the LP is sharpened."""
-        if not vertex.optimal:
-            return vertex, -math.inf
-        bound = self.program.proved_bound(vertex)[0]
-        enough = vertex.value - ACCURACY * (1 + abs(vertex.value - self.program.offset))
-        if bound >= enough:
-            return vertex, bound
-        sharp = self.program.sharpened(self._seconds)
-        if sharp.ending is Ending.TIME_LIMIT:
-            return vertex, bound
-        if sharp.optimal and sharp.value >= enough:
-            return vertex, sharp.value
-        self.unreliable = True
-        if sharp.optimal:
-            return sharp, self.program.proved_bound(sharp)[0]
-        return sharp if sharp.ending is Ending.UNBOUNDED else vertex, bound
+            return Answer([vertex.x], vertex.value, bound, duals)
+        unbounded = vertex.ending is Ending.UNBOUNDED
+        return Answer([], math.inf, bound, duals, bound == math.inf, unbounded)
 
     def solve(self, effort: Effort) -> Answer:
-        """Solve the MILP. It branches here on any implication that its solution breaks."""
-        self._branches = effort.nodes / NODES_PER_BRANCH
-        return self._branch(effort, self.model.implications)
-
-    def _branch(self, effort: Effort, implications: list[Implication]) -> Answer:
-        answer = self._solve(effort)
-        broken = (i for i in implications if answer.points and _breaks(answer.points[0], i))
-        chosen = next(iter(implications) if answer.unbounded else broken, None)
-        if chosen is None:
-            return answer
-        self._branches -= 1
-        if self._branches < 0:
-            return answer._replace(complete=False)
-        others = [implication for implication in implications if implication is not chosen]
-        switch, column, lower, upper = chosen
-        with self.bounded(np.array([switch, column]), *np.array([[1.0, lower], [1.0, upper]])):
-            on = self._branch(effort, others)
-        if on.unbounded:
-            return on
-        with self.bounded(np.array([switch]), np.zeros(1), np.zeros(1)):
-            off = self._branch(effort._replace(cutoff=min(effort.cutoff, on.value)), others)
-        if off.unbounded:
-            return off
-        return min(on, off, key=lambda branch: branch.value)._replace(
-            bound=max(min(on.bound, off.bound), answer.bound), complete=on.complete and off.complete
-        )
-
-    def _solve(self, effort: Effort) -> Answer:
+        """Solve the MILP."""
         self.update()
-        if not self.program.integer.any():
-            answer = self.relax("masters")
-            if answer.points and answer.value >= effort.cutoff:
-                answer = answer._replace(points=[], value=math.inf)
-            return answer._replace(bound=min(answer.bound, effort.cutoff))
 
         def last_node(u: Floats, value: float, node: int) -> float:
             with np.errstate(all="ignore"):  # it is HiGHS's thread
                 doomed = effort.flawed is not None and effort.flawed(u, value)
-            return PATIENCE * node + LEAST_PATIENCE if doomed else math.inf
+            return FLAWED_NODE_RATIO * node + FLAWED_NODES if doomed else math.inf
 
-        began = perf_counter()
-        limits = Limits._make(effort[: len(Limits._fields)])
-        ending, solutions, bound, nodes = self.program.search(limits, self._seconds, last_node)
-        self.run.spent("masters", began, "masters")
-        self.timed_out |= ending is Ending.TIME_LIMIT and self.time_share == 1
-        return Answer(
-            [u for _, u in solutions],
-            solutions[0][0] if solutions else math.inf,
-            bound,
-            ending in (Ending.OPTIMAL, Ending.INFEASIBLE, Ending.CUT_OFF),
-            ending is Ending.UNBOUNDED,
-            nodes,
+        began, limits = perf_counter(), Limits._make(effort[: len(Limits._fields)])
+        ending, solutions, bound, nodes, evidence, branched = self._mixed.search(
+            self.program.program, limits, self._seconds, last_node, self.model.implications
         )
-
-
-def _breaks(u: Floats, implication: Implication) -> bool:
-    switch, column, lower, upper = implication
-    outside = max(lower - u[column], u[column] - upper)
-    return bool(u[switch] > 0.5 and outside > IMPLICATION_TOLERANCE)
+        self._ended(ending, "masters", began)
+        self.branched |= branched
+        points, value = [u for _, u in solutions], solutions[0][0] if solutions else math.inf
+        unbounded = ending is Ending.UNBOUNDED
+        return Answer(points, value, bound, evidence, ending.complete, unbounded, nodes)

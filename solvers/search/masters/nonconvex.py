@@ -9,11 +9,14 @@ from __future__ import annotations
 
 import math
 
+from optmodel.proof import Ground, Proof
+
 from ..heuristics import Heuristics
-from ..record import Visit
+from ..incumbent import Visit
+from ..record import Record
 from ..subproblem import BRIEF, THOROUGH, Candidate, Care
 from . import outer
-from .approximation import Search
+from .approximation import Approximation
 from .master import Effort
 
 #: The most assignments that are simply all tried, when no variable is continuous.
@@ -34,40 +37,42 @@ GAIN = 0.1
 CLOSING = 0.5
 
 
-def enumerable(search: Search) -> bool:
-    problem = search.problem
-    return (
-        bool((problem.discrete | (problem.lower == problem.upper)).all())
-        and search.choices.combinations <= ENUMERATED
-    )
+def enumerable(record: Record) -> bool:
+    problem = record.problem
+    fixed = problem.discrete | (problem.lower == problem.upper)
+    return bool(fixed.all()) and record.choices.combinations <= ENUMERATED
 
 
-def enumerate_all(search: Search) -> None:
-    search.phase = "enumerate"
-    for assignment in search.choices.assignments():
-        search.offer(assignment, search.subproblems.evaluate(search.choices.bounds(assignment).low))
-        search.run.check_limits()
-    search.exhausted = True
-    search.raise_bound(math.inf, proved=True)
-    search.report(None)
+def enumerate_all(record: Record) -> None:
+    record.phase = "enumerate"
+    for assignment in record.choices.assignments():
+        record.offer(
+            Visit(assignment, record.subproblems.evaluate(record.choices.bounds(assignment).low))
+        )
+        record.run.check_limits()
+    record.ledger.note(exhausted=True)
+    record.prove(Proof(Ground.POINTS, record.upper))
+    record.report(None)
 
 
-def finish(search: Search, relaxed: Candidate | None, restarts: int) -> None:
+def finish(search: Approximation, relaxed: Candidate | None, restarts: int) -> None:
     """After the first cuts: masters until the gap closes or, without convexity, restarts."""
-    if search.convex and search.formulation.rewritten:  # such masters find points slowly
-        heuristics = Heuristics(search)
-        if heuristics.tabu.applies and not enumerable(search):
+    if search.pool.convex and search.formulation.rewritten:  # such masters find points slowly
+        heuristics = Heuristics(search.record)
+        if heuristics.tabu.applies and not enumerable(search.record):
             heuristics.flip()
-    if search.convex or not restarts:
+    if search.pool.convex or not restarts:
         outer.certify(search)
-    if not search.convex:
-        Explorer(search, relaxed, Heuristics(search)).explore(restarts)
+    if not search.pool.convex:
+        Explorer(search, relaxed, Heuristics(search.record)).explore(restarts)
 
 
 class Explorer:
     """`relaxed` is a local optimum of the continuous relaxation, if one is known."""
 
-    def __init__(self, search: Search, relaxed: Candidate | None, heuristics: Heuristics) -> None:
+    def __init__(
+        self, search: Approximation, relaxed: Candidate | None, heuristics: Heuristics
+    ) -> None:
         self.search, self.relaxed = search, relaxed
         self.heuristics, self.random = heuristics, heuristics.random
         self._turn, self._nodes = 0, NODES
@@ -79,36 +84,39 @@ class Explorer:
 
     def explore(self, restarts: int) -> None:
         search, idle = self.search, 0
-        while idle < restarts and not search.closed:
-            upper, lower = search.upper, search.lower
+        while idle < restarts and not search.record.closed:
+            upper, lower = search.record.upper, search.record.lower
             self._close_in()
             self.restart()
             self.near()
             self._shake()
-            thorough = search.best is None and self._turn % THOROUGH_TURN == 0
+            thorough = search.record.best is None and self._turn % THOROUGH_TURN == 0
             self._retry(THOROUGH if thorough else BRIEF)
-            narrowed = search.lower - lower > GAIN * (upper - lower)
-            idle = 0 if narrowed or search.upper < upper - search.tolerance else idle + 1
+            narrowed = search.record.lower - lower > GAIN * (upper - lower)
+            idle = (
+                0 if narrowed or search.record.upper < upper - search.record.tolerance else idle + 1
+            )
 
     def _close_in(self) -> None:
         """Masters on the valid cuts, while they promise a proof, which would spare the search."""
         search, closing = self.search, True
-        while closing and not search.closed:
-            before = search.lower
+        while closing and not search.record.closed:
+            before = search.record.lower
             self.relax()
-            closing = search.lower - before > CLOSING * (search.upper - before)
+            closing = search.record.lower - before > CLOSING * (search.record.upper - before)
 
     def relax(self) -> None:
         """A master on the valid cuts."""
         search = self.search
-        search.phase = "relax"
+        search.record.phase = "relax"
         answer, visit = outer.step(search, search.exact()._replace(nodes=self._nodes))
         if not answer.complete:
             self._nodes = min(2 * self._nodes, MOST_NODES)
         self._leave(visit)
-        search.report(visit, **outer.measures(search, answer))
+        search.report(visit, answer)
         self._spent = answer.complete and not answer.points
-        search.exhausted |= self._spent and search.closed
+        if self._spent and search.record.closed:
+            search.record.ledger.note(exhausted=True)
 
     def restart(self) -> None:
         """Descend from a new local optimum of the relaxation."""
@@ -116,27 +124,29 @@ class Explorer:
         self.relaxed = None
         self._turn += 1
         if not self._spent:
-            search.phase = "restart"
+            search.record.phase = "restart"
             if relaxed is None:
                 start = self.heuristics.scattered()
-                relaxed = search.subproblems.solve(search.problem.bounds, start, BRIEF)
+                relaxed = search.record.subproblems.solve(
+                    search.record.problem.bounds, start, BRIEF
+                )
             self._descend(relaxed, None, math.inf, self._turn - 1)
 
     def near(self) -> None:
         """Descend from the incumbent, within a radius of it."""
-        best, (turn, radius) = self.search.best, divmod(self._turn - 1, len(RADII))
+        best, (turn, radius) = self.search.record.best, divmod(self._turn - 1, len(RADII))
         if best and not self._spent:
-            self.search.phase = "near"
+            self.search.record.phase = "near"
             self._descend(best.candidate, best, RADII[radius], turn)
 
     def _shake(self) -> None:
         """A tabu search, or a dive from near the incumbent."""
-        if not (self._spent or self.search.closed):
+        if not (self._spent or self.search.record.closed):
             self.heuristics.flip() if self.heuristics.tabu.applies else self.heuristics.shake()
 
     def _leave(self, visit: Visit | None) -> None:
-        if visit is not None and not self.search.closed:
-            self.search.exclude(visit)
+        if visit is not None and not self.search.record.closed:
+            self.search.visits.exclude(visit)
 
     def _descend(
         self, candidate: Candidate, centre: Visit | None, radius: float, turn: int
@@ -144,7 +154,7 @@ class Explorer:
         """Masters on the cuts at a point. On even turns the cuts pile up; on odd ones they move."""
         search, failures, moving = self.search, 0, turn % 2 == 1
         candidates, record = [candidate], candidate.value if centre else math.inf
-        while failures < FAILURES and not search.closed:
+        while failures < FAILURES and not search.record.closed:
             search.pool.use(candidates, both_sides=moving)
             if centre is None:
                 answer = search.ask(self.effort, restricted=True)
@@ -153,9 +163,9 @@ class Explorer:
                     answer = search.ask(self.effort, restricted=True)
             if not answer.points:
                 return
-            visit = search.follow(answer.points[0])
+            visit = search.visits.follow(answer.points[0])
             self._leave(visit)
-            search.report(visit, **outer.measures(search, answer))
+            search.report(visit, answer)
             if visit.candidate.feasible and visit.candidate.value < record:
                 record, failures, centre = visit.candidate.value, 0, centre and visit
             else:
@@ -169,12 +179,14 @@ class Explorer:
         """Give the best open assignments, and others by chance, another start."""
         search = self.search
         still_open = [
-            v for v in search.visits.values() if v.floor < search.upper - search.tolerance
+            v
+            for v in search.visits.made.values()
+            if v.floor < search.record.upper - search.record.tolerance
         ]
         still_open.sort(
             key=lambda v: (not v.candidate.feasible, v.candidate.value, v.candidate.excess)
         )
-        for k in range(RETRIES if still_open and not search.closed else 0):
+        for k in range(RETRIES if still_open and not search.record.closed else 0):
             rank = int(len(still_open) * self.random.random() ** 2) if k else 0
-            search.retry(still_open[rank], self.heuristics.scattered(), care)
-            search.run.check_limits()
+            search.visits.retry(still_open[rank], self.heuristics.scattered(), care)
+            search.record.run.check_limits()

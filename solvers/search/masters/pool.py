@@ -12,6 +12,7 @@ import numpy as np
 from optmodel.numerics.arrays import Bools, Floats
 
 from ..cuts import Cutter, Tangents
+from ..ending import RestartError
 from ..formulation import Formulation
 from ..subproblem import Candidate
 from .master import Answer, Master, Tag
@@ -34,7 +35,6 @@ PENALTY = 10.0
 class Pool:
     """Attributes:
     doubtful: Whether the master holds cuts that may be invalid.
-    disproved: The outputs that were assumed convex, and are not.
     """
 
     def __init__(self, formulation: Formulation, master: Master, keeps_valid: bool) -> None:
@@ -45,7 +45,6 @@ class Pool:
         unknown = np.full(len(self.cutter.slots), np.nan)
         self._missed, self._refinements = (unknown, unknown), 0
         self._prices: dict[int, float] = {}
-        self.disproved: set[int] = set()
         self._known: set[tuple[int, float, float]] = set()
         self._witnesses: deque[tuple[Floats, Tangents]] = deque(maxlen=WITNESSES)
         pieces, problem = formulation.pieces, formulation.problem
@@ -55,8 +54,9 @@ class Pool:
         self._ranged = np.append(False, ranged)[self._output.clip(0)]
 
     @property
-    def size(self) -> int:
-        return self.master.cuts
+    def convex(self) -> bool:
+        """Whether every cut is valid."""
+        return bool(self.cutter.convex.all())
 
     def _add(self, tangents: Tangents, wanted: Bools, tag: Tag = Tag.CUT) -> int:
         wanted = wanted & tangents.usable
@@ -193,6 +193,15 @@ class Pool:
         yield
         self.master.set_costs(self._prices)
 
+    def challenge(self, random: np.random.Generator) -> None:
+        """Before an assertion makes a model infeasible, test it all over the box."""
+        cutter = self.cutter
+        reach = np.maximum(abs(cutter.safe), 1.0)
+        low = np.where(cutter.low > -np.inf, cutter.low, cutter.safe - reach)
+        high = np.where(cutter.high < np.inf, cutter.high, cutter.safe + reach)
+        for _ in range(WITNESSES if cutter.assumed.any() else 0):
+            self._compare(random.uniform(low, high))
+
     def _witness(self, point: Floats) -> None:
         """A tangent that lies above its own function disproves an assertion of convexity."""
         cutter = self.cutter
@@ -209,5 +218,6 @@ class Pool:
             for cut, at, values in (here, other, there.values), (there, point, here.values):
                 noise = WITNESS_TOLERANCE * (1 + abs(values) + abs(cut.constant))
                 above = cutter.assumed & cut.usable & (cutter.heights(cut, at) > values + noise)
-                self.disproved.update(self._output[above].tolist())
+                if above.any():
+                    raise RestartError(not_convex=np.unique(self._output[above]).tolist())
         self._witnesses.append((point, here))

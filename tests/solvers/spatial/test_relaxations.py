@@ -15,13 +15,14 @@ from optmodel_solvers.spatial.lifting import Lifted
 from optmodel_solvers.spatial.piecewise import Partition
 from optmodel_solvers.spatial.propagation import Propagator
 from optmodel_solvers.spatial.relaxation import Relaxation
-from optmodel_solvers.spatial.terms import Rows
 
 from optmodel import read_model
 from optmodel.algebra import operators as op
 from optmodel.algebra.domain import evaluable
+from optmodel.algebra.propagation import operand_ranges
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.highs import Limits
+from optmodel.numerics.programs import Rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -66,7 +67,7 @@ def test_a_curve_lies_between_its_lines_and_within_its_ranges(operator, p):
     image = curves.image(box)
     assert not ((z < image.low - 1e-12 * abs(z)) | (z > image.high + 1e-12 * abs(z))).any()
     part = np.sort(z[[60, 130]], axis=0) + 1e-12 * abs(z[[60, 130]]).max(axis=0) * [[-1], [1]]
-    kept = curves.preimage(Interval(*part), box)
+    (kept,) = operand_ranges(operator, curves.p, Interval(*part), [box])
     outside = (x < kept.low - 1e-9 * (1 + abs(x))) | (x > kept.high + 1e-9 * (1 + abs(x)))
     assert not (outside & (part[0] <= z) & (z <= part[1])).any()
 
@@ -158,7 +159,7 @@ def test_no_feasible_point_is_cut_off(seed):
         return
     run = SimpleNamespace(options=SimpleNamespace(seed=0), time_left=math.inf, counts=Counter())
     run.spent = lambda *arguments: None
-    relaxation = Relaxation(Lifted(problem, problem.bounds, lambda: None), run)
+    relaxation = Relaxation(Lifted(problem, problem.bounds), run)
     terms, cutoff = relaxation.terms, max(at.objective for at in feasible)
     lifted = np.array([terms.lifted(at.x) for at in feasible])
     assert lifted @ terms.cost + terms.offset == pytest.approx(
