@@ -1,4 +1,4 @@
-"""Keep Python's garbage collector out of code that makes many objects and frees none."""
+"""Keep the garbage collector out of code that makes many objects and frees none, as imports do."""
 
 from __future__ import annotations
 

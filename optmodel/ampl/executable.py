@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..collector import collector_paused
 from ..errors import OptionError, OptmodelError
 from ..output.text import write_line
 from ..version import __version__
@@ -112,9 +113,10 @@ def _whole(options: dict[str, str], key: str) -> int | None:
 
 
 def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> None:
-    from ..plugin.pipeline import read_and_solve
-    from . import solution
-    from .reader import read_file, stub_of
+    with collector_paused():
+        from ..plugin.pipeline import read_and_solve
+        from . import solution
+        from .reader import read_file, stub_of
 
     wanted = (_whole(options, "wantsol") or 0) | write
     objective = _whole(options, "objno")

@@ -296,8 +296,10 @@ class Builder:
         return sources, weights, ends
 
 
-#: In the place of an arity: the file gives the number of operands, or half that number.
-COUNTED, TWICE_COUNTED = 0, -1
+#: In the place of an arity: the file gives the number of operands.
+COUNTED = 0
+#: The same, where it gives half that number.
+TWICE_COUNTED = -1
 _FUNCTIONS = {13: "floor", 14: "ceil", 15: "abs"} | {
     code: name
     for code, name in enumerate(

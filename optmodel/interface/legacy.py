@@ -19,6 +19,7 @@ from pyomo.common.log import LogStream
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, ProblemFormat, SolverResults
 
+from ..collector import collector_paused
 from ..errors import OptionError
 from ..plugin import registry
 from ..version import VERSION
@@ -96,7 +97,8 @@ class LegacyInterface(Named, OptSolver):
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
         """Solve a model or an `.nl` file. Takes `options`, `tee`, `logfile`, `timelimit`,
         `load_solutions`, `suffixes`, and any option as a keyword."""
-        from . import legacy_results  # NumPy and SciPy load at the first solve
+        with collector_paused():  # NumPy and SciPy load at the first solve
+            from . import legacy_results
 
         given = {k: v for k, v in (self._keywords | keywords).items() if k not in _FILE_KEYWORDS}
         streams = _streams(given.pop("tee", False))

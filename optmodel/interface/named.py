@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 
+from ..collector import collector_paused
+
 if TYPE_CHECKING:
     from .session import Session
 
@@ -17,7 +19,8 @@ class Named:
     method: ClassVar[str]
 
     def _session(self, layers: Sequence[Mapping[str, Any]], streams: Sequence[TextIO]) -> Session:
-        from .session import Session  # NumPy and SciPy load at the first solve
+        with collector_paused():  # NumPy and SciPy load at the first solve
+            from .session import Session
 
         return Session(self.method, layers, streams)
 
