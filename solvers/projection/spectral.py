@@ -179,7 +179,7 @@ class SpectralProjection:
             if outcome := self._stop_or_escape():
                 return outcome
         if watch.stalled:
-            return self._frank_wolfe_step()
+            return Outcome(Stop.STALLED)
         return self.divergence.watch(self.point)
 
     def _stop_or_escape(self) -> Outcome | None:
@@ -221,21 +221,3 @@ class SpectralProjection:
             ):
                 self.point = replace(point, y=y)
             self._vertex_multipliers = form.multiplier_size(self.point.y)
-
-    def _frank_wolfe_step(self) -> Outcome | None:
-        """The last resort at a stall: a step towards the best vertex for the linearised objective.
-
-        The simplex method is exact where projections are ill-conditioned.
-        """
-        form = self.form
-        point = self.point
-        vertex = form.best_vertex(point.gradient, form.neighbourhood(point.w))
-        if vertex.x is not None and vertex.y is not None:
-            self.values = deque([point.f], maxlen=NONMONOTONE_MEMORY)
-            trial, share = self._search(form.box.clip(vertex.x), vertex.y)
-            if trial and form.change(self._lowest, trial) < -form.noise(point):
-                return self._accept(trial, "vertex", share)
-            self.point = replace(point, y=vertex.y)
-            if outcome := self._stop_or_escape():
-                return outcome
-        return Outcome(Stop.STALLED)

@@ -110,6 +110,12 @@ def test_a_tolerance_beyond_rounding_ends_the_run():
     assert optimum(santos.problem(13), tol=1e-300).iterations < 30
 
 
+def test_a_kink_ends_the_run_when_the_radius_is_lost_in_rounding():
+    m = build([1], lambda a: abs(a - 0.3) + a / 2)
+    assert solve(m).iterations < 100
+    assert values(m) == pytest.approx([0.3])
+
+
 def test_algorithm_one_has_no_floor_under_its_radius():
     def least(floor):
         history = optimum(santos.problem(1), radius_floor=floor, history=True).history

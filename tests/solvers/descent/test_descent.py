@@ -77,6 +77,11 @@ def test_a_step_too_long_is_not_called_unbounded():
     assert (found.status, found.stop, values(m)) == ("feasible", "stalled", [1, 1])
 
 
+def test_steps_that_cycle_are_a_stall():
+    found = run("steepest", build([1], lambda x: x**2), line_search="fixed")  # 1, -1, 1, ...
+    assert found.stop == "stalled" and found.iterations < 500
+
+
 def test_newton_solves_a_quadratic_in_one_step():
     found = run("newton", example("zigzag"))
     assert (found.iterations, found.objective) == (1, -3)

@@ -121,6 +121,12 @@ def test_huge_multipliers_that_cancel_hide_no_gradient(drifted, monkeypatch):
     assert max(map(abs, duals.values())) < 10
 
 
+def test_a_tolerance_beyond_rounding_ends_the_run():
+    details = solve(crop_mix(25000), tol=1e-300)
+    assert details.iterations < 50
+    assert details.objective == pytest.approx(28.355004)
+
+
 def test_no_rows_at_all():
     m = rosenbrock()
     optimum(m)

@@ -138,6 +138,14 @@ def test_each_finds_a_ray(preset):
     assert solve(m, preset=preset).status == "unbounded"
 
 
+@pytest.mark.parametrize(("search", "x"), [("exact", 2), ("secant", 10 / 25), ("halving", 2.5)])
+def test_each_search_when_the_bound_is_beyond_the_minimiser(search, x):
+    """The slope of x^3 / 3 - 4 x is -4 at 0, and 96 at the bound. f is below 0 up to sqrt(12)."""
+    m = build([0], lambda x: x**3 / 3 - 4 * x, bounds=[(0, 10)])
+    details = solve(m, preset="rosen", line_search=search, max_iter=1, history=True)
+    assert details.history[1].values["x[0]"] == pytest.approx(x, rel=1e-3)
+
+
 def test_decomposition_and_the_static_method_project_alike():
     paths = [
         [step.objective for step in optimum(reservoir(), preset=p, history=True, **TIGHT).history]
