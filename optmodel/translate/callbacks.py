@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from ctypes import byref
@@ -67,10 +68,13 @@ class PythonCall(CallSite):
     def _derivatives(self, arguments: Floats, order: int) -> Floats:
         try:
             found = self.function.evaluate_fgh(self._filled(arguments), self.fixed, order)[order]
-        except RuntimeError as error:
-            if "returned an invalid" not in str(error):  # Pyomo's check of the length
+        except (RuntimeError, TypeError) as error:
+            if traceback.extract_tb(error.__traceback__)[-1].filename != external.__file__:
                 raise
-            raise ModelError(f"The ExternalFunction '{self.function.name}': {error}") from None
+            raise ModelError(  # Pyomo's own check of the lists has failed
+                f"The ExternalFunction '{self.function.name}' must give its derivatives as lists "
+                f"of numbers: {error}"
+            ) from None
         count = len(self.arguments)
         if order == 1:
             return self._numbers(found, count, "gradient")

@@ -26,6 +26,7 @@ from .ending import RestartError, UnboundedError
 from .heuristics import Heuristics
 from .options import GapOptions
 from .record import Record, Setting
+from .steps import search_by_steps
 from .units import check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
 #: How many components a message names.
@@ -128,7 +129,8 @@ class GlobalSolver(Solver):
         if known is not None:
             record.offer_point(known * record.units.variables)
         record.run.check_limits()
-        self.explore(record)
+        if not search_by_steps(record):
+            self.explore(record)
         if record.lower == math.inf and not of_part:  # the strongest of claims: try to refute it
             heuristics = Heuristics(record)
             heuristics.descend(record.problem.start.x)

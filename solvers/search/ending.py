@@ -26,6 +26,7 @@ class Reason(Enum):
         "There is no bound on the objective, as {} a part in a term with no known range: one with "
         "a pole within the bounds, or an external function."
     )
+    WHOLE_STEPS = "No whole step improves on this point, and the range of '{}' is not known."
     SMALLEST_BOX = (
         "The rest of the gap lies in a box too small to split: the model may have a jump there, or "
         "the gap that was asked for is below the accuracy of the LPs."
