@@ -15,7 +15,16 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from .graph import Graph, Terms
-from .operators import ABS, BRANCH, IDENTITY, MAXIMUM, NEGATIVE_TEST, NONPOSITIVE_TEST, Operator
+from .operators import (
+    ABS,
+    BRANCH,
+    IDENTITY,
+    MAXIMUM,
+    NEGATIVE_TEST,
+    NONPOSITIVE_TEST,
+    PRODUCT,
+    Operator,
+)
 from .symbolic import INLINED
 
 #: A weight for each source. Source 0 is the constant 1.
@@ -93,6 +102,7 @@ class _Rewriter:
         self._dissolved: dict[int, Linear] = {}  # what stands for a node that goes
         self._tests: dict[int, Linear] = {}  # the operand of each inequality
         self._sides: dict[int, tuple[Linear, Linear]] = {}  # what each kink is the larger of
+        self._factors: dict[int, tuple[Linear, float, float]] = {}  # branches of two constants
         self._unmet: set[int] = set()  # the `abs` nodes that no form has used yet
         self._maxima: list[tuple[Linear, Linear]] = []
         outputs = graph.outputs[_kinked_forms(graph)[graph.outputs]]
@@ -127,8 +137,10 @@ class _Rewriter:
             found = operands[0]
         elif operator is BRANCH:
             found = self._continuous_branch(*operands)
-            self.gained |= found is not None
+        elif operator is PRODUCT:
+            found = self._switched_factor(*operands) or self._switched_factor(*operands[::-1])
         if found is not None:
+            self.gained |= operator is not IDENTITY
             self._dissolved[source] = found
         else:
             self._keep(source, operator, float(graph.parameter[node]), operands)
@@ -151,6 +163,8 @@ class _Rewriter:
             self._unmet.add(source)
         elif operator in (NEGATIVE_TEST, NONPOSITIVE_TEST):
             self._tests[source] = operands[0]
+        elif operator is BRANCH and not (any(operands[1]) or any(operands[2])):
+            self._factors[source] = operands[0], operands[1].get(0, 0.0), operands[2].get(0, 0.0)
 
     def _maximum(self, a: Linear, b: Linear) -> int:
         key = frozenset((frozenset(a.items()), frozenset(b.items())))
@@ -199,6 +213,15 @@ class _Rewriter:
                 hinge = self._maximum(_sum([(u, side)]), {})
                 return _sum(((other, 1.0), ({hinge: 1.0}, -line[0])))
         return None
+
+    def _switched_factor(self, factor: Linear, other: Linear) -> Linear | None:
+        """A product such as `Expr_if(u >= 0, buying, selling) * u`, which is continuous."""
+        sources = [*filter(None, factor)]
+        if len(sources) != 1 or sources[0] not in self._factors:
+            return None
+        test, *ends = self._factors[sources[0]]
+        a, b = (_sum([(other, factor[sources[0]] * end + factor.get(0, 0.0))]) for end in ends)
+        return self._continuous_branch(test, a, b)
 
     def _on_side(self, terms: Linear, u: Linear, side: float) -> Linear:
         """The terms where `side * u >= 0`, without the kinks that this settles."""

@@ -140,7 +140,7 @@ class _Search:
         x, written = problem.clip(problem.start.x), None
         if not len(condition_rows(problem)):
             watch = _KinkWatch(verifier.smooth.reduced, verifier.feasibility)
-            written = self._as_written(watch)
+            written = self._as_written(self.run.options.max_iter, watch)
             if self._is_final(written):
                 return written.outcome
             self.run.note("Going on with each kink and switch as a choice of branches.")
@@ -165,15 +165,16 @@ class _Search:
             return Outcome(Stop.STALLED)
         if written.outcome.stop is Stop.STALLED and not self.switches.rounding.any():
             self.run.note("Going back to the model as written.")
-            written = self._as_written(None)
+            written = self._as_written(
+                self.run.options.max_iter if meeting is None else GUESS_ITERATIONS
+            )
         final = meeting is None or _holds_up(written, meeting)
         return written.outcome if final else Outcome(Stop.STALLED)
 
     # Single runs.
 
-    def _as_written(self, watch: Watch | None) -> Solution:
-        stage = Stage(self.run, self.verifier, self.run.options.max_iter, watch)
-        return stage.solve(self.solver)
+    def _as_written(self, iterations: int, watch: Watch | None = None) -> Solution:
+        return Stage(self.run, self.verifier, iterations, watch).solve(self.solver)
 
     def _is_final(self, written: Solution) -> bool:
         if written.optimal:

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..algebra.evaluator import Evaluator, Sweep
+from ..algebra.evaluator import Evaluator
 from ..algebra.graph import Draft, Graph, Terms
 from ..algebra.operators import BRANCH, MAXIMUM, NEGATIVE_TEST, NONPOSITIVE_TEST, TABLE
 from ..algebra.ranges import Interval
@@ -105,25 +105,20 @@ class Switches:
         other = np.where(self.rounding, values + np.where(down, -1.0, 1.0), 1 - values)
         return other, np.minimum(operands - low, high - operands)
 
-    def extremes(self, chosen: Bools, centre: Sweep, around: list[Sweep]) -> tuple[Ints, Floats]:
-        """Each `Expr_if` of the chosen tests that is a maximum (1) or a minimum (-1) near a point.
+    def extremes(self, centre: Floats, around: Floats, nearness: float) -> tuple[Ints, Floats]:
+        """Each `Expr_if` that is a maximum (1) or a minimum (-1) near a point, by its test's form.
 
-        So it is if its branches meet where the test switches, and if it takes the larger one, or
-        the smaller one, at all the points `around`, which lie on both sides of the switch.
+        So it is if it takes the larger branch, or the smaller, at all the points `around`, which
+        lie on both sides of its switch; and if at the `centre` its branches meet, to within this
+        share of their distance there. Both arguments hold the values of all forms.
         """
-        graph, tests = self.graph, self.graph.operands_of(BRANCH)
-        tests = tests[np.diff(graph.term_start)[tests] == 1]
-        source = graph.terms.source[graph.term_start[tests]]
-        plain = np.isin(source, self.nodes[chosen & ~self.rounding])
-        tests, operand = tests[plain], graph.first_operand[source[plain] - graph.base]
-        forms = np.array([sweep.forms for sweep in (centre, *around)])
-        u, gap = forms[:, operand], forms[:, tests + 1] - forms[:, tests + 2]
-        slopes = gap[1:] / u[1:]
-        sign = (slopes < 0).all(axis=0) * 1.0 - (slopes > 0).all(axis=0)
-        straddled = (u[1:] < 0).any(axis=0) & (u[1:] > 0).any(axis=0)
-        reach = abs(u[0]) + np.sqrt(np.finfo(float).eps) * abs(u).max(axis=0)
-        meet = abs(gap[0]) <= 2 * abs(slopes).max(axis=0) * reach
-        found = straddled & meet & (sign != 0)
+        tests = self.graph.operands_of(BRANCH)
+        tests = tests[self.decided[tests]]
+        holds, gaps = around[:, tests] != 0, around[:, tests + 1] - around[:, tests + 2]
+        excess = np.where(holds, gaps, -gaps)  # of the branch that is taken
+        sign = (excess > 0).all(axis=0) * 1.0 - (excess < 0).all(axis=0)
+        meet = abs(centre[tests + 1] - centre[tests + 2]) <= nearness * abs(gaps).max(axis=0)
+        found = holds.any(axis=0) & ~holds.all(axis=0) & meet & (sign != 0)
         return tests[found], sign[found]
 
 

@@ -40,8 +40,9 @@ RADIUS = 0.03
 MOST_BRANCHES = 64
 #: Across a tied switch, a function that changes by this share of its size jumps.
 JUMP = 10 * SWITCH_TIE
-#: The random directions along which an `Expr_if` is seen to be a maximum.
+#: An `Expr_if` is seen to be a maximum along this many directions, at this share of the sizes.
 DIRECTIONS = 4
+SAMPLED = 1e-2
 
 
 class Solution(NamedTuple):
@@ -144,7 +145,7 @@ class Meeting:
         """Every region that meets here, those with the fewest flipped switches first."""
         switches, own = self.switches, self.piece.lifting
         other = switches.across(values, switches.forms_with(self.x, values)[switches.forms])[0]
-        extremes = self._extremes(tied)
+        extremes = self._extremes()
         waiting = deque([(values, tied, -1)])
         while waiting:
             now, undecided, last = waiting.popleft()
@@ -167,12 +168,12 @@ class Meeting:
                 undecided[k], flipped[k] = False, other[k]
                 waiting.append((flipped, undecided, k))
 
-    def _extremes(self, tied: Bools) -> tuple[Ints, Floats]:
+    def _extremes(self) -> tuple[Ints, Floats]:
         check, problem = self.piece.check, self.switches.problem
         moves = np.random.default_rng(0).uniform(-1, 1, (DIRECTIONS, problem.n)) * check.sizes
-        points = (self.x + side * JUMP * 10 * move for move in moves for side in (1, -1))
-        around = [problem.functions.at(problem.clip(x)).sweep for x in points]
-        return self.switches.extremes(tied, check.sweep, around)
+        points = (self.x + side * SAMPLED * move for move in moves for side in (1, -1))
+        around = np.array([problem.functions.at(problem.clip(x)).sweep.forms for x in points])
+        return self.switches.extremes(check.sweep.forms, around, 4 * SWITCH_TIE / SAMPLED)
 
     def _jumps(self, values: Floats) -> bool:
         check, switches = self.piece.check, self.switches

@@ -61,7 +61,7 @@ class _Lattice:
     def __init__(self, record: Record) -> None:
         self.record, problem, (low, high) = record, record.problem, record.box
         self.columns = (problem.discrete & (low < high)).nonzero()[0].tolist()
-        self._random = np.random.default_rng(record.options.seed)
+        self._random = np.random.default_rng(record.run.options.seed)
         self._ranks: dict[bytes, Rank] = {}
 
     def _moved(self, x: Floats, move: Move) -> Floats:
