@@ -20,7 +20,7 @@ COUNT_FIRST = 5_000_000
 WIDE_TERM = 16
 #: That product has a fixed cost, and pays from this many entries in all.
 BLOCK_ENTRIES = 3000
-#: The least share of its factors that is not zero. BLAS is about 25 times as quick for each entry.
+#: The least share of its factors that is not zero. BLAS then does up to 25 times the products.
 BLOCK_DENSITY = 0.2
 
 
@@ -87,7 +87,7 @@ class Supports:
 
 
 def _count_products(graph: Graph) -> None:
-    """Refuse a Jacobian that is too dense, in a sixth of the memory that its plan would take."""
+    """Refuse a Jacobian that is too dense, while keeping only the columns of its entries."""
     supports = Supports(graph)
     for level in (*graph.levels, graph.top):
         supports.add(level, *supports.merge(level)[:2])

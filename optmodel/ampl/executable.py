@@ -62,6 +62,9 @@ def run(name: str, arguments: Sequence[str]) -> int:
     except (OptmodelError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:  # while the libraries load: a solve turns it into a result
+        print(f"{name}: interrupted before the solve began", file=sys.stderr)
+        return 1
     return 0
 
 

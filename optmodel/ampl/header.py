@@ -12,6 +12,8 @@ from .source import MalformedError, TextSource, shown
 
 #: The most variables, rows, objectives or defined variables.
 MOST_COMPONENTS = 20_000_000
+#: The most digits in a count: those of a 64-bit integer.
+_DIGITS = 19
 _BYTE_ORDERS = {0: "=", 1: "<", 2: ">"}
 
 
@@ -50,7 +52,7 @@ def read_header(source: TextSource) -> Header:
 
     def counts(least: int, most: int) -> list[int]:
         words = (line := source.line()).split()
-        if len(words) < least or not all(word.isdigit() and len(word) < 20 for word in words):
+        if len(words) < least or not all(word.isdigit() and len(word) <= _DIGITS for word in words):
             raise MalformedError(f"expected {least} or more whole numbers, and found {shown(line)}")
         return [*map(int, words), *[0] * most][:most]
 

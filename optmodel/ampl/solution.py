@@ -12,20 +12,27 @@ from ..result import Result, Status, Stop
 from .header import Header
 from .reader import OBJECTIVES, REAL, VARIABLES
 
+#: AMPL's `solve_result_num` for each status. Pyomo reads 100 to 199 as optimal, so none is there.
+_CODES = {
+    Status.OPTIMAL: 0,
+    Status.INFEASIBLE: 200,
+    Status.UNBOUNDED: 300,
+    Status.FEASIBLE: 400,
+    Status.UNKNOWN: 500,
+}
+#: The code for a limit that was met with no feasible point.
+_LIMIT_WITHOUT_POINT = 470
+#: What each limit adds to that code, or to the code of a feasible point.
 _LIMITS = {Stop.INTERRUPTED: 1, Stop.TIME_LIMIT: 2, Stop.ITERATION_LIMIT: 3}
 
 
 def result_code(result: Result) -> int:
-    """AMPL's `solve_result_num`. Pyomo reads 100 to 199 as optimal, so those are never used."""
-    if result.status is Status.OPTIMAL:
-        return 0
-    if result.status is Status.INFEASIBLE:
-        return 200 if result.diagnosis is not None and result.diagnosis.proved else 201
-    if result.status is Status.UNBOUNDED:
-        return 300
-    if result.status is Status.FEASIBLE:
-        return 400 + _LIMITS.get(result.stop, 0)
-    return 470 + _LIMITS[result.stop] if result.stop in _LIMITS else 500
+    code, limit = _CODES[result.status], _LIMITS.get(result.stop, 0)
+    if result.status is Status.INFEASIBLE:  # 1 more if it is only local
+        return code + (result.diagnosis is None or not result.diagnosis.proved)
+    if result.status is Status.UNKNOWN and limit:
+        return _LIMIT_WITHOUT_POINT + limit
+    return code + limit if result.status is Status.FEASIBLE else code
 
 
 def suffixes(problem: Problem, result: Result) -> dict[str, tuple[int, dict[int, float]]]:

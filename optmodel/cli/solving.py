@@ -10,7 +10,7 @@ from typing import Any
 from ..result import Result
 
 #: The most variables or rows in a table, unless all are asked for.
-SHOWN = 50
+MOST_TABLE_LINES = 50
 
 
 def report(solver: str, result: Result) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def lines(found: dict[str, Any], duals: bool, everything: bool) -> Iterator[str]
     yield f"\n{found['message']}"
     for key, heading in (("values", "variable"), ("duals", "constraint"))[: 1 + duals]:
         table = list(found[key].items())
-        shown = table if everything else table[:SHOWN]
+        shown = table if everything else table[:MOST_TABLE_LINES]
         if shown:
             width = max(len(heading), *(len(name) for name, _ in shown))
             yield f"\n{heading:{width}}   {key[:-1]}"

@@ -20,6 +20,12 @@ from ..translate.sensitivity import Differentiator, Sensitivity
 from .legacy import LegacyInterface
 from .session import Session
 
+#: A reduced Hessian with a unit diagonal counts as singular from this condition number on. Its
+#: entries come from solves that are refined to the inverse of this.
+SINGULAR_CONDITION = 1e10
+#: The last solve's natural sizes serve while no bound or parameter has changed by this factor.
+SAME_MAGNITUDE = 2
+
 
 class PersistentSolver:
     """A solver bound to one model, for sweeps and predictive control.
@@ -85,7 +91,7 @@ class PersistentSolver:
         """The Hessian of the optimal objective in some variables, as the others follow."""
         inverse = self.inverse_reduced_hessian(variables)
         size = np.sqrt(abs(inverse.diagonal()))
-        if not size.all() or np.linalg.cond(inverse / np.outer(size, size)) > 1e10:
+        if not size.all() or np.linalg.cond(inverse / np.outer(size, size)) > SINGULAR_CONDITION:
             raise SensitivityError(
                 "These variables cannot move independently: active constraints or bounds tie them."
             )
@@ -111,7 +117,9 @@ def _same_magnitudes(a: Problem, b: Problem) -> bool:
         return abs(np.concatenate((*bounds, *(problem.scaling or ()), problem.discrete)))
 
     new, old = data(a), data(b)
-    return new.shape == old.shape and bool(((new <= 2 * old) & (old <= 2 * new)).all())
+    if new.shape != old.shape:
+        return False
+    return bool(((new <= SAME_MAGNITUDE * old) & (old <= SAME_MAGNITUDE * new)).all())
 
 
 def _same_data(a: Problem, b: Problem) -> bool:

@@ -17,7 +17,7 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from ..numerics.saddle import holds_costly_factor, next_workspace
 from ..translate.reader import Reading
 
-#: The most terms in a graph that is kept. With its derivatives it then holds about 100 MB.
+#: The most terms in a graph that is kept. It bounds the memory that an idle model holds.
 MOST_KEPT_TERMS = 500_000
 _KEY = "_optmodel_last_solve"
 

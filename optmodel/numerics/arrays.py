@@ -15,9 +15,9 @@ Bools = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
-SMALL_PRODUCT = 1500
+SMALL_PRODUCT_ENTRIES = 1500
 #: From this length on, the rounding of OpenBLAS's `dasum` depends on the array's address.
-SHORT_SUM = 256
+LONGEST_DASUM = 256
 
 
 class Pattern(NamedTuple):
@@ -37,7 +37,7 @@ def largest(values: NDArray[Any]) -> float:
 
 def total(values: Floats) -> float:
     """The 1-norm. It is finite only if every entry is."""
-    return blas.dasum(values) if 0 < len(values) < SHORT_SUM else float(abs(values).sum())
+    return blas.dasum(values) if 0 < len(values) < LONGEST_DASUM else float(abs(values).sum())
 
 
 def scatter(index: Ints, values: NDArray[Any], size: int) -> Floats:
@@ -94,7 +94,7 @@ class LinearMap:
     def __init__(self, rows: Ints, columns: Ints, weights: Floats, shape: tuple[int, int]) -> None:
         self.rows, self.columns, self.weights, self.height = rows, columns, weights, shape[0]
         self.matrix = None
-        if len(rows) > SMALL_PRODUCT:
+        if len(rows) > SMALL_PRODUCT_ENTRIES:
             self.matrix = sp.csr_matrix((weights, (rows, columns)), shape=shape)
 
     def __call__(self, vector: Floats) -> Floats:

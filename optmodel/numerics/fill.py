@@ -19,7 +19,7 @@ MAX_FILL = 150_000_000
 #: Below this many multiplications, qdldl is as quick as a supernodal code. Measured on matrices of
 #: order 5,500 to 80,000, with the count of the inertia: it is 9 times quicker at 2e6, and takes
 #: half as long again at 2e8.
-SUPERNODAL = 1e8
+SUPERNODAL_OPERATIONS = 1e8
 #: An envelope mostly takes several times the multiplications of a good order: 8 on a square grid.
 ENVELOPE_EXCESS = 4
 #: A row is dense if it has this many times the root of the order in entries, as in AMD.
@@ -53,10 +53,10 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
 
     Raises `ProblemTooLargeError` if the factor would pass `MAX_FILL`.
     """
-    if order**3 / 3 <= SUPERNODAL:
+    if order**3 / 3 <= SUPERNODAL_OPERATIONS:
         return None
     entries, operations = _envelope(rows, columns, order)
-    if entries <= MAX_FILL and operations <= ENVELOPE_EXCESS * SUPERNODAL:
+    if entries <= MAX_FILL and operations <= ENVELOPE_EXCESS * SUPERNODAL_OPERATIONS:
         return None
     triangle = Triangle.of(rows, columns, order)
     pattern = sp.csc_matrix((np.ones(len(rows)), triangle.rows, triangle.starts), (order, order))
@@ -68,7 +68,9 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
             f"{entries:.2g} entries, and the limit is {MAX_FILL:.2g}. "
             "Coarsen the model, or split it."
         )
-    costly = min(operations, entries**1.5) > SUPERNODAL  # the second is for one dense block
+    costly = (
+        min(operations, entries**1.5) > SUPERNODAL_OPERATIONS
+    )  # the second is for one dense block
     return Analysis(triangle, symbolic, operations) if costly else None
 
 

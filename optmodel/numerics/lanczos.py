@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Floats
 
 #: The iteration ends when the Ritz pair's residual is this share of its value.
-SETTLED = 1e-3
+RITZ_TOLERANCE = 1e-3
 
 
 def largest_eigenpair(
@@ -32,7 +32,7 @@ def largest_eigenpair(
         image -= (known @ image) @ known
         size = np.linalg.norm(image)
         values, vectors = np.linalg.eigh(projected[: k + 1, : k + 1])
-        if k + 1 == steps or size * abs(vectors[-1, -1]) <= SETTLED * abs(values[-1]):
+        if k + 1 == steps or size * abs(vectors[-1, -1]) <= RITZ_TOLERANCE * abs(values[-1]):
             break
         basis[k + 1] = image / size
     return float(values[-1]), vectors[:, -1] @ known

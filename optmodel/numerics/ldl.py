@@ -22,17 +22,17 @@ from .fill import Analysis, Triangle, check_fill
 from .libraries import blas, lapack, sp
 
 #: Up to this order LAPACK is quicker than the mere call of a sparse code.
-ALWAYS_DENSE = 150
+DENSE_ORDER = 150
 #: LAPACK does about this many operations in the time that qdldl does one.
 DENSE_ADVANTAGE = 8
 #: The same for rslab.
 SUPERNODAL_ADVANTAGE = 6
 #: Up to this order, feral takes a few milliseconds.
 CHEAP_ORDER = 3000
-#: feral takes this many times as long as qdldl, on power flow.
+#: feral takes about this many times as long as qdldl on power flow: 5 to factor, and 9 to solve.
 PIVOTING_COST = 9
 #: The largest order of a dense matrix: two copies take 2.3 GB.
-MAX_DENSE = 12_000
+MAX_DENSE_ORDER = 12_000
 
 
 class Factorisation(Protocol):
@@ -239,13 +239,13 @@ class SupernodalLDL(_Sparse):
 
 
 def dense_is_quicker(order: int, sparse_operations: float) -> bool:
-    return order <= MAX_DENSE and order**3 / 3 < DENSE_ADVANTAGE * sparse_operations
+    return order <= MAX_DENSE_ORDER and order**3 / 3 < DENSE_ADVANTAGE * sparse_operations
 
 
 def choose(rows: Ints, columns: Ints, order: int) -> Factorisation:
     """The factorisation for an upper triangle sorted by column, with all of its diagonal."""
     least_operations = len(rows) ** 2 / order  # if nothing fills in
-    if order <= ALWAYS_DENSE or dense_is_quicker(order, least_operations):
+    if order <= DENSE_ORDER or dense_is_quicker(order, least_operations):
         return DenseLDL(rows, columns, order)
     analysis = check_fill(rows, columns, order)
     if analysis is None:

@@ -11,7 +11,7 @@ from .arrays import Floats, Ints, total
 from .libraries import lapack, sp
 
 #: Up to this order LAPACK is quicker than SuperLU.
-ALWAYS_DENSE = 100
+DENSE_LU_ORDER = 100
 
 
 class SquareSystem:
@@ -19,7 +19,7 @@ class SquareSystem:
 
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         self._rows, self._columns, self._order = rows, columns, order
-        if order > ALWAYS_DENSE:
+        if order > DENSE_LU_ORDER:
             self._source = columns.argsort(kind="stable")
             starts = columns[self._source].searchsorted(np.arange(order + 1))
             entries = np.zeros(len(rows)), rows[self._source], starts
@@ -34,7 +34,7 @@ class SquareSystem:
             return False
         self._sizes = sizes
         values = values / sizes[self._rows]
-        if self._order <= ALWAYS_DENSE:
+        if self._order <= DENSE_LU_ORDER:
             matrix = np.zeros((self._order, self._order), order="F")
             matrix[self._rows, self._columns] = values
             *self._factors, failed = lapack.dgetrf(matrix, True)
@@ -49,11 +49,11 @@ class SquareSystem:
         return True
 
     def solve(self, rhs: Floats) -> Floats:
-        if self._order <= ALWAYS_DENSE:
+        if self._order <= DENSE_LU_ORDER:
             return lapack.dgetrs(*self._factors, rhs / self._sizes)[0]
         return self._factors.solve(rhs / self._sizes)
 
     def solve_transposed(self, rhs: Floats) -> Floats:
-        if self._order <= ALWAYS_DENSE:
+        if self._order <= DENSE_LU_ORDER:
             return lapack.dgetrs(*self._factors, rhs, 1)[0] / self._sizes
         return self._factors.solve(rhs, "T") / self._sizes

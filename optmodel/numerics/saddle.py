@@ -12,20 +12,22 @@ from . import ldl
 from .arrays import Floats, Pattern, distinct, largest, scatter, total
 
 #: Iterative refinement stops at this relative residual, as Ipopt's `residual_ratio_max` has it.
-REFINED = 1e-10
+REFINED_RESIDUAL = 1e-10
 #: The most rounds of refinement. Factors that need more are better replaced.
-REFINEMENTS = 3
+REFINEMENT_ROUNDS = 3
 #: A factorisation of this many sparse operations takes some tens of milliseconds.
-COSTLY = 1e7
+COSTLY_OPERATIONS = 1e7
 #: A refined solve is accurate if it leaves no more than this share of its right side.
-ACCURATE = 1e-5
+ACCURATE_RESIDUAL = 1e-5
 #: Factors are those of their matrix if one solve leaves no more than this share.
-CONTRACTION = 1e-2
-#: Further padding of the two blocks. It keeps power flow from the pivoting code, which is nine
+ONE_SOLVE_RESIDUAL = 1e-2
+#: Further padding of the primal block. It keeps power flow from the pivoting code, which is several
 #: times slower there. Refinement cannot take it out of a design of experiments, which moves on.
-STEADYING = 1e-6, -1e-7
+MORE_PRIMAL_PADDING = 1e-6
+#: The same for the block of the multipliers.
+MORE_DUAL_PADDING = 1e-7
 #: How many patterns a workspace keeps: the solver's, and the verifier's if that differs.
-KEPT = 2
+KEPT_SYSTEMS = 2
 #: A workspace's keys: the systems of this solve, and those of an earlier one, made as good as new.
 _IN_USE = "saddle systems"
 _SPARE = "spare saddle systems"
@@ -57,7 +59,7 @@ class SaddleSystem:
         self._values = np.zeros(len(entries))
         #: How many matrices it has held. One of its users can tell by this that another came.
         self.loadings = 0
-        self._steadied = False
+        self._padded = False
         self._light = light
         kind = ldl.SparseLDL if light else ldl.choose
         self._factors: ldl.Factorisation = kind(self._rows, self._columns, order)
@@ -83,7 +85,7 @@ class SaddleSystem:
                 break
         else:
             system = cls(n, m, hessian, jacobian, light)
-        kept[:] = [system, *kept[: KEPT - 1]]
+        kept[:] = [system, *kept[: KEPT_SYSTEMS - 1]]
         return system
 
     def _has_pattern(self, n: int, m: int, hessian: Pattern, jacobian: Pattern) -> bool:
@@ -92,7 +94,7 @@ class SaddleSystem:
 
     def _renewed(self) -> bool:
         """Forget all but the ordering. False if the factorisation has changed to another kind."""
-        self._steadied = False
+        self._padded = False
         self._values[:] = 0.0
         if isinstance(self._factors, ldl.SparseLDL):
             self._factors.forget()
@@ -100,7 +102,7 @@ class SaddleSystem:
 
     @property
     def _is_light(self) -> bool:
-        return not self.small and 0 < self._factors.operations <= COSTLY
+        return not self.small and 0 < self._factors.operations <= COSTLY_OPERATIONS
 
     @property
     def small(self) -> bool:
@@ -116,7 +118,7 @@ class SaddleSystem:
     @property
     def costly(self) -> bool:
         """Whether a factorisation outweighs all else in an iteration."""
-        return self._factors.operations > COSTLY
+        return self._factors.operations > COSTLY_OPERATIONS
 
     def load(self, hessian: Floats | float, jacobian: Floats) -> None:
         self.loadings += 1
@@ -139,8 +141,8 @@ class SaddleSystem:
         self._given = diagonal, padding
         self._needed = needed or len(diagonal) <= ldl.CHEAP_ORDER
         negative = self._factor()
-        while not (negative == self.m or self._last_resort or self._trustworthy(negative)):
-            negative = self._steadier()
+        while not (negative == self.m or self._last_resort or self._inertia_is_real(negative)):
+            negative = self._factor_more_stably()
         return negative == self.m
 
     @property
@@ -151,14 +153,15 @@ class SaddleSystem:
         """The number of negative pivots, or -1."""
         check_deadline()
         diagonal, self._padding = self._given
-        if self._steadied and not self.pivots:
-            self._padding = self._padding + np.repeat(STEADYING, (self.n, self.m))
+        if self._padded and not self.pivots:
+            more = np.repeat((MORE_PRIMAL_PADDING, -MORE_DUAL_PADDING), (self.n, self.m))
+            self._padding = self._padding + more
         self._values[self._diagonal] = self._own_diagonal + diagonal + self._padding
         if self.costly and isinstance(self._factors, ldl.SparseLDL) and self._is_quasidefinite():
             return self.m + min(self._factors.factor(self._values, count=False), 0)
         return self._factors.factor(self._values)
 
-    def _trustworthy(self, negative: int) -> bool:
+    def _inertia_is_real(self, negative: int) -> bool:
         """Whether a wrong inertia is the matrix's own. If the factors invert it, it is theirs."""
         if not math.isfinite(total(self._values)):
             return True
@@ -166,14 +169,14 @@ class SaddleSystem:
             return False
         probe = self._factors.product(np.cos(np.arange(self.n + self.m)))
         left = probe - self._factors.product(self._factors.solve(probe))
-        return largest(left) <= CONTRACTION * largest(probe)
+        return largest(left) <= ONE_SOLVE_RESIDUAL * largest(probe)
 
-    def _steadier(self) -> int:
+    def _factor_more_stably(self) -> int:
         """Factor the same matrix again by the next means: more padding, and then pivoting."""
-        if self._steadied or not self.m:
+        if self._padded or not self.m:
             operations = ldl.PIVOTING_COST * self._factors.operations
             self._factors = ldl.PivotingLDL(self._rows, self._columns, self.n + self.m, operations)
-        self._steadied = True
+        self._padded = True
         return self._factor()
 
     def _is_quasidefinite(self) -> bool:
@@ -198,28 +201,30 @@ class SaddleSystem:
         """
         solution, residual = self._refined(rhs)
         while not (self._last_resort or self._accurate(rhs, residual, allowed)):
-            self._steadier()
+            self._factor_more_stably()
             solution, residual = self._refined(rhs)
         return solution
 
     def _accurate(self, rhs: Floats, residual: Floats, allowed: float) -> bool:
         size = largest(rhs)
-        if self._steadied and largest(residual) > allowed:
+        if self._padded and largest(residual) > allowed:
             return False
-        if largest(residual) <= ACCURATE * size or not math.isfinite(size + total(self._values)):
+        if largest(residual) <= ACCURATE_RESIDUAL * size or not math.isfinite(
+            size + total(self._values)
+        ):
             return True
-        if self._steadied:
+        if self._padded:
             return False
         # The caller's own padding may be slow to come out, which is no fault of the factors.
         left = residual - self._factors.product(self._factors.solve(residual))
-        return largest(left) <= CONTRACTION * largest(residual)
+        return largest(left) <= ONE_SOLVE_RESIDUAL * largest(residual)
 
     def _refined(self, rhs: Floats) -> tuple[Floats, Floats]:
         solution = self._factors.solve(rhs)
         residual = rhs - self.product(solution)
         error, size = largest(residual), largest(rhs)
-        for _ in range(REFINEMENTS):
-            if not error > REFINED * size:
+        for _ in range(REFINEMENT_ROUNDS):
+            if not error > REFINED_RESIDUAL * size:
                 break
             better = solution + self._factors.solve(residual)
             left = rhs - self.product(better)

@@ -21,6 +21,8 @@ from .solver import Solver
 
 #: How often a solver is run from a better point than the one that it stopped at.
 RESTARTS = 8
+#: A start counts as exactly feasible if its violation is below this share of the tolerance.
+EXACT_SHARE = 1e-3
 
 
 def iterate_continuous(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
@@ -65,7 +67,7 @@ def _better_than(
     if not math.inf > gain > MARGIN * check.tolerance * check.value_scale:
         return None
     # A start that only just passes may owe its gain to the tolerance.
-    exact = problem.strict_violation(at) <= 1e-3 * verifier.feasibility
+    exact = problem.strict_violation(at) <= EXACT_SHARE * verifier.feasibility
     return at if exact and evaluable(at.sweep) else None
 
 

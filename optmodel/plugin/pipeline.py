@@ -21,7 +21,7 @@ from ..stopping import Halt, Stop, deadline, no_deadline, stop_of
 from ..verify.black_boxes import BlackBoxVerifier, calls_of
 from ..verify.branches import BranchVerifier
 from ..verify.mixed import MixedVerifier
-from ..verify.verdict import Conclusion
+from ..verify.verdict import Claim, Conclusion
 from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, ipopt, registry
@@ -94,40 +94,30 @@ def solve_with(
     if options.obj_scaling_factor < 0:
         problem = replace(problem, sense=-problem.sense)
         options = replace(options, obj_scaling_factor=1.0)
-    judge: type[Verifier] = Verifier
-    iterate: Callable[[Solver, Verifier, Run], Outcome] = iterate_continuous
     with np.errstate(all="ignore"), deadline(started + options.time_limit + GRACE_SECONDS):
-        outcome, columns = None, solver.columns
         try:
             solver.check(problem, name)
-            problem = recognised(problem)
-            if not (problem.continuous or getattr(options, "assume_convex", False)):
-                problem = on_lattice(problem)
+            problem = _recognise(problem, options)
             if needs_choices(solver, problem):
                 arguments = streams, started, workspace, open_log
                 return _solve_by_choices(solver, name, problem, options, *arguments)
             columns = solver.log_columns(problem, options)
-            if solver.gives_bound(problem):  # it takes no reduction: its subproblems do
-                smooth, judge, iterate = Chain(problem), MixedVerifier, _iterate_whole
-            elif takes_branches(solver, name, options, smooth := reformulate(problem)):
-                judge, iterate = BranchVerifier, iterate_piecewise
-            elif calls_of(problem):
-                judge, iterate = BlackBoxVerifier, iterate_black_box
+            route = _route(solver, name, problem, options)
         except (Halt, KeyboardInterrupt) as halt:
-            outcome, smooth = Outcome(stop_of(halt)), Chain(problem)
+            solver = _Stopped(stop_of(halt))
+            columns, route = solver.columns, _Route(Chain(problem), Verifier, _iterate_whole)
         log = open_log(streams if options.print_level else (), columns)
         log.write(_title(name, options, problem))
         tolerance = max(options.tol, options.acceptable_tol)
         kept = {} if workspace is None else workspace
-        verifier = judge(smooth, tolerance, options.feas_tol, kept)
+        verifier = route.judge(route.smooth, tolerance, options.feas_tol, kept)
         run = Run(verifier, options, log, started)
         try:
-            outcome = outcome or iterate(solver, verifier, run)
+            outcome = route.iterate(solver, verifier, run)
         except (Halt, KeyboardInterrupt) as halt:
             outcome = Outcome(stop_of(halt))
         stopped = perf_counter()
-        outcome, conclusion = _conclude(verifier, run, outcome)
-        claim = verifier.claim(conclusion, outcome.stop, run.iterations)
+        outcome, conclusion, claim = _conclude(verifier, run, outcome)
     run.spent("verifying", stopped)
     log.write(claim.message)
     check = conclusion.verdict and conclusion.verdict.check
@@ -154,6 +144,33 @@ def solve_with(
     return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
 
 
+def _recognise(problem: Problem, options: Options) -> Problem:
+    """The same problem, with the kinks and the discrete structure that its expressions hide."""
+    problem = recognised(problem)
+    if problem.continuous or getattr(options, "assume_convex", False):
+        return problem
+    return on_lattice(problem)
+
+
+class _Route(NamedTuple):
+    """How a kind of problem is reduced, judged and iterated on."""
+
+    smooth: Chain
+    judge: type[Verifier]
+    iterate: Callable[[Solver, Verifier, Run], Outcome]
+
+
+def _route(solver: Solver, name: str, problem: Problem, options: Options) -> _Route:
+    if solver.gives_bound(problem):  # it takes no reduction: its subproblems do
+        return _Route(Chain(problem), MixedVerifier, _iterate_whole)
+    smooth = reformulate(problem)
+    if takes_branches(solver, name, options, smooth):
+        return _Route(smooth, BranchVerifier, iterate_piecewise)
+    if calls_of(problem):
+        return _Route(smooth, BlackBoxVerifier, iterate_black_box)
+    return _Route(smooth, Verifier, iterate_continuous)
+
+
 def _solve_by_choices(
     solver: Solver, name: str, problem: Problem, options: Options, *arguments: Any
 ) -> Solved:
@@ -172,16 +189,18 @@ def _solve_by_choices(
     return solved._replace(result=result, problem=replace(problem, special_sets=sets))
 
 
-def _conclude(verifier: Verifier, run: Run, outcome: Outcome) -> tuple[Outcome, Conclusion]:
+def _conclude(verifier: Verifier, run: Run, outcome: Outcome) -> tuple[Outcome, Conclusion, Claim]:
     """The outcome with its point, and what it earns. If verifying is stopped, that is less."""
     with no_deadline():
         outcome = run.close(outcome)
     try:
-        return outcome, verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
+        conclusion = verifier.conclude(outcome, max(run.time_left, PROOF_SECONDS))
+        return outcome, conclusion, verifier.claim(conclusion, outcome.stop, run.iterations)
     except (Halt, KeyboardInterrupt) as halt:
         outcome = outcome if outcome.stop.limited else outcome._replace(stop=stop_of(halt))
     with no_deadline():
-        return outcome, verifier.conclude_at_once(outcome.point)
+        conclusion = verifier.conclude_at_once(outcome.point)
+        return outcome, conclusion, verifier.claim(conclusion, outcome.stop, run.iterations)
 
 
 def _title(name: str, options: Options, problem: Problem) -> str:
@@ -214,7 +233,7 @@ def _nothing() -> Problem:
 
 
 class _Stopped(Solver):
-    """Takes the place of the solver when the reading of the model was stopped."""
+    """Takes the place of the solver when the work before it was stopped."""
 
     def __init__(self, stop: Stop) -> None:
         self._stop = stop

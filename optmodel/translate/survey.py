@@ -64,49 +64,66 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
         raise ModelError(
             f"The model '{model.name}' is abstract: solve the result of create_instance() instead."
         )
-    objectives: list[Any] = []
-    constraints: list[Any] = []
-    conditions: list[Condition] = []
-    special_sets: list[Any] = []
-    grey_boxes: list[GreyBox] = []
-    suffixes = []
-    referenced = False
-    blocks = _active(model) if model.is_indexed() else [model]
+    found = _Found(_active(model) if model.is_indexed() else [model])
     seen = set()
-    for block in blocks:  # grows
-        if id(block) in seen:  # a Reference holds it too
-            continue
-        seen.add(id(block))
+    for block in found.blocks:  # grows
+        if id(block) not in seen:  # a Reference may hold it too
+            seen.add(id(block))
+            found.add_block(block)
+    constraints = _distinct(found.constraints) if found.referenced else found.constraints
+    return (
+        _distinct(found.objectives),
+        constraints + found.conditions,
+        found.suffixes,
+        _distinct(found.special_sets),
+        found.grey_boxes,
+    )
+
+
+class _Found:
+    """The active parts of the blocks that have been visited, and the blocks that these hold."""
+
+    def __init__(self, blocks: list[Any]) -> None:
+        self.blocks = blocks
+        self.objectives: list[Any] = []
+        self.constraints: list[Any] = []
+        self.conditions: list[Condition] = []
+        self.special_sets: list[Any] = []
+        self.grey_boxes: list[GreyBox] = []
+        self.suffixes: list[Any] = []
+        #: Whether some constraints came through a Reference, and so may have come twice.
+        self.referenced = False
+
+    def add_block(self, block: Any) -> None:
         if (marked := marked_constraint(block)) is not None:
-            conditions.append(Condition(block))
+            self.conditions.append(Condition(block))
         for component in block.component_map(active=True).values():
-            kind = component.ctype
-            if component is marked:  # its bounds are a placeholder for the condition
-                continue
-            if kind is Constraint:
-                constraints += _active(component)
-                referenced |= component.is_reference()
-            elif kind is Objective:
-                objectives += _active(component)
-            elif kind is Block:
-                blocks += _active(component)
-            elif kind is SOSConstraint:
-                special_sets += _active(component)
-            elif kind is Suffix:
-                suffixes.append(component)
-            elif kind.__name__ == "Complementarity":
-                members = _active(component)
-                conditions += [Condition(m) for m in members if marked_constraint(m) is None]
-                blocks += members
-            elif kind.__name__ == "ExternalGreyBoxBlock":
-                for member in _active(component):
-                    grey_boxes.append(GreyBox(member))
-                    blocks += member, grey_boxes[-1].restated
-            elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
-                _refuse(component)
-    constraints = _distinct(constraints) if referenced else constraints
-    constraints += conditions
-    return _distinct(objectives), constraints, suffixes, _distinct(special_sets), grey_boxes
+            if component is not marked:  # whose bounds are a placeholder for the condition
+                self._add(component)
+
+    def _add(self, component: Any) -> None:
+        kind = component.ctype
+        if kind is Constraint:
+            self.constraints += _active(component)
+            self.referenced |= component.is_reference()
+        elif kind is Objective:
+            self.objectives += _active(component)
+        elif kind is Block:
+            self.blocks += _active(component)
+        elif kind is SOSConstraint:
+            self.special_sets += _active(component)
+        elif kind is Suffix:
+            self.suffixes.append(component)
+        elif kind.__name__ == "Complementarity":
+            members = _active(component)
+            self.conditions += [Condition(m) for m in members if marked_constraint(m) is None]
+            self.blocks += members
+        elif kind.__name__ == "ExternalGreyBoxBlock":
+            for member in _active(component):
+                self.grey_boxes.append(GreyBox(member))
+                self.blocks += member, self.grey_boxes[-1].restated
+        elif kind.__name__ in _ADVICE or isinstance(component, ActiveComponent):
+            _refuse(component)
 
 
 def _distinct(components: list[Any]) -> list[Any]:

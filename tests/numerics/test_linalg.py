@@ -96,7 +96,7 @@ def test_a_zero_pivot_of_a_gram_matrix_is_reported_at_any_factorisation():
 
 def test_a_costly_factor_is_supernodal_and_right(monkeypatch):
     """The Laplacian of a cube, shifted so that its closed-form spectrum has 4 negative values."""
-    monkeypatch.setattr(fill, "SUPERNODAL", 1e6)
+    monkeypatch.setattr(fill, "SUPERNODAL_OPERATIONS", 1e6)
     side = 12
     line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side))
     modes = 2 - 2 * np.cos(np.pi * np.arange(1, 4) / (side + 1))

@@ -72,7 +72,7 @@ def test_padding_that_holds_a_flat_direction_back_gives_way_to_pivoting():
     n, m = 400, 1
     none = Pattern(np.zeros(0, np.intp), np.zeros(0, np.intp))
     system = SaddleSystem(n, m, none, Pattern(np.zeros(1, np.intp), np.zeros(1, np.intp)))
-    system._steadied = True
+    system._padded = True
     diagonal = np.r_[np.ones(n - 1), 1e-10, -1e-9]
     rhs = np.r_[np.ones(n - 1), 1e-7, 0.0]
     system.load(0.0, np.ones(1))
