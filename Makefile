@@ -8,7 +8,8 @@ editable = $(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1) 
 # The exact versions that were tested, so that these commands do next year what they do today.
 EXACT := --constraint constraints.txt
 FALL_BACK := echo "A version in constraints.txt cannot be had: using the ranges in pyproject.toml."
-install = $(call editable,$(1),$(EXACT),--build-constraint constraints.txt) \
+install = @echo "Installing into $(VENV)"; \
+	$(call editable,$(1),$(EXACT),--build-constraint constraints.txt) \
 	|| { $(FALL_BACK); $(call editable,$(1)); }
 # uv compiles nothing, so without a cache every process would compile Pyomo and SciPy again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -69,7 +70,7 @@ $(FIGURES)/.installed: pyproject.toml benchmarks/requirements.txt
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(EXACT) uv \
+	@$(BIN)/python -m pip install --quiet $(EXACT) uv \
 		|| { $(FALL_BACK); $(BIN)/python -m pip install --quiet uv; }
 
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/uv
