@@ -20,12 +20,13 @@ from ..errors import UnsupportedModelError
 from ..numerics.arrays import Bools, Floats, largest
 from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
-from ..reductions.branches import Lifting, has_branches
+from ..reductions.branches import Lifting, halves, has_branches
 from ..reductions.pairs import condition_rows
 from ..reductions.reformulate import kinks_within, second_sides
 from ..reductions.regions import Region, Switches
 from ..result import Outcome, Stop
 from ..verify.branches import (
+    MOST_BRANCHES,
     SWITCH_TIE,
     BranchVerifier,
     Lead,
@@ -236,7 +237,39 @@ class _Search:
             return
         yield from self._as_equations(lifting, x)
         yield from self._by_penalty(values, x)
-        yield Lead(values, x)
+        if self.verifier.relaxation is None:
+            yield Lead(values, x)
+            yield from self._by_splitting(lifting, x)
+
+    def _by_splitting(self, lifting: Lifting, x: Floats) -> Iterator[Lead]:
+        """Where no penalty parts the sides of a pair, hold each at 0 in turn, depth first."""
+        pairs, penalised = lifting.pairs, lifting.pairs.penalised(PENALTIES[0])
+        waiting = [(np.zeros(pairs.pairs.shape, bool), lifting.lifted(x))] * bool(pairs.pairs.size)
+        names: dict[str, None] = {}
+        refuted = not len(self.switches)
+        for _ in range(MOST_BRANCHES):
+            if not waiting:
+                break
+            zero, start = waiting.pop()
+            self.run.note("Choosing the branches one pair at a time.")
+            found = self._solve(lifting.starting(pairs.held(zero, penalised), start, warm=False))
+            if not found.feasible:
+                refuted &= found.outcome.stop is Stop.INFEASIBLE
+                continue
+            point = found.check.point
+            overlap = lifting.sides(point).min(axis=0)
+            k = int(overlap.argmax())
+            if overlap[k] <= CHOSEN:
+                refuted = False
+                yield self._lead(lifting, point)
+                continue
+            names[pairs.owner_name(k)] = None
+            children = halves(zero, np.array([k]))
+            waiting += [
+                (half, point) for half in children[:: -1 if lifting.smaller(point)[0, k] else 1]
+            ]
+        if refuted and not waiting:
+            self.verifier.undecidable = [*names]
 
     def _as_equations(self, lifting: Lifting, x: Floats) -> Iterator[Lead]:
         """With no objective, the root that Newton's method finds from x, if it finds one."""

@@ -101,3 +101,10 @@ class Lifting(Chain):
         """
         start = point._replace(x=problem.clip(point.x))
         return replace(problem, start=start, warm=warm).with_sizes(self.reduced.sizes)
+
+
+def halves(zero: Bools, pairs: Ints) -> list[Bools]:
+    """The sides at 0, with the p of these pairs too; and the same with their q."""
+    first, second = zero.copy(), zero.copy()
+    first[0, pairs] = second[1, pairs] = True
+    return [first, second]

@@ -129,11 +129,12 @@ class Pairs(Reduction):
         """The natural size of each p and each q."""
         return self.reduced.sizes.variables[self.pairs]
 
-    def held(self, zero: Bools) -> Problem:
+    def held(self, zero: Bools, problem: Problem | None = None) -> Problem:
         """With those of `pairs` at 0 that are marked. If one of each is, this is one branch."""
-        upper = self.reduced.upper.copy()
+        problem = problem or self.reduced
+        upper = problem.upper.copy()
         upper[self.pairs[zero]] = 0.0
-        return replace(self.reduced, upper=upper)
+        return replace(problem, upper=upper)
 
     def penalised(self, penalty: float) -> Problem:
         """With `penalty * p'q` in the objective, all in natural sizes.

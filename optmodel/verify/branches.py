@@ -9,7 +9,7 @@ that fails, the pairs are split until each part passes, or one leads to a better
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,10 +19,11 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..numerics.libraries import sp
 from ..problem import Point, Problem
 from ..reductions import reformulate
-from ..reductions.branches import Lifting
+from ..reductions.branches import Lifting, halves
 from ..reductions.pairs import condition_rows
 from ..reductions.regions import Region, Switches
 from ..result import Diagnosis, Outcome, Status, Stop
+from . import diagnosis
 from .black_boxes import BlackBoxVerifier
 from .first_order import NEAR, FirstOrder
 from .second_order import ActiveSystem
@@ -214,7 +215,7 @@ class Meeting:
             if leaf:
                 self.optimal = False
             else:
-                waiting += _split(zero, overlap, lifting)
+                waiting += halves(zero, _one_of_each_part(overlap, lifting))
             first = False
 
     def _near(self, lifting: Lifting, zero: Bools, point: Point) -> Problem:
@@ -248,11 +249,11 @@ class Meeting:
         return Lead(values, x)
 
 
-def _split(zero: Bools, overlap: Floats, lifting: Lifting) -> list[Bools]:
-    """Hold one side, and the other, of the pair whose smaller side is largest.
+def _one_of_each_part(overlap: Floats, lifting: Lifting) -> Ints:
+    """The open pair whose smaller side is largest, in each part of the model.
 
-    Parts of a model that share no constraint gain independently, to first order. So one pair of
-    each part is split at once, and k such parts need 2 branches and not 2^k.
+    Parts that share no constraint gain independently, to first order. So they are split at once,
+    and k of them need 2 branches and not 2^k.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -264,11 +265,7 @@ def _split(zero: Bools, overlap: Floats, lifting: Lifting) -> list[Bools]:
     links = sp.csr_matrix((np.ones(len(ends[0])), ends), (problem.n + problem.m,) * 2)
     part = connected_components(links, directed=False)[1][p]
     ranked = (-overlap).argsort(kind="stable")[: np.count_nonzero(overlap >= 0)]
-    chosen = ranked[np.unique(part[ranked], return_index=True)[1]]
-    children = [zero.copy(), zero.copy()]
-    for side, child in enumerate(children):
-        child[side, chosen] = True
-    return children
+    return ranked[np.unique(part[ranked], return_index=True)[1]]
 
 
 class BranchVerifier(BlackBoxVerifier):
@@ -277,10 +274,12 @@ class BranchVerifier(BlackBoxVerifier):
     Attributes:
         meeting: The branches at the best point, once they have all been looked at.
         relaxation: A smooth problem that holds every branch, if its solver found it infeasible.
+        undecidable: Where pairs stand for which every choice of sides was found infeasible.
     """
 
     meeting: Meeting | None = None
     relaxation: Solution | None = None
+    undecidable: Sequence[str] = ()
 
     def _meeting_at(self, point: Point) -> Meeting | None:
         meeting = self.meeting
@@ -312,12 +311,27 @@ class BranchVerifier(BlackBoxVerifier):
             relaxed = self.relaxation.verifier.conclude(self.relaxation.outcome, seconds)
             if relaxed.status is Status.INFEASIBLE:
                 return found._replace(status=relaxed.status, diagnosis=relaxed.diagnosis)
+        if found.status is Status.UNKNOWN and found.verdict and self.undecidable:
+            return found._replace(
+                status=Status.INFEASIBLE, diagnosis=self._no_choice(found.verdict)
+            )
         meeting = outcome.point and self._meeting_at(outcome.point)
         if found.status is Status.FEASIBLE and meeting:
             return found._replace(diagnosis=_obstacle(meeting) or found.diagnosis)
         if found.status in (Status.UNKNOWN, Status.INFEASIBLE) and found.verdict:
             return found._replace(diagnosis=_with_step(found.diagnosis, found.verdict.check))
         return found
+
+    def _no_choice(self, verdict: Verdict) -> Diagnosis:
+        rows = diagnosis.most_violated(verdict.check, self.feasibility)
+        return Diagnosis(
+            "conflict",
+            "Infeasible (local: each branch was searched from one start): no choice of sides in "
+            f"{diagnosis.listed(map(repr, self.undecidable))} meets the constraints. "
+            f"Most violated: {diagnosis.amounts_of(rows)}.",
+            "Check these, or use 'spatial_bb' for a proof.",
+            rows=rows,
+        )
 
 
 def _obstacle(meeting: Meeting) -> Diagnosis | None:

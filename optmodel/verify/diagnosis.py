@@ -8,6 +8,7 @@ import numpy as np
 
 from ..algebra import domain
 from ..algebra.functions import Evaluation
+from ..algebra.operators import MAXIMUM
 from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..numerics.gram import GramSystem
 from ..numerics.libraries import sp
@@ -259,11 +260,14 @@ def _edge(check: FirstOrder) -> _Cause | None:
         u = sweep.forms[span]
         if operator.arity == 1 and not operator.smooth:
             distance = abs(u - np.rint(u)) if operator.name in ("floor", "ceil") else abs(u)
+        elif operator is MAXIMUM:
+            distance = abs(u - sweep.forms[operands[1]])
+            sizes[span] += sizes[operands[1]]
         else:
             ends = [*operator.domain, 0.0 if operator.pole is not None else np.inf]
             distance = np.min([abs(u - end) for end in ends], axis=0)
         for form in forms[span][distance <= EDGE * sizes[span]].tolist():
-            if problem.box.forms.constant[form]:
+            if problem.box.forms.constant[form : form + 1 + (operator is MAXIMUM)].all():
                 continue
             name = problem.output_name(graph.output_using(form))
             if operator.smooth:
@@ -273,10 +277,11 @@ def _edge(check: FirstOrder) -> _Cause | None:
                     "Give its argument a variable with a bound just inside the domain.",
                 )
             what = operator.name if operator.name.isalpha() else "Expr_if"
+            what = "max or min" if operator is MAXIMUM else what
             return (
                 "kink",
                 f"the {what} in '{name}' is at a kink or a jump",
-                "Smooth it, as sqrt(u**2 + 1e-8) does abs(u), or model each side apart.",
+                "The default 'auglag' solves a kink as it is written, and 'spatial_bb' a jump.",
             )
     return None
 

@@ -230,6 +230,10 @@ class Lifted(Formulation):
             return self._sum(
                 add(self._times(test, yes), self._times(add({ONE: 1.0}, test, -1.0), no))
             )
+        if operator is op.MAXIMUM:  # (a + b + |a - b|) / 2
+            a, b = operands
+            apart = self._curve(op.ABS, self._sum(add(dict(a), b, -1.0)))
+            return self._sum(scaled(add(add({apart: 1.0}, a), b), 0.5))
         if operator is op.GENERAL_POWER:
             return self._curve(op.EXP, self._sum(self._times(self._log(operands[0]), operands[1])))
         if operator is LOG:

@@ -195,7 +195,7 @@ def test_the_global_optimum_is_the_best_branch(seed):
 def test_a_failure_names_the_condition(solver, rows):
     m = with_conditions(build([0, 0], rows=rows), lambda a, b: [(a >= 0, b >= 0)])
     found = pyo.SolverFactory(solver).solve(m).details
-    assert found.status in ("infeasible", "unknown") and "either[0]" in found.message
+    assert found.status == "infeasible" and "either[0]" in found.message
     assert found.iterations < 400
 
 

@@ -256,3 +256,26 @@ def test_maximum_takes_what_max_takes():
     for bad in (), ([],), (m.x, 1), (m.x[0] >= 1, 2), ("ab",), (None, 1):
         with pytest.raises(ModelError, match=r"optmodel\.maximum"):
             maximum(*bad)
+
+
+def test_a_maximum_of_many_whole_numbers_is_bounded_by_branching():
+    m = build(
+        [0] * 3,
+        lambda x, y, z: minimum(x * y, 900 - 5 * z) - maximum(x, z - y),
+        bounds=[(-40, 40)] * 3,
+    )
+    m.x.domain = pyo.Integers
+    found = pyo.SolverFactory("spatial_bb").solve(m, timelimit=30).details
+    assert found.status == "optimal" and found.objective == -1680
+
+
+def test_a_switched_price_times_its_flow_is_a_maximum():
+    m = build([3], lambda flow: pyo.Expr_if(flow >= 0, 5, 2) * flow + (flow - 2) ** 2)
+    assert optimum(m).proved_convex and values(m) == approx([0], abs=1e-7)
+
+
+def test_a_solver_that_takes_no_epigraph_names_the_kink():
+    found = (
+        pyo.SolverFactory("steepest").solve(build([0.3], lambda x: maximum(1, 3 * x) - x)).details
+    )
+    assert found.status == "feasible" and "the max or min in 'goal'" in found.message
