@@ -51,6 +51,15 @@ def test_the_version_comes_before_any_heavy_import(name, tmp_path):
     assert "optmodel" in imported and not imported & {"numpy", "scipy", "pyomo", "typer"}
 
 
+def test_a_name_that_the_output_cannot_encode_does_not_cost_the_solution(tmp_path):
+    build([0], lambda x: (x - 1) ** 2).write(str(tmp_path / "m.nl"))
+    (tmp_path / "m.col").write_text("Δp\n", encoding="utf-8")
+    windows = {"folder": tmp_path, "PYTHONIOENCODING": "cp1252"}
+    assert "\\u0394p" in output("auglag", "m", "-AMPL", "wantsol=2", **windows)
+    assert "objno 0 0" in (tmp_path / "m.sol").read_text()
+    assert "\\u0394p" in output("optmodel", "solve", "m.nl", **windows)
+
+
 def test_a_script_with_no_import_may_name_a_preset(tmp_path):
     script = (
         "import pyomo.environ as pyo; m = pyo.ConcreteModel(); m.x = pyo.Var(); "

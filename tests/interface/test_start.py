@@ -13,6 +13,18 @@ assert pyo.SolverFactory("auglag").solve(m).solver.termination_condition == "opt
 """
 
 
+def test_a_small_solve_loads_little_of_scipy_and_leaves_the_rest_working(tmp_path):
+    script = f"""
+import sys, pyomo.environ as pyo, optmodel
+{SOLVE}
+print([m for m in ("scipy.sparse", "scipy.linalg", "scipy.stats", "highspy") if m in sys.modules])
+from pyomo.common.dependencies import scipy, scipy_available
+assert scipy_available and "scipy.stats" in sys.modules  # which Pyomo's own code relies on
+assert scipy.linalg.solve([[2.0]], [4.0]) == 2 and scipy.linalg._flapack.dsytrf
+"""
+    assert output(sys.executable, "-c", script, folder=tmp_path).strip() == "[]"
+
+
 def test_a_change_in_pyomos_new_interface_disables_only_that(tmp_path):
     script = f"""
 import sys, warnings, pyomo.environ as pyo
