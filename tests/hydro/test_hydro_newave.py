@@ -258,3 +258,27 @@ def test_a_bad_line_is_named(tmp_path):
     path.write_text(path.read_text().replace("-1.50", "-1,50", 1))
     with pytest.raises(CaseError, match=r"dsvagua.dat, line 3: '-1,50' is not a number"):
         hydro.import_newave(path.parent)
+
+
+def test_a_gauge_without_past_inflows_takes_its_means_and_the_others_stay(whole, tmp_path):
+    path = write_whole_deck(tmp_path / "deck") / "vazpast.dat"
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join(lines[:3] + lines[4:]))
+    with pytest.warns(OptmodelWarning, match="lack the gauge of ALTO"):
+        case = hydro.import_newave(path.parent, months=12)
+    assert case.past_inflows["ALTO"] == pytest.approx(
+        case.mean_natural[list(case.cascade).index("ALTO")], abs=0.01
+    )
+    assert case.past_inflows["DIVISA"].tolist() == whole[1].past_inflows["DIVISA"].tolist()
+
+
+def test_past_energies_by_region_and_a_run_s_outputs_get_a_line_each(whole, tmp_path):
+    deck = write_whole_deck(tmp_path / "deck")
+    (deck / "eafpast.dat").write_text(" NUM SISTEMA  JAN\nXXXX\n" + "   1 SUDESTE  7196.96\n" * 2)
+    (deck / "arquivos.dat").write_text("FILE:\n" * 19 + "FILE: eafpast.dat\n")
+    for k in range(50):
+        (deck / f"cmarg{k:03}.out").touch()
+    case, unused = hydro.read_newave(deck, months=3)
+    assert case.past_inflows == whole[1].past_inflows
+    assert "eafpast.dat: past inflows given as the energy of each region" in unused
+    assert [line[-11:] for line in unused if "cmarg" in line] == ["and 42 more"]

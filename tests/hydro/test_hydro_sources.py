@@ -222,3 +222,35 @@ def test_a_simulation_shows_fuel_and_penalty_apart_and_names_the_plant(tmp_path)
     assert rolling["misses"][0]["largest"] == pytest.approx(100 * 2.592)
     assert rolling["marginal_cost"]["a"]["max"] == pytest.approx(100, rel=1e-3)
     assert "rolling,a,stored_percent,2001-02" in (tmp_path / "area_spread.csv").read_text()
+
+
+def test_plants_by_year_under_any_heading_and_named_only_once(folder):
+    lines = ["Station,Year," + ",".join(f"M{k} (m3/s)" for k in range(1, 13))]
+    for name, series in CASE.inflows.items():
+        for year, row in enumerate(series.reshape(-1, 12).tolist(), 2000):
+            lines.append(",".join(map(str, (name * (year == 2000), year, *row))))
+    assert_same_inflows(folder, lines)
+
+
+def test_a_row_of_units_is_skipped_unless_it_has_other_units(folder):
+    clean = hydro.read_case(folder)
+    file = folder / "thermal.csv"
+    header, *rows = file.read_text("utf-8-sig").splitlines()
+    units = {"plant": "name", "output_max": "[MW]", "price": "$/MWh"}
+    row = ",".join(units.get(column, "-") for column in header.split(","))
+    file.write_text("\n".join([header, row, *rows]), "utf-8")
+    assert hydro.read_case(folder) == clean
+    file.write_text("\n".join([header, row.replace("[MW]", "kW"), *rows]), "utf-8")
+    with pytest.raises(CaseError, match=r"thermal.csv, row 2: This is a row of units.* 'kW'"):
+        hydro.read_case(folder)
+
+
+def test_a_full_lake_is_full_at_the_end_though_a_head_has_changed(tmp_path):
+    lake = Plant("Lake", 300, 0.009, (50,), "Weir", 0, 1000, 1000, 1000)
+    case = hydro.Case(
+        Cascade([lake, Plant("Weir", 300, 0.009, (20,))]),
+        Monthly("2026-01", {"Lake": [100, 100], "Weir": [0, 0]}),
+        changes=[hydro.Change("Weir", "2026-02", forebay_level=30)],
+    )
+    hydro.write_case(case, tmp_path / "case")
+    assert "(100.0 %) at the end" in run("solve", tmp_path / "case", "--out", tmp_path).output

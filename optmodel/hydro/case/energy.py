@@ -18,8 +18,8 @@ from .cascade import Array, polynomial
 from .definition import WHOLE_SYSTEM, Case
 from .months import within
 
-#: Gauss-Legendre points on [-1, 1], which give the mean of a curve up to degree 9 exactly.
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+#: Gauss-Legendre points and weights on [-1, 1]: exact for the mean of a curve up to degree 9.
+_GAUSS = np.polynomial.legendre.leggauss(5)
 
 
 def stored_energy(case: Case, storage: Array, by_area: bool = True) -> dict[str, Array]:
@@ -114,7 +114,7 @@ def _productivities(case: Case, storage: Array) -> Array:
     half = (storage - limits.bottom) / 2
     forebay = sum(
         weight / 2 * polynomial(limits.forebay, middle + point * half)
-        for point, weight in zip(_POINTS, _WEIGHTS, strict=True)
+        for point, weight in zip(*_GAUSS, strict=True)
     )
     tailrace = [
         polynomial(plant.tailrace, min(max(flow, 0.0), plant.turbine_max))

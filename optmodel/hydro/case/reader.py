@@ -31,6 +31,7 @@ WATER_POWER = 9.81e-3
 ROUND_FIGURE = 1.1
 CURVES = ("forebay", "tailrace")
 TERMS = {curve: [f"{curve}_{j}" for j in range(10)] for curve in CURVES}
+#: That of a fitted head, as in NEWAVE's registry of plants.
 DEFAULT_DEGREE = 4
 #: What people put in a cell to say that a river meets no further plant.
 NO_PLANT = ("", "_", "0", "none", "sea", "mar", "n/a")
@@ -111,12 +112,23 @@ class _Reader:
         try:
             table = Table(*found, required, MARKS.get(self.settings.get("decimal", "")))
             table.require(required if exact else ())
+            if name != "case":
+                table.skip_units(self._units())
         except CaseError as error:
             if name in FIRST_TABLES or self.settings["format"] > 1:
                 raise
             warn(f"{error} It is left out, since format 1 has no such table.")
             return None
         return table
+
+    def _units(self) -> list[str]:
+        """Those in which the case's tables give their numbers."""
+        volume, flow, power, currency = (
+            self.settings.get(name, getattr(Case, name))
+            for name in ("volume_unit", "flow_unit", "power_unit", "currency")
+        )
+        derived = f"{currency}/MWh", f"{currency}/{volume}", f"{power}/({flow})/m", f"{power}med"
+        return [volume, flow, power, *derived, "m", "km2", "mm"]
 
     def _name(self, column: str, text: str) -> str:
         kind = "area" if column in ("source", "target") else column

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -24,8 +25,7 @@ FLOW_COLUMNS = {
 def read_inflows(table: Table, plants: Sequence[str], natural: bool, year: int | None) -> Monthly:
     """A column for each plant; a row for each plant and date; or one for each plant and year."""
     headings = table.headings
-    by_year = {months.of_year(key) for key in headings} >= set(range(1, 13))
-    if by_year and "year" in headings and "month" not in headings:
+    if "year" in headings and "month" not in headings and _month_columns(table):
         return _joined(table, _read_by_year(table, plants, natural), plants)
     if "plant" in headings and "plant" not in map(fold, plants):
         return _joined(table, _read_long(table, plants, natural, year), plants)
@@ -132,12 +132,35 @@ def _read_long(
     return means
 
 
+def _month_columns(table: Table) -> dict[str, int]:
+    """The calendar month of each heading such as 'jan', 'Jan (m3/s)', '1' or 'm01'."""
+    words = {key: re.sub(r"^(?:month|mes|m)_?(?=\d)|_?[(\[].*", "", key) for key in table.headings}
+    return {key: number for key, word in words.items() if (number := months.of_year(word))}
+
+
+def _name_plants(table: Table, plants: Sequence[str]) -> None:
+    """Their column may have any heading, and may name a plant only beside its first year."""
+    known = set(map(fold, plants))
+    columns = ["plant"] if "plant" in table.headings else table.headings.keys() - {"year"}
+    columns = [
+        key
+        for key in columns
+        if key not in _month_columns(table) and any(fold(row[key]) in known for row in table.rows)
+    ]
+    if len(columns) == 1:
+        table.headings["plant"] = table.headings[columns[0]]
+        name = ""
+        for row in table.rows:
+            name = row.cells["plant"] = row[columns[0]] or name
+
+
 def _read_by_year(
     table: Table, plants: Sequence[str], natural: bool
 ) -> dict[str, dict[int, float]]:
-    columns = {key: number for key in table.headings if (number := months.of_year(key))}
-    if len(columns) > 12:
+    columns = _month_columns(table)
+    if len(set(columns.values())) < len(columns):
         raise table.error("A calendar month has two columns.")
+    _name_plants(table, plants)
     table.learn_numbers(columns)
     flows: dict[str, dict[int, float]] = defaultdict(dict)
     for name, rows in _rows_by_plant(table, plants, natural).items():

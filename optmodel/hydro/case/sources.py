@@ -17,13 +17,19 @@ from typing import Any
 from .names import CaseError, fold, warn
 from .tables import Exact, Sheet, decode
 
-#: The limits on one file, on all that a zip or a workbook unpacks to, and on a sheet's cells.
-MOST_BYTES, MOST_UNPACKED, MOST_CELLS = 50_000_000, 200_000_000, 5_000_000
+#: All is read in memory. So there is a limit on one file,
+MOST_BYTES = 50_000_000
+#: on all that a zip or a workbook unpacks to,
+MOST_UNPACKED = 200_000_000
+#: and on a sheet's cells.
+MOST_CELLS = 5_000_000
 #: A file with one of these endings may have been meant as a table.
 TABLE_ENDINGS = ("csv", "tsv", "txt", "xls", "xlsx", "ods")
 #: How like a table's name a near miss is, by `difflib`: 'plant' and 'plants' have 0.91.
 LIKENESS = 0.75
-_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: The first bytes of each kind of file.
+_ZIP = b"PK\x03\x04"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 Readers = Mapping[str, Callable[[], Any]]
 

@@ -21,7 +21,7 @@ from .names import CaseError, fold, nearest
 HEADER_ROWS = 50
 #: Columns for people, which are not read.
 REMARKS = "note notes comment comments remark remarks obs observacao observacoes".split()
-SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year"} | {
+SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year", "usina": "plant"} | {
     # The headings of the open data of Brazil's system operator, ONS.
     "din_instante": "month",
     "nom_reservatorio": "plant",
@@ -42,6 +42,8 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-]\d{2,4}(?!\d)", re.ASCII)
+#: A unit of volume, flow, length, surface, power, energy or price, or a per cent.
+_UNIT = re.compile(r"(?:[khdcm]?m[23]?|l|[kmg]w(?:h|med)?|%)(?:/.+)?|[^/]{1,3}/(?:[kmg]wh|[kh]?m3)")
 _STRAY = re.compile("[\udc80-\udcff]")
 _USUAL_MARK = {",": ".", ";": ","}
 #: Typographic signs and full-width characters, as their ASCII forms.
@@ -89,6 +91,11 @@ def _clean(cell: str) -> str:
 
 def _plain(number: str) -> str:
     return number.translate(_PLAIN)
+
+
+def _unit(text: str) -> str:
+    """'[m³/s]' is 'm3/s'."""
+    return re.sub(r"[()\[\]^_]", "", fold(text))
 
 
 def _key(heading: str) -> str:
@@ -176,6 +183,22 @@ class Table:
         if best is None or not best[0]:
             raise CaseError(f"{self.name} has no header row with {', '.join(required)}.")
         return best[3], -best[2], best[4]
+
+    def skip_units(self, units: Collection[str]) -> None:
+        """Drop a row of units below the header. Other `units` than these would be misread."""
+        if not self.rows:
+            return
+        cells = {_unit(cell): cell for cell in list(self.rows[0].cells.values())[1:] if cell}
+        named = {key: cell for key, cell in cells.items() if _UNIT.fullmatch(key)}
+        if not named or any(_NUMBER[mark].fullmatch(c) for c in cells.values() for mark in ".,"):
+            return
+        for key in named.keys() - set(map(_unit, units)):
+            raise self.error(
+                f"This is a row of units, but no number of this case is in '{named[key]}'. Convert "
+                "them, or set volume_unit, flow_unit, power_unit or currency in case.csv.",
+                self.rows[0],
+            )
+        del self.rows[0]
 
     def error(self, message: str, row: Row | None = None) -> CaseError:
         return CaseError(f"{self.name}, row {row.line if row else self.header_line}: {message}")

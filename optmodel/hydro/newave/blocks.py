@@ -13,7 +13,11 @@ from .study import Calendar, General
 
 #: By block, the value of each month.
 ByBlock = dict[int, dict[int, float]]
-SHARES, LOADS, LINKS, SUPPLIES = range(4)
+#: The sections of the file, in their order.
+SHARES = 0
+LOADS = 1
+LINKS = 2
+SUPPLIES = 3
 
 
 class Blocks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
@@ -25,8 +26,12 @@ REASONS = {
     "volref_saz.dat": "reference volumes for NEWAVE's own production function",
     "gtminpat.dat": "least thermal output by load block",
 }
-#: A record of hidr.dat has one of these sizes, and `inewave` reads these numbers of records.
-RECORD_BYTES, RECORD_COUNTS = (792, 832), (320, 600)
+#: More unused files than this, of one ending and for one reason, share a line.
+FILES_LISTED = 8
+#: A record of hidr.dat has one of these sizes.
+RECORD_BYTES = (792, 832)
+#: `inewave` reads only these numbers of records.
+RECORD_COUNTS = (320, 600)
 
 
 class Line(NamedTuple):
@@ -113,6 +118,10 @@ class Deck:
         wanted = (self._names.get(name) or name).lower()
         return only_one([own for own in self._files if own.lower() == wanted], self.path)
 
+    def use_usual_name(self, name: str) -> None:
+        """From now on, pass over the name that arquivos.dat gives this file."""
+        self._names.pop(name, None)
+
     def has(self, name: str) -> bool:
         return self._find(name) is not None
 
@@ -161,11 +170,17 @@ class Deck:
         self._records.append(f"{self._find(name) or name}: {what}")
 
     def unused(self, otherwise: str = "") -> list[str]:
-        files = [
-            f"{name}: {reason}" if (reason := self._reasons.get(name.lower(), otherwise)) else name
-            for name in sorted(set(self._files) - self._used, key=str.lower)
-        ]
-        return [*dict.fromkeys(self._records), *files]
+        """A line for each kind of record, and for each file. A run's many outputs share lines."""
+        names = sorted(set(self._files) - self._used, key=str.lower)
+        kinds: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for name in names:
+            reason = self._reasons.get(name.lower(), otherwise)
+            kinds[reason, PurePosixPath(name).suffix.lower()].append(name)
+        lines = []
+        for (reason, _), own in kinds.items():
+            shown = own if len(own) <= FILES_LISTED else [listing(own, FILES_LISTED)]
+            lines += [f"{name}: {reason}" if reason else name for name in shown]
+        return [*dict.fromkeys(self._records), *sorted(lines, key=str.lower)]
 
 
 def _files(path: Path) -> Readers:

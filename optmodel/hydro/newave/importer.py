@@ -147,7 +147,7 @@ class _Reader:
             "power_limits": "by_flow",
             "discount_rate": general.discount_rate,
             "changes": changes,
-            "past_inflows": past_inflows(deck, general, stations, when.horizon[0]),
+            "past_inflows": past_inflows(deck, general, stations, when.horizon[0], inflows),
         }
 
     def _records(self) -> dict[int, Record]:

@@ -27,8 +27,10 @@ CURVES = {"VOLCOTA": "volume_cota", "COTAREA": "cota_area"}
 VOLUMES = {"VOLMIN": "volume_minimo", "VOLMAX": "volume_maximo"}
 #: Those that hold from a month on.
 DATED = "VMAXT VMINT VMINP VAZMINT TURBMAXT TURBMINT CFUGA CMONT".split()
-#: A tailrace curve is trusted if, up to the largest outflow, it dips and rises less than this (m).
-TAILRACE_DIP, TAILRACE_RISE = 0.5, 35.0
+#: A tailrace curve is trusted if, up to the largest outflow, it dips less than this (m),
+TAILRACE_DIP = 0.5
+#: and rises less than this. A quartic that does either has left the range in which it was fitted.
+TAILRACE_RISE = 35.0
 
 
 class Record(NamedTuple):

@@ -10,9 +10,13 @@ import numpy as np
 
 from ..case import months as calendar
 from ..case.monthly import Monthly
-from ..case.names import CaseError, fold, nearest
+from ..case.names import CaseError, fold, listing, nearest, warn
 from .deck import Deck
 from .study import GAUGES, General
+
+#: The values of dger.dat's switch for the past inflows.
+BY_REGION = 1
+BY_GAUGE = 2
 
 
 def distinct(names: dict[int, str]) -> dict[int, str]:
@@ -113,19 +117,30 @@ def record(deck: Deck, general: General, stations: Mapping[str, int], years: ran
 
 
 def past_inflows(
-    deck: Deck, general: General, stations: Mapping[str, int], start: int
+    deck: Deck, general: General, stations: Mapping[str, int], start: int, record: Monthly
 ) -> Monthly | None:
-    """The twelve months before the study, from vazpast.dat."""
-    if general.value("past_inflows", 2) == 1:
+    """The twelve months before the study. A gauge that the deck lacks gets its mean flows."""
+    kind = general.value("past_inflows", BY_GAUGE)
+    if kind == BY_REGION:
         deck.skip("dger.dat", "past inflows given as the energy of each region")
+    lines = list(deck.lines("vazpast.dat", on=kind == BY_GAUGE))
+    if lines and "SISTEMA" in lines[0].text.upper():  # one line of arquivos.dat names either kind
+        deck.skip("vazpast.dat", "past inflows given as the energy of each region")
+        deck.use_usual_name("vazpast.dat")
+        lines = list(deck.lines("vazpast.dat"))
+    months = [(start + k) % 12 for k in range(12)]
     flows = {
-        line.whole(1, 4): [line.number(18 + 10 * ((start + k) % 12), 10) for k in range(12)]
-        for line in deck.lines("vazpast.dat", 3, general.value("past_inflows", 2) == 2)
+        line.whole(1, 4): [line.number(18 + 10 * month, 10) for month in months]
+        for line in lines[3:]
         if line.field(1, 4)
     }
-    if not flows:
+    lacking = [name for name, station in stations.items() if station not in flows]
+    if len(lacking) == len(stations):
         return None
-    if lacking := [name for name, station in stations.items() if station not in flows]:
-        deck.skip("vazpast.dat", f"all of it, since it lacks the gauge of '{lacking[0]}'")
-        return None
-    return Monthly(calendar.label(start - 12), {name: flows[k] for name, k in stations.items()})
+    if lacking:
+        warn(f"The past inflows lack the gauge of {listing(lacking)}, so mean flows stand for it.")
+    past = {
+        name: flows.get(station) or record[name].reshape(-1, 12).mean(axis=0)[months].round(2)
+        for name, station in stations.items()
+    }
+    return Monthly(calendar.label(start - 12), past)
