@@ -164,7 +164,7 @@ def simulate(
     synthetic: Annotated[
         int | None, typer.Option(min=1, help="Draw this many series, in place of the history.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of the synthetic series.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the series that are drawn.")] = 0,
     order: Annotated[int, typer.Option(min=1, help="The order of their model.")] = 2,
     years: Annotated[
         str | None, typer.Option(help="Only the windows that begin in these: 1949-1955,2012.")
@@ -188,21 +188,46 @@ def simulate(
         str, typer.Option(help="The inflows that --rolling plans on: mean or conditional.")
     ] = "mean",
     scheduler: Scheduler = None,
+    series: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Run --policy alone, on this many series of its own inflow model."
+        ),
+    ] = None,
+    foresight: Annotated[
+        bool | None,
+        typer.Option(
+            "--foresight/--no-foresight", help="Run perfect foresight; by default, unless --series."
+        ),
+    ] = None,
+    quantities: Annotated[
+        str | None,
+        typer.Option(help="Keep only these in the table of --series: storage,marginal_cost."),
+    ] = None,
 ) -> None:
     """Operate a case through historical or synthetic inflows, and report the spread."""
     from ..hydro.case.reader import read_case
-    from ..hydro.reports.text import policy_lines
-    from ..hydro.uncertainty import inflows, simulation
+    from ..hydro.uncertainty import inflows, many_series, simulation
 
-    if synthetic and years:
-        raise typer.BadParameter("--years chooses historical windows: leave out --synthetic.")
+    if sum(map(bool, (synthetic, years, series))) > 1:
+        raise typer.BadParameter("--years, --synthetic and --series each choose the inflows.")
     if forecast != "mean" and not rolling:
         raise typer.BadParameter("--forecast is that of the rolling policy: add --rolling.")
+    foresight = not series if foresight is None else foresight
+    compared = foresight or rolling
+    alone = bool(series) or not compared
+    if alone and policy is None:
+        raise typer.BadParameter("--series and --no-foresight run a trained policy: add --policy.")
+    if quantities and not alone:
+        raise typer.BadParameter("--quantities needs --series or --no-foresight.")
     with _reporting():
         study = read_case(
             case, **_settings(objective or ("dispatch" if policy else None), settings)
         )
-        if synthetic:
+        trained = _policy(policy)
+        if series:
+            scenarios = trained.inflow_series(study, series, seed) if compared else {}
+        elif synthetic:
             scenarios = inflows.synthetic_inflows(study, synthetic, seed, order)
         else:
             scenarios = _chosen(inflows.historical_windows(study), years)
@@ -210,16 +235,39 @@ def simulate(
         options: dict[str, Any] = dict(pairs(option or []))
         if time_limit is not None:
             options["time_limit"] = time_limit
-        trained = _policy(policy)
         with _executor(scheduler) as executor:
-            batch: dict[str, Any] = {"executor": executor, "workers": workers, "resume": resume}
-            done = simulation.simulate(
-                study, scenarios, rolling, solver, options, trained, forecast, **batch
-            )
-        paths = done.write(out)
+            batch: dict[str, Any] = {"executor": executor, "workers": workers}
+            if alone:
+                kept: dict[str, Any] = (
+                    {"quantities": quantities.replace(" ", "").split(",")} if quantities else {}
+                )
+                _tell_series(
+                    many_series.simulate_policy(
+                        study, trained, out, series or scenarios, seed=seed, **batch, **kept
+                    )
+                )
+            if compared:
+                arguments = rolling, solver, options, trained, forecast, foresight
+                done = simulation.simulate(study, scenarios, *arguments, resume=resume, **batch)
+                _tell_scenarios(done, done.write(out))
+
+
+def _tell_series(done: Any) -> None:
+    from ..hydro.reports.text import series_lines
+
+    for line in series_lines(done):
+        typer.echo(line)
+    _wrote(done.files)
+    if done.interrupted:
+        raise typer.Exit(INTERRUPTED)
+
+
+def _tell_scenarios(done: Any, paths: list[Path]) -> None:
+    from ..hydro.reports.text import policy_lines
+
     policies = done.summary()["policies"]
     for kind, figures in policies.items():
-        for line in policy_lines(kind, figures, study.units):
+        for line in policy_lines(kind, figures, done.case.units):
             typer.echo(line)
         for name, message in list(figures["failures"].items())[:3]:
             typer.echo(f"Scenario {name} failed. {message}", err=True)
@@ -255,7 +303,8 @@ def train(
     ] = 1e-4,
     seed: Annotated[int | None, typer.Option(min=0, help="The seed; by default, 0.")] = None,
     order: Annotated[
-        int | None, typer.Option(min=0, help="The months that an inflow depends on; by default, 1.")
+        int | None,
+        typer.Option(min=0, help="The most months that an inflow depends on; by default, 1."),
     ] = None,
     openings: Annotated[
         str | None,

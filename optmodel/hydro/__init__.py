@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from .reports.operation import Operation
     from .reports.schedule import Schedule
     from .reports.simulation import Simulation
+    from .reports.spreads import PolicySimulation
     from .uncertainty.autoregression import Opening
     from .uncertainty.inflows import historical_windows, synthetic_inflows
+    from .uncertainty.many_series import simulate_policy
     from .uncertainty.openings import read_openings
     from .uncertainty.policy import Policy, read_policy
     from .uncertainty.simulation import simulate
@@ -52,6 +54,7 @@ __all__ = [
     "Operation",
     "Plant",
     "Policy",
+    "PolicySimulation",
     "Reserve",
     "Schedule",
     "Simulation",
@@ -66,6 +69,7 @@ __all__ = [
     "read_openings",
     "read_policy",
     "simulate",
+    "simulate_policy",
     "solve",
     "synthetic_inflows",
     "train",
@@ -92,8 +96,10 @@ _HOMES = {
     "reports.operation": ("Operation",),
     "reports.schedule": ("Schedule",),
     "reports.simulation": ("Simulation",),
+    "reports.spreads": ("PolicySimulation",),
     "uncertainty.autoregression": ("Opening",),
     "uncertainty.inflows": ("historical_windows", "synthetic_inflows"),
+    "uncertainty.many_series": ("simulate_policy",),
     "uncertainty.openings": ("read_openings",),
     "uncertainty.policy": ("Policy", "read_policy"),
     "uncertainty.simulation": ("simulate",),

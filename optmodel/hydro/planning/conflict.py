@@ -18,7 +18,8 @@ from .water import water_model
 
 #: Less than this share of a plant's largest volume is rounding.
 NEGLIGIBLE = 1e-8
-SHOWN = 5
+#: A message names at most this many.
+SHORTFALLS_SHOWN = 5
 #: The blame falls on an end target first, and on a withdrawal last. The other weights are 1.
 WEIGHTS = {"storage_end": 0.4, "withdrawal": 1.5}
 _CAUSES = {
@@ -116,8 +117,8 @@ def describe(case: Case, shortfalls: Sequence[Shortfall]) -> str:
         f"  In {month}, plant '{plant}' "
         + _CAUSES[limit].format(f"{volume:.6g} {case.volume_unit}")
         + f" ({limit})."
-        for plant, month, limit, volume in shortfalls[:SHOWN]
+        for plant, month, limit, volume in shortfalls[:SHORTFALLS_SHOWN]
     ]
-    if len(shortfalls) > SHOWN:
-        lines.append(f"  And {len(shortfalls) - SHOWN} more.")
+    if len(shortfalls) > SHORTFALLS_SHOWN:
+        lines.append(f"  And {len(shortfalls) - SHORTFALLS_SHOWN} more.")
     return "\n".join(["The case is infeasible. With the water used as well as it can be:", *lines])

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.market import Period, hydro_peaks, periods
+from ..reports.detail import Market
 
 KINDS = ("thermal", "interchange", "deficit", "tier")
 
@@ -93,6 +94,24 @@ def read_amounts(m: Any, case: Case, months: list[list[Period]]) -> list[Array]:
         np.array([variables[o.kind][(*o.key, *p.block, t)].value for p in own for o in p.offers])
         for t, own in zip(case.labels, months, strict=True)
     ]
+
+
+def read_market(m: Any, case: Case, months: list[list[Period]]) -> Market:
+    by_month = list(zip(case.labels, months, strict=True))
+    areas = hydro_peaks(case) if case.block_shares else {}
+    block_hydro = [
+        np.array([m.block_hydro[(area, *p.block, t)].value for p in own for area in areas], float)
+        for t, own in by_month
+    ]
+    per_dual = m.objective_unit.value / (case.discounts * case.megawatt_hours)
+    prices = [
+        np.array(
+            [m.dual.get(m.demand[(a, *p.block, t)], 0.0) / p.share for p in own for a in p.load]
+        )
+        for t, own in by_month
+    ]
+    prices = [factor * own + 0.0 for factor, own in zip(per_dual, prices, strict=True)]
+    return Market(read_amounts(m, case, months), block_hydro, prices)
 
 
 def marginal_costs(m: Any, case: Case) -> dict[str, Array]:

@@ -10,12 +10,14 @@ import pyomo.environ as pyo
 from ...errors import OptionError, OptmodelError
 from ..case.cascade import Array
 from ..case.definition import Case
+from ..case.market import periods
 from ..case.monthly import Monthly
 from ..case.names import warn
 from ..reports.course import Course
+from ..reports.detail import Detail
 from ..reports.schedule import Schedule
 from .conflict import InfeasibleCaseError, describe, find_shortfalls
-from .dispatch import marginal_costs
+from .dispatch import marginal_costs, read_market
 from .model import FutureCost, build_model
 from .solution import heads_and_powers, read_course, table, verdict, water_values
 from .ties import ROUGH, break_tie, wastes, with_thrift
@@ -95,6 +97,16 @@ def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending
     dispatch = dict(course.dispatch)
     if dispatch and values is not None:
         dispatch["marginal_cost"] = marginal_costs(m, case)
+    detail = {}
+    if dispatch:
+        months = periods(case)
+        layout = Detail(case, months)
+        numbers = layout.values(read_market(m, case, months)).tolist()
+        detail = {
+            item: number
+            for item, number in zip(layout.items, numbers, strict=True)
+            if values is not None or item.quantity != "marginal_cost"
+        }
     objective = next(m.component_data_objects(pyo.Objective, active=True))
     unit = m.objective_unit.value if objective is m.objective else 1.0
     return Schedule(
@@ -111,5 +123,6 @@ def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending
         dispatch={name: Monthly(case.labels[0], by_area) for name, by_area in dispatch.items()},
         costs=course.costs,
         misses=course.misses,
+        detail=detail,
         **ending,
     )

@@ -7,8 +7,13 @@ from html import escape
 
 from ..case.cascade import Cascade
 
-ROW, MARGIN, SEA = 40, 12, 26
-LETTER_WIDTH, LONGEST_LABEL = 6.6, 24
+#: Lengths in the picture's own units: of a row, around it all, to the sea, and of a mean letter.
+ROW = 40
+MARGIN = 12
+SEA = 26
+LETTER_WIDTH = 6.6
+#: A name is cut at this many letters.
+LONGEST_LABEL = 24
 
 
 def rivers(cascade: Cascade) -> list[list[str]]:

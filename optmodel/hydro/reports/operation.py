@@ -27,7 +27,7 @@ class Operation:
         costs: For a dispatch, the discounted cost of each kind.
         stored_energy: By area, at the end of each month.
         marginal_cost: By area and month. It is NaN where a solve ended without prices.
-        promised: For the policy "sddp", its objective and penalty if its concave planes were true.
+        promised: For the policy "sddp", its objective and penalty if its planes were true.
     """
 
     status: str
@@ -50,7 +50,6 @@ def operation_of(
     status: str,
     objective: float,
     marginal_cost: dict[str, Array],
-    promised: float | None = None,
 ) -> Operation:
     deficit = np.zeros(len(case.horizon))
     if course.dispatch:
@@ -68,5 +67,4 @@ def operation_of(
         misses=course.misses,
         stored_energy=stored_energy(case, course.storage),
         marginal_cost=marginal_cost,
-        promised=promised,
     )

@@ -31,7 +31,7 @@ def spread(values: Sequence[float] | Array) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The policies "foresight", and perhaps "rolling" and "sddp", through the same scenarios.
+    """Some of the policies "foresight", "rolling" and "sddp", through the same scenarios.
 
     Attributes:
         operations: By policy, then by scenario.
@@ -58,7 +58,7 @@ class Outcomes:
         return self._regrets("rolling")
 
     def _regrets(self, policy: str) -> dict[str, float]:
-        known = self.operations["foresight"]
+        known = self.operations.get("foresight", {})
         return {
             name: self._sense * (self.total(run) - self.total(known[name]))
             for name, run in self.operations.get(policy, {}).items()

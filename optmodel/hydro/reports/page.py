@@ -9,7 +9,12 @@ from importlib.resources import files
 from ...output.svg import COLOURS
 from ..case.definition import Case
 
-BLUE, ORANGE, GREEN, _, SKY, RED, _, GREY = COLOURS
+BLUE = COLOURS[0]
+ORANGE = COLOURS[1]
+GREEN = COLOURS[2]
+SKY = COLOURS[4]
+RED = COLOURS[5]
+GREY = COLOURS[7]
 GOALS = {"energy": "most energy", "thermal": "least thermal complement", "dispatch": "least cost"}
 COSTS = {
     "fuel_cost": "Fuel",

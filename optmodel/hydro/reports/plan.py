@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.energy import greatest_energy, initial_energy, stored_energy
 from ..case.monthly import Monthly
 from ..case.names import listing
 from ..case.worth import WORTHLESS, usual_water_values, usual_worth
 from .course import Miss, name_misses
+from .detail import Item
 
 #: The version of the format of results. Columns and keys may be added within it.
 RESULTS_FORMAT = 1
@@ -39,6 +41,7 @@ class Plan:
     dispatch: dict[str, Monthly] = field(repr=False)
     costs: dict[str, float] = field(default_factory=dict, repr=False)
     misses: tuple[Miss, ...] = field(default=(), repr=False)
+    detail: dict[Item, float] = field(default_factory=dict, repr=False)
 
     @property
     def energy(self) -> float:
@@ -54,6 +57,24 @@ class Plan:
         """By area, at the end of each month, in units of power times mean months."""
         storage = np.array(list(self.storage.values()))
         return Monthly(self.storage.first, stored_energy(self.case, storage))
+
+    @cached_property
+    def thermal(self) -> dict[str, Array]:
+        return self._monthly_means("thermal")
+
+    @cached_property
+    def interchange(self) -> dict[str, Array]:
+        return self._monthly_means("interchange")
+
+    def _monthly_means(self, wanted: str) -> dict[str, Array]:
+        case = self.case
+        place = {month: t for t, month in enumerate(case.labels)}
+        means: dict[str, Array] = {}
+        for (month, quantity, name, block), value in self.detail.items():
+            if quantity == wanted:
+                share = case.block_shares[month][block] if block else 1.0
+                means.setdefault(name, np.zeros(len(place)))[place[month]] += share * value
+        return means
 
     @cached_property
     def water_is_free(self) -> bool:
@@ -129,7 +150,12 @@ class Plan:
             initial = initial_energy(case, by_area)
             final = stored_energy(case, storage, by_area)
             figures[key] = {
-                name: {"greatest": most[0], "initial": initial[name], "final": final[name][-1]}
+                name: {
+                    "greatest": most[0],
+                    "initial": initial[name],
+                    "final": final[name][-1],
+                    "final_greatest": most[-1],
+                }
                 for name, most in greatest_energy(case, by_area).items()
             }
         return figures | {"units": case.units}

@@ -32,8 +32,10 @@ from .page import (
 )
 from .plan import Plan
 
-#: A chart of the whole system names this many plants, and the plants' charts start open up to this.
-NAMED, OPEN = 7, 12
+#: A chart of the whole system names this many plants: one for each colour but grey.
+PLANTS_NAMED = 7
+#: The charts of single plants start open for up to this many.
+PLANTS_OPEN = 12
 
 
 def _total(table: Mapping[str, Array]) -> Array:
@@ -73,7 +75,7 @@ def plan_page(plan: Plan) -> str:
     values = _water_values(plan)
     for river in courses:
         count = f"{len(river)} plants down to " if len(river) > 1 else ""
-        body.append(f"<details{' open' * (len(case.cascade) <= OPEN)}>")
+        body.append(f"<details{' open' * (len(case.cascade) <= PLANTS_OPEN)}>")
         body.append(f"<summary>{count}{escape(river[-1])}</summary>")
         body += [_plant_section(plan, name, anchors[name], values.get(name)) for name in river]
         body.append("</details>")
@@ -139,8 +141,10 @@ def _system_charts(plan: Plan) -> list[str]:
     case, units, plants = plan.case, plan.case.units, plan.case.cascade
     by_size = sorted(plants, key=lambda i: -plants[i].useful_storage)
     reservoirs = [i for i in by_size if plants[i].useful_storage]
-    largest = (reservoirs or by_size)[: NAMED if len(plants) <= NAMED else NAMED - 2]
-    colour = dict(zip(plants if len(plants) <= NAMED else largest, COLOURS, strict=False))
+    largest = (reservoirs or by_size)[
+        : PLANTS_NAMED if len(plants) <= PLANTS_NAMED else PLANTS_NAMED - 2
+    ]
+    colour = dict(zip(plants if len(plants) <= PLANTS_NAMED else largest, COLOURS, strict=False))
     which = ": the largest reservoirs" if len(largest) < len(reservoirs) else ""
 
     def share(names: Sequence[str]) -> Array:
@@ -194,14 +198,14 @@ def _supply(plan: Plan) -> list[Series]:
     else:
         courses = rivers(case.cascade)
         groups = {i: [i] for i in case.cascade}
-        if len(groups) > NAMED and len(courses) > 2:
+        if len(groups) > PLANTS_NAMED and len(courses) > 2:
             groups = {f"Down to {r[-1]}" if r[1:] else r[0]: r for r in courses}
-        elif len(groups) > NAMED:
+        elif len(groups) > PLANTS_NAMED:
             groups = {i: [i] for i in sorted(groups, key=lambda i: -plan.power[i].sum())}
         powers = [(k, _total({i: plan.power[i] for i in names})) for k, names in groups.items()]
-        parts = [(*pair, c) for pair, c in zip(powers[:NAMED], COLOURS, strict=False)]
-        if powers[NAMED:]:
-            parts.append(("Others", _total(dict(powers[NAMED:])), GREY))
+        parts = [(*pair, c) for pair, c in zip(powers[:PLANTS_NAMED], COLOURS, strict=False)]
+        if powers[PLANTS_NAMED:]:
+            parts.append(("Others", _total(dict(powers[PLANTS_NAMED:])), GREY))
     if case.objective == "energy":
         return stack(parts)
     name = "Net demand" if plan.dispatch else case.complement_of.title()

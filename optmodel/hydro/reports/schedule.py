@@ -12,12 +12,14 @@ from ...output.files import Verbatim, csv_text
 from ...output.workbook import Rows
 from ..case.definition import Case
 from ..case.energy import greatest_energy
+from .detail import Item
 from .files import per_cent, write_results
 from .plan import Plan
 from .plan_page import plan_page
 
 PLANT_COLUMNS = ("inflow", "storage", "turbined", "spill", "head", "power", "water_value")
 AREA_COLUMNS = ("demand", "hydro", "thermal", "imports", "deficit", "surplus", "marginal_cost")
+DETAIL_COLUMNS = (*Item._fields, "value")
 
 
 class Schedule(Plan):
@@ -35,6 +37,8 @@ class Schedule(Plan):
         stored_energy: For each area, an array over the months.
         dispatch: For that objective, tables by area: `demand`, `hydro`, `thermal`, `imports`,
             `deficit`, `surplus` and `marginal_cost`.
+        thermal, interchange: By thermal plant, and by link as 'A -> B', each month's mean power.
+        detail: By (month, quantity, name, block), each figure of dispatch_detail.csv.
         costs: For a dispatch: `fuel_cost`, `interchange_cost`, `deficit_cost`, and with a policy
             `future_cost`.
         misses, penalty: A `Miss` for each requirement that was missed, and their total price.
@@ -55,13 +59,16 @@ class Schedule(Plan):
         tables = {"schedule": _long_table("plant", by_plant, case)}
         if self.dispatch:
             tables["dispatch"] = _long_table("area", by_area, case)
+            rows = ((Verbatim(month), *rest, x) for (month, *rest), x in self.detail.items())
+            tables["dispatch_detail"] = DETAIL_COLUMNS, rows
         tables["stored_energy"] = _long_table("area", stored, case)
         page = partial(plan_page, self)
         written = write_results(Path(folder), tables, ("summary", self.summary()), ("report", page))
-        stale = Path(folder, "dispatch.csv")
-        ours = csv_text(("area", "month", *by_area), ()).encode()
-        if not self.dispatch and stale.is_file() and ours in stale.read_bytes()[:200]:
-            stale.unlink()  # an earlier run's, which would pass for part of this one
+        headers = {"dispatch": ("area", "month", *by_area), "dispatch_detail": DETAIL_COLUMNS}
+        for name, header in () if self.dispatch else headers.items():
+            stale = Path(folder, f"{name}.csv")
+            if stale.is_file() and csv_text(header, ()).encode() in stale.read_bytes()[:200]:
+                stale.unlink()  # an earlier run's, which would pass for part of this one
         return written
 
 

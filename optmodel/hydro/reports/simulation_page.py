@@ -86,7 +86,7 @@ def _simplification(case: Case, figures: Mapping[str, Any] | None) -> list[str]:
     excess = figures["total"]["mean"] / promised - 1
     return [
         note(
-            f"On the concave curves of its training, the SDDP policy would cost {amount(promised)} "
+            f"On the planes of its training, the SDDP policy would cost {amount(promised)} "
             f"{case.currency}. With true heads it costs {100 * abs(excess):.2f} % "
             f"{'more' if excess >= 0 else 'less'}."
         )
@@ -149,19 +149,21 @@ def _fans(case: Case, solved: Runs) -> list[str]:
     ):
         parts += [f"<h2>{escape(title)}</h2>"] * bool(by_area)
         for area, by_policy in by_area.items():
-            fans = {p: _fan(values, POLICIES[p][1], extreme) for p, values in by_policy.items()}
+            fans = {
+                p: fan([*map(spread, values.T)], POLICIES[p][1], extreme)
+                for p, values in by_policy.items()
+            }
             top = max(100 * (extreme == "min"), *(s.values.max() for f in fans.values() for s in f))
             charts = (
-                chart(f"{area}: {POLICIES[p][0]}", case.labels, fan, FAN, (0, top))
-                for p, fan in fans.items()
+                chart(f"{area}: {POLICIES[p][0]}", case.labels, lines, FAN, (0, top))
+                for p, lines in fans.items()
             )
             parts.append(group("fans", charts))
     return parts
 
 
-def _fan(values: Array, colour: str, extreme: str) -> list[Series]:
-    """Of values [scenario, month]. A month that no scenario knows is drawn at 0."""
-    months = [spread(own) for own in values.T]
+def fan(months: Sequence[Mapping[str, float]], colour: str, extreme: str) -> list[Series]:
+    """Of each month's spread. A month that no scenario knows is drawn at 0."""
 
     def line(key: str) -> Array:
         return np.array([own.get(key, 0.0) for own in months])

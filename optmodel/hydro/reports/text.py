@@ -8,6 +8,7 @@ from typing import Any
 from .course import name_misses
 from .page import COSTS, amount
 from .simulation_page import POLICIES
+from .spreads import SYSTEM, PolicySimulation
 from .training import STOPS, Training
 
 
@@ -24,11 +25,11 @@ def costs_line(costs: Mapping[str, float]) -> str:
 
 def energy_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     for area, energy in summary["stored_energy"].items():
-        if most := energy["greatest"]:
+        if energy["greatest"] and energy["final_greatest"]:
             unit = summary["units"]["energy"]
             first, last = (
-                f"{_amount(energy[key])} {unit} ({100 * energy[key] / most:.1f} %)"
-                for key in ("initial", "final")
+                f"{_amount(energy[key])} {unit} ({100 * energy[key] / energy[most]:.1f} %)"
+                for key, most in (("initial", "greatest"), ("final", "final_greatest"))
             )
             yield f"Stored energy of {area}: {first} at the start, {last} at the end."
 
@@ -52,6 +53,19 @@ def policy_lines(
         yield f"  Missed: {name_misses([(m['name'], m['limit']) for m in figures['misses']])}."
 
 
+def series_lines(done: PolicySimulation) -> Iterator[str]:
+    currency, price = done.case.currency, done.case.units["price"]
+    ending = ", before the interruption" * done.interrupted
+    yield f"The policy went through {done.series} series{ending}."
+    means = {kind: own["mean"] for kind, own in done.costs.items()}
+    yield f"On average: {costs_line(means)}; in all {_amount(round(means['total']))} {currency}."
+    for area, prices in done.by_year("marginal_cost").items():
+        by_year = ", ".join(f"{value:.2f} in {year}" for year, value in prices.items())
+        yield f"Marginal cost of {area}, {price}: {by_year}."
+    risks = done.by_year("deficit_risk")[SYSTEM].items()
+    yield f"Risk of a deficit: {', '.join(f'{100 * risk:.1f} % in {y}' for y, risk in risks)}."
+
+
 def training_lines(training: Training, currency: str) -> Iterator[str]:
     last = training.history[-1]
     stop = STOPS[training.stop]
@@ -61,3 +75,8 @@ def training_lines(training: Training, currency: str) -> Iterator[str]:
         mean, margin, count = training.simulated
         gap = "" if training.gap is None else f" Gap {100 * training.gap:.2f} %."
         yield f"Mean cost {mean:.6g} +/- {margin:.2g} (95 %), from {count} series.{gap}"
+    if last.promised is not None:
+        yield (
+            f"Heads vary, and the figures above are of the true ones. The planes that the policy "
+            f"decides by promise {last.promised:.6g}."
+        )

@@ -16,14 +16,15 @@ from scipy.special import stdtrit
 from ...output.svg import COLOURS, Series, chart
 from ..case.cascade import Array
 from ..case.definition import Case
-from .page import BLUE, ORANGE, amount, cards, group, note, page
+from .page import BLUE, GREY, ORANGE, amount, cards, group, note, page
 
 CONFIDENCE = 0.95
 #: Where the display cannot redraw its line, as in a log, it writes one this often, in seconds.
 LOG_EVERY = 10.0
-#: The chart of convergence shows at most this many iterations. It begins where the cost is within
-#: this factor of the last: the first ones would flatten all the others.
-DRAWN, WILD = 200, 2.0
+#: The chart of convergence shows at most this many iterations.
+DRAWN_ITERATIONS = 200
+#: It begins where the cost is within this factor of the last. The first would flatten the others.
+DRAWN_RANGE = 2.0
 STOPS = {
     "converged": "the bound no longer rises",
     "iterations": "the limit on iterations",
@@ -52,13 +53,17 @@ class Estimate(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """After an iteration: the lower bound, and the mean cost of the recent forward passes."""
+    """After an iteration: the lower bound, and the mean cost of the recent fair forward passes.
+
+    Both are of the true heads. Where these vary, `promised` is the cost on the policy's planes.
+    """
 
     iteration: int
     seconds: float
     bound: float
     cost: float | None
     margin: float | None
+    promised: float | None = None
 
 
 class Training(NamedTuple):
@@ -111,6 +116,8 @@ def section(case: Case, training: Training) -> list[str]:
         figures["Simulated cost"] = f"{amount(mean)} ± {amount(margin)} {case.currency}"
     if training.gap is not None:
         figures["Gap"] = f"{100 * training.gap:.2f} %"
+    if last.promised is not None:
+        figures["Promised by the planes"] = f"{amount(last.promised)} {case.currency}"
     figures["Iterations"] = f"{last.iteration}, in {last.seconds:.0f} s"
     method = ", ".join(f"{name} {value}" for name, value in training.method.items())
     shares = None
@@ -137,15 +144,17 @@ def section(case: Case, training: Training) -> list[str]:
 
 def _convergence(case: Case, history: Sequence[Progress]) -> list[str]:
     steps = [step for step in history if step.cost is not None]
-    steps = [*dropwhile(lambda s: abs(s.cost or 0) > WILD * abs(steps[-1].cost or 0), steps)]
-    steps = steps[::-1][:: len(steps) // DRAWN + 1][::-1]
+    steps = [*dropwhile(lambda s: abs(s.cost or 0) > DRAWN_RANGE * abs(steps[-1].cost or 0), steps)]
+    steps = steps[::-1][:: len(steps) // DRAWN_ITERATIONS + 1][::-1]
     if not steps:
         return []
-    _, _, bound, cost, margin = np.array(steps, float).T
+    _, _, bound, cost, margin, promised = np.array(steps, float).T
     lines = [
         Series("95 % interval", cost + margin, ORANGE, cost - margin, 0.25),
         Series("Cost of the recent passes", cost, ORANGE),
         Series("Lower bound", bound, BLUE),
     ]
+    if steps[-1].promised is not None:
+        lines.append(Series("Promised by the planes", promised, GREY))
     labels = [str(step.iteration) for step in steps]
     return [chart(f"Convergence, {case.currency}, by iteration", labels, lines)]

@@ -6,6 +6,7 @@ For plant i in calendar month s, with mean natural flow mu:
 
 A group's memory is its natural energy inflow over its mean: in each of the last months, and as a
 moving average of about a year. The phi are least squares, kept at 0 or more with a sum below 1.
+Each plant and month has its own order, up to the greatest: that of its last significant lag.
 The noise multiplies (Shapiro, Tekaya, da Costa and Soares, 2013), so no flow is negative. An
 opening is the noise of all plants in one year of the record, which keeps their correlation.
 """
@@ -13,6 +14,7 @@ opening is the noise of all plants in one year of the record, which keeps their 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.names import CaseError, nearest
 from ..case.worth import LEAST_FALL_SHARE
-from .inflows import LONG_RECORD, require_record
+from .inflows import LONG_RECORD, known_past, require_record
 
 #: Up to this many plants, each has a memory of its own. More share that of their region.
 OWN_MEMORIES = 12
@@ -30,10 +32,22 @@ OWN_MEMORIES = 12
 RECENT = 2 / 13
 #: The largest sum of a plant's phi, so that a flow recovers from any drought.
 MOST_PERSISTENCE = 0.98
+#: A lag is significant if its slope is this many standard errors from 0: the test at 95 %.
+SIGNIFICANT = 1.96
 #: This many sets of years are drawn, and the one most like the whole record gives the openings.
 DRAWS = 400
 #: Given probabilities may miss a sum of 1 by this much.
 ROUNDING = 1e-3
+
+
+class Stream(IntEnum):
+    """The second number of a seed, which keeps the uses of random numbers apart."""
+
+    OPENINGS = 0
+    LEARNING = 1
+    ASSESSING = 2
+    BOUNDING = 3
+    SERIES = 4
 
 
 class Opening(NamedTuple):
@@ -59,6 +73,11 @@ class Season(NamedTuple):
     def forecast(self, memory: Array) -> Array:
         return self.base + self.gain @ memory
 
+    def opening_at(self, chance: float, weights: Array | None = None) -> int:
+        """The opening that a uniform number draws, with its probability times its weight."""
+        reached = (self.probabilities if weights is None else self.probabilities * weights).cumsum()
+        return int(reached.searchsorted(chance * reached[-1], "right"))
+
     def remember(self, memory: Array, flows: Array) -> Array:
         return self.carry @ memory + flows @ self.intake.T
 
@@ -72,6 +91,22 @@ class InflowModel(NamedTuple):
 
     def season(self, t: int) -> Season:
         return self.seasons[self.order[t]]
+
+    def begun(self, case: Case, skipped: int) -> InflowModel:
+        """The model without its first months, and with the memory of this case's past."""
+        memory = _first_memory(case, self.seasons) if len(self.memory) else self.memory
+        return InflowModel(self.seasons, self.order[skipped:], memory)
+
+    def sample(self, count: int, seed: int, number: int) -> Array:
+        """The natural flows [plant, month] of the series with this number."""
+        random = np.random.default_rng([seed, Stream.SERIES, number])
+        memory = self.memory
+        flows = []
+        for t, chance in enumerate(random.random(count)):
+            season = self.season(t)
+            flows.append(season.noise[season.opening_at(chance)] * season.forecast(memory))
+            memory = season.remember(memory, flows[-1])
+        return np.transpose(flows)
 
     def recall(self, natural: Array) -> Array:
         """The memory after the first months have had these flows [plant, month]."""
@@ -111,16 +146,8 @@ def fit(case: Case, stages: int, order: int, openings: int, seed: int) -> Inflow
     intakes: list[Any] = [
         np.kron(_divided(weights, np.c_[weights @ mean], 0.0), entry) for mean in means
     ]
-
-    def memories(flows: Array, first: int) -> Array:
-        """Before each month, and after the last."""
-        found = [np.ones(len(carry))]
-        for t, month in enumerate(flows.T, first):
-            found.append(carry @ found[-1] + intakes[t % 12] @ month)
-        return np.array(found)
-
-    before = memories(record, first)
-    random = np.random.default_rng([seed, 0])
+    before = _memories(carry, intakes, record, first)
+    random = np.random.default_rng([seed, Stream.OPENINGS])
     seasons = []
     for s, mean in enumerate(means):
         times = np.flatnonzero(season_of == s)
@@ -128,6 +155,7 @@ def fit(case: Case, stages: int, order: int, openings: int, seed: int) -> Inflow
         ratios = _divided(record[:, times], np.c_[mean], 1.0)
         phi = np.zeros((len(mean), len(carry)))
         for i, own in enumerate(terms * group[:, None] + np.arange(terms)):
+            own = np.delete(own, range(_order(before[np.ix_(times, own)], ratios[i], order), order))
             phi[i, own] = _slopes(before[np.ix_(times, own)], ratios[i])
         base = mean * (1 - phi.sum(axis=1))
         gain = np.c_[mean] * phi
@@ -135,16 +163,22 @@ def fit(case: Case, stages: int, order: int, openings: int, seed: int) -> Inflow
         chosen = _openings(noise, weights * mean, openings, random)
         chances = np.full(len(chosen), 1 / len(chosen))
         seasons.append(Season(chances, chosen, base, gain, carry, intakes[s]))
-    start = case.horizon[0]
-    memory = before[0]
-    if case.past_inflows is not None:
-        past = case.past_inflows
-        if start - 1 not in past.span:
-            raise CaseError(f"The past inflows must reach {calendar.label(start - 1)}.", past)
-        memory = memories(case.as_natural(past).clip(0), past.span[0])[start - past.span[0]]
-    elif start - 1 in case.inflows.span:
-        memory = before[start - first]
-    return InflowModel(seasons, [(start + t) % 12 for t in range(stages)], memory)
+    order_of_seasons = [(case.horizon[0] + t) % 12 for t in range(stages)]
+    return InflowModel(seasons, order_of_seasons, _first_memory(case, seasons))
+
+
+def _memories(carry: Array, intakes: Sequence[Array], flows: Array, first: int) -> Array:
+    """Before each month of these flows and after the last, from a start in normal weather."""
+    found = [np.ones(len(carry))]
+    for t, month in enumerate(flows.T, first):
+        found.append(carry @ found[-1] + intakes[t % 12] @ month)
+    return np.array(found)
+
+
+def _first_memory(case: Case, seasons: Sequence[Season]) -> Array:
+    past = known_past(case).clip(0)
+    intakes = [season.intake for season in seasons]
+    return _memories(seasons[0].carry, intakes, past, case.horizon[0] - past.shape[1])[-1]
 
 
 def _divided(a: Array, b: Array, otherwise: float) -> Array:
@@ -159,6 +193,20 @@ def _group_weights(case: Case) -> Array:
         return np.diag(power)
     regions = np.array(list(case.regions.values()))
     return (regions == np.c_[list(dict.fromkeys(regions))]) * power
+
+
+def _order(past: Array, now: Array, most: int) -> int:
+    """The greatest lag, from 1 to `most`, whose partial correlation with `now` is significant.
+
+    The columns of `past` are the lags, and then perhaps the moving average, which always stays.
+    """
+    for order in range(most, 1, -1):
+        others = np.c_[np.ones(len(now)), np.delete(past, range(order - 1, most), axis=1)]
+        pair = np.c_[now, past[:, order - 1]]
+        a, b = (pair - others @ np.linalg.lstsq(others, pair, rcond=1e-8)[0]).T
+        if a @ b > SIGNIFICANT * np.sqrt((a @ a) * (b @ b) / len(now)):
+            return order
+    return min(most, 1)
 
 
 def _slopes(past: Array, now: Array) -> Array:

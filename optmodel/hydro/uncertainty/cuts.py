@@ -11,6 +11,8 @@ from ..case.cascade import Array
 
 #: The selection of cuts looks at this many of the latest trial states of a month.
 TRIAL_STATES = 600
+#: And a backward step looks for further cuts at this many. Twice as many gained little more.
+REVISITED_STATES = 60
 #: A later cut must be higher by this share to take the place of an earlier one.
 HIGHER = 1e-10
 #: A state and a slope keep this many digits, in memory as in the file.
@@ -41,9 +43,16 @@ class Cuts(NamedTuple):
     def take(self, index: Bools | Ints) -> Cuts:
         return Cuts(self.intercepts[index], self.slopes[index], self.parts[index], self.trials)
 
+    def times(self, factor: float) -> Cuts:
+        return self._replace(intercepts=factor * self.intercepts, slopes=factor * self.slopes)
+
     def at(self, states: Array) -> Array:
         """The height of each cut at a state, or at each of several."""
         return self.intercepts + states @ self.slopes.T
+
+    def with_trials(self, count: int = TRIAL_STATES) -> Cuts:
+        """With only this many of the latest trial states."""
+        return self._replace(trials=self.trials[max(len(self.trials) - count, 0) :])
 
     def selected(self) -> Cuts:
         """Only those that are their part's highest at a trial state (de Matos and others, 2015)."""
@@ -83,9 +92,11 @@ class Risk(NamedTuple):
     tail: float
 
     def weights(self, probabilities: Array, costs: Array) -> Array:
-        """The probabilities under which the mean of these costs is their risk."""
+        """The probabilities under which the mean of these costs, or of each row, is the risk."""
+        if not self.weight:
+            return probabilities + 0 * costs
         order = np.argsort(-costs, kind="stable")
-        reached = np.minimum(probabilities[order].cumsum(), self.tail)
-        in_tail = np.empty(len(costs))
-        in_tail[order] = np.diff(reached, prepend=0.0) / self.tail
+        reached = np.minimum(probabilities[order].cumsum(axis=-1), self.tail)
+        in_tail = np.empty(costs.shape)
+        np.put_along_axis(in_tail, order, np.diff(reached, prepend=0.0) / self.tail, axis=-1)
         return (1 - self.weight) * probabilities + self.weight * in_tail

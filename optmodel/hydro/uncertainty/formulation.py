@@ -1,8 +1,8 @@
 """One month of a dispatch as a linear program, but for its planes of power and its cuts.
 
-It is the soft model of `planning`, with one outflow in the place of turbined flow and spill. What
-the month is given (opening storage, inflow, the memory of inflows) stands in fixed columns, whose
-reduced costs are then the slopes of a cut. Each column and row counts in its usual size.
+It is the soft model of `planning`, with one outflow in the place of turbined flow and spill. The
+opening storage and the inflow stand in fixed columns, whose reduced costs are then the slopes of a
+cut. Each column and row counts in its usual size.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,19 @@ SLOWEST_REFILL = 36
 #: And water below an end target is kept before any that is above one.
 BELOW_TARGET = 4.0
 Terms = Iterable[tuple[int, float]]
+
+
+class TurbineNeeds(NamedTuple):
+    """Rows `turbined flow + miss >= least + share * outflow`, in the units of the case.
+
+    A least turbined flow has a share of 0, and a largest spill has a share of 1. No column holds
+    the turbined flow, so `stage` states these rows in terms of the power.
+    """
+
+    plant: Ints
+    miss: Ints
+    least: Array
+    share: Array
 
 
 @dataclass(frozen=True)
@@ -52,7 +67,6 @@ class Month:
     below: Ints
     opening: Ints
     inflow: Ints
-    memory: Ints
     closing: Ints
     outflow: Ints
     power: Ints
@@ -64,14 +78,26 @@ class Month:
     #: By column, its part.
     parts: Ints
     misses: Sequence[tuple[str, str, int]]
-    demand_rows: dict[str, list[int]]
+    turbine_needs: TurbineNeeds
+    #: With load blocks, each period's hydro power in each area that has any.
+    block_hydro: Ints
+    #: [period, area that has a demand].
+    demand_rows: Ints
+
+    @cached_property
+    def missed(self) -> Ints:
+        return np.array([column for _, _, column in self.misses], np.intp)
+
+    def paid(self, x: Array) -> float:
+        """The month's own cost, without the future's, in the case's money."""
+        return self.money * float(self.cost @ x - x[self.future])
 
     def avoidable(self, x: Array) -> Array:
         """What x pays for missed requirements, and for power beyond what must be made."""
-        missed = [column for _, _, column in self.misses]
         paid = self.cost * (x - self.bounds[0].clip(0))
-        return np.array([paid[missed].sum(), paid[self.offers].sum()])
+        return np.array([paid[self.missed].sum(), paid[self.offers].sum()])
 
+    @cached_property
     def apart(self) -> Month:
         """The month without the rows that join its parts, so that each is a program of its own.
 
@@ -93,7 +119,7 @@ class Month:
             cost=cost,
             matrix=matrix._replace(rows=(kept.cumsum() - 1)[matrix.rows]),
             rows=(self.rows[0][kept], self.rows[1][kept]),
-            demand_rows={},
+            demand_rows=self.demand_rows[:0],
         )
 
 
@@ -101,7 +127,7 @@ class _Program:
     """Gathers columns and rows that are given in the units of the case."""
 
     def __init__(self, sizes: dict[str, float]) -> None:
-        self.sizes = sizes | {"none": 1.0}
+        self.sizes = sizes
         self.columns: list[tuple[float, float, float, float]] = []
         self.entries: list[tuple[int, int, float]] = []
         self.rows: list[tuple[float, float]] = []
@@ -123,12 +149,11 @@ class _Program:
 
 
 class Formulation:
-    """The months of a case, for an inflow model that remembers `memory` numbers."""
+    """The months of a case."""
 
-    def __init__(self, case: Case, memory: int) -> None:
+    def __init__(self, case: Case) -> None:
         self.case = case
         self.periods = periods(case)
-        self._memory = memory
         self._names = list(case.cascade)
         self._row = {name: k for k, name in enumerate(self._names)}
         self._plants = list(case.cascade.values())
@@ -151,7 +176,6 @@ class Formulation:
         misses: list[tuple[str, str, int]] = []
         opening = p.several("volume", len(self._reservoirs))
         inflow = p.several("flow", count)
-        memory = p.several("none", self._memory)
         closing = {
             k: p.column(
                 "volume",
@@ -169,13 +193,16 @@ class Formulation:
             misses.append((kind, name, p.column(MISS_UNITS[kind], 0.0, most, price)))
             return misses[-1][2]
 
-        def require(kind: str, name: str, terms: Terms, least: float) -> None:
-            p.row(MISS_UNITS[kind], [*terms, (slack(kind, name), 1.0)], least)
+        def require(kind: str, name: str, terms: Terms, least: float) -> int:
+            miss = slack(kind, name)
+            p.row(MISS_UNITS[kind], [*terms, (miss, 1.0)], least)
+            return miss
 
         c = self.case.volume_per_flow[t]
         evaporated, per_storage = (part[:, t] for part in self.case.evaporation)
         before = dict(zip(self._reservoirs, opening, strict=True))
         untaken = []
+        needs: list[tuple[int, int, float, float]] = []
         for k, (name, plant) in enumerate(self.case.cascade.items()):
             untaken.append(slack("withdrawal", name, self.case.most_taken[k, t]))
             terms = [(outflow[k], c), (inflow[k], -c), (untaken[k], -c)]
@@ -190,10 +217,13 @@ class Formulation:
                 ("power_min", power[k], limits.power_min[k, t]),
             ):
                 if least > 0:
-                    require(kind, name, [(column, 1.0)], least)
+                    miss = require(kind, name, [(column, 1.0)], least)
+                    if kind == "turbine_min":
+                        needs.append((k, miss, least, 0.0))
             if plant.spill_max is not None:
                 most = plant.spill_max + limits.turbine_max[k, t]
-                require("spill_max", name, [(outflow[k], -1.0)], -most)
+                miss = require("spill_max", name, [(outflow[k], -1.0)], -most)
+                needs.append((k, miss, -plant.spill_max, 1.0))
             if limits.storage_min[k, t] > plant.storage_min:
                 require("storage_min", name, [(closing[k], 1.0)], limits.storage_min[k, t])
             if targets and k in closing and plant.storage_end is not None:
@@ -204,7 +234,7 @@ class Formulation:
         for (_, month), (weights, most) in self._groups.items():
             if month == t:
                 p.row("power", [(power[self._row[i]], w) for i, w in weights.items()], high=most)
-        offers, demand_rows = self._add_market(p, t, power)
+        offers, block_hydro, demand_rows = self._add_market(p, t, power)
         below_target = self._add_guides(p, closing)
         future = p.column("money", least_future, cost=1.0)
         market = self._rivers.max() + 1
@@ -237,12 +267,13 @@ class Formulation:
             below=np.array([self._row.get(plant.downstream or "", -1) for plant in self._plants]),
             opening=opening,
             inflow=inflow,
-            memory=memory,
+            turbine_needs=_turbine_needs(needs),
             closing=np.array(list(closing.values()), np.intp),
             outflow=outflow,
             power=power,
             untaken=np.array(untaken, np.intp),
-            offers=np.array(offers, np.intp),
+            offers=offers,
+            block_hydro=block_hydro,
             future=future,
             futures=futures,
             parts=parts,
@@ -259,30 +290,30 @@ class Formulation:
                 p.row("volume", [(column, 1.0), (columns[k], 1.0)], target)
         return columns
 
-    def _add_market(
-        self, p: _Program, t: int, power: Ints
-    ) -> tuple[list[int], dict[str, list[int]]]:
+    def _add_market(self, p: _Program, t: int, power: Ints) -> tuple[Ints, Ints, Ints]:
+        """The fields `offers`, `block_hydro` and `demand_rows` of the month."""
         hydro = defaultdict(list)
         for plant, column in zip(self._plants, power, strict=True):
             hydro[str(plant.area)].append((column, 1.0))
         shared = defaultdict(list)
         offers: list[int] = []
-        demand_rows = defaultdict(list)
+        block_hydro = []
+        demand_rows = []
         for period in self.periods[t]:
             supply = defaultdict(list, {area: list(terms) for area, terms in hydro.items()})
-            for area in hydro if period.block else ():
+            for area in self._peaks if period.block else ():
                 column = p.column("power", high=self._peaks[area][t])
                 supply[area] = [(column, 1.0)]
                 shared[area].append((column, -period.share))
+                block_hydro.append(column)
             offers += self._add_offers(p, t, period, supply)
+            demand_rows.append([p.row("power", supply[a], load) for a, load in period.load.items()])
             for area, terms in supply.items():
-                if area in period.load:
-                    demand_rows[area].append(p.row("power", terms, period.load[area]))
-                else:
+                if area not in period.load:
                     p.row("power", terms, 0.0, 0.0)
         for area, terms in shared.items():
             p.row("power", hydro[area] + terms, 0.0)
-        return offers, dict(demand_rows)
+        return np.array(offers), np.array(block_hydro, np.intp), np.array(demand_rows)
 
     def _add_offers(
         self, p: _Program, t: int, period: Period, supply: dict[str, list[tuple[int, float]]]
@@ -299,6 +330,11 @@ class Formulation:
         for weights, most in period.link_groups.values():
             p.row("power", [(columns["interchange", k], w) for k, w in weights.items()], high=most)
         return list(columns.values())
+
+
+def _turbine_needs(rows: Sequence[tuple[int, int, float, float]]) -> TurbineNeeds:
+    plant, miss, least, share = np.reshape(rows, (-1, 4)).T
+    return TurbineNeeds(plant.astype(np.intp), miss.astype(np.intp), least, share)
 
 
 def rivers(case: Case) -> Ints:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from ..case import months as calendar
 from ..case.cascade import Array, local_flows
 from ..case.definition import Case
 from ..case.monthly import Monthly
@@ -15,18 +17,46 @@ from ..case.names import CaseError
 
 #: A series starts this many months early, so that it has forgotten how it began.
 WARM_UP = 60
-#: A fit needs this many years for each coefficient, and at least `LEAST_YEARS`.
-YEARS_PER_ORDER, LEAST_YEARS = 3, 5
+#: A fit needs this many years of record for each coefficient.
+YEARS_PER_ORDER = 3
+#: And this many in any case: fewer say nothing of a month's spread.
+LEAST_YEARS = 5
 #: The years of record from which the mean of the past year is a term too.
 LONG_RECORD = 30
-TINY = 1e-9
+#: A spread of normal scores below this is that of a constant flow.
+NO_SPREAD = 1e-9
 #: The most numbers in all the series of one call: 800 MB.
 MOST_NUMBERS = 100_000_000
 
 
-def _scenario(case: Case, natural: Array) -> Monthly:
+def scenario_of(case: Case, natural: Array) -> Monthly:
     flows = natural if case.inflow_kind == "natural" else local_flows(case.cascade, natural)
     return Monthly(case.labels[0], dict(zip(case.cascade, flows, strict=True)))
+
+
+def natural_of(case: Case, name: str, inflows: Monthly) -> Array:
+    """The natural flows of a scenario over the case's horizon."""
+    try:
+        plain = Case(case.cascade, inflows, start=case.labels[0], months=len(case.labels))
+        return replace(plain, inflow_kind=case.inflow_kind).natural
+    except CaseError as error:
+        raise CaseError(f"Scenario '{name}': {error}") from None
+
+
+def known_past(case: Case) -> Array:
+    """The natural flows [plant, month] that lead up to the case's start. There may be none.
+
+    They are the past inflows, and before those the record, if it leaves no gap.
+    """
+    first = case.horizon[0]
+    flows = case.record[:, :0]
+    if (past := case.past_inflows) is not None:
+        if first - 1 not in past.span:
+            raise CaseError(f"The past inflows must reach {calendar.label(first - 1)}.", past)
+        flows = case.as_natural(past)[:, : first - past.span[0]]
+        first = past.span[0]
+    span = case.inflows.span
+    return np.hstack((case.record[:, : first - span[0] if first - 1 in span else 0], flows))
 
 
 def window_starts(case: Case) -> range:
@@ -41,7 +71,7 @@ def historical_windows(case: Case) -> dict[str, Monthly]:
     if not window_starts(case):
         raise CaseError(f"The inflows hold no {count} months from the calendar month of the start.")
     return {
-        str(case.inflows.span[k] // 12): _scenario(case, case.record[:, k : k + count])
+        str(case.inflows.span[k] // 12): scenario_of(case, case.record[:, k : k + count])
         for k in window_starts(case)
     }
 
@@ -49,21 +79,31 @@ def historical_windows(case: Case) -> dict[str, Monthly]:
 def synthetic_inflows(case: Case, count: int, seed: int = 0, order: int = 2) -> dict[str, Monthly]:
     """Series from a periodic autoregressive model of the record's natural flows.
 
-    A series depends on the seed and on its number alone, not on `count`.
+    They go on from the past inflows. A series depends on the seed and on its number alone.
     """
-    for name, value, least in ("count", count, 1), ("seed", seed, 0), ("order", order, 1):
-        if not isinstance(value, Integral) or value < least:
-            raise CaseError(f"'{name}' must be a whole number, {least} or more, not {value!r}.")
-    if count * case.natural.size > MOST_NUMBERS:
-        raise CaseError(f"This case allows {MOST_NUMBERS // case.natural.size} series at a time.")
+    require_series(case, count, seed)
+    require_whole("order", order, 1)
     model = PeriodicModel(case.record, order)
     first = case.horizon[0] - case.inflows.span[0]
+    past = model.scores(first, known_past(case)[:, -WARM_UP:])
     return {
-        f"series {k + 1}": _scenario(
-            case, model.sample(first, len(case.horizon), np.random.default_rng([seed, k]))
+        f"series {k + 1}": scenario_of(
+            case, model.sample(first, len(case.horizon), past, np.random.default_rng([seed, k]))
         )
         for k in range(count)
     }
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise CaseError(f"'{name}' must be a whole number, {least} or more, not {value!r}.")
+
+
+def require_series(case: Case, count: int, seed: int) -> None:
+    require_whole("count", count, 1)
+    require_whole("seed", seed, 0)
+    if count * case.natural.size > MOST_NUMBERS:
+        raise CaseError(f"This case allows {MOST_NUMBERS // case.natural.size} series at a time.")
 
 
 def require_record(record: Array, order: int) -> None:
@@ -111,19 +151,40 @@ class PeriodicModel:
             self.slopes.append(slopes)
             self.noises.append(_root((now @ now.T - predicted @ predicted.T) / len(times)))
 
-    def sample(self, first: int, count: int, random: np.random.Generator) -> Array:
-        """Flows as [plant, month]. `first` counts months from the beginning of the record."""
+    def scores(self, end: int, flows: Array) -> Array:
+        """Those of the flows [plant, month] that lead up to the month `end` of the record."""
+        found = np.zeros(flows.shape)
+        for k in range(flows.shape[1]):
+            levels, known = self._levels(end - flows.shape[1] + k)
+            for i, own in enumerate(levels):
+                # Equal flows share a rank, so come from both sides.
+                up = np.interp(flows[i, k], own, known)
+                down = np.interp(-flows[i, k], -own[::-1], known[::-1])
+                found[i, k] = (up + down) / 2
+        return found
+
+    def _levels(self, month: int) -> tuple[Array, Array]:
+        """The sorted flows of that month's season, and their scores."""
+        levels = self.sorted_flows[month % 12]
+        return levels, _normal_scores(np.arange(1, levels.shape[1] + 1, dtype=float))
+
+    def sample(self, first: int, count: int, before: Array, random: np.random.Generator) -> Array:
+        """Flows as [plant, month], after months that had the scores `before`.
+
+        `first` counts months from the beginning of the record.
+        """
         past = np.zeros_like(self.slopes[0])
         scores = np.empty((len(past), WARM_UP + count))
         for k in range(WARM_UP + count):
             season = (first - WARM_UP + k) % 12
             noise = self.noises[season] @ random.standard_normal(len(past))
             scores[:, k] = (self.slopes[season] * past).sum(axis=1) + noise
+            if 0 < WARM_UP - k <= before.shape[1]:
+                scores[:, k] = before[:, k - WARM_UP]
             past = np.column_stack((scores[:, k], past[:, :-1]))
         flows = scores[:, WARM_UP:]
         for k in range(min(12, count)):
-            levels = self.sorted_flows[(first + k) % 12]
-            known = _normal_scores(np.arange(1, levels.shape[1] + 1, dtype=float))
+            levels, known = self._levels(first + k)
             for row, own in zip(flows, levels, strict=True):
                 row[k::12] = np.interp(row[k::12], known, own)
         return flows
@@ -133,7 +194,7 @@ def _normal_scores(ranks: Array) -> Array:
     """With mean 0 and variance 1 along the last axis, or all 0 where the flow is constant."""
     z = ndtri((ranks - 0.5) / ranks.shape[-1])
     z -= z.mean(axis=-1, keepdims=True)
-    return z / np.maximum(z.std(axis=-1, keepdims=True), TINY)
+    return z / np.maximum(z.std(axis=-1, keepdims=True), NO_SPREAD)
 
 
 def _root(covariance: Array) -> Array:
@@ -141,4 +202,4 @@ def _root(covariance: Array) -> Array:
     values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
     wanted = np.sqrt(covariance.diagonal().clip(0))
-    return root * (wanted / np.maximum(np.linalg.norm(root, axis=1), TINY))[:, None]
+    return root * (wanted / np.maximum(np.linalg.norm(root, axis=1), NO_SPREAD))[:, None]

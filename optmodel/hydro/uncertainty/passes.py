@@ -9,35 +9,43 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.arrays import Ints
 from ..case.cascade import Array
-from .autoregression import InflowModel, Season
-from .cuts import HIGHER, WHOLE, Cuts, Risk, rounded
-from .formulation import Month
-from .production import Planes
-from .stage import Decisions, Stage
+from .autoregression import Season
+from .chain import Chain, State
+from .cuts import HIGHER, WHOLE, Cuts, rounded
+from .expectation import Tangents
+from .stage import Given, Stage
+from .true_heads import TrueHeads
 
-#: A cut is valid wherever it is made, and it is in droughts that water has a value to learn. So of
-#: a lane's three forward passes, the second leans this far towards dry openings.
+#: A cut is valid wherever it is made, and it is in droughts that water has a value to learn. So a
+#: "dry" pass makes the driest opening 1 + this times as likely, and the wettest 1 - this times.
 TILT = 0.6
-#: The third follows the record, whose droughts are worse than a fitted model's. It takes the window
-#: at the share u ** this from the driest, for a uniform u: half the time one of the driest eighth.
+#: A "record" pass meets worse droughts than a fitted model has. It takes the window at the share
+#: u ** this from the driest, for a uniform u: half the time one of the driest eighth.
 DRY_FIRST = 3
+#: A "near" pass is a dry one that ends after a number of months between these.
+NEAR_MONTHS = (12, 24)
+#: The first months give the prices that a planner acts on, but a long pass spends little on them.
+#: So a lane makes a near pass for each half year by which the chain is longer than three years.
+LONG_CHAIN = 36
+MONTHS_PER_NEAR_PASS = 6
 #: A series is followed back on the rivers alone if its penalties are at least this share of what it
 #: pays for power, and on the whole system if the reverse holds. The fair one always is.
 WORTH_A_PASS = 0.1
+#: Risk aversion lifts the whole cost far above the sum of its parts, so these must matter more.
+WORTH_A_PASS_AT_RISK = 1.0
 #: A part's cut is kept if it adds this share of all the parts' cost. Fainter ones only slow HiGHS.
 PART_GAIN = 1e-6
-
-
-class State(NamedTuple):
-    storage: Array
-    memory: Array
+#: A backward step adds up to this many cuts at earlier trial states. On a system of four plants,
+#: that halves the iterations to a given bound.
+FURTHER_CUTS = 4
+#: Each must raise the cost there by this share.
+FURTHER_GAIN = 1e-5
 
 
 class Series(NamedTuple):
@@ -50,184 +58,230 @@ class Series(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """A lane's new cuts by month, and the cost of each series that it followed."""
+    """A lane's new cuts by month, and the cost of each fair series that it followed."""
 
     cuts: Sequence[Cuts]
     costs: list[float]
 
 
-@dataclass(frozen=True)
-class Chain:
-    """The months of a policy, and its cuts so far."""
+def kinds_of_passes(chain: Chain) -> list[str]:
+    """Those of one lane in one iteration."""
+    near = (len(chain.months) - LONG_CHAIN) // MONTHS_PER_NEAR_PASS
+    return ["fair", "dry", "record" if chain.windows else "fair", *["near"] * near]
 
-    months: Sequence[Month]
-    planes: Sequence[Planes]
-    cuts: Sequence[Cuts]
-    inflows: InflowModel
-    storage: Array
-    discount: float
-    risk: Risk
-    #: The record's natural flows [plant, month], and where its windows begin, the driest first.
-    record: Array
-    windows: Sequence[int]
 
-    def bound(self) -> float:
-        """The lower bound that the cuts give."""
-        lane = Lane(self, (), np.inf)
-        costs = lane.step(0, lane.start)[0].value
-        return float(self.risk.weights(self.inflows.season(0).probabilities, costs) @ costs)
+def first_value(chain: Chain) -> float:
+    """The cost from the first month on, by the cuts: a lower bound for the chain's planes."""
+    costs = chain.stage(0).evaluate(chain.openings(0, chain.start)).value
+    return float(chain.risk.weights(chain.inflows.season(0).probabilities, costs) @ costs)
 
-    def learn(self, deadline: float, seed: Sequence[int]) -> Findings:
-        """`deadline` is a time of the clock. Only the fair pass gives a cost."""
-        lane = Lane(self, seed, deadline)
-        several_rivers = len(self.months[0].futures) > 2
-        costs = []
-        with suppress(TimeoutError):
-            for kind in "fair", "dry", "record":
-                cost, states, penalties, power = lane.forward(kind)
-                costs += [cost] * (kind == "fair")
-                lane.note(states)
-                apart = several_rivers and penalties > WORTH_A_PASS * power
-                if apart:
-                    lane.backward(states, apart=True)
-                enough = apart and not self.risk.weight and power <= WORTH_A_PASS * penalties
-                if kind == "fair" or not enough:
-                    lane.backward(states, apart=False)
-        return Findings([Cuts.joined(*found) for found in lane.found], costs)
 
-    def assess(self, deadline: float, task: tuple[Sequence[int], int]) -> Findings:
-        """`task` is a seed, and a number of series that each estimate the policy's mean cost."""
-        seed, count = task
-        lane = Lane(self, seed, deadline)
-        costs = []
-        with suppress(TimeoutError):
-            for _ in range(count):
-                costs.append(lane.estimate())
-        return Findings((), costs)
+def estimate(chain: Chain, deadline: float, seeds: Sequence[Sequence[int]]) -> list[float]:
+    """For each seed, the cost of a series on the true heads, less its luck.
+
+    A month's luck is its value on the planes less the mean of that over all its openings. That has
+    a mean of 0, and the better the cuts are, the more of the cost's variance it takes away.
+    """
+    lane = Lane(chain, (), deadline)
+    costs: list[float] = []
+    for seed in seeds:
+        state = chain.start
+        cost = 0.0
+        for t, chance in enumerate(np.random.default_rng(list(seed)).random(len(chain.months))):
+            if lane.late():
+                return costs
+            season = chain.inflows.season(t)
+            values = lane.stage(t).evaluate(chain.openings(t, state)).value
+            k = season.opening_at(chance)
+            state, x = lane.advance(t, state, season.noise[k] * season.forecast(state.memory), True)
+            luck = values[k] - season.probabilities @ values
+            cost += chain.discount**t * float(chain.months[t].paid(x) - luck)
+        costs.append(cost)
+    return costs
 
 
 class Lane:
+    """`deadline` is a time of the clock, at which the lane stops with what it has found."""
+
     def __init__(self, chain: Chain, seed: Sequence[int], deadline: float) -> None:
         self.chain = chain
-        self.start = State(chain.storage, chain.inflows.memory)
-        self.found = [[Cuts.none(cuts.slopes.shape[1])] for cuts in chain.cuts]
         self._random = np.random.default_rng(list(seed))
         self._deadline = deadline
-        self._stages: dict[tuple[int, bool], Stage] = {}
+        self._stages: dict[int, Stage] = {}
+        self._stages_apart: dict[int, Stage] = {}
+        self._tangents: dict[int, Tangents] = {}
+        self._trials: list[list[Array]] = [[] for _ in chain.months]
 
-    def stage(self, t: int, apart: bool = False) -> Stage:
-        if time.time() > self._deadline:
-            raise TimeoutError
-        if (t, apart) not in self._stages:
-            month, planes, cuts = self.chain.months[t], self.chain.planes[t], self._known(t)
+    def late(self) -> bool:
+        return time.time() > self._deadline
+
+    def stage(self, t: int) -> Stage:
+        """It holds all the cuts that the lane knows for that month."""
+        if t not in self._stages:
+            self._stages[t] = self.chain.stage(t)
+        return self._stages[t]
+
+    def _stage_apart(self, t: int) -> Stage:
+        if t not in self._stages_apart:
+            month, cuts = self.chain.months[t].apart, self.stage(t).cuts
+            planes = self.chain.planes[t].of(np.isin(month.power, month.matrix.columns))
+            self._stages_apart[t] = Stage(month, planes, cuts.take(cuts.parts != WHOLE))
+        return self._stages_apart[t]
+
+    def learn(self, kinds: Sequence[str]) -> Findings:
+        """Make a forward pass of each of these kinds, and follow it back."""
+        chain = self.chain
+        several_rivers = len(chain.months[0].futures) > 2
+        costs = []
+        for kind in kinds:
+            if (series := self.forward(kind)) is None:
+                break
+            cost, states, penalties, power = series
+            costs += [cost] * (kind == "fair")
+            worth = WORTH_A_PASS_AT_RISK if chain.risk.weight else WORTH_A_PASS
+            apart = several_rivers and penalties > worth * power
             if apart:
-                month = month.apart()
-                planes = planes.of(np.isin(month.power, month.matrix.columns))
-                cuts = cuts.take(cuts.parts != WHOLE)
-            self._stages[t, apart] = Stage(month, planes, cuts)
-        return self._stages[t, apart]
+                self.backward_apart(states)
+            enough = apart and not chain.risk.weight and power <= WORTH_A_PASS * penalties
+            if kind == "fair" or not enough:
+                self.backward(states)
+        return Findings([self._found(t) for t in range(len(chain.months))], costs)
 
-    def _known(self, t: int) -> Cuts:
-        return Cuts.joined(self.chain.cuts[t], *self.found[t])
+    def _found(self, t: int) -> Cuts:
+        known = self.chain.cuts[t]
+        cuts = self._stages[t].cuts if t in self._stages else known
+        trials = np.reshape(self._trials[t], (len(self._trials[t]), known.slopes.shape[1]))
+        return cuts.take(np.arange(len(known.parts), len(cuts.parts)))._replace(trials=trials)
 
-    def step(
-        self, t: int, state: State, openings: Any = slice(None), thrifty: bool = False
-    ) -> tuple[Decisions, Array]:
-        """A month's decisions for some of its openings, and the memory after each."""
-        season = self.chain.inflows.season(t)
-        return self._decide(
-            t, state, season.noise[openings] * season.forecast(state.memory), thrifty
-        )
+    def advance(self, t: int, state: State, flows: Array, true_heads: bool) -> tuple[State, Array]:
+        """The state after a month of these flows, and the month's columns."""
+        month, curves = self.chain.months[t], self.chain.curves
+        memory = self.chain.inflows.season(t).remember(state.memory, flows)
+        given = Given(state.storage, flows, memory)
+        if true_heads and curves:
+            x = TrueHeads(self.stage(t), curves[t]).decide(given)
+        else:
+            x = self.stage(t).decide(given).x
+        return State(x[month.closing] * month.unit[month.closing], memory), x
 
-    def _decide(self, t: int, state: State, flows: Array, thrifty: bool) -> tuple[Decisions, Array]:
-        memories = self.chain.inflows.season(t).remember(state.memory, flows)
-        return self.stage(t).decide(state.storage, flows, memories, thrifty), memories
-
-    def _draw(self, t: int, tilt: float = 0.0) -> int:
-        """The driest opening is 1 + `tilt` times as likely as it is, and the wettest 1 - `tilt`."""
-        season = self.chain.inflows.season(t)
-        chances = season.probabilities.copy()
-        order = np.argsort(season.noise @ season.base, kind="stable")
-        chances[order] *= np.linspace(1 + tilt, 1 - tilt, len(order))
-        return int(self._random.choice(len(chances), p=chances / chances.sum()))
-
-    def forward(self, kind: str) -> Series:
-        state = self.start
+    def forward(self, kind: str) -> Series | None:
+        """Only a fair pass is operated on the true heads, and goes on into the extra years."""
+        chain = self.chain
+        state = chain.start
         cost = 0.0
         states = []
         avoidable = np.zeros(2)
-        windows = self.chain.windows if kind == "record" else ()
-        first = windows[int(len(windows) * self._random.random() ** DRY_FIRST)] if windows else None
-        for t in range(len(self.chain.months)):
-            if first is None or first + t >= self.chain.record.shape[1]:
-                opening = self._draw(t, 0.0 if kind == "fair" else TILT)
-                decided, memories = self.step(t, state, [opening], thrifty=True)
+        first = None
+        if kind == "record":
+            first = chain.windows[int(len(chain.windows) * self._random.random() ** DRY_FIRST)]
+        count = len(chain.months) if kind == "fair" else chain.horizon
+        if kind == "near":
+            count = int(self._random.integers(*NEAR_MONTHS, endpoint=True))
+        for t, chance in enumerate(self._random.random(count)):
+            if self.late():
+                return None
+            season = chain.inflows.season(t)
+            if first is None:
+                opening = season.opening_at(chance, None if kind == "fair" else _tilted(season))
+                flows = season.noise[opening] * season.forecast(state.memory)
             else:
-                decided, memories = self._decide(t, state, self.chain.record.T[[first + t]], True)
-            state = State(decided.storage[0], memories[0])
-            cost += self.chain.discount**t * float(decided.value[0] - decided.future[0])
-            states.append(state)
-            avoidable += self.chain.months[t].avoidable(decided.x[0])
+                flows = chain.record[:, first + t]
+            state, x = self.advance(t, state, flows, true_heads=kind == "fair")
+            cost += chain.discount**t * chain.months[t].paid(x)
+            avoidable += chain.months[t].avoidable(x)
+            if t + 1 < len(chain.months):
+                states.append(state)
+                self._trials[t].append(rounded(np.concatenate(state)))
         return Series(cost, states, *avoidable)
 
-    def note(self, states: Sequence[State]) -> None:
-        """Keep these as trial states, at which cuts will be selected."""
-        for found, state in zip(self.found, states[:-1], strict=False):
-            found.append(found[0]._replace(trials=rounded(np.concatenate(state))[None]))
-
-    def backward(self, states: Sequence[State], apart: bool) -> None:
-        """Cuts on the whole cost or, if `apart`, on each of its parts."""
+    def backward(self, states: Sequence[State]) -> None:
+        """Cuts on the whole cost: one at each of these states, and a few at earlier ones."""
         chain = self.chain
-        for t in reversed(range(len(states) - 1)):
-            storage, memory = states[t]
+        for t in reversed(range(len(states))):
+            if self.late():
+                return
             season = chain.inflows.season(t + 1)
-            flows = season.noise * season.forecast(memory)
-            given = storage, flows, season.remember(memory, flows)
-            stage = self.stage(t + 1, apart)
-            if apart:  # the parts' risks could add up to more than the whole's, but not their means
-                outcomes = [(own, season.probabilities) for own in stage.decide_apart(*given)]
+            given = chain.openings(t + 1, states[t])
+            decided = self.stage(t + 1).evaluate(given)
+            tangents = Tangents.of(season, given, decided)
+            if (
+                given.natural.min() < 0
+            ):  # each opening then has an overdraft, and so a Q, of its own
+                trials = self._trials[t][-1][None]
+                weights = chain.risk.weights(season.probabilities, decided.value[None])
+                intercepts, slopes = tangents.mean(season, np.arange(weights.size)[None], weights)
             else:
-                whole = stage.decide(*given, thrifty=False)
-                outcomes = [(whole, chain.risk.weights(season.probabilities, whole.value))]
-            planes = chain.discount * np.array([_mean(season, *outcome) for outcome in outcomes])
-            self._cut(t, np.concatenate(states[t]), planes, apart)
+                if t in self._tangents:
+                    tangents = self._tangents[t].joined(tangents)
+                self._tangents[t] = tangents
+                trials = np.concatenate((self._trials[t][::-1], chain.cuts[t].trials))
+                intercepts, slopes = tangents.best_cuts(season, chain.risk, trials)
+            cuts = Cuts(intercepts, slopes, np.full(len(trials), WHOLE), trials).times(
+                chain.discount
+            )
+            self._keep(t, cuts, _most_gaining(cuts, self.stage(t).cuts))
 
-    def _cut(self, t: int, trial: Array, planes: Array, apart: bool) -> None:
-        """Keep those planes that pass the known cuts. Each is a height at `trial`, and slopes."""
-        heights = planes[:, 0]
-        parts = np.arange(len(planes)) if apart else np.array([WHOLE])
-        margin = (PART_GAIN if apart else HIGHER) * abs(heights).sum()
-        known = self._known(t)
-        reached = np.where(known.parts == np.c_[parts], known.at(trial), -np.inf)
-        new = heights > reached.max(axis=1, initial=-np.inf) + margin
-        slopes = rounded(self.stage(t).without_noise(planes[new, 1:]))
-        cuts = Cuts(heights[new] - slopes @ trial, slopes, parts[new], known.trials[:0])
-        self.stage(t).add(cuts)
-        if apart and (t, apart) in self._stages:
-            self.stage(t, apart).add(cuts)
-        self.found[t].append(cuts)
+    def backward_apart(self, states: Sequence[State]) -> None:
+        """Cuts on each part of the cost.
 
-    def estimate(self) -> float:
-        """The cost of a series, less its luck: an estimate of the mean with a small variance.
-
-        Each month's luck is its value less the mean value of all its openings. That has a mean of
-        0, and the better the cuts are, the more of the cost's variance it takes away.
+        The parts' own risks could add up to more than the whole's. So all take the same weights at
+        every state: those that risk would give if the driest opening were always the dearest.
         """
-        state = self.start
-        cost = 0.0
-        for t in range(len(self.chain.months)):
-            chances = self.chain.inflows.season(t).probabilities
-            decided, memories = self.step(t, state, thrifty=True)
-            k = self._draw(t)
-            state = State(decided.storage[k], memories[k])
-            cost += self.chain.discount**t * float(chances @ decided.value - decided.future[k])
-        return float(cost)
+        chain = self.chain
+        for t in reversed(range(len(states))):
+            if self.late():
+                return
+            season = chain.inflows.season(t + 1)
+            given = chain.openings(t + 1, states[t])
+            by_part = self._stage_apart(t + 1).evaluate_apart(given)
+            tangents = Tangents._make(
+                np.concatenate(own)
+                for own in zip(*(Tangents.of(season, given, d) for d in by_part), strict=True)
+            )
+            own = np.arange(len(tangents.constant)).reshape(len(by_part), -1)
+            weights = chain.risk.weights(season.probabilities, -season.noise @ season.base)
+            intercepts, slopes = tangents.mean(season, own, np.broadcast_to(weights, own.shape))
+            trial, parts = self._trials[t][-1], np.arange(len(by_part))
+            cuts = Cuts(intercepts, slopes, parts, trial[None]).times(chain.discount)
+            known = self.stage(t).cuts
+            reached = np.where(known.parts == parts[:, None], known.at(trial), -np.inf)
+            heights = cuts.at(trial)
+            gains = heights - reached.max(axis=1, initial=-np.inf)
+            self._keep(t, cuts, (gains > PART_GAIN * abs(heights).sum()).nonzero()[0])
+
+    def _keep(self, t: int, cuts: Cuts, chosen: Ints) -> None:
+        """Round the slopes of the chosen cuts about the latest trial state, and add them."""
+        if not len(chosen):
+            return
+        stage = self.stage(t)
+        intercepts, slopes, parts, trials = cuts.take(chosen)
+        kept = rounded(stage.without_noise(slopes))
+        cuts = Cuts(intercepts + (slopes - kept) @ trials[0], kept, parts, trials[:0])
+        stage.add(cuts)
+        if parts[0] != WHOLE and t in self._stages_apart:
+            self._stages_apart[t].add(cuts)
 
 
-def _mean(season: Season, decided: Decisions, weights: Array) -> Array:
-    """A month's mean cost over its openings, followed by its slopes in the state before it."""
-    value, _, _, by_storage, by_flow, by_memory, _ = decided
-    # The memory acts through the month's flows, and through the next memory.
-    by_forecast = weights @ ((by_flow + by_memory @ season.intake) * season.noise)
-    by_past = by_forecast @ season.gain + weights @ by_memory @ season.carry
-    return np.r_[weights @ value, weights @ by_storage, by_past]
+def _most_gaining(cuts: Cuts, known: Cuts) -> Ints:
+    """Of a cut for each trial state: the first if it passes the known ones, and the best others."""
+    heights = cuts.at(cuts.trials)
+    own = heights.diagonal()
+    reached = known.at(cuts.trials)[:, known.parts == WHOLE].max(axis=1, initial=-np.inf)
+    chosen = []
+    if own[0] > reached[0] + HIGHER * abs(own[0]):
+        chosen.append(0)
+        reached = np.maximum(reached, heights[:, 0])
+    for _ in range(FURTHER_CUTS):
+        best = int((own - reached).argmax())
+        if own[best] <= reached[best] + FURTHER_GAIN * abs(own[best]):
+            break
+        chosen.append(best)
+        reached = np.maximum(reached, heights[:, best])
+    return np.array(chosen, np.intp)
+
+
+def _tilted(season: Season) -> Array:
+    weights = np.empty(len(season.noise))
+    driest_first = np.argsort(season.noise @ season.base, kind="stable")
+    weights[driest_first] = np.linspace(1 + TILT, 1 - TILT, len(weights))
+    return weights

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,16 +15,23 @@ from ...output.files import write_files
 from ..case import months as calendar
 from ..case.cascade import Array
 from ..case.definition import Case
+from ..case.monthly import Monthly
 from ..case.names import CaseError, listing
 from ..case.worth import falls
 from ..reports.training import Estimate, Progress, Training, training_page
 from .autoregression import InflowModel, Season
 from .cuts import WHOLE, Cuts
 from .formulation import least_future, rivers
+from .identity import Identity
+from .inflows import require_series, scenario_of
+from .production import heads_vary
 
-KIND, POLICY_FORMAT = "optmodel hydro policy", 2
-#: The report draws the water values of this many months, at this many storages.
-DRAWN_MONTHS, DRAWN_STORAGES = 4, 41
+KIND = "optmodel hydro policy"
+POLICY_FORMAT = 3
+#: The report draws the water values of this many months,
+DRAWN_MONTHS = 4
+#: at every 2.5 % of the useful storage.
+DRAWN_STORAGES = 41
 
 
 class Method(NamedTuple):
@@ -46,9 +53,10 @@ class Policy:
 
     Attributes:
         case_name, start, months, method: What it was trained on, and with which options.
-        history: For each iteration: its `iteration`, `seconds`, `bound`, `cost` and `margin`.
-        simulated: The final policy's cost under its own inflow model, if it is known: the `mean`,
-            the `margin` of its 95 % interval, and the number of `series`.
+        history: For each iteration: its `iteration`, `seconds`, `bound`, `cost`, `margin` and
+            `promised`.
+        simulated: The final policy's cost on the true heads under its own inflow model, if it is
+            known: the `mean`, the `margin` of its 95 % interval, and the number of `series`.
         stop: Why the training ended: converged, iterations, time limit or interrupted.
     """
 
@@ -59,17 +67,26 @@ class Policy:
     simulated: Estimate | None
     stop: str
     history: Sequence[Progress] = field(repr=False)
+    #: A policy of format 1 or 2 knows its case by these alone, and has no identity.
     _fingerprints: Mapping[str, str] = field(repr=False)
+    _identity: Identity | None = field(repr=False)
     _plants: Sequence[str] = field(repr=False)
     _reservoirs: Sequence[str] = field(repr=False)
     _inflows: InflowModel = field(repr=False)
     _cuts: Sequence[Cuts] = field(repr=False)
+    #: Where heads vary, the cuts on the outer planes. They decide nothing, and give the bound.
+    _bound_cuts: Sequence[Cuts] = field(repr=False)
     _costs: Sequence[float] = field(repr=False)
 
     @property
     def bound(self) -> float:
-        """No policy has a lower cost under the inflow model and the concave production."""
+        """Under the inflow model, no policy has a lower cost on the true heads."""
         return self.history[-1].bound
+
+    @property
+    def promised(self) -> float | None:
+        """Where heads vary, the cost on the planes that the policy decides by. It is no bound."""
+        return self.history[-1].promised
 
     @property
     def gap(self) -> float | None:
@@ -79,43 +96,95 @@ class Policy:
         return self.simulated.gap(self.bound)
 
     def check(self, case: Case) -> None:
-        """Raise a `CaseError` unless the policy was trained on this case, or a longer horizon."""
-        own = case.fingerprints
-        differing = [
-            name
-            for name in own | dict(self._fingerprints)
-            if own.get(name) != self._fingerprints.get(name)
-        ]
-        if not differing and list(case.cascade) != list(self._plants):
-            differing = ["the order of the plants"]
-        if differing:
-            words = listing("plants" if name == "cascade" else name for name in differing)
+        """Raise a `CaseError` unless the policy's cuts hold for this case.
+
+        Its starting storage and its past inflows may be other, and it may cover any stretch of
+        the policy's months.
+        """
+        first = calendar.parse(self.start)
+        skipped = case.horizon[0] - first
+        if self._identity is None:
+            self._refuse(case, self._whole_differences(case))
+        if skipped < 0 or skipped + len(case.horizon) > self.months:
+            fits = f" Set 'months' to {self.months - skipped}." * (0 <= skipped < self.months)
             raise CaseError(
-                f"The policy was trained on the case '{self.case_name}'. The case '{case.name}' "
-                f"differs from it in: {words}."
+                f"The policy of the case '{self.case_name}' covers {self.months} months, from "
+                f"{self.start} to {calendar.label(first + self.months - 1)}. The case "
+                f"'{case.name}' runs from {case.labels[0]} to {case.labels[-1]}.{fits}"
             )
-        parts = np.concatenate([cuts.parts for cuts in self._cuts])
+        if self._identity is not None:
+            unused = ["end targets"] * bool(self.method.extra_years)
+            self._refuse(
+                case, [n for n in self._identity.differences(case, skipped) if n not in unused]
+            )
+        parts = np.concatenate([cuts.parts for cuts in (*self._cuts, *self._bound_cuts)])
         if not ((parts >= WHOLE) & (parts <= rivers(case).max() + 1)).all():
             raise CaseError(f"The policy of the case '{self.case_name}' has damaged cuts.")
-        if len(case.horizon) > self.months:
-            raise CaseError(
-                f"The policy of the case '{self.case_name}' covers {self.months} months, and the "
-                f"case '{case.name}' has {len(case.horizon)}."
+
+    def _whole_differences(self, case: Case) -> list[str]:
+        ours, theirs = self._fingerprints, case.fingerprints
+        names = [name for name in {**theirs, **ours} if ours.get(name) != theirs.get(name)]
+        if not names and list(case.cascade) != list(self._plants):
+            return ["the order of the plants"]
+        return ["plants" if name == "cascade" else name for name in names]
+
+    def _refuse(self, case: Case, differing: Sequence[str]) -> None:
+        if differing:
+            hint = (
+                " A policy of format 1 or 2 also refuses another start. To lift that, run "
+                "'train --resume --iterations 0' on its own case."
             )
+            raise CaseError(
+                f"The policy was trained on the case '{self.case_name}'. The case '{case.name}' "
+                f"differs from it in: {listing(differing)}.{hint * (self._identity is None)}"
+            )
+
+    def _from(self, case: Case) -> Policy:
+        """The policy from the case's first month on, with the memory of the case's past."""
+        self.check(case)
+        skipped = case.horizon[0] - calendar.parse(self.start)
+        return replace(
+            self._with_true_figures(case),
+            start=case.labels[0],
+            months=self.months - skipped,
+            _identity=self._identity and self._identity.later(skipped),
+            _inflows=self._inflows.begun(case, skipped),
+            _cuts=self._cuts[skipped:],
+            _bound_cuts=self._bound_cuts[skipped:],
+        )
+
+    def _with_true_figures(self, case: Case) -> Policy:
+        """Formats 1 and 2 have the figures of the planes. Where heads vary, these only promise."""
+        if self._identity is not None or self.promised is not None or not heads_vary(case).any():
+            return self
+        floor = least_future(case)
+        history = [
+            Progress(s.iteration, s.seconds, floor, None, None, s.bound) for s in self.history
+        ]
+        return replace(self, history=history, simulated=None, _costs=[])
 
     def final_cuts(self, case: Case, natural: Array) -> tuple[Array, Array] | None:
         """(a, B): after the case's months with these natural flows, max(a + B @ storage) follows.
 
         It is None where the policy's own horizon ends.
         """
-        self.check(case)
+        own = self._from(case)
         t = len(case.horizon) - 1
-        if t == len(self._cuts) - 1:
+        if t == len(own._cuts) - 1:
             return None
-        cuts = self._cuts[t].on_whole(self._cuts[t].trials)
+        cuts = own._cuts[t].on_whole(own._cuts[t].trials)
         by_storage, by_memory = np.hsplit(cuts.slopes, [len(self._reservoirs)])
-        intercepts = cuts.intercepts + by_memory @ self._inflows.recall(natural)
+        intercepts = cuts.intercepts + by_memory @ own._inflows.recall(natural)
         return np.r_[least_future(case), intercepts], np.pad(by_storage, ((1, 0), (0, 0)))
+
+    def inflow_series(self, case: Case, count: int, seed: int = 0) -> dict[str, Monthly]:
+        """Scenarios from the policy's own inflow model: those that `simulate_policy` draws."""
+        require_series(case, count, seed)
+        model = self._from(case)._inflows
+        return {
+            str(k + 1): scenario_of(case, model.sample(len(case.horizon), seed, k))
+            for k in range(count)
+        }
 
     def water_values(self, month: str, storage: Mapping[str, float]) -> dict[str, float]:
         """What one more unit of volume in each reservoir saves after that month's end.
@@ -164,9 +233,8 @@ class Policy:
 
     def write_report(self, case: Case, file: str | os.PathLike[str]) -> None:
         """Write a page that shows the convergence, and the water values against storage."""
-        self.check(case)
         path = Path(file)
-        write_files(path.parent, {path.name: training_page(case, self._training(case))})
+        write_files(path.parent, {path.name: training_page(case, self._from(case)._training(case))})
 
     def write(self, file: str | os.PathLike[str]) -> None:
         """Write the policy as JSON. An older file is replaced only when the new one is whole."""
@@ -181,6 +249,7 @@ class Policy:
             "bound": self.bound,
             "simulated": self.simulated and self.simulated._asdict(),
             "fingerprints": self._fingerprints,
+            "identity": self._identity and self._identity._asdict(),
             "plants": self._plants,
             "reservoirs": self._reservoirs,
             "history": [step._asdict() for step in self.history],
@@ -188,6 +257,7 @@ class Policy:
             "inflows": self._inflows._asdict()
             | {"seasons": [season._asdict() for season in self._inflows.seasons]},
             "cuts": [cuts._asdict() for cuts in self._cuts],
+            "bound_cuts": [cuts._asdict() for cuts in self._bound_cuts],
         }
         lines = (
             f'"{key}": {json.dumps(value, default=np.ndarray.tolist, separators=(",", ":"))}'
@@ -235,6 +305,16 @@ def _cuts(content: Mapping[str, Any], state: int, version: int) -> Cuts:
     )
 
 
+def _identity(content: Mapping[str, Any] | None) -> Identity | None:
+    if content is None:
+        return None
+    months = {name: list(own) for name, own in dict(content["months"]).items()}
+    if content["record"] is None:
+        return Identity(months, None, content["beginning"])
+    first, count, digest = content["record"]
+    return Identity(months, (int(first), int(count), digest), content["beginning"])
+
+
 def _policy(content: Mapping[str, Any]) -> Policy:
     model = content["inflows"]
     count = len(content["plants"])
@@ -253,11 +333,14 @@ def _policy(content: Mapping[str, Any]) -> Policy:
     ]
     state = size + len(content["reservoirs"])
     cuts = [_cuts(own, state, content["format"]) for own in content["cuts"]]
+    bound_cuts = [_cuts(own, state, content["format"]) for own in content.get("bound_cuts", ())]
     method = Method(**content["method"])
     order = [range(len(seasons))[k] for k in model["order"]]
     history = [Progress(**step) for step in content["history"]]
     if not history or not len(order) == len(cuts) == content["months"] + 12 * method.extra_years:
         raise ValueError("its parts differ in length")
+    if len(bound_cuts) not in (0, len(cuts)):
+        raise ValueError("its two kinds of cuts differ in length")
     return Policy(
         content["case"],
         content["start"],
@@ -267,9 +350,11 @@ def _policy(content: Mapping[str, Any]) -> Policy:
         content["stop"],
         history,
         dict(content["fingerprints"]),
+        _identity(content.get("identity")),
         content["plants"],
         content["reservoirs"],
         InflowModel(seasons, order, memory),
         cuts,
+        bound_cuts,
         content["costs"],
     )

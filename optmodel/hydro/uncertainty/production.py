@@ -2,7 +2,9 @@
 
     power <= constant + per_storage * storage + per_outflow * outflow
 
-The storage is the one that sets the head. The turbines take as much of the outflow as they can.
+The storage is the one that sets the head. There are three kinds of planes. Fitted ones are near the
+true power on average, and a policy is trained on them. Outer ones are never below it, so they give
+a lower bound on the cost. Tangents are exact at one point, and a policy is operated on them.
 """
 
 from __future__ import annotations
@@ -18,129 +20,227 @@ from ...numerics.arrays import Bools, Ints
 from ..case.cascade import Array, polynomial
 from ..case.definition import Case
 
-#: The points along each side of the grid on which a curve is sampled.
-GRID = 9
-#: A plant gets planes until another gains less than this share of its power, or it has this many.
-GAIN, MOST_PLANES = 2e-3, 4
+#: The points along each side of the grid from which the planes are chosen.
+HULL_POINTS = 9
+#: And of the grid on which an outer plane is lifted. The margin for what lies between its points
+#: falls with their square.
+LIFT_POINTS = 65
+#: A plant gets planes until another gains less than this share of its power.
+LEAST_PLANE_GAIN = 2e-3
+#: Each plane is a row in every month's program.
+MOST_PLANES = 4
 #: A coefficient of a plane on the unit cube is rounding below this.
-TINY = 1e-9
+ROUNDING = 1e-9
+#: Steps to the flow that gives a power. Each gains a digit, as the tailrace takes little of a head.
+FLOW_STEPS = 8
 
 
 class Planes(NamedTuple):
-    """The planes of all plants in one month. `most` is each plant's greatest power."""
+    """The planes of all plants in one month.
+
+    By plant, `most` is its greatest power, and a unit of turbined flow gives at least `least_rate`.
+    """
 
     plant: Ints
     constant: Array
     per_storage: Array
     per_outflow: Array
     most: Array
+    least_rate: Array
 
     def of(self, plants: Bools) -> Planes:
         """Those of some of the plants."""
-        return Planes._make([*(field[plants[self.plant]] for field in self[:-1]), self.most])
+        kept = (field[plants[self.plant]] for field in self[:-2])
+        return Planes._make([*kept, self.most, self.least_rate * plants])
 
 
-def concave_planes(case: Case, t: int) -> Planes:
-    """The concave envelope, scaled to fit the true curve (Diniz and Maceira, 2008).
+class _Turbines(NamedTuple):
+    """One plant in one month. `flood` is the greatest outflow that reaches its tailrace."""
 
-    It leaves out that spill raises the tailrace. With a constant head it is exact.
+    forebay: tuple[float, ...]
+    tailrace: tuple[float, ...]
+    low: float
+    high: float
+    loss: float
+    productivity: float
+    flow: float
+    flood: float
+
+    def heads(self, points: int) -> tuple[Array, Array]:
+        """On a grid from 0 to 1: the forebay less the loss by storage, and the tailrace by flow."""
+        side = np.linspace(0, 1, points)
+        storages = self.low + side * (self.high - self.low)
+        return (
+            polynomial(self.forebay, storages) - self.loss,
+            polynomial(self.tailrace, side * self.flow),
+        )
+
+
+def planes_of(case: Case, t: int, outer: bool = False) -> Planes:
+    """The concave envelope of each plant's power. With a constant head it is exact.
+
+    If it is not `outer`, it is scaled to fit the true curve (Diniz and Maceira, 2008).
     """
     limits = case.limits
+    floods = case.record.max(axis=1)
     rows = []
-    most = np.zeros(len(case.cascade))
+    most, rates = np.zeros((2, len(case.cascade)))
     for k, plant in enumerate(case.cascade.values()):
-        planes, most[k] = _fitted(
-            tuple(limits.forebay[:, k, t]),
-            tuple(limits.tailrace[:, k, t]),
-            (plant.storage_min, plant.storage_max),
+        spill = floods[k] if plant.spill_max is None else plant.spill_max
+        turbines = _Turbines(
+            tuple(limits.forebay[:, k, t].tolist()),
+            tuple(limits.tailrace[:, k, t].tolist()),
+            plant.storage_min,
+            plant.storage_max,
             plant.loss,
             plant.productivity,
             limits.turbine_max[k, t],
+            limits.turbine_max[k, t] + max(spill, 0.0) * plant.spill_raises_tailrace,
         )
+        planes, most[k], rates[k] = _envelope(turbines, outer)
         rows += [(k, *plane) for plane in planes]
     plants, constant, per_storage, per_outflow = np.reshape(rows, (-1, 4)).T
     most = np.minimum(most, limits.power_max[:, t])
-    return Planes(plants.astype(np.intp), constant, per_storage, per_outflow, most)
+    return Planes(plants.astype(np.intp), constant, per_storage, per_outflow, most, rates)
 
 
 @lru_cache(maxsize=4096)
-def _fitted(
-    forebay: tuple[float, ...],
-    tailrace: tuple[float, ...],
-    storage: tuple[float, float],
-    loss: float,
-    productivity: float,
-    turbines: float,
-) -> tuple[list[tuple[float, float, float]], float]:
-    low, high = storage
+def _envelope(own: _Turbines, outer: bool) -> tuple[list[tuple[float, float, float]], float, float]:
+    """The planes, the greatest power and the least rate of one plant."""
     # Storage and outflow count from 0 to 1. An outflow of 2 stands for any spill.
-    side = np.linspace(0, 1, GRID)
-    y = np.repeat(side, GRID + 1)
-    x = np.tile(np.r_[side, 2], GRID)
-    flow = turbines * x.clip(0, 1)
-    head = polynomial(forebay, low + y * (high - low)) - loss - polynomial(tailrace, flow)
-    power = np.maximum.accumulate((productivity * flow * head.clip(0)).reshape(GRID, -1), axis=1)
+    side = np.linspace(0, 1, HULL_POINTS)
+    power = np.maximum.accumulate(_power(own, *own.heads(HULL_POINTS)), axis=1)
     top = float(power.max())
     if not top:
-        return [], 0.0
-    z = power.ravel() / top
+        return [], 0.0, 0.0
+    storage = np.repeat(side, HULL_POINTS + 1)
+    outflow = np.tile(np.r_[side, 2], HULL_POINTS)
+    heights = np.c_[power, power[:, -1]].ravel() / top
+    planes, envelope = _best_facets(storage, outflow, heights)
+    forebay, tailrace = own.heads(LIFT_POINTS)
+    flooded = polynomial(own.tailrace, np.linspace(own.flow, own.flood, LIFT_POINTS))
+    rate = own.productivity * max(forebay.min() - max(tailrace.max(), flooded.max()), 0.0)
+    if outer:
+        # Where a curve dips, spill would gain head: take the lowest level of any greater outflow.
+        if own.flood > own.flow:
+            tailrace = np.minimum.accumulate(np.minimum(tailrace, flooded.min())[::-1])[::-1]
+        lifted = _lifted(np.r_[top * planes, [[0, 0, 0]]], _power(own, forebay, tailrace))
+        planes, most = lifted[:-1], lifted[-1, 0]
+    else:
+        fit = float(heights @ envelope / (envelope @ envelope))
+        planes, most, rate = top * fit * planes, top * fit, rate * min(fit, 1.0)
+    found = []
+    for constant, by_storage, by_outflow in planes.tolist():
+        per_storage = by_storage / (own.high - own.low) if own.high > own.low else 0.0
+        found.append((constant - per_storage * own.low, per_storage, by_outflow / own.flow))
+    return found, most, rate
+
+
+def _power(own: _Turbines, forebay: Array, tailrace: Array) -> Array:
+    """On the grid [storage, turbined flow]."""
+    flows = np.linspace(0, own.flow, len(tailrace))
+    return own.productivity * flows * (forebay[:, None] - tailrace).clip(0)
+
+
+def _best_facets(storage: Array, outflow: Array, power: Array) -> tuple[Array, Array]:
+    """A few facets (constant, slopes) of the hull above these points, and their lowest at each."""
     floor = [(a, b, -1) for a in (0, 1) for b in (0, 2)]
-    facets = ConvexHull(np.r_[np.c_[y, x, z], floor]).equations
-    facets = facets[facets[:, 2] > TINY]
+    facets = ConvexHull(np.r_[np.c_[storage, outflow, power], floor]).equations
+    facets = facets[facets[:, 2] > ROUNDING]
     planes = -facets[:, [3, 0, 1]] / facets[:, [2]]
-    planes[abs(planes) < TINY] = 0.0
-    heights = planes @ np.array([np.ones(len(z)), y, x])
+    planes[abs(planes) < ROUNDING] = 0.0
+    heights = planes @ np.array([np.ones(len(power)), storage, outflow])
     # The steepest plane passes through no outflow and no power.
     chosen = [int(planes[:, 2].argmax())]
     envelope = np.minimum(heights[chosen[0]], 1.0)
     while len(chosen) < MOST_PLANES:
         gains = (envelope - heights).clip(0).mean(axis=1)
-        if gains.max() < GAIN:
+        if gains.max() < LEAST_PLANE_GAIN:
             break
         chosen.append(int(gains.argmax()))
         envelope = np.minimum(envelope, heights[chosen[-1]])
-    scale = top * float(z @ envelope / (envelope @ envelope))
-    found = []
-    for constant, per_y, per_x in scale * planes[chosen]:
-        per_storage = per_y / (high - low) if high > low else 0.0
-        found.append((constant - per_storage * low, per_storage, per_x / turbines))
-    return found, scale
+    return planes[chosen], envelope
 
 
-def tangent_planes(case: Case, t: int, storage: Array, outflow: Array) -> Planes:
-    """Two planes a plant, the lower of which gives its true power and slopes at this point.
+def _lifted(planes: Array, power: Array) -> Array:
+    """The planes, raised until they are nowhere below the power that this grid samples.
 
-    One is for an outflow that the turbines take, and one for an outflow that they cannot.
+    Between the points, a function passes its bilinear interpolant by at most an eighth of its
+    second differences along the two sides. The planes rise with the outflow, so spill adds nothing.
     """
-    limits = case.limits
-    forebay, tailrace = limits.forebay[:, :, t], limits.tailrace[:, :, t]
-    productivity, turbines = limits.productivity[:, 0], limits.turbine_max[:, t]
-    spill_counts = limits.spill_counts[:, 0]
-    level = polynomial(forebay, storage) - limits.loss[:, 0]
-    rise = polynomial(polyder(forebay), storage)
+    side = np.linspace(0, 1, len(power))
+    between = sum((-np.diff(power, 2, axis)).max(initial=0.0) for axis in (0, 1)) / 8
+    lifted = planes.copy()
+    for plane in lifted:
+        plane[0] = (power - plane[1] * side[:, None] - plane[2] * side).max() + between
+    return lifted
 
-    def plane(at: Array, turbined: Array, below: Array, full: bool) -> tuple[Array, ...]:
-        head = level - polynomial(tailrace, below)
-        drop = turbined * polynomial(polyder(tailrace), below)
-        per_outflow = productivity * (-drop * spill_counts if full else head - drop)
+
+class Curves:
+    """The true curves of all plants in one month. Arguments are by plant."""
+
+    def __init__(self, case: Case, t: int) -> None:
+        limits = case.limits
+        self.varying = heads_vary(case)
+        self.turbines = limits.turbine_max[:, t]
+        #: The storage of a plant that has no reservoir.
+        self.bottom = limits.bottom[:, 0]
+        self._forebay = limits.forebay[:, :, t]
+        self._tailrace = limits.tailrace[:, :, t]
+        self._forebay_slope = polyder(self._forebay) * _stores(case)
+        self._tailrace_slope = polyder(self._tailrace)
+        self._loss = limits.loss[:, 0]
+        self._productivity = limits.productivity[:, 0]
+        self._spill_counts = limits.spill_counts[:, 0]
+        self._most = limits.power_max[:, t]
+
+    def turbined(self, storage: Array, outflow: Array, power: Array) -> tuple[Array, Array]:
+        """The part of the outflow that gives this power, and the power of each unit of it."""
+        level = polynomial(self._forebay, storage) - self._loss
+        flow = most = np.minimum(outflow, self.turbines)
+        for _ in range(FLOW_STEPS):
+            below = polynomial(self._tailrace, np.where(self._spill_counts, outflow, flow))
+            rate = self._productivity * (level - below).clip(0)
+            earlier = flow
+            flow = np.minimum(np.divide(power, rate, out=most.copy(), where=rate > 0), most)
+            if (self._spill_counts | (abs(flow - earlier) <= ROUNDING * most)).all():
+                break
+        return flow, rate
+
+    def tangents(self, storage: Array, outflow: Array, power: Array) -> Planes:
+        """Two planes a plant, the lower of which gives its true power and slopes at this point.
+
+        One is for an outflow that the turbines take, and one for an outflow that they cannot.
+        """
+        level = polynomial(self._forebay, storage) - self._loss
+        rise = polynomial(self._forebay_slope, storage)
+        within = np.minimum(outflow, self.turbines)
+        beyond = np.maximum(outflow, self.turbines)
+        at = np.array([within, beyond])
+        turbined = np.array([within, self.turbines])
+        below = np.array([within, np.where(self._spill_counts, beyond, self.turbines)])
+        head = level - polynomial(self._tailrace, below)
+        drop = turbined * polynomial(self._tailrace_slope, below)
+        productivity = self._productivity * (head > 0)  # a drowned turbine gives nothing
+        per_outflow = productivity * np.array([head[0] - drop[0], -drop[1] * self._spill_counts])
         per_storage = productivity * turbined * rise
         constant = productivity * turbined * head - per_storage * storage - per_outflow * at
-        working = head > 0  # a drowned turbine gives nothing
-        return working * constant, working * per_storage, working * per_outflow
-
-    within, beyond = np.minimum(outflow, turbines), np.maximum(outflow, turbines)
-    pieces = (
-        plane(within, within, within, full=False),
-        plane(beyond, turbines, np.where(spill_counts, beyond, turbines), full=True),
-    )
-    plants = np.tile(np.arange(len(storage)), 2)
-    constant, per_storage, per_outflow = np.concatenate(pieces, axis=1)
-    return Planes(plants, constant, per_storage, per_outflow, limits.power_max[:, t])
+        return Planes(
+            np.tile(np.arange(len(storage)), 2),
+            constant.ravel(),
+            per_storage.ravel(),
+            per_outflow.ravel(),
+            self._most,
+            self.turbined(storage, outflow, power)[1],
+        )
 
 
 def heads_vary(case: Case) -> Bools:
     """By plant, whether its power is not in proportion to its turbined flow."""
     limits = case.limits
-    stores = np.array([plant.useful_storage > 0 for plant in case.cascade.values()])
-    curved = (limits.forebay[1:].any(axis=(0, 2)) & stores) | limits.tailrace[1:].any(axis=(0, 2))
-    return curved & limits.turbine_max.any(axis=1)
+    forebay, tailrace = (own[1:].any(axis=(0, 2)) for own in (limits.forebay, limits.tailrace))
+    return (forebay & _stores(case) | tailrace) & limits.turbine_max.any(axis=1)
+
+
+def _stores(case: Case) -> Bools:
+    return np.array([plant.useful_storage > 0 for plant in case.cascade.values()])

@@ -21,10 +21,10 @@ from ..planning.schedule import DEFAULT_SOLVER
 from ..reports.operation import Operation
 from ..reports.simulation import Simulation
 from .autoregression import InflowModel, fit
-from .inflows import historical_windows
+from .inflows import historical_windows, natural_of
+from .operating import PolicyOperator
 from .policies import Planner
 from .policy import Method, Policy
-from .true_heads import PolicyOperator
 
 FORECASTS = ("mean", "conditional")
 _last = threading.local()
@@ -66,6 +66,7 @@ def simulate(
     options: Mapping[str, Any] | None = None,
     policy: Policy | None = None,
     forecast: str = "mean",
+    foresight: bool = True,
     **batch: Any,
 ) -> Simulation:
     """Operate a case through each scenario with perfect foresight, and with `rolling` also without.
@@ -76,6 +77,7 @@ def simulate(
         policy: A trained policy, which is then run too, as "sddp".
         forecast: What the rolling policy plans on: "mean" inflows, or those that are expected
             after the inflows so far, "conditional".
+        foresight: Whether to run perfect foresight, which takes longer than a trained policy does.
         batch: Keywords of `optmodel.run_many`: `executor`, `workers`, `progress`, `resume`.
     """
     solver = solver or DEFAULT_SOLVER
@@ -88,12 +90,14 @@ def simulate(
     if rolling and forecast == "conditional":
         model = fit(case, len(case.horizon), Method().order, len(case.inflows.span), seed=0)
     if policy is not None:
-        policy.check(case)
+        policy = policy._from(case)
     scenarios = historical_windows(case) if scenarios is None else scenarios
     if not scenarios:
         raise CaseError("There is no scenario to simulate.")
-    flows = {str(name): _natural(case, name, inflows) for name, inflows in scenarios.items()}
-    policies = ["foresight"] + ["rolling"] * bool(rolling) + ["sddp"] * (policy is not None)
+    flows = {str(name): natural_of(case, name, inflows) for name, inflows in scenarios.items()}
+    wanted = {"foresight": foresight, "rolling": rolling, "sddp": policy is not None}
+    if not (policies := [kind for kind, runs in wanted.items() if runs]):
+        raise OptionError("Without foresight, give a trained policy or ask for the rolling one.")
     tasks = [(kind, name) for name in flows for kind in policies]
     # The case goes without what it has cached, so that equal cases pickle alike.
     operators = _Operators(replace(case), solver, options, model, policy)
@@ -112,14 +116,6 @@ def simulate(
         else:
             done.operations[kind][name] = result
     if not any(done.operations.values()):
-        name, message = next(iter(done.failures["foresight"].items()))
+        name, message = next(iter(done.failures[policies[0]].items()))
         raise OptmodelError(f"No scenario could be solved. In '{name}': {message}")
     return done
-
-
-def _natural(case: Case, name: str, inflows: Monthly) -> Array:
-    try:
-        plain = Case(case.cascade, inflows, start=case.labels[0], months=len(case.labels))
-        return replace(plain, inflow_kind=case.inflow_kind).natural
-    except CaseError as error:
-        raise CaseError(f"Scenario '{name}': {error}") from None

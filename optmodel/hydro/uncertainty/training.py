@@ -4,35 +4,29 @@ from __future__ import annotations
 
 import os
 import time
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
-import loky
 import numpy as np
 
-from ...batch.processes import LocalProcesses
-from ...batch.runner import Failure, run_many
-from ...errors import OptionError, OptmodelError
+from ...errors import OptionError
 from ..case.definition import Case
 from ..case.names import CaseError, nearest
 from ..reports.training import Estimate, Progress, display
-from .autoregression import Opening, fit, given
-from .cuts import Cuts, Risk
-from .formulation import Formulation, least_future, monthly_discount
-from .inflows import window_starts
-from .passes import Chain, Findings
+from .autoregression import Opening, Stream, fit, given
+from .chain import Chain
+from .cuts import Cuts
+from .identity import Identity
+from .passes import Findings, Lane, estimate, first_value, kinds_of_passes
 from .policy import Method, Policy
-from .production import concave_planes
+from .workers import Workers
 
 #: The stopping rule looks at the bound's rise over this many iterations.
-PATIENCE = 10
+STALL_ITERATIONS = 10
 #: A bound can stall for long. So the cost's interval must also reach to within this share of it.
 CLOSED_GAP = 0.01
 #: The running cost is the mean of the later half of the forward passes, and of at most this many.
@@ -41,11 +35,12 @@ RECENT_PASSES = 300
 FINAL_SHARE = 0.1
 #: The policy's file is written at least this often, in seconds.
 SAVE_EVERY = 300.0
+#: At the usual 12 % a year, a cost that lies further off counts for under 4 %.
 MOST_EXTRA_YEARS = 30
-#: The second number of a seed, which keeps the streams of random numbers apart.
-LEARNING, ASSESSING = 1, 2
-
-Mapper = Callable[[Callable[[Any], Findings], list[Any]], list[Findings]]
+#: Cuts are selected in every such iteration. On a large case that takes as long as a pass does.
+SELECT_EVERY = 4
+#: With risk aversion no gap rests on the bound, so only every such lane makes a pass for it.
+RISK_BOUND_EVERY = 4
 
 
 def train(
@@ -68,7 +63,7 @@ def train(
 
     Args:
         out: A file in which the policy is kept, during the training and at its end.
-        resume: A policy of this case, from which to go on.
+        resume: A policy from which to go on. The case may begin later, or in another state.
         time_limit: Seconds. `iterations` limits the iterations of this call.
         tolerance: Stop when ten iterations have raised the bound by less than this share.
         series: How many series estimate the final policy's mean cost.
@@ -80,14 +75,12 @@ def train(
     """
     began = time.time()
     _check(case, time_limit=time_limit, iterations=iterations, tolerance=tolerance, series=series)
-    if executor is not None and workers is not None:
-        raise OptionError("Give 'executor' or 'workers', not both.")
     if out is not None and Path(out).is_dir():
         raise OptionError(f"'{out}' is a folder. A policy is one file, such as policy.json.")
     policy = _untrained(case, method) if resume is None else _resumed(case, resume, method)
-    chain = _chain(case, policy)
-    if not policy.history:
-        policy = replace(policy, history=[Progress(0, 0.0, chain.bound(), None, None)])
+    pool = Workers(executor, workers, policy.method.lanes)
+    chains = _Chains.of(case, policy)
+    policy = _begun(policy, chains)
     end = began + (np.inf if time_limit is None else time_limit)
     deadline = end if time_limit is None or not series else end - FINAL_SHARE * time_limit
     last = policy.history[-1].iteration + (np.inf if iterations is None else iterations)
@@ -95,24 +88,55 @@ def train(
     first = len(policy.history)
     saved = began
     try:
-        with (
-            _mapper(executor, workers, policy.method.lanes) as each,
-            display(case, progress) as show,
-        ):
+        with pool, display(case, progress) as show:
             while not (stop := _stop(policy, first, last, deadline, tolerance)):
-                policy = _iterate(policy, chain, each, deadline, zero)
+                policy = _iterate(policy, chains, pool, deadline, zero)
                 show(policy.history[-1])
                 if out is not None and time.time() > saved + SAVE_EVERY:
                     policy.write(out)
                     saved = time.time()
             policy = replace(policy, stop=stop)
-            policy = replace(policy, simulated=_assess(policy, chain, each, end, series))
+            policy = replace(policy, simulated=_assess(policy, chains.deciding, pool, end, series))
     except KeyboardInterrupt:
         policy = replace(policy, stop="interrupted")
     finally:  # a failure must not lose hours of work either
         if out is not None:
             policy.write(out)
     return policy
+
+
+@dataclass(frozen=True)
+class _Chains:
+    """The chain on the policy's planes and, where heads vary, one on the outer planes."""
+
+    deciding: Chain
+    bounding: Chain | None
+
+    @classmethod
+    def of(cls, case: Case, policy: Policy) -> _Chains:
+        chain = Chain.of(case, policy, policy.method.extra_years)
+        return cls(chain, chain.outer(case) if chain.curves else None)
+
+    def with_cuts(self, policy: Policy) -> _Chains:
+        bounding = self.bounding and self.bounding.with_cuts(policy._bound_cuts)
+        return _Chains(self.deciding.with_cuts(policy._cuts), bounding)
+
+    def figures(self) -> tuple[float, float | None]:
+        """The lower bound, and what the planes promise if that is something else."""
+        value = first_value(self.deciding)
+        return (value, None) if self.bounding is None else (first_value(self.bounding), value)
+
+    def learn(self, method: Method, deadline: float, task: tuple[int, int]) -> list[Findings]:
+        """The work of one lane in one iteration: what it finds on each chain."""
+        number, lane = task
+        kinds = kinds_of_passes(self.deciding)
+        found = [Lane(self.deciding, (method.seed, Stream.LEARNING, *task), deadline).learn(kinds)]
+        if self.bounding is not None:
+            turn = (number - 1) * method.lanes + lane
+            rests = method.risk_weight and turn % RISK_BOUND_EVERY
+            passes = Lane(self.bounding, (method.seed, Stream.BOUNDING, *task), deadline)
+            found.append(passes.learn([] if rests else ["fair"]))
+        return found
 
 
 def _check(case: Case, **limits: Any) -> None:
@@ -155,11 +179,15 @@ def _method(given: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def _require_a_year(case: Case, method: Method) -> None:
+    if method.extra_years and len(case.horizon) < 12:
+        raise CaseError("Extra years repeat the last year of the horizon, which needs 12 months.")
+
+
 def _untrained(case: Case, arguments: Mapping[str, Any]) -> Policy:
     method = Method(**_method(arguments))
     months = len(case.horizon)
-    if method.extra_years and months < 12:
-        raise CaseError("Extra years repeat the last year of the horizon, which needs 12 months.")
+    _require_a_year(case, method)
     stages = months + 12 * method.extra_years
     if method.openings:
         inflows = fit(case, stages, method.order, method.openings, method.seed)
@@ -175,135 +203,116 @@ def _untrained(case: Case, arguments: Mapping[str, Any]) -> Policy:
         simulated=None,
         stop="interrupted",
         history=[],
-        _fingerprints=case.fingerprints,
+        _fingerprints={},
+        _identity=Identity.of(case, bool(method.openings)),
         _plants=list(case.cascade),
         _reservoirs=reservoirs,
         _inflows=inflows,
         _cuts=[Cuts.none(len(reservoirs) + len(inflows.memory))] * stages,
+        _bound_cuts=[],
         _costs=[],
     )
 
 
 def _resumed(case: Case, policy: Policy, arguments: Mapping[str, Any]) -> Policy:
-    policy.check(case)
-    if len(case.horizon) != policy.months:
-        raise CaseError(f"The policy has {policy.months} months, and the case {len(case.horizon)}.")
+    """If the case begins elsewhere, the cuts stay and the figures begin anew."""
+    moved = policy._from(case)
+    if len(case.horizon) != moved.months:
+        raise CaseError(
+            f"The policy has {moved.months} months from {moved.start} on, and the case "
+            f"{len(case.horizon)}. Training needs them all."
+        )
+    _require_a_year(case, policy.method)
     for name, value in _method(arguments).items():
         if name not in ("seed", "lanes") and value != getattr(policy.method, name):
             raise OptionError(
                 f"The policy was trained with {name} = {getattr(policy.method, name)}, and its "
                 f"cuts do not hold for {value}. Leave it out, or train a new policy."
             )
-    method = policy.method._replace(**_method(arguments))
-    return replace(policy, method=method, simulated=None, stop="interrupted")
-
-
-def _chain(case: Case, policy: Policy) -> Chain:
-    """The years past the horizon repeat its last year."""
-    formulation = Formulation(case, len(policy._inflows.memory))
-    count = policy.months
-    extra = policy.method.extra_years
-    months = []
-    for t in range(count):
-        ends = t == count - 1 and not extra
-        months.append(formulation.month(t, ends, 0.0 if ends or extra else least_future(case)))
-    planes = [concave_planes(case, t) for t in range(count)]
-    return Chain(
-        months + months[-12:] * extra,
-        planes + planes[-12:] * extra,
-        policy._cuts,
-        policy._inflows,
-        np.array([case.cascade[name].storage_start for name in policy._reservoirs]),
-        monthly_discount(case),
-        Risk(policy.method.risk_weight, policy.method.risk_tail),
-        case.record.clip(0),
-        _dry_first(case) if policy.method.openings else [],
+    identity = Identity.of(case, bool(policy.method.openings))
+    if policy._identity is None and policy.method.risk_weight:
+        # Format 2 took the plain mean of each part, and such cuts hold only for the parts' sum.
+        moved = replace(moved, _cuts=[cuts.on_whole(cuts.trials) for cuts in moved._cuts])
+    if policy._identity is not None:
+        identity = identity._replace(record=policy._identity.record)
+        if identity.beginning != policy._identity.beginning:
+            moved = replace(moved, history=[], _costs=[])
+    return replace(
+        moved,
+        method=policy.method._replace(**_method(arguments)),
+        simulated=None,
+        stop="interrupted",
+        _fingerprints={},
+        _identity=identity,
     )
 
 
-def _dry_first(case: Case) -> list[int]:
-    """Where the windows of the record begin, in the order of their natural energy."""
-    power = np.array([plant.rating / (plant.turbine_max or 1.0) for plant in case.cascade.values()])
-    energy = power @ case.record
-    return sorted(window_starts(case), key=lambda k: energy[k : k + len(case.horizon)].sum())
+def _begun(policy: Policy, chains: _Chains) -> Policy:
+    """With a place for the cuts of the bound, and with the figures of iteration 0."""
+    if chains.bounding is not None and not policy._bound_cuts:
+        none = Cuts.none(policy._cuts[0].slopes.shape[1])
+        policy = replace(policy, _bound_cuts=[none] * len(policy._cuts))
+    if policy.history:
+        return policy
+    bound, promised = chains.with_cuts(policy).figures()
+    return replace(policy, history=[Progress(0, 0.0, bound, None, None, promised)])
 
 
 def _stop(policy: Policy, first: int, last: float, deadline: float, tolerance: float) -> str:
     """`first` is where this call's iterations begin in the history."""
-    bounds = [step.bound for step in policy.history[first - 1 :]]
-    if bounds[PATIENCE:] and bounds[-1] - bounds[-1 - PATIENCE] <= tolerance * abs(bounds[-1]):
-        _, _, bound, cost, margin = policy.history[-1]
-        open_gap = cost is not None and cost - (margin or 0.0) > bound + CLOSED_GAP * abs(bound)
-        if policy.method.risk_weight or not open_gap:
+    steps = policy.history[first - 1 :]
+    if steps[STALL_ITERATIONS:] and _stalled(steps[-1 - STALL_ITERATIONS], steps[-1], tolerance):
+        _, _, bound, cost, margin, promised = steps[-1]
+        # Risk aversion, or a head that varies, leaves a gap that no training closes.
+        closes = cost is not None and promised is None and not policy.method.risk_weight
+        if not closes or (cost or 0.0) - (margin or 0.0) <= bound + CLOSED_GAP * abs(bound):
             return "converged"
     if policy.history[-1].iteration >= last:
         return "iterations"
     return "time limit" if time.time() >= deadline else ""
 
 
-def _iterate(policy: Policy, chain: Chain, each: Mapper, deadline: float, zero: float) -> Policy:
+def _stalled(then: Progress, now: Progress, tolerance: float) -> bool:
+    pairs = (then.bound, now.bound), (then.promised or 0.0, now.promised or 0.0)
+    return all(later - earlier <= tolerance * abs(later) for earlier, later in pairs)
+
+
+def _iterate(
+    policy: Policy, chains: _Chains, pool: Workers, deadline: float, zero: float
+) -> Policy:
     """All lanes start from the same cuts, and their new ones are then joined in a fixed order."""
     method = policy.method
-    number = policy.history[-1].iteration + 1
-    tasks = [(method.seed, LEARNING, number, k) for k in range(method.lanes)]
-    findings = each(partial(_with_cuts(chain, policy._cuts).learn, deadline), tasks)
-    cuts = [
-        Cuts.joined(*own) for own in zip(policy._cuts, *(f.cuts for f in findings), strict=True)
-    ]
-    cuts = [
-        own.selected() if method.cut_selection else own._replace(trials=own.trials[:0])
-        for own in cuts
-    ]
-    costs = [*policy._costs, *(cost for found in findings for cost in found.costs)]
-    costs = costs[-2 * RECENT_PASSES :]
-    bound = max(policy.bound, _with_cuts(chain, cuts).bound())
-    mean, margin, _ = Estimate.of(costs[len(costs) // 2 :]) or (None, None, 0)
-    step = Progress(number, time.time() - zero, bound, mean, margin)
-    return replace(policy, history=[*policy.history, step], _cuts=cuts, _costs=costs)
+    before = policy.history[-1]
+    number = before.iteration + 1
+    job = partial(chains.with_cuts(policy).learn, method, deadline)
+    deciding, *bounding = zip(
+        *pool.each(job, [(number, k) for k in range(method.lanes)]), strict=True
+    )
+    selects = method.cut_selection and not number % SELECT_EVERY
+    select: Callable[[Cuts], Cuts] = Cuts.selected if selects else Cuts.with_trials
 
+    def joined(known: Sequence[Cuts], findings: Sequence[Findings]) -> list[Cuts]:
+        by_month = zip(known, *(found.cuts for found in findings), strict=True)
+        return [select(Cuts.joined(*own)) for own in by_month]
 
-def _with_cuts(chain: Chain, cuts: Sequence[Cuts]) -> Chain:
-    """The lanes need no trial states, so these do not travel."""
-    return replace(chain, cuts=[own._replace(trials=own.trials[:0]) for own in cuts])
+    costs = [*policy._costs, *(cost for found in deciding for cost in found.costs)]
+    policy = replace(
+        policy,
+        _cuts=joined(policy._cuts, deciding),
+        _bound_cuts=joined(policy._bound_cuts, bounding[0]) if bounding else [],
+        _costs=costs[-2 * RECENT_PASSES :],
+    )
+    bound, promised = chains.with_cuts(policy).figures()
+    mean, margin, _ = Estimate.of(policy._costs[len(policy._costs) // 2 :]) or (None, None, 0)
+    step = Progress(number, time.time() - zero, max(bound, before.bound), mean, margin, promised)
+    return replace(policy, history=[*policy.history, step])
 
 
 def _assess(
-    policy: Policy, chain: Chain, each: Mapper, deadline: float, series: int
+    policy: Policy, chain: Chain, pool: Workers, deadline: float, series: int
 ) -> Estimate | None:
-    method = policy.method
-    counts = [len(range(k, series, method.lanes)) for k in range(min(series, method.lanes))]
-    tasks = [((method.seed, ASSESSING, k), count) for k, count in enumerate(counts)]
-    findings = each(partial(_with_cuts(chain, policy._cuts).assess, deadline), tasks)
-    return Estimate.of([cost for found in findings for cost in found.costs])
-
-
-@contextmanager
-def _mapper(executor: Any, workers: int | None, lanes: int) -> Iterator[Mapper]:
-    """A function that runs lanes. One that is lost with its worker is run again."""
-    own = None
-    if executor is None:
-        if workers is not None:
-            _require("workers", workers, 1, np.inf, whole=True)
-        count = min(int(workers or loky.cpu_count()), lanes)
-        if count > 1:
-            own = LocalProcesses(count, register=False)
-            # `run_many` would end the processes after one iteration, if it knew them for its own.
-            executor = SimpleNamespace(submit=own.submit, _max_workers=count)
-
-    def each(job: Callable[[Any], Findings], tasks: list[Any]) -> list[Findings]:
-        if executor is None:
-            return [job(task) for task in tasks]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Interrupted")
-            results = run_many(job, tasks, executor=executor, progress=False)
-        for failure in (result for result in results if isinstance(result, Failure)):
-            if failure.error == KeyboardInterrupt.__name__:
-                raise KeyboardInterrupt
-            raise OptmodelError(f"A pass of the training failed. {failure}")
-        return [result for result in results if not isinstance(result, Failure)]
-
-    try:
-        yield each
-    finally:
-        if own is not None:
-            own.shutdown()
+    lanes = policy.method.lanes
+    seeds = [(policy.method.seed, Stream.ASSESSING, k) for k in range(series)]
+    job = partial(estimate, chain.with_cuts(policy._cuts), deadline)
+    by_lane = pool.each(job, [seeds[k::lanes] for k in range(min(series, lanes))])
+    return Estimate.of([cost for costs in by_lane for cost in costs])
