@@ -28,7 +28,7 @@ MORE_PRIMAL_PADDING = 1e-6
 MORE_DUAL_PADDING = 1e-7
 #: How many patterns a workspace keeps: the solver's, and the verifier's if that differs.
 KEPT_SYSTEMS = 2
-#: A workspace's keys: the systems of this solve, and those of an earlier one, made as good as new.
+#: A workspace's keys: the systems of this solve, and those of an earlier one, which may be renewed.
 _IN_USE = "saddle systems"
 _SPARE = "spare saddle systems"
 
@@ -80,8 +80,10 @@ class SaddleSystem:
         light = any(known._is_light and n + m <= 2 * (known.n + known.m) for known in kept)
         spare = workspace.get(_SPARE, [])
         for system in spare:
-            if system._light == light and system._has_pattern(n, m, hessian, jacobian):
+            as_new = system._light == light and type(system._factors) is system._first_choice
+            if as_new and system._has_pattern(n, m, hessian, jacobian):
                 spare.remove(system)
+                system._renew()
                 break
         else:
             system = cls(n, m, hessian, jacobian, light)
@@ -92,13 +94,12 @@ class SaddleSystem:
         same = (self.n, self.m) == (n, m)
         return same and all(map(np.array_equal, self._patterns, (*hessian, *jacobian)))
 
-    def _renewed(self) -> bool:
-        """Forget all but the ordering. False if the factorisation has changed to another kind."""
+    def _renew(self) -> None:
+        """Forget all but the ordering."""
         self._padded = False
-        self._values[:] = 0.0
+        self.loadings += 1
         if isinstance(self._factors, ldl.SparseLDL):
             self._factors.forget()
-        return type(self._factors) is self._first_choice and not self.heavy
 
     @property
     def _is_light(self) -> bool:
@@ -235,9 +236,9 @@ class SaddleSystem:
 
 
 def holds_costly_factor(workspace: dict[str, Any]) -> bool:
-    return any(system.costly for system in workspace.get(_IN_USE, ()))
+    return any(system.costly or system.heavy for system in workspace.get(_IN_USE, ()))
 
 
 def next_workspace(workspace: dict[str, Any]) -> dict[str, Any]:
     """A workspace with these orderings, in which a solve goes as it does in an empty one."""
-    return {_SPARE: [system for system in workspace.get(_IN_USE, ()) if system._renewed()]}
+    return {_SPARE: list(workspace.get(_IN_USE, ()))}
