@@ -50,7 +50,7 @@ class _Watcher(MetaPathFinder):
         if name != self._name:
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
-            spec = finder.find_spec(name, path, target)
+            spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
             if spec is not None and spec.loader is not None:
                 spec.loader = _PatchingLoader(spec.loader, self._patch)
                 return spec

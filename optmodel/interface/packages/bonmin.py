@@ -87,7 +87,7 @@ def _spelt_out(layer: Mapping[str, Any]) -> dict[str, Any]:
 
     # "asl:bonmin" arrives as the option `solver`, and "bonmin:preset" does too.
     pairs = (pair for pair in layer.items() if pair != ("solver", "bonmin"))
-    return {in_full(name.lower()): given for name, given in pairs}
+    return {in_full(name.removeprefix("OF_").lower()): given for name, given in pairs}
 
 
 class _SolutionLimit:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +68,13 @@ def supply(patches: Patches) -> None:
         ("idaes.models.properties.general_helmholtz.helmholtz_functions", _explain_helmholtz),
         ("idaes.core.solvers.petsc", _explain_petsc),
     ):
-        patches.when_imported(module, partial(patch, patches))
+        patches.when_imported(module, partial(_attempt, patch, patches))
+
+
+def _attempt(patch: Callable[[Patches, Any], None], patches: Patches, module: Any) -> None:
+    """Another version of IDAES may have other names. Its import must not fail because of us."""
+    with suppress(AttributeError):
+        patch(patches, module)
 
 
 def _supply_functions(patches: Patches) -> None:
@@ -75,9 +82,12 @@ def _supply_functions(patches: Patches) -> None:
     pyomo_new = ExternalFunction.__new__
 
     def new(cls: type, *arguments: Any, **keywords: Any) -> Any:
-        missing = cls is ExternalFunction and keywords.get("library", "") in (None, LIBRARY)
-        if missing and keywords.get("function") in _operators():
-            cls = BuiltInFunction
+        library, name = keywords.get("library", ""), keywords.get("function")
+        if cls is ExternalFunction and library in (None, LIBRARY):
+            if name in _operators():
+                cls = BuiltInFunction
+            elif library == LIBRARY:
+                raise ModelError(f"The function '{name}' needs IDAES's own library. {_ADVICE}")
         return pyomo_new(cls, *arguments, **keywords)
 
     patches.set_attribute(ExternalFunction, "__new__", staticmethod(new))
@@ -94,7 +104,7 @@ def _find_cubic_roots(patches: Patches, module: Any) -> None:
 
 
 def _explain_helmholtz(patches: Patches, module: Any) -> None:
-    if module._flib is None:
+    if not module.helmholtz_available():
         _add_advice(patches, module.HelmholtzParameterBlockData, "build")
 
 

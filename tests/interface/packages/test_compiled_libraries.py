@@ -76,6 +76,8 @@ def test_what_was_made_under_the_stand_in_outlives_it():
         assert type(pyo.ExternalFunction(library=None, function="h")) is AMPLExternalFunction
         with pytest.raises(ModelError, match="'cbrt' takes 1 arguments, not 2"):
             m.cbrt(1, 2)
+        with pytest.raises(ModelError, match=r"'h' needs .* `idaes get-extensions`"):
+            pyo.ExternalFunction(library=m.cbrt._library, function="h")
     assert (sys.meta_path, pyo.ExternalFunction.__new__) == (finders, new)
     assert not asl.AmplInterface.available()
     assert type(pyo.ExternalFunction(library=None, function="cbrt")) is AMPLExternalFunction

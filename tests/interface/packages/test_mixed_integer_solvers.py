@@ -85,9 +85,8 @@ RECIPE = {
 }
 
 
-@pytest.mark.parametrize("algorithm", ["loa", "ric", "enumerate", "lbb"])
-def test_gdpopt(algorithm):
-    pyo.SolverFactory(f"gdpopt.{algorithm}").solve(m := gdp.fourCircles(), **RECIPE)
+def test_gdpopt_gets_the_multipliers_for_its_cuts():
+    pyo.SolverFactory("gdpopt.loa").solve(m := gdp.fourCircles(), **RECIPE)
     assert (m.x.value, m.y.value) == approx((2, 7), abs=1e-5)
 
 

@@ -46,7 +46,9 @@ def test_the_multipliers_have_the_signs_that_cyipopt_gives(cyipopt, sense):
     bounds = [(None, None), (0, 1)]
     m = build([3, 0], lambda x, u: sense * (x * x - 3 * u), lambda x, u: [x >= 1], bounds, sense)
     m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    cyipopt.solve(m)
+    seen = []
+    cyipopt.solve(m, intermediate_callback=lambda *figures: seen.append(figures[3]))
+    assert seen[-1] == approx(-2, abs=1e-5)
     assert (m.dual[m.c[0]], m.ipopt_zU_out[m.x[1]]) == approx((-2, 3))
 
 
