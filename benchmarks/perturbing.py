@@ -10,8 +10,8 @@ from optmodel import lab
 from optmodel.problems import gomes, penachi
 
 SIZES = 1e-8, 1e-4, 1e-2
-#: So that a run's end does not depend on the machine's load, its limit is on iterations alone.
-PUBLISHED = {"preset": "a0", "as_published": True}
+#: The limit is on iterations and not on time, so that no count depends on the machine.
+PUBLISHED = {"preset": "a0", "as_published": True, "max_inner": 100}
 
 
 def variants():

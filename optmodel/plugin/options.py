@@ -16,7 +16,7 @@ from .parsers import Parser, choice, count, flag, function, not_zero, positive, 
 #: For each `preset`, the defaults that it changes. What the user gives overrides them.
 Presets = Mapping[str, Mapping[str, Any]]
 #: difflib's ratio, from which a name is suggested. One wrong letter of three gives 0.67, and of
-#: four 0.75. Unrelated pairs, such as "linear_solvr" and "feas_tol", give up to 0.6.
+#: four 0.75. Unrelated pairs, such as "tee" and "seed", give about 0.5.
 LEAST_LIKENESS = 0.66
 #: These are not options, but are easily taken for them.
 _SOLVE_KEYWORDS = ("tee", "logfile", "load_solutions", "timelimit")

@@ -23,11 +23,11 @@ from .subproblem import leave_saddle
 KKT_STEPS = 10
 #: How far inside its bounds the search for a feasible point begins.
 BOUND_PUSH = 1e-4
-#: That search ends at this share of `feas_tol`, so that its point stays feasible when rescaled.
+#: That search ends at this share of `feas_tol`, so that its point is well within it.
 FEASIBLE_SHARE = 0.01
 #: The pairs of opposite random points that are tried around a stationary point of the violation.
 PROBE_PAIRS = 4
-#: Their relative distance. It is large enough for a fall of third order to show above rounding.
+#: Their relative distance. A fall of third order, as of x y z = 1 at 0, must exceed `PROBE_GAIN`.
 PROBE_DISTANCE = 0.03
 #: The share of the violation that a probe must gain, to be more than rounding.
 PROBE_GAIN = 1e-9

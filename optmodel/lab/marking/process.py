@@ -21,7 +21,7 @@ from ... import OptmodelError
 from ..answers import WrongAnswerError
 from .wire import unpacked
 
-#: In bytes. The longest right answer, a path of 20,000 points, takes a tenth of it.
+#: In bytes. The longest right answer, a path of 20,000 points, takes under a tenth of it.
 LONGEST_REPLY = 20_000_000
 #: The seconds that a process may take to import the lab, on however busy a machine.
 LONGEST_START = 300.0

@@ -15,7 +15,8 @@ from typing import Any
 from ... import lab
 from .wire import packed
 
-#: The most addresses, in bytes, that a hand-in may take on Linux. A solved one needs under a third.
+#: The most addresses, in bytes, that a hand-in may take on Linux.
+#: Without a limit, an endless loop that grows a list would take all of the teacher's memory.
 MEMORY = 4 * 2**30
 FILE = "<hand-in>"
 
