@@ -41,6 +41,9 @@ from .symbolic import (
 EXPONENT_ROUNDING = 1e-12
 #: An indefinite form is multiplied out only if that adds no more terms than this.
 MOST_OPENED = 2000
+#: A longer product is not tried as a perspective: the work is cubic in its factors, and s h(u / s)
+#: has two or three.
+MOST_PERSPECTIVE_FACTORS = 16
 _FLIPPED = (ZERO, NEGATIVE, POSITIVE, ANY)
 
 
@@ -235,7 +238,7 @@ class Prover:
 
         Each affine u is written as s r, with a new variable r, and then s as 1 / r_1.
         """
-        if self._in_perspective or len(monomial) < 2:
+        if self._in_perspective or not 2 <= len(monomial) <= MOST_PERSPECTIVE_FACTORS:
             return ANY
         algebra = self.algebra
         for scale in [a for a, p in monomial if p == 1 and a.affine and a.low >= 0]:

@@ -15,7 +15,7 @@ from ..problem import Point
 from ..reductions import Chain
 from ..reductions.reformulate import Epigraph, NormEpigraph
 from ..result import Outcome, Status, Stop
-from ..stopping import Halt
+from ..stopping import Halt, deadline, seconds_left
 from . import conflict, diagnosis, messages, runaway, singular
 from .convexity import proved_convex
 from .first_order import FirstOrder
@@ -51,9 +51,11 @@ class Verifier:
 
     @cached_property
     def convex(self) -> bool:
+        """The proof may take half of the time that is left: a local optimum needs none."""
         try:
-            return proved_convex(self.smooth)
-        except Halt:  # at the deadline: nothing is proved
+            with deadline(perf_counter() + seconds_left() / 2):
+                return proved_convex(self.smooth)
+        except Halt:
             return False
 
     def admits(self, at: Evaluation) -> bool:
@@ -157,7 +159,7 @@ class Verifier:
         """Try to prove infeasibility: from bounds, linear rows, and tangents at a point."""
         problem = self.problem
         if self._proof is None and not self._linear_rows_tried:
-            deadline = perf_counter() + seconds
+            end = perf_counter() + seconds
             self._proof = conflict.by_bounds(problem)
             if self._proof is None or len(self._proof.variables) > diagnosis.NAMED:
                 near_zero = problem.clip(np.zeros(problem.n))
@@ -165,7 +167,7 @@ class Verifier:
                     conflict.by_farkas(problem, near_zero, seconds, convex_rows=False)
                     or self._proof
                 )
-            self._linear_rows_tried = perf_counter() < deadline
+            self._linear_rows_tried = perf_counter() < end
         if self._proof is None and point is not None and not problem.linear_rows.all():
             self._proof = conflict.by_farkas(
                 problem, point.x[: problem.n], seconds, convex_rows=True
