@@ -26,7 +26,7 @@ class AugLag(Solver):
 
     def solve(self, problem: Problem, run: Run[MultiplierOptions]) -> Outcome:
         if run.options.preset == "default":
-            return Recovery(problem, run).solve()
+            return Recovery(problem, run, run.options.thorough).solve()
         from .classical import solve_classically  # the default need not load these
 
         return solve_classically(problem, run, multipliers=True)

@@ -320,7 +320,8 @@ def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
         return (
             "dependent rows",
             f"the equalities {names} are linearly dependent here, or nearly",
-            "Remove the redundant one.",
+            "If one follows from the others, remove it. If none does, the cause is this point, "
+            "such as a flow of 0: start elsewhere, or bound that variable away from it.",
         )
     if len(huge):
         names = amounts_of(_findings(problem.row_names, huge, check.y), "multiplier")

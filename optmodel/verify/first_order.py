@@ -48,7 +48,7 @@ class FirstOrder:
 
     Of the point's multipliers only y is read, and only where its sign fits a near bound; z is
     what is left of the gradient. With `objective_weight` 0 the same test says whether the
-    violated rows, weighted by y, are stationary.
+    violated rows, weighted by y, are stationary. Their sum is then 1, and the floor is 1 / s.
 
     Attributes:
         sizes: Each variable's s.
@@ -118,9 +118,11 @@ class FirstOrder:
         return max(self.problem.sizes.objective, self.steepest)
 
     def _scale(self, objective_weight: float) -> Floats:
-        floor = np.minimum(1.0, self.objective_size / self.sizes)
-        terms = self.terms
-        if objective_weight and not (terms <= floor).all():
+        terms, floor = self.terms, self.objective_size / self.sizes
+        if not objective_weight:
+            return np.fmax(terms, floor)
+        floor = np.minimum(1.0, floor)
+        if not (terms <= floor).all():
             terms = np.fmin(terms, (CANCELLING * self.steepest + self._value) / self.sizes)
         return np.fmax(terms, floor)
 

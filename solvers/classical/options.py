@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
 from optmodel import Options, Preparation, option
@@ -141,9 +141,14 @@ class MultiplierOptions(OuterOptions):
     max_multiplier: float = option(
         1e20, not_negative, "The estimates are clipped to this size. 0 gives the penalty method."
     )
+    _: KW_ONLY
+    thorough: bool = option(
+        False, flag, "With no preset, try every strategy in full before reporting `infeasible`."
+    )
 
     def __post_init__(self) -> None:
         self._require_preset("auglag", _CLASSICAL_ONLY)
 
 
 _CLASSICAL_ONLY = [f.name for f in fields(MultiplierOptions)[len(fields(Options)) :]]
+_CLASSICAL_ONLY.remove("thorough")

@@ -47,6 +47,8 @@ RESIDUAL_GROWTH = 1e3
 OFF_PATH = 0.3
 #: The method has stalled if this many steps have not halved the residual or the step.
 STALL_STEPS = 25
+#: Full steps wander, and get fewer.
+STALL_FULL_STEPS = 10
 #: The damping of the first least-squares step, over the squared residual.
 FIRST_DAMPING = 1e-3
 #: The damping rises by this factor after a rejected step, and falls by it after a good one.
@@ -125,7 +127,8 @@ class Newton:
 
     def candidates(self, report: Callable[[Move], None]) -> Iterator[Evaluation]:
         """Iterate until a stall. Yields each iterate that looks like a root, and the last one."""
-        options, watch = self.run.options, StallWatch(STALL_STEPS)
+        options = self.run.options
+        watch = StallWatch(STALL_FULL_STEPS if self._steps is Steps.FULL else STALL_STEPS)
         error = last_error = last_residual = math.inf
         while True:
             here = self._here

@@ -1,10 +1,9 @@
-"""One attempt of the default method: Newton steps, with the outer updates between them."""
+"""One attempt of the default method. `Attempt._iterate` is "One iteration" of its manual page."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,33 +16,53 @@ from ..parts.interior.curvature import escape
 from ..parts.interior.divergence import Divergence
 from ..parts.interior.finish import finish
 from ..parts.interior.form import Errors, Iterate, SlackForm
-from ..parts.interior.search import LineSearch
+from ..parts.interior.search import LineSearch, Move
 from ..parts.interior.start import COLD_PUSH, guess_multipliers
-from ..parts.interior.step import BOUNDARY_FRACTION, NewtonSystem, Subproblem
-from .barrier import AdaptiveBarrier
-from .stopping import NEARLY_FEASIBLE, SHORT_PATIENCE, Convergence, ProgressWatch
-from .updates import MultiplierUpdates
+from ..parts.interior.step import NewtonSystem, Subproblem
+from .barrier import Barrier
+from .shutoff import ShutoffWatch
+from .stopping import NEARLY_FEASIBLE, Convergence, ProgressWatch, Reason
+from .updates import MultiplierUpdates, Update
 
-#: One over the usual first penalty, and over that on a fine grid: see `first_delta`.
-DELTA, GRID_DELTA = 1e-9, 1e-13
+#: The first mu, as in Ipopt.
+FIRST_MU = 0.1
+#: It is less where the barrier would add more than this many times the objective.
+BARRIER_WEIGHT = 3.0
+#: But it is never less than this, which is also the first mu of a warm start.
+LEAST_FIRST_MU = 1e-6
+#: Off a saddle, mu is raised to this, so that the bounds which were reached can be left.
+RESUMING_MU = 1e-4
+#: The first z is the objective's steepest slope, between this and 1.
+LEAST_FIRST_Z = 1e-4
+#: One over the first penalty.
+FIRST_DELTA = 1e-9
+#: The same on a fine grid: see `first_delta`.
+GRID_DELTA = 1e-13
 #: So many rows count as such a grid, if all are inequalities.
-MANY_ROWS = 2000
-#: The attempt ends after this many failed searches in a row, or refusals by the verifier.
-FAILURES, REFUSALS = 9, 15
-#: Multipliers past this size at a violated point, or this many rises of the penalty in a row,
-#: suggest that there is no feasible point nearby.
-HUGE_MULTIPLIER, RAISES = 1e12, 5
+GRID_ROWS = 2000
+#: The attempt ends after this many failed searches in a row.
+MOST_FAILURES = 9
+#: It ends once the verifier has refused this many points.
+MOST_REFUSALS = 15
+#: No feasible point is likely to be near if the penalty rises this often in a row in vain,
+MOST_RAISES = 5
+#: or if a multiplier passes this size,
+HUGE_MULTIPLIER = 1e12
+#: while the scaled violation is above this.
+CLEAR_VIOLATION = 1e-5
+#: The violation is stationary if its gradient is this small beside it.
+STATIONARY_VIOLATION = 1e-10
 #: The most steps on the active set.
 FINISH_STEPS = 4
-#: After this many feasible iterations with no progress, a subproblem is not worth solving.
-LINGERING = 14
-#: The first barrier adds up to this many times the objective: about mu for each bound.
-BARRIER_SHARE = 3.0
+#: After this many feasible iterations with no progress, a subproblem is not worth solving. Without
+#: this rule, the CUTEst problems that it concerns take 1.5 times the iterations.
+LINGERING_ITERATIONS = 14
 #: A shift this large at a violated point comes of multipliers that earlier shifts have inflated.
-#: They are then estimated afresh, at most this many times, and z is cut to this many times mu / d.
-RUNAWAY_SHIFT, RESETS, RESET_RANGE = 1e6, 5, 1e3
-#: This many steps in a row, each this short, are a jam.
-JAMS, JAMMED = 3, 1e-2
+#: Without a fresh estimate, the problems that it concerns take 1.2 to 1.4 times the iterations.
+RUNAWAY_SHIFT = 1e6
+MOST_RESETS = 5
+#: A fresh estimate also cuts z to this many times mu / d.
+RESET_RANGE = 1e3
 
 
 @dataclass(frozen=True)
@@ -57,14 +76,16 @@ class Settings:
         growth: How many times the violation may grow.
         adaptive: Whether mu is chosen at every step.
         guess: Whether y starts from least squares.
+        keep_open: Whether it ends if its steps shut off a part of the model.
     """
 
     delta: float | None = None
-    mu: float = 0.1
+    mu: float = FIRST_MU
     push: float = COLD_PUSH
     growth: float = 30
     adaptive: bool = True
     guess: bool = True
+    keep_open: bool = False
 
 
 def first_delta(form: SlackForm) -> float:
@@ -74,21 +95,18 @@ def first_delta(form: SlackForm) -> float:
     over 50 with 1e-9, and COPS's cam a tenth as many. But the size alone cannot decide. A light
     factor of equalities then needs pivoting, which costs power flow a quarter more work.
     """
-    fine = form.system.heavy or (form.m > MANY_ROWS and form.inequality.all())
-    return GRID_DELTA if fine else DELTA
+    fine = form.system.heavy or (form.m > GRID_ROWS and form.inequality.all())
+    return GRID_DELTA if fine else FIRST_DELTA
 
 
-class Reason(Enum):
-    """Why an attempt ended, in words for the log."""
-
-    SOLVED = "solved"
-    DIVERGED = "the iterates diverge"
-    VIOLATED = "the violation does not fall"
-    NO_STEP = "no step is acceptable"
-    NO_PROGRESS = "there is no progress"
-    SLOW = "this strategy has had its share of the iterations"
-    CORNER = "the barrier has fallen into a corner"
-    SADDLE = "the point is a saddle"
+def _first_subproblem(form: SlackForm, point: Iterate, settings: Settings) -> Subproblem:
+    if settings.guess:
+        if point.gradient.any():  # z = 1 would outweigh a flat objective
+            point.z = point.z * min(max(largest(point.gradient), LEAST_FIRST_Z), 1.0)
+        point.y = guess_multipliers(form, point)
+    proportionate = BARRIER_WEIGHT * max(1.0, abs(point.f)) / max(1, form.bounds)
+    mu = min(settings.mu, max(proportionate, LEAST_FIRST_MU))
+    return Subproblem(mu, settings.delta or first_delta(form), point.y)
 
 
 class End(NamedTuple):
@@ -101,194 +119,196 @@ class End(NamedTuple):
 
 
 class Attempt:
-    """The state of the method between iterations."""
+    """The state of the method between iterations.
+
+    Attributes:
+        move: The last step that was accepted, with the iterate that it led to.
+        feasible: Whether that iterate meets the user's tolerance.
+        failures: The searches that have failed since.
+    """
 
     def __init__(
-        self, form: SlackForm, point: Iterate, settings: Settings, last_iteration: int
+        self, form: SlackForm, point: Iterate, settings: Settings, last_iteration: float
     ) -> None:
-        self.last_iteration = last_iteration
-        self.form, self.point, self.run = form, point, form.run
-        self._halfway = (self.run.iterations + self.run.options.max_iter) / 2
-        share = BARRIER_SHARE * max(1.0, abs(point.f)) / max(1, form.bounds)
-        if settings.guess:
-            if point.gradient.any():
-                point.z = point.z * min(max(largest(point.gradient), 1e-4), 1.0)
-            point.y = guess_multipliers(form, point)
-        delta = settings.delta or first_delta(form)
-        self.sub = sub = Subproblem(min(settings.mu, max(share, 1e-6)), delta, point.y)
+        self.form, self.run, self.last_iteration = form, form.run, last_iteration
+        self.sub = sub = _first_subproblem(form, point, settings)
         self.newton = NewtonSystem(form)
-        self.search = LineSearch(form, self.newton, sub, Filter(point, settings.growth))
-        self.updates = MultiplierUpdates(form, sub, self.run.options.tol / 10)
-        self.convergence = Convergence(form, self.updates)
-        self.barrier = AdaptiveBarrier(self.newton, sub, settings.adaptive)
-        self.divergence, self.watch = Divergence(form, point), ProgressWatch()
-        self.step, self.negligible, self.feasible = 0.0, False, False
-        self.failures = self.jams = self.refusals = self.resets = 0
+        self.filter = Filter(point, settings.growth)
+        self.search = LineSearch(form, self.newton, sub, self.filter)
+        self.barrier = Barrier(self.newton, sub, settings.adaptive)
+        self.divergence = Divergence(form, point)
+        watched = settings.keep_open and form.problem.has_objective and not self.run.convex
+        self.shutoff = ShutoffWatch(form, point) if watched else None
+        self.feasible = False
+        self.refusals = self.resets = 0
+        self._begin_at(point)
 
-    def solve(self) -> End:
+    def _begin_at(self, point: Iterate) -> None:
+        self.move, self.failures = Move(point, 0.0, 1.0, negligible=False), 0
+        self.updates = MultiplierUpdates(self.sub)
+        self.convergence, self.watch = Convergence(self.form), ProgressWatch()
+        self.filter.forget()
+
+    def solve(self, until: float = math.inf) -> End:
+        """Iterate until there is a reason to end, or that iteration. It can be called again."""
         while True:
-            point, sub = self.point, self.sub
+            point = self.move.point
             errors = self.form.errors(point)
-            violation = self.form.report(
-                point,
-                dual=errors.dual,
-                barrier=sub.mu,
-                penalty=1 / sub.delta,
-                shift=self.newton.shift,
-                step=self.step,
-            )
-            self.feasible = violation <= self.run.options.feas_tol
-            self.watch.note_iterate(errors, point.f, self.feasible)
-            end = self._converged(errors)
-            if end is None and self.point is point:
-                end = self._given_up(errors) or self._advance(errors)
+            self._report(point, errors)
+            nearly_feasible = errors.primal <= NEARLY_FEASIBLE
+            if self.shutoff and self.shutoff.sees(point, self.sub.mu, nearly_feasible):
+                return self._end(Reason.SHUT_OFF)
+            end = self._converged(point, errors)
+            if end is None and self.run.iterations >= until:
+                return self._end(Reason.SLOW)
+            if end is None and self.move.point is point:  # it has not just left a saddle
+                end = self._stalled(point, errors) or self._iterate(point, errors)
             if end is not None:
                 return end
 
-    def _end(self, reason: Reason, path: list[Floats] | None = None) -> End:
-        return End(reason, self.form.point(self.point), self.feasible, path)
+    def _report(self, point: Iterate, errors: Errors) -> None:
+        violation = self.form.report(
+            point,
+            dual=errors.dual,
+            barrier=self.sub.mu,
+            penalty=1 / self.sub.delta,
+            shift=self.newton.shift,
+            step=self.move.length,
+        )
+        self.feasible = violation <= self.run.options.feas_tol
+        self.watch.note_iterate(errors, point.f, self.feasible)
 
-    def _converged(self, errors: Errors) -> End | None:
+    def _end(self, reason: Reason, path: list[Floats] | None = None) -> End:
+        return End(reason, self.form.point(self.move.point), self.feasible, path)
+
+    def _iterate(self, point: Iterate, errors: Errors) -> End | None:
+        # 1. Update the subproblem.
+        self._update_subproblem(point, errors)
+        # 2. Factor the Newton matrix, shifted until it is convex.
+        factored = self.newton.factor(point, self.sub)
+        if factored and self._multipliers_ran_away():
+            errors = self._reset_multipliers(point)
+            factored = self.newton.factor(point, self.sub)
+        if not factored:
+            return self._end(Reason.NO_STEP)
+        # 3. Choose the barrier, and compute the step.
+        residual = self.sub.residual(point)
+        direction = self.barrier.direction(errors, residual, after_failure=self.failures > 0)
+        # 4. Search along it.
+        move = self.search.search(point, direction, residual)
+        if move is None:
+            self._prepare_shorter_step(point)
+        else:
+            self.move, self.failures = move, 0
+            self.newton.damp(move.cut_short)
+        return None
+
+    def _update_subproblem(self, point: Iterate, errors: Errors) -> None:
+        barrier, updates = self.barrier, self.updates
+        lingering = self.feasible and self.watch.waited >= LINGERING_ITERATIONS
+        if lingering and barrier.lower_anyway():
+            self.watch.progressed()
+            self.filter.forget()
+        update = updates.update(
+            self.move, errors, barrier.dual_error(errors), self.feasible, barrier.least
+        )
+        changed = update is not Update.NONE and self.form.m > 0
+        if update is Update.PROGRESS or updates.frozen:
+            primal_error = updates.primal_error(point, errors)
+            if barrier.lower_if_solved(errors, primal_error, self.move.negligible):
+                updates.start_from(max(errors.centring(self.sub.mu), primal_error))
+                changed = True
+        if changed or barrier.adaptive:
+            self.filter.forget()
+
+    def _multipliers_ran_away(self) -> bool:
+        if self.feasible or self.resets >= MOST_RESETS:
+            return False
+        return self.newton.indefinite and self.newton.shift > RUNAWAY_SHIFT
+
+    def _reset_multipliers(self, point: Iterate) -> Errors:
+        self.resets += 1
+        point.z = np.minimum(point.z, RESET_RANGE * self.sub.mu / point.d)
+        point.y = self.sub.estimate = guess_multipliers(self.form, point)
+        self.filter.forget()
+        self.newton.forget()
+        return self.form.errors(point)
+
+    def _prepare_shorter_step(self, point: Iterate) -> None:
+        """After a failed search, ask less of the rows. If that fails too, raise the shift."""
+        self.move, self.failures = self.move._replace(negligible=False), self.failures + 1
+        self.filter.forget()
+        if self.form.m:
+            self.updates.soften(point)
+        if self.failures > 1 or not self.form.m:
+            self.newton.stiffen()
+
+    def _converged(self, point: Iterate, errors: Errors) -> End | None:
         """Offer the point to the verifier if it looks optimal. May move it off a saddle."""
-        form, point, convergence = self.form, self.point, self.convergence
-        settled = errors.primal <= convergence.tol or self.watch.waited > 1
+        form, tol = self.form, self.run.options.tol
+        settled = errors.primal <= tol or self.watch.waited > 1
         if self.feasible and not point.f and settled and not point.gradient.any():
             # With no objective, or none to speak of, the multipliers that came with it are noise.
-            idle = form.problem.point(point.at.x)
-            if self.run.verify(idle).optimal:
-                return End(Reason.SOLVED, idle, True)
-        convergence.note(
-            point, errors, self.feasible, self.failures >= FAILURES or self.watch.stalled
-        )
-        if convergence.finish and not self.newton.indefinite:
+            plain = form.problem.point(point.at.x)
+            if self.run.verify(plain).optimal:
+                return End(Reason.SOLVED, plain, True)
+        # The barrier leaves an error of about mu for each bound in the objective.
+        self.barrier.allow(tol * max(1.0, abs(point.f)) / max(1, form.bounds))
+        stuck = self.failures >= MOST_FAILURES or self.watch.stalled
+        primal_error = self.updates.primal_error(point, errors)
+        ready = self.convergence.test(errors, primal_error, point.f, self.feasible, stuck)
+        if ready.finish and not self.newton.indefinite:
             finished = finish(form, point, FINISH_STEPS)
             if finished is not None:
                 return End(Reason.SOLVED, finished, True)
-        if not convergence.due or (self.newton.shift and self._leave_saddle()):
+        if not ready.offer or (self.newton.shift and self._leave_saddle(point)):
             return None
-        check = self.run.verify(form.point(point))
+        return self._offer(point)
+
+    def _offer(self, point: Iterate) -> End | None:
+        check = self.run.verify(self.form.point(point))
         if check.optimal:
             return self._end(Reason.SOLVED)
         self.refusals += 1
-        if check.saddle is None:
-            convergence.refused(self.sub.mu)
-        elif not self._leave_saddle():
-            return self._end(Reason.SADDLE, [check.saddle])
+        if check.saddle is not None:
+            return None if self._leave_saddle(point) else self._end(Reason.SADDLE, [check.saddle])
+        # The user's units ask for more accuracy than the scaled ones.
+        self.convergence.refused()
+        self.barrier.tighten()
+        self.filter.forget()
         return None
 
-    def _leave_saddle(self) -> bool:
-        if self.refusals > REFUSALS or self.run.convex:
+    def _leave_saddle(self, point: Iterate) -> bool:
+        if self.refusals > MOST_REFUSALS or self.run.convex:
             return False
-        if not self.newton.factor(self.point, self.sub, exact=True):
+        if not self.newton.factor(point, self.sub, exact=True):
             return False
         lower = escape(self.newton, self.sub, on_rows=True)
         if lower is None:
             return False
         self.run.note("Following negative curvature.")
-        self.point, self.failures, self.negligible = lower, 0, False
-        self.sub.mu = max(self.sub.mu, min(1e-4, 1e-2 / max(1, self.form.bounds)))
-        self.updates = MultiplierUpdates(self.form, self.sub, self.updates.least_mu)
-        self.search.test.forget()
-        self.watch, self.convergence = ProgressWatch(), Convergence(self.form, self.updates)
         self.refusals += 1
+        self.sub.mu = max(self.sub.mu, min(RESUMING_MU, 0.01 / max(1, self.form.bounds)))
+        self._begin_at(lower)
         return True
 
-    def _given_up(self, errors: Errors) -> End | None:
-        path = self.divergence.path(self.point, self.feasible)
+    def _stalled(self, point: Iterate, errors: Errors) -> End | None:
+        path = self.divergence.path(point, self.feasible)
         if path is not None or self.divergence.size > 1e3 * INFINITE:
             return self._end(Reason.DIVERGED, path)
-        if not self.step and not self.feasible and self._violation_is_stationary(errors):
+        if self.failures >= MOST_FAILURES or not math.isfinite(errors.total):
+            return self._end(Reason.NO_STEP)
+        if not self.feasible and self._violation_will_stay(point, errors):
             return self._end(Reason.VIOLATED)
         if self.run.iterations >= self.last_iteration and not self.watch.gaining_fast:
             return self._end(Reason.SLOW)
-        if self.failures >= FAILURES or not math.isfinite(errors.total):
-            return self._end(Reason.NO_STEP)
-        if (
-            not self.feasible
-            and errors.primal > 1e-5
-            and (self.updates.raises >= RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER)
-        ):
-            return self._end(Reason.VIOLATED)
-        if self.feasible and self.barrier.cornered(errors.dual):
-            return self._end(Reason.CORNER)
-        if (
-            self.feasible
-            and self.watch.waited >= LINGERING
-            and self.barrier.hurried(self.updates.least_mu)
-        ):
-            self.watch.progressed()
-            self.search.test.forget()
-        if self.run.iterations >= self._halfway:
-            self.watch.patience = SHORT_PATIENCE
-        if self.watch.stalled or self.refusals > REFUSALS:
+        if self.watch.stalled or self.refusals > MOST_REFUSALS:
             return self._end(Reason.NO_PROGRESS)
         return None
 
-    def _violation_is_stationary(self, errors: Errors) -> bool:
-        """At such a start, as at the centre of a circle, only curvature can show a way."""
-        return largest(self.form.pull(self.point, self.point.h)) < 1e-10 * errors.primal
-
-    def _advance(self, errors: Errors) -> End | None:
-        """Update the subproblem, and take one step on it."""
-        point, sub, newton, barrier = self.point, self.sub, self.newton, self.barrier
-        mu, full_step = sub.mu, self.step >= BOUNDARY_FRACTION
-        changed = self.updates.update(
-            point, errors, self.feasible, full_step, self.negligible, not barrier.active
-        )
-        if changed or barrier.active:
-            self.search.test.forget()
-            if sub.mu < mu:
-                barrier.resume(mu)
-        if not newton.factor(point, sub):
-            return self._end(Reason.NO_STEP)
-        if self._multipliers_ran_away():
-            self._reset_multipliers()
-            errors = self.form.errors(point)
-            if not newton.factor(point, sub):
-                return self._end(Reason.NO_STEP)
-        residual = point.h - sub.relaxation(point.y) if self.form.m else point.h
-        direction = None
-        if barrier.active:
-            direction = barrier.direction(
-                errors, residual, self.updates.least_mu, self.failures > 0
-            )
-        if direction is None:
-            newton.aim(errors, sub.mu)
-            direction = newton.direction(residual)
-        move = self.search.search(point, direction, residual)
-        if move is None:
-            self.failures, self.negligible = self.failures + 1, False
-            self._soften()
-            if self.failures > 1 or not self.form.m:
-                newton.stiffen()
-            return None
-        self.point, self.step, self.negligible = move.point, move.length, move.negligible
-        self.failures = 0
-        self.jams = self.jams + 1 if move.length < JAMMED else 0
-        if barrier.lifted(direction.reach):
-            self.search.test.forget()
-        level = errors.primal <= NEARLY_FEASIBLE
-        newton.damp(move.length < 0.1 * move.reach or (level and self.jams >= JAMS))
-        if not level and self.jams >= 2 * JAMS:  # the linearised rows are too far to reach
-            self.jams, newton.least_shift = 0, min(newton.least_shift, 1e-2)
-            self._soften()
-        return None
-
-    def _multipliers_ran_away(self) -> bool:
-        if self.feasible or self.resets >= RESETS:
-            return False
-        return self.newton.indefinite and self.newton.shift > RUNAWAY_SHIFT
-
-    def _reset_multipliers(self) -> None:
-        point, sub = self.point, self.sub
-        self.resets += 1
-        point.z = np.minimum(point.z, RESET_RANGE * sub.mu / point.d)
-        point.y = np.zeros(self.form.m)
-        point.y = sub.estimate = guess_multipliers(self.form, point)
-        self.search.test.forget()
-        self.newton.forget()
-
-    def _soften(self) -> None:
-        self.search.test.forget()
-        if self.form.m:
-            self.updates.soften(self.point)
+    def _violation_will_stay(self, point: Iterate, errors: Errors) -> bool:
+        if not self.move.length:
+            # From a start such as the centre of a circle, only curvature can show a way.
+            return largest(self.form.pull(point, point.h)) < STATIONARY_VIOLATION * errors.primal
+        in_vain = self.updates.raises >= MOST_RAISES or largest(self.sub.estimate) > HUGE_MULTIPLIER
+        return in_vain and errors.primal > CLEAR_VIOLATION

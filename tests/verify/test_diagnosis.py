@@ -197,7 +197,7 @@ def test_bad_scaling_is_named():
 
 def test_huge_multipliers_are_named():
     m = build([1, 1], lambda x, y: 1e3 * x + y**4, lambda x, y: [x**6 == 0])
-    diagnosis = solve(m, max_iter=22).details.diagnosis
+    diagnosis = solve(m, max_iter=30).details.diagnosis
     assert diagnosis.cause == "huge multipliers"
     assert "'c[0]'" in diagnosis.explanation
     results = solve(m)  # x = -0.05 meets the row's tolerance, and is 50 below the true optimum

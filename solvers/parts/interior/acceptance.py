@@ -14,11 +14,17 @@ from optmodel.numerics.arrays import EPSILON, total
 from .form import Iterate, SlackForm
 from .step import Subproblem
 
-# Their constants eta_phi, gamma_theta, gamma_phi, s_phi and s_theta.
-ARMIJO, INFEASIBILITY_MARGIN, OBJECTIVE_MARGIN = 1e-8, 1e-5, 1e-8
-SLOPE_POWER, INFEASIBILITY_POWER = 2.3, 1.1
-#: The infeasibility counts as small at this share of its start.
-SMALL = 1e-4
+#: The share of its slope that a descent must gain, their eta_phi.
+ARMIJO = 1e-8
+#: The share by which a step must lower the infeasibility, their gamma_theta.
+INFEASIBILITY_MARGIN = 1e-5
+#: Or else the objective, as a share of the infeasibility: their gamma_phi.
+OBJECTIVE_MARGIN = 1e-8
+#: The exponents s_phi and s_theta of their switching condition (19).
+SLOPE_POWER = 2.3
+INFEASIBILITY_POWER = 1.1
+#: The infeasibility counts as small at this share of its start, their theta_min.
+SMALL_SHARE = 1e-4
 #: The share of the objective that may be rounding. A sum of thousands of terms has this much.
 NOISE = 100 * EPSILON
 
@@ -53,6 +59,10 @@ class Armijo:
         """Start on a new direction, with the objective's slope along it."""
         self.now, self.slope = now, slope
 
+    @property
+    def at_feasible_point(self) -> bool:
+        return self.now.infeasibility <= SMALL_SHARE * self.small
+
     def descends(self, step: float) -> bool:
         """Whether a step of this length is judged by the objective alone."""
         return True
@@ -77,7 +87,7 @@ class Filter(Armijo):
     def __init__(self, start: Iterate, growth: float) -> None:
         self.entries: list[Progress] = []
         size = max(1.0, total(start.h))
-        self.ceiling, self.small = size * growth, size * SMALL
+        self.ceiling, self.small = size * growth, size * SMALL_SHARE
 
     def descends(self, step: float) -> bool:
         infeasibility, fall = self.now.infeasibility, min(-self.slope, 1e100)

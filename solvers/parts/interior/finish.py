@@ -16,7 +16,6 @@ import numpy as np
 
 from optmodel.algebra.functions import Evaluation
 from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
-from optmodel.numerics.libraries import sp
 from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
@@ -32,10 +31,14 @@ MORE_PADDING = 10.0
 REUSE_RATE = 0.01
 #: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
 AIM = 1e-2
-#: Between these counts, crossed bounds are sifted. Each costs a solve, a twentieth of a step.
-FEW_CAPTURES, MANY_CAPTURES = 2, 100
-#: Relative distances at which a bound is reached, and at which it may be.
-REACHED, CLOSE = 1e-12, 1e-5
+#: With more crossed bounds than this, those that bind are picked out first.
+FEW_CROSSED = 2
+#: With more than this, they are not: each costs a solve, a twentieth of a step.
+MANY_CROSSED = 100
+#: A bound at this relative distance is reached, whatever its multiplier.
+REACHED_DISTANCE = 1e-12
+#: At this distance it is active if its multiplier is this share of the terms beside it.
+CLOSE_DISTANCE = 1e-5
 
 
 class Finished(NamedTuple):
@@ -62,8 +65,8 @@ def _looks_active(form: SlackForm, point: Iterate) -> Bools:
     distance = point.d / np.maximum(abs(form.bound), 1.0)
     return (
         (point.d < point.z)
-        | (distance < REACHED)
-        | ((distance < CLOSE) & (point.z > CLOSE * terms))
+        | (distance < REACHED_DISTANCE)
+        | ((distance < CLOSE_DISTANCE) & (point.z > CLOSE_DISTANCE * terms))
     )
 
 
@@ -78,22 +81,9 @@ def active_set_newton(
     for step in range(steps):
         held = ~form.moves
         held[form.index[active]] = True
-        w = point.w.copy()
-        w[form.index[active]] = form.bound[active]
-        found = _move(form, point, w, point.y * held[n:])
-        if found is None or (stale and not _factor(form, found, held)):
+        if (stepped := _newton_step(form, point, active, held, stale)) is None:
             break
-        change = form.solve(
-            -np.concatenate((form.lagrangian_gradient(found)[:n] * ~held[:n], found.h * held[n:]))
-        )
-        if not math.isfinite(total(change)):
-            break
-        x = np.where(held[:n], w[:n], w[:n] + change[:n])
-        at = form.evaluate(form.problem.clip(x))
-        w = np.concatenate((x, np.where(held[n:], w[n:], at.rows)))
-        point = form.iterate(w, found.y + change[n:] * held[n:], start.z, start.d, at)
-        if not (math.isfinite(point.f + total(point.h)) and form.differentiate(point)):
-            break
+        point, w = stepped
         lagrangian = form.lagrangian_gradient(point)
         unit = max(
             1.0,
@@ -102,7 +92,7 @@ def active_set_newton(
         release = active & (form.side * lagrangian[form.index] < -AIM * tol * unit)
         distances = form.distances(w)
         capture = ~active & (distances < 0)
-        if not form.system.small and FEW_CAPTURES < np.count_nonzero(capture) <= MANY_CAPTURES:
+        if not form.system.small and FEW_CROSSED < np.count_nonzero(capture) <= MANY_CROSSED:
             capture = _binding(form, point, held, capture, -distances)
         error = max(
             largest(lagrangian * ~held) / unit,
@@ -110,18 +100,37 @@ def active_set_newton(
             largest(lagrangian[form.index[release]]) / unit,
         )
         if error <= tol and (best is None or error < best.error):
-            best = Finished(Point(at.x, -point.y, (lagrangian * held)[:n]), at, error)
+            best = Finished(Point(point.at.x, -point.y, (lagrangian * held)[:n]), point.at, error)
         changes = int(np.count_nonzero(release | capture))
-        if (
-            error <= aim
-            or (changes > (exchanged - 1 if form.system.small else exchanged / 2) and step > 1)
-            or not (changes or error < previous / 2)
-        ):
+        # The exchanges must grow fewer, or with none the error must fall.
+        settling = step <= 1 or changes <= (exchanged - 1 if form.system.small else exchanged / 2)
+        if error <= aim or not (settling if changes else error < previous / 2):
             break
         stale = changes > 0 or error > REUSE_RATE * min(previous, 1e-2)
         previous, exchanged = (math.inf, changes) if changes else (error, exchanged)
         active = (active & ~release) | capture
     return best
+
+
+def _newton_step(
+    form: SlackForm, point: Iterate, active: Bools, held: Bools, stale: bool
+) -> tuple[Iterate, Floats] | None:
+    """The next point, and its w before the bounds clip it. `stale` factors are formed again."""
+    n, w = form.n, point.w.copy()
+    w[form.index[active]] = form.bound[active]
+    on_bounds = _move(form, point, w, point.y * held[n:])
+    if on_bounds is None or (stale and not _factor(form, on_bounds, held)):
+        return None
+    gradient = form.lagrangian_gradient(on_bounds)[:n]
+    change = form.solve(-np.concatenate((gradient * ~held[:n], on_bounds.h * held[n:])))
+    if not math.isfinite(total(change)):
+        return None
+    x = np.where(held[:n], w[:n], w[:n] + change[:n])
+    at = form.evaluate(form.problem.clip(x))
+    w = np.concatenate((x, np.where(held[n:], w[n:], at.rows)))
+    point = form.iterate(w, on_bounds.y + change[n:] * held[n:], point.z, point.d, at)
+    usable = math.isfinite(point.f + total(point.h)) and form.differentiate(point)
+    return (point, w) if usable else None
 
 
 def _binding(
@@ -138,9 +147,14 @@ def _binding(
     That is solved by the same exchanges, each of which now costs next to nothing.
     """
     n, which = form.n, crossed.nonzero()[0]
-    slopes = sp.vstack((sp.identity(n), point.at.jacobian_matrix()), format="csr")
-    slopes = sp.diags(form.side[which] * 1.0) @ slopes[form.index[which]] @ sp.diags(1.0 - held[:n])
-    moves = [form.solve(np.append(row, np.zeros(form.m)), False)[:n] for row in slopes.toarray()]
+    entries = form.index[which]
+    of_rows = entries >= n
+    slopes = np.zeros((len(which), n))
+    slopes[~of_rows, entries[~of_rows]] = 1.0
+    if of_rows.any():
+        slopes[of_rows] = point.at.jacobian_matrix().tocsr()[entries[of_rows] - n].toarray()
+    slopes *= form.side[which, None] * ~held[:n]
+    moves = [form.solve(np.append(row, np.zeros(form.m)), False)[:n] for row in slopes]
     schur = slopes @ np.transpose(moves)
     binding, excess = np.ones(len(which), bool), violation[which]
     with suppress(np.linalg.LinAlgError):

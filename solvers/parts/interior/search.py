@@ -13,24 +13,38 @@ from .acceptance import Armijo, Filter, Progress, measure
 from .form import Iterate, SlackForm
 from .step import BOUNDARY_FRACTION, Direction, NewtonSystem, Subproblem, longest_step
 
+#: Second-order corrections of a rejected step (Wächter and Biegler 2006, section 2.4).
 CORRECTIONS = 2
+#: Each must cut the violation to this share, their kappa_soc.
+CORRECTION_RATE = 0.99
 #: A slack follows its row towards its bound by up to this share of its distance. On power flow and
 #: hydro dispatch that saves a tenth of the iterations.
-FOLLOWED = 0.5
-#: The search gives up at this share of the longest step or, if nearly feasible, at this step.
-SHORTEST_SHARE, SHORTEST_STEP = 1e-4, 1e-12
-#: When a bound cuts the step below this, the full step is tried first, bent along the bounds.
-BLOCKED = 0.9
-#: The bent step must cut the infeasibility to this share. On a shifted model its y moves only as
-#: far as the straight step's would: rows that the bounds keep out of reach have huge multipliers.
-BENT_GAIN = 0.5
+FOLLOWED_SHARE = 0.5
+#: The search gives up at this share of the longest step, since a weaker penalty is then the cure.
+SHORTEST_SHARE = 1e-4
+#: At a feasible point nothing else would help, so it goes on to this step.
+SHORTEST_STEP = 1e-12
+#: A step has been cut short if it is below this share of what the bounds allowed.
+SHORT_SHARE = 0.1
+#: When a bound cuts the step below this, the full step is tried first, projected onto the bounds.
+BLOCKED_STEP = 0.9
+#: The projected step must cut the infeasibility to this share.
+PROJECTED_RATE = 0.5
 #: With no rows to hold it, a step on a model that is not convex moves no variable by more than this
 #: many times its size. Where the curvature is slight, it would leap out of the start's valley.
-LEAP = 3.0
-#: A shifted step is doubled while it gains this share of its slope, up to this length.
-STILL_FALLING, FURTHEST = 0.7, 1000.0
-#: z stays within this factor of mu / d (Wächter and Biegler 2006, equation 16).
+LONGEST_LEAP = 3.0
+#: A shifted step is doubled while it gains this share of what its slope promises,
+STILL_FALLING = 0.7
+#: up to this length.
+LONGEST_STEP = 1000.0
+#: z stays within this factor of mu / d (ibid., equation 16).
 MULTIPLIER_RANGE = 1e10
+#: A step is negligible if it changes w by a few last digits (ibid., section 3.9),
+NEGLIGIBLE_STEP = 10 * EPSILON
+#: and the objective by less than this share,
+NEGLIGIBLE_SLOPE = 1e-10
+#: and if it leaves a violation below this.
+NEGLIGIBLE_VIOLATION = 1e-4
 
 
 class Move(NamedTuple):
@@ -40,6 +54,11 @@ class Move(NamedTuple):
     length: float
     reach: float
     negligible: bool
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the search took far less than the bounds allowed: the model was a poor one."""
+        return self.length < SHORT_SHARE * self.reach
 
 
 class LineSearch:
@@ -75,7 +94,7 @@ class LineSearch:
         """
         rows, side = self._open_rows, self._open_side
         room = side * (trial.h - self.sub.relaxation(trial.y))[rows]
-        share = 0.0 if self.newton.shift else FOLLOWED
+        share = 0.0 if self.newton.shift else FOLLOWED_SHARE
         room *= room >= -share * trial.d[self._open]
         trial.d[self._open] += room
         room *= side
@@ -84,53 +103,65 @@ class LineSearch:
 
     def search(self, point: Iterate, direction: Direction, residual: Floats) -> Move | None:
         """The next iterate, or None. `residual` is the primal one that the direction removes."""
-        form, sub, test = self.form, self.sub, self.test
+        slope = self._slope(point, direction)
+        if not math.isfinite(slope):
+            return None
+        self.test.begin(measure(self.form, point, self.sub), slope)
+        reach = self._trusted_reach(point, direction)
+        if reach == direction.reach < BLOCKED_STEP:
+            projected = self._projected(point, direction)
+            if projected is not None:
+                return self._accept(point, projected, direction, 1.0, 1.0)
+        return self._backtrack(point, direction, residual, reach)
+
+    def _slope(self, point: Iterate, direction: Direction) -> float:
+        """That of the subproblem's objective, along the direction."""
+        form, sub = self.form, self.sub
         slope = float(point.gradient.dot(direction.w[: form.n]))
         if form.bounds:
             slope += sub.mu * float((form.damping - np.reciprocal(point.d)).dot(direction.d))
         if form.m:
             slope += sub.delta * float(point.y.dot(direction.y))
-        if not math.isfinite(slope):
-            return None
-        now, reach = measure(form, point, sub), direction.reach
-        test.begin(now, slope)
-        relative = 0.0 if form.m else largest(direction.w / np.maximum(abs(point.w), 1.0))
-        leaps = relative * reach > LEAP and not form.run.convex
-        if leaps:
-            reach = LEAP / relative
-        negligible = (
-            abs(slope) < 1e-10 * (1 + abs(point.f))
-            and largest(direction.w / (1 + abs(point.w))) < 10 * EPSILON
-            and largest(residual) < 1e-4
+        return slope
+
+    def _trusted_reach(self, point: Iterate, direction: Direction) -> float:
+        """The longest step that the bounds and `LONGEST_LEAP` allow."""
+        relative = 0.0 if self.form.m else largest(direction.w / np.maximum(abs(point.w), 1.0))
+        leaps = relative * direction.reach > LONGEST_LEAP and not self.form.run.convex
+        return LONGEST_LEAP / relative if leaps else direction.reach
+
+    def _is_negligible(self, point: Iterate, direction: Direction, residual: Floats) -> bool:
+        return (
+            abs(self.test.slope) < NEGLIGIBLE_SLOPE * (1 + abs(point.f))
+            and largest(direction.w / (1 + abs(point.w))) < NEGLIGIBLE_STEP
+            and largest(residual) < NEGLIGIBLE_VIOLATION
         )
-        if (
-            reach < BLOCKED
-            and not leaps
-            and (bent := self._projected(point, direction)) is not None
-        ):
-            return self._accept(point, bent, direction, 1.0, 1.0)
-        shortest = (
-            SHORTEST_STEP if now.infeasibility <= 1e-4 * test.small else SHORTEST_SHARE * reach
-        )
+
+    def _backtrack(
+        self, point: Iterate, direction: Direction, residual: Floats, reach: float
+    ) -> Move | None:
+        """Halve the step until it is accepted. Only the longest one is corrected."""
+        test, negligible = self.test, self._is_negligible(point, direction, residual)
+        shortest = SHORTEST_STEP if test.at_feasible_point else SHORTEST_SHARE * reach
         step = reach
         while step >= shortest or step == reach:
             trial, found = self._trial(point, direction, step)
             if test.accepts(found, step) or (negligible and found.defined):
                 if step == 1 and self.newton.shift and test.descends(step):
                     trial = self._extrapolated(point, direction, trial, found)
-                if form.differentiate(trial):
+                if self.form.differentiate(trial):
                     return self._accept(point, trial, direction, step, reach, negligible)
-            elif (
-                step == reach
-                and form.m
-                and found.defined
-                and (self.classical or found.infeasibility >= now.infeasibility)
-            ):
+            elif step == reach and self._rows_curve_away(found):
                 corrected = self._corrected(point, trial, direction, residual)
                 if corrected is not None:
                     return self._accept(point, *corrected, corrected[1].reach, reach)
             step /= 2
         return None
+
+    def _rows_curve_away(self, found: Progress) -> bool:
+        """Whether the curvature of the rows may be why a trial was rejected."""
+        violated = self.classical or found.infeasibility >= self.test.now.infeasibility
+        return self.form.m > 0 and found.defined and violated
 
     def _accept(
         self,
@@ -164,13 +195,16 @@ class LineSearch:
 
         Many bounds can then be approached in one step (Gill and Zhang 2024, "A projected-search
         interior-point method for nonlinearly constrained optimization").
+
+        On a shifted model, y moves only as far as it would along the straight step: rows that the
+        bounds keep out of reach have huge multipliers.
         """
         form = self.form
         excess = np.maximum(-BOUNDARY_FRACTION * point.d - direction.d, 0.0)
         dw = direction.w + form.gather(form.side * excess)
         dy = direction.y * direction.reach if self.newton.shift else direction.y
         trial, found = self._trial(point, Direction(dw, dy, form.side * dw[form.index], 1.0), 1.0)
-        wanted = min(BENT_GAIN, 1 - direction.reach) * self.test.now.infeasibility
+        wanted = min(PROJECTED_RATE, 1 - direction.reach) * self.test.now.infeasibility
         if not found.infeasibility <= wanted:
             return None
         return (
@@ -187,7 +221,7 @@ class LineSearch:
         for _ in range(CORRECTIONS):
             left = trial.h - self.sub.relaxation(point.y + direction.reach * direction.y)
             size = total(left)
-            if not size < 0.99 * previous:
+            if not size < CORRECTION_RATE * previous:
                 break
             previous, residual = size, direction.reach * residual + left
             direction = self.newton.direction(residual)
@@ -201,7 +235,7 @@ class LineSearch:
     ) -> Iterate:
         """Double a step that the shift has kept short, while the objective keeps falling."""
         test, step = self.test, 1.0
-        while test.gain(found) > -STILL_FALLING * step * test.slope and step < FURTHEST:
+        while test.gain(found) > -STILL_FALLING * step * test.slope and step < LONGEST_STEP:
             step *= 2
             if longest_step(point.d, step * direction.d, BOUNDARY_FRACTION) < 1:
                 break

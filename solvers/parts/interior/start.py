@@ -11,13 +11,15 @@ from optmodel.reductions import Scaling
 
 from .form import Iterate, SlackForm
 
-#: Each function is scaled down to this largest slope, by no more than the second factor.
-MAX_SLOPE, MIN_FACTOR = 100.0, 1e-8
-#: Least-squares multipliers larger than this are no guess at all.
+#: Each function is scaled down to this largest slope, Ipopt's `nlp_scaling_max_gradient`.
+MAX_SLOPE = 100.0
+#: No factor is below this, Ipopt's `nlp_scaling_min_value`.
+MIN_FACTOR = 1e-8
+#: Least-squares multipliers larger than this are no guess at all (Wächter and Biegler, 3.6).
 MAX_GUESS = 1e3
 #: An objective whose slope and curvature are below this is scaled up to it.
 LEAST_SLOPE = 1e-2
-#: How far a start with no multipliers is moved inside its bounds.
+#: How far a start with no multipliers is moved inside its bounds, Ipopt's `bound_push`.
 COLD_PUSH = 1e-2
 #: The same for a slack. Its row has a size of about 10.
 SLACK_PUSH = 0.3
@@ -80,12 +82,12 @@ def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:
     residual = form.gather(form.side * point.z)
     residual[: form.n] -= point.gradient
     if not form.m or not residual.any() or form.system.heavy:
-        return point.y
+        return np.zeros(form.m)
     form.system.load(0.0, point.jacobian)
     diagonal: Floats = np.concatenate((np.ones(form.n), -1e-8 - form.inequality))
     form.factor(diagonal, 0 * diagonal)
     y = form.solve(residual)[form.n :]
-    return y if largest(y) < MAX_GUESS else point.y
+    return y if largest(y) < MAX_GUESS else np.zeros(form.m)
 
 
 def given_multipliers(form: SlackForm, start: Point) -> Floats:

@@ -22,27 +22,41 @@ from optmodel.numerics.arrays import Floats, largest
 
 from .form import Errors, Iterate, SlackForm
 
-#: Added to the primal diagonal so that no pivot is zero. Without pivoting it must be large, and
-#: refinement takes it out again. With pivoting it is too small to matter.
-PADDING, LEAST_PADDING, PIVOTED_PADDING = 1e-8, 1e-11, 1e-11
-#: The shift theta: its first value, how it rises the first time and later, and how the next
-#: iteration starts below it (Wächter and Biegler 2006, algorithm IC).
-FIRST_SHIFT, FIRST_RISE, RISE, FALL = 1e-4, 100.0, 8.0, 3.0
-MIN_SHIFT, MAX_SHIFT = 1e-10, 1e30
-#: No step goes further than this share of the way to a bound, until mu is small.
-BOUNDARY_FRACTION = 0.99
+#: Added to the primal diagonal so that no pivot is zero. Without pivoting it must be this large,
+#: and refinement takes it out again.
+PADDING = 1e-8
+#: With pivoting it is too small to matter. So is the least that a large variable gets without.
+LEAST_PADDING = 1e-11
+# The shift theta follows algorithm IC of Wächter and Biegler (2006).
+#: Its first value.
+FIRST_SHIFT = 1e-4
+#: The factor by which it rises, in the first iteration that needs it and in later ones.
+FIRST_SHIFT_RISE = 100.0
+SHIFT_RISE = 8.0
+#: The next iteration begins this many times lower.
+SHIFT_FALL = 3.0
+MIN_SHIFT = 1e-10
+MAX_SHIFT = 1e30
 #: In a run of indefinite matrices, theta = 0 is tried only at every this many iterations.
-RETRY = 3
+UNSHIFTED_EVERY = 3
+#: The floor of theta rises by this factor after a short step, and falls by it after a long one.
+FLOOR_FACTOR = 10.0
+#: Below this, the floor is dropped.
+LEAST_FLOOR = 1e-7
+#: No step goes further than this share of the way to a bound, until mu is small (ibid., eq. 8).
+BOUNDARY_FRACTION = 0.99
 #: A step may leave this share of the KKT error in its own equations (Dembo, Eisenstat and Steihaug
-#: 1982). Where the objective is nearly flat, padding would otherwise hold the iterates back. An
-#: error below the second number is partly rounding, which no factorisation would remove.
-FORCING, LEAST_ERROR = 0.3, 1e-8
+#: 1982). Where the objective is nearly flat, padding would otherwise hold the iterates back.
+FORCING = 0.3
+#: An error below this is partly rounding, which no factorisation would remove.
+LEAST_ERROR = 1e-8
 #: A slack is far from its bound if d / z is this large. Half of the digits would then be lost.
-LOOSE = 1e8
-#: A subproblem is solved when its residuals are within this many times mu.
+FAR_SLACK = 1e8
+#: A subproblem is solved when its residuals are within this many times mu (their kappa_epsilon).
 SOLVED = 10.0
 #: mu becomes the smaller of this share of itself and this power (Wächter and Biegler, eq. 7).
-MU_SHARE, MU_POWER = 0.2, 1.5
+MU_SHARE = 0.2
+MU_POWER = 1.5
 
 
 @dataclass(slots=True)
@@ -54,6 +68,10 @@ class Subproblem:
     def relaxation(self, y: Floats) -> Floats:
         """What the penalty lets h be at these multipliers."""
         return self.delta * (y - self.estimate)
+
+    def residual(self, point: Iterate) -> Floats:
+        """That of the subproblem's constraints, h = delta (y - e)."""
+        return point.h - self.relaxation(point.y) if len(point.h) else point.h
 
 
 def lowered(mu: float, least: float) -> float:
@@ -81,7 +99,7 @@ def longest_step(values: Floats, change: Floats, fraction: float) -> float:
 def primal_padding(form: SlackForm, w: Floats) -> Floats:
     """The padding for each entry of w. A large variable has a small curvature, and gets less."""
     if form.system.pivots:
-        return PIVOTED_PADDING / np.maximum(w * w, 1.0)
+        return LEAST_PADDING / np.maximum(w * w, 1.0)
     return np.maximum(PADDING / np.maximum(w * w, 1.0), LEAST_PADDING)
 
 
@@ -104,30 +122,34 @@ class NewtonSystem:
         self._allowed = math.inf
         self._primal = np.concatenate((np.ones(form.n), np.zeros(form.m)))
 
-    def factor(self, point: Iterate, sub: Subproblem, exact: bool = False) -> bool:
-        """With `exact`, the first try is theta = 0 whatever the earlier iterations needed."""
+    def factor(
+        self, point: Iterate, sub: Subproblem, exact: bool = False, curved: bool = True
+    ) -> bool:
+        """With `exact`, the first try is theta = 0 whatever the earlier iterations needed.
+
+        Unless it is `curved`, H is left out, as in the method of Gauss and Newton.
+        """
         form, n = self.form, self.form.n
         self.point = point
         diagonal = form.gather(point.z / point.d)
         if form.m:
-            self._give = form.inequality / np.maximum(diagonal[n:], 1e-20)
-            self._loose = self._give > LOOSE if largest(self._give) > LOOSE else None
+            self._give = form.inequality / np.maximum(diagonal[n:], 1e-20)  # 1 / Ss
+            self._loose = self._give > FAR_SLACK if largest(self._give) > FAR_SLACK else None
             self._delta = sub.delta
             diagonal[n:] = -sub.delta - self._give
-        form.system.load(form.hessian(point), point.jacobian)
+        form.system.load(form.hessian(point) if curved else 0.0, point.jacobian)
         least = shift = 0.0 if exact else self.least_shift
+        if (
+            curved
+            and not exact
+            and self._streak >= UNSHIFTED_EVERY
+            and self._streak % UNSHIFTED_EVERY
+        ):
+            shift = max(least, self._last_shift / SHIFT_FALL)
         padding, self._refine = primal_padding(form, point.w) * self._primal, not form.system.pivots
-        if self._streak >= RETRY and self._streak % RETRY and not exact:
-            shift = max(least, self._last_shift / FALL)
         self.metric = metric = self._primal / np.maximum(point.w * point.w, 1.0)
         while not form.factor(diagonal + shift * metric if shift else diagonal, padding):
-            if shift > least:
-                shift *= RISE if self._last_shift else FIRST_RISE
-            else:
-                shift = max(
-                    shift * RISE,
-                    max(MIN_SHIFT, self._last_shift / FALL) if self._last_shift else FIRST_SHIFT,
-                )
+            shift = self._raised(shift, least)
             if not shift < MAX_SHIFT:
                 return False
         self.shift, self.indefinite = shift, shift > least
@@ -135,6 +157,13 @@ class NewtonSystem:
         if self.indefinite:
             self._last_shift = shift
         return True
+
+    def _raised(self, shift: float, least: float) -> float:
+        """The next shift to try, after this one has left the matrix indefinite."""
+        if shift > least:
+            return shift * (SHIFT_RISE if self._last_shift else FIRST_SHIFT_RISE)
+        guess = max(MIN_SHIFT, self._last_shift / SHIFT_FALL) if self._last_shift else FIRST_SHIFT
+        return max(shift * SHIFT_RISE, guess)
 
     def aim(self, errors: Errors, mu: float, target: Floats | float | None = None) -> None:
         """Set the dual right-hand side, for products d z equal to `target` (by default mu)."""
@@ -196,12 +225,15 @@ class NewtonSystem:
     def damp(self, short: bool) -> None:
         """After a short step raise the floor of theta; after a long one let it decay."""
         if short:
-            self.least_shift = min(max(FIRST_SHIFT, 10 * self.shift), math.sqrt(MAX_SHIFT))
+            self._raise_floor(FLOOR_FACTOR * self.shift)
+        elif self.least_shift > LEAST_FLOOR:
+            self.least_shift /= FLOOR_FACTOR
         else:
-            self.least_shift = self.least_shift / 10 if self.least_shift > 1e-7 else 0.0
+            self.least_shift = 0.0
 
     def stiffen(self) -> None:
         """After no step at all."""
-        self.least_shift = min(
-            max(FIRST_SHIFT, 100 * self.least_shift, 10 * self.shift), math.sqrt(MAX_SHIFT)
-        )
+        self._raise_floor(FLOOR_FACTOR * max(FLOOR_FACTOR * self.least_shift, self.shift))
+
+    def _raise_floor(self, floor: float) -> None:
+        self.least_shift = min(max(FIRST_SHIFT, floor), math.sqrt(MAX_SHIFT))

@@ -155,3 +155,20 @@ def test_steps_that_only_lead_further_out_are_no_progress():
     with np.errstate(all="ignore"):
         *_, last = newton.candidates(moves.append)
     assert len(moves) < 50 and last.x[0] > 1e12
+
+
+def test_full_steps_pass_a_pole_that_damped_ones_run_into():
+    """Problem HATFLDFL: x + y z^k for k = 1, 2, 3. Their differences give z."""
+    sides = 0.032, 0.056, 0.099
+    m = build(
+        [1.2, -1.2, 0.98], rows=lambda x, y, z: [x + y * z**k == b for k, b in enumerate(sides, 1)]
+    )
+    assert pyo.SolverFactory("auglag").solve(m).details.iterations < 80
+    assert m.x[2].value == approx((sides[2] - sides[1]) / (sides[1] - sides[0]))
+
+
+def test_a_singular_square_system_goes_on_to_its_objective_at_once():
+    m = build([1, 0], lambda x, y: (y - 1) ** 2, lambda x, y: [x**2 == 0, x**3 == 0])
+    found = pyo.SolverFactory("auglag").solve(m).details
+    assert found.status == "optimal" and found.iterations < 60
+    assert m.x[1].value == approx(1)

@@ -4,11 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from optmodel_solvers.lagrangian.barrier import AdaptiveBarrier
-from optmodel_solvers.lagrangian.updates import MultiplierUpdates, lowered
+from optmodel_solvers.lagrangian.barrier import Barrier
+from optmodel_solvers.lagrangian.updates import MultiplierUpdates, Update
 from optmodel_solvers.parts.interior.acceptance import Filter, Progress
 from optmodel_solvers.parts.interior.form import Errors
-from optmodel_solvers.parts.interior.step import Subproblem
+from optmodel_solvers.parts.interior.search import Move
+from optmodel_solvers.parts.interior.step import Subproblem, lowered
 from pytest import approx
 
 
@@ -46,44 +47,43 @@ class TestFilter:
 class TestBarrier:
     @pytest.fixture
     def barrier(self):
-        newton = SimpleNamespace(form=SimpleNamespace(bounds=3, run=SimpleNamespace(iterations=0)))
-        return AdaptiveBarrier(newton, Subproblem(0.1, 1e-8, np.zeros(0)), enabled=False)
+        run = SimpleNamespace(options=SimpleNamespace(tol=1e-8))
+        newton = SimpleNamespace(form=SimpleNamespace(bounds=3, run=run))
+        return Barrier(newton, Subproblem(0.1, 1e-8, np.zeros(0)), adaptive=False)
 
     def test_mu_falls_linearly_and_then_faster(self):
         """Wächter and Biegler (2006), equation 7."""
         assert [lowered(mu, 1e-9) for mu in (1.0, 1e-4, 1e-8)] == approx([0.2, 1e-6, 1e-9])
 
-    def test_only_a_run_of_blocked_steps_lifts_mu(self, barrier):
-        barrier.sub.mu = 1e-6
-        assert not any(barrier.lifted(reach) for reach in (0.01, 0.01, 0.01, 0.5, 0.01, 0.01, 0.01))
-        assert barrier.lifted(0.01)
-        assert barrier.sub.mu > 1e-5
-
-    def test_mu_rises_only_so_far_and_so_often(self, barrier):
-        assert not any(barrier.lifted(0.01) for _ in range(20))
-        lifts = 0
-        for _ in range(200):
-            barrier.sub.mu = 0.05
-            lifts += barrier.lifted(0.01)
-            assert barrier.sub.mu <= 0.1
-        assert 0 < lifts < 10
+    def test_a_held_mu_falls_until_its_subproblem_is_unsolved(self, barrier):
+        """An error of 0.05 solves the subproblems of 0.1 and 0.02, but not that of 0.02^1.5."""
+        errors = Errors(np.zeros(1), np.zeros(0), 1.0, 0.0, 0.05, 0.0, 0.05)
+        assert barrier.lower_if_solved(errors, 0.0, at_rest=False)
+        assert barrier.sub.mu == approx(0.02**1.5)
+        assert not barrier.lower_if_solved(errors, 0.0, at_rest=False)
 
     def test_a_lingering_subproblem_is_left_until_mu_is_least(self, barrier):
-        assert barrier.hurried(least_mu=0.05)
+        barrier.least = 0.05
+        assert barrier.lower_anyway()
         assert barrier.sub.mu == 0.05
-        assert not barrier.hurried(least_mu=0.05)
+        assert not barrier.lower_anyway()
+
+    def test_a_refusal_lowers_mu_at_once_beneath_its_floor(self, barrier):
+        floor = barrier.least
+        barrier.tighten()
+        assert barrier.sub.mu == barrier.least < floor
 
 
 class TestUpdates:
     def update(self, updates, y, violation, dual=0.0):
         point = SimpleNamespace(y=np.array([y]), h=np.array([violation]))
         errors = Errors(np.zeros(1), np.zeros(0), 1.0, violation, dual, 0.0, max(violation, dual))
-        return updates.update(point, errors, False, True, False, barrier=False)
+        move = Move(point, 1.0, 1.0, negligible=False)
+        return updates.update(move, errors, dual, False, 1e-9) is not Update.NONE
 
     @pytest.fixture
     def updates(self):
-        form = SimpleNamespace(m=1, bounds=0, inequality=np.array([False]))
-        return MultiplierUpdates(form, Subproblem(1e-9, 0.1, np.zeros(1)), 1e-9)
+        return MultiplierUpdates(Subproblem(1e-9, 0.1, np.zeros(1)))
 
     def test_a_solved_subproblem_moves_the_estimate_and_raises_the_penalty(self, updates):
         """Hestenes's step: at its solution, y = e + h / delta."""

@@ -21,7 +21,7 @@ def test_a_fine_grid_starts_with_a_stiffer_penalty(monkeypatch):
     """The value is near those of problem 4 in COPS 3.0 (Dolan, Moré and Munson 2004)."""
     stiff = solved(cam(1200))
     assert stiff.objective == approx(4.2738, abs=2e-4)
-    monkeypatch.setattr(primal_dual, "MANY_ROWS", 10**9)
+    monkeypatch.setattr(primal_dual, "GRID_ROWS", 10**9)
     assert solved(cam(1200)).iterations > 1.5 * stiff.iterations
 
 
@@ -40,7 +40,7 @@ def test_a_curved_constraint_far_from_binding_counts_as_no_violation(monkeypatch
         return lambda watch, found, *rest: (errors.append(found.primal), note(watch, found, *rest))
 
     assert slack_errors() < 1e-8
-    monkeypatch.setattr(search, "FOLLOWED", 0.0)
+    monkeypatch.setattr(search, "FOLLOWED_SHARE", 0.0)
     assert slack_errors() > 1e-2
 
 
