@@ -16,6 +16,7 @@ from ..errors import UnsupportedModelError
 from ..numerics.arrays import Bools, Floats, Ints, largest
 from ..numerics.highs import solve_linear
 from ..problem import Problem
+from ..reductions.pairs import condition_rows
 from ..result import by_name
 from .current import check_size, current_point, read_small, tolerance
 
@@ -94,6 +95,11 @@ def classify_point(model: Any, tol: float = 1e-5) -> Classification:
             problem.variable_names[discrete[0]] if len(discrete) else problem.special_sets[0].name
         )
         raise UnsupportedModelError(f"'{name}' is discrete: fix it before classifying the point.")
+    for row in condition_rows(problem)[:1].tolist():
+        raise UnsupportedModelError(
+            f"'{problem.row_names[row]}' is a complementarity condition: replace it by the "
+            "constraints of one branch before classifying the point."
+        )
     with np.errstate(all="ignore"):
         return _Conditions(problem, current_point(problem), tol).classification(order)
 
