@@ -34,7 +34,9 @@ from ..parts.stall import StallWatch
 # PrOMMiS and CUTEst. Factors of 3 in any of them change the count by no more than two.
 
 #: A variable keeps at least this share of its distance from a bound, until the residual is smaller.
-CLEARANCE = 1e-2
+#: With a hundredth, early steps wash out a concentration that then cannot come back: flowsheets
+#: take a sixth more iterations, and one more fails.
+CLEARANCE = 0.2
 #: A rejected step is cut to this share.
 BACKTRACK = 0.4
 #: The shortest share of Newton's step that is taken.
@@ -47,6 +49,10 @@ RESIDUAL_GROWTH = 1e3
 OFF_PATH = 0.3
 #: The method has stalled if this many steps have not halved the residual or the step.
 STALL_STEPS = 25
+#: It has reached a local minimum of the residual if this many steps in a row
+LEVEL_STEPS = 8
+#: change the residual by less than this share. That saves up to a tenth of the iterations.
+LEVEL_CHANGE = 0.02
 #: Full steps wander, and get fewer.
 STALL_FULL_STEPS = 10
 #: The damping of the first least-squares step, over the squared residual.
@@ -130,6 +136,7 @@ class Newton:
         options = self.run.options
         watch = StallWatch(STALL_FULL_STEPS if self._steps is Steps.FULL else STALL_STEPS)
         error = last_error = last_residual = math.inf
+        level_steps = 0
         while True:
             here = self._here
             residual = largest(self._residual / here.row_sizes)
@@ -145,7 +152,10 @@ class Newton:
             if largest(here.sizes / self._natural.variables) < FAR_OUT:
                 watch.note("residual", residual, share=0.5)
                 watch.note("step", error, share=0.5)
-            move = self._step() if residual and not watch.stalled else None
+            level = abs(residual - last_residual) < LEVEL_CHANGE * residual
+            level_steps = level_steps + 1 if level else 0
+            stalled = watch.stalled or level_steps >= LEVEL_STEPS
+            move = self._step() if residual and not stalled else None
             if move is None:
                 if not settled:
                     yield here.at
