@@ -97,3 +97,21 @@ def test_synthetic_series_go_on_from_the_past_inflows():
     usual = case.mean_natural[0, 0]
     assert means[0][0] < 0.75 * usual and means[1][0] > 1.25 * usual
     assert means[1][3] / means[0][3] < means[1][0] / means[0][0]
+
+
+def test_the_model_s_dry_years_are_as_dry_as_the_record_s():
+    """Each plant follows the other's last month, which no memory of its own can know."""
+    random = np.random.default_rng(2)
+    z = np.zeros((2, 12 * 60))
+    for t in range(1, z.shape[1]):
+        z[:, t] = 0.6 * z[::-1, t - 1] + 0.15 * random.standard_normal(2)
+    plants = [Plant(name, 1, 0.01, (100,)) for name in "AB"]
+    case = Case(Cascade(plants), Monthly("1950-01", dict(zip("AB", np.exp(z), strict=True))))
+    model = autoregression.fit(case, 12 * 600, order=1, openings=12, seed=0)
+
+    def shortfall(flows):
+        years = flows.sum(axis=0).reshape(-1, 12).mean(axis=1)
+        return np.sqrt(np.mean((years - years.mean()).clip(max=0) ** 2))
+
+    drawn = shortfall(model.sample(12 * 600, 0, 0))
+    assert drawn == pytest.approx(shortfall(case.record), rel=0.12)

@@ -64,6 +64,10 @@ def test_newer_past_inflows_give_the_value_that_a_new_policy_finds(fitted):
     assert train(dry, resume=policy, tolerance=1e-9).bound == pytest.approx(fresh.bound, rel=1e-6)
     first = [policy.inflow_series(own, 1)["1"]["Up"][0] for own in (dry, february(case))]
     assert first[0] < 0.6 * first[1]
+    some = {"Up": 150 * VOLUME, "Side": 50 * VOLUME}
+    assert (
+        policy.water_values("2024-02", some, dry)["Up"] > policy.water_values("2024-02", full)["Up"]
+    )
 
 
 def test_the_record_may_grow_but_not_change(fitted):
@@ -91,6 +95,13 @@ def test_a_system_for_which_the_cuts_do_not_hold_is_refused(fitted, other, words
     case, policy = fitted
     with pytest.raises(CaseError, match=words):
         policy.check(replace(february(case), **other))
+
+
+def test_a_short_case_is_refused_for_a_change_after_its_horizon(fitted):
+    case, policy = fitted
+    policy.check(replace(case, months=1, demand=Monthly("2024-01", {"a": [DEMAND]})))
+    with pytest.raises(CaseError, match="in: demand"):
+        policy.check(replace(case, months=1, demand=Monthly("2024-01", {"a": [DEMAND, 1]})))
 
 
 def test_what_changed_only_in_a_month_that_has_gone_by_is_no_matter(fitted):

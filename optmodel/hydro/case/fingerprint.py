@@ -31,12 +31,12 @@ def fingerprints(case: Any, start: str) -> dict[str, str]:
     return {name: digest(part) for name, part in parts.items() if name not in FREE and part}
 
 
-def monthly_fingerprints(case: Any) -> dict[str, list[str]]:
-    """By part of the system, a digest of what holds in each month of the horizon.
+def monthly_fingerprints(case: Any, horizon: range) -> dict[str, list[str]]:
+    """By part of the system, a digest of what holds in each of these months.
 
     They leave out where the study begins: its first month, its storage, and the inflows before.
     """
-    count = len(case.horizon)
+    count = len(horizon)
     found = {}
     for field in fields(case):
         name, value = field.name, getattr(case, field.name)
@@ -50,11 +50,11 @@ def monthly_fingerprints(case: Any) -> dict[str, list[str]]:
             found["plants"] = [digest(plants)] * count
             found["end targets"] = [digest(ends)] * count
         elif isinstance(value, Monthly):
-            place = value._place(case.horizon, name)
+            place = value._place(horizon, name)
             by_month = np.array([value[key][place] for key in sorted(value)]).T
             found[name] = [digest([sorted(value), _plain(own)]) for own in by_month]
         elif isinstance(value, tuple):
-            found[name] = _of_records(value, case.horizon)
+            found[name] = _of_records(value, horizon)
         else:
             found[name] = [digest(_plain(value))] * count
     return found

@@ -36,6 +36,13 @@ MOST_PERSISTENCE = 0.98
 SIGNIFICANT = 1.96
 #: This many sets of years are drawn, and the one most like the whole record gives the openings.
 DRAWS = 400
+#: The noise is widened in this many steps, each on trial series of some years. A thousand years
+#: give the shortfall of dry ones to about 3 %.
+WIDENINGS = 2
+TRIAL_SERIES = 250
+TRIAL_YEARS = 8
+#: The greatest exponent of that widening. Brazil's record needs about 1.3.
+WIDEST = 1.5
 #: Given probabilities may miss a sum of 1 by this much.
 ROUNDING = 1e-3
 
@@ -163,8 +170,50 @@ def fit(case: Case, stages: int, order: int, openings: int, seed: int) -> Inflow
         chosen = _openings(noise, weights * mean, openings, random)
         chances = np.full(len(chosen), 1 / len(chosen))
         seasons.append(Season(chances, chosen, base, gain, carry, intakes[s]))
+    if long:
+        seasons = _as_dry_as(record, first, seasons, weights.sum(axis=0), random)
     order_of_seasons = [(case.horizon[0] + t) % 12 for t in range(stages)]
     return InflowModel(seasons, order_of_seasons, _first_memory(case, seasons))
+
+
+def _as_dry_as(
+    record: Array, first: int, seasons: list[Season], power: Array, random: np.random.Generator
+) -> list[Season]:
+    """Widen the noise, to `noise ** exponent`, until dry years fall as short as the record's.
+
+    The fit has the spread of single months. But a few openings lack the extremes, and one group's
+    drought does not carry over into another's, so its years would be too mild.
+    """
+
+    def shortfall(energies: Array) -> float:
+        """Of [year, month]: the root mean square by which a year falls short of the mean."""
+        years = energies.sum(axis=1)
+        return float(np.sqrt(np.mean((years - years.mean()).clip(max=0) ** 2)))
+
+    skipped = -first % 12
+    whole = (record.shape[1] - skipped) // 12
+    wanted = shortfall((power @ record)[skipped : skipped + 12 * whole].reshape(-1, 12))
+    draws = random.random((TRIAL_YEARS, 12, TRIAL_SERIES))
+    exponent = 1.0
+    widened = seasons
+    for _ in range(WIDENINGS):
+        memory = np.ones((TRIAL_SERIES, len(seasons[0].carry)))
+        energies = np.empty(draws.shape)
+        for year, month in np.ndindex(TRIAL_YEARS, 12):
+            own = widened[month]
+            noise = own.noise[(draws[year, month] * len(own.noise)).astype(np.intp)]
+            flows = noise * (own.base + memory @ own.gain.T)
+            memory = memory @ own.carry.T + flows @ own.intake.T
+            energies[year, month] = flows @ power
+        # The first half of the years is left out, since all series begin in normal weather.
+        found = shortfall(energies[TRIAL_YEARS // 2 :].swapaxes(1, 2).reshape(-1, 12))
+        exponent = float(np.clip(exponent * wanted / (found or np.inf), 1.0, WIDEST))
+        widened = [s._replace(noise=_with_mean_1(s.noise**exponent)) for s in seasons]
+    return widened
+
+
+def _with_mean_1(noise: Array) -> Array:
+    return _divided(noise, noise.mean(axis=0), 1.0)
 
 
 def _memories(carry: Array, intakes: Sequence[Array], flows: Array, first: int) -> Array:
@@ -230,22 +279,19 @@ def _openings(noise: Array, energy: Array, count: int, random: np.random.Generat
     system's energy has their quantiles.
     """
 
-    def scaled(rows: Array) -> Array:
-        return _divided(rows, rows.mean(axis=0), 1.0)
-
     def moments(rows: Array) -> Array:
-        groups = (scaled(rows) - 1) @ energy.T
+        groups = (_with_mean_1(rows) - 1) @ energy.T
         total = groups.sum(axis=1)
         quantiles = np.quantile(total, (np.arange(count) + 0.5) / count, method="hazen")
         covariance = (groups.T @ groups).ravel() / len(rows)
         return np.r_[covariance, quantiles * spread / np.sqrt(count) * 2]
 
     if count < len(noise):
-        spread = ((scaled(noise) - 1) @ energy.sum(axis=0)).std()
+        spread = ((_with_mean_1(noise) - 1) @ energy.sum(axis=0)).std()
         wanted = moments(noise)
         draws = [noise[random.choice(len(noise), count, replace=False)] for _ in range(DRAWS)]
         noise = min(draws, key=lambda rows: float(np.linalg.norm(moments(rows) - wanted)))
-    noise = scaled(noise)
+    noise = _with_mean_1(noise)
     return noise[np.argsort(noise @ energy.sum(axis=0), kind="stable")]
 
 

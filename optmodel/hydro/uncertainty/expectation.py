@@ -37,8 +37,12 @@ class Tangents(NamedTuple):
             by_flow + by_memory @ season.intake,
         )
 
-    def joined(self, other: Tangents) -> Tangents:
-        return Tangents._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+    @classmethod
+    def joined(cls, *several: Tangents) -> Tangents:
+        return cls._make(np.concatenate(arrays) for arrays in zip(*several, strict=True))
+
+    def latest(self, count: int) -> Tangents:
+        return Tangents._make(array[-count:] for array in self)
 
     def mean(self, season: Season, chosen: Ints, weights: Array) -> tuple[Array, Array]:
         """The intercepts and slopes of cuts that take tangents [cut, opening] with such weights."""

@@ -46,6 +46,8 @@ PART_GAIN = 1e-6
 FURTHER_CUTS = 4
 #: Each must raise the cost there by this share.
 FURTHER_GAIN = 1e-5
+#: They are made from at most this many tangents, each of which is tried on every opening.
+MOST_TANGENTS = 200
 
 
 class Series(NamedTuple):
@@ -204,21 +206,19 @@ class Lane:
             given = chain.openings(t + 1, states[t])
             decided = self.stage(t + 1).evaluate(given)
             tangents = Tangents.of(season, given, decided)
-            if (
-                given.natural.min() < 0
-            ):  # each opening then has an overdraft, and so a Q, of its own
+            # With a negative flow each opening has its own overdraft, and so its own Q.
+            if given.natural.min() < 0 or len(given.natural) > MOST_TANGENTS:
                 trials = self._trials[t][-1][None]
                 weights = chain.risk.weights(season.probabilities, decided.value[None])
                 intercepts, slopes = tangents.mean(season, np.arange(weights.size)[None], weights)
             else:
                 if t in self._tangents:
-                    tangents = self._tangents[t].joined(tangents)
+                    tangents = Tangents.joined(self._tangents[t], tangents).latest(MOST_TANGENTS)
                 self._tangents[t] = tangents
                 trials = np.concatenate((self._trials[t][::-1], chain.cuts[t].trials))
                 intercepts, slopes = tangents.best_cuts(season, chain.risk, trials)
-            cuts = Cuts(intercepts, slopes, np.full(len(trials), WHOLE), trials).times(
-                chain.discount
-            )
+            parts = np.full(len(trials), WHOLE)
+            cuts = Cuts(intercepts, slopes, parts, trials).times(chain.discount)
             self._keep(t, cuts, _most_gaining(cuts, self.stage(t).cuts))
 
     def backward_apart(self, states: Sequence[State]) -> None:
@@ -234,10 +234,7 @@ class Lane:
             season = chain.inflows.season(t + 1)
             given = chain.openings(t + 1, states[t])
             by_part = self._stage_apart(t + 1).evaluate_apart(given)
-            tangents = Tangents._make(
-                np.concatenate(own)
-                for own in zip(*(Tangents.of(season, given, d) for d in by_part), strict=True)
-            )
+            tangents = Tangents.joined(*(Tangents.of(season, given, own) for own in by_part))
             own = np.arange(len(tangents.constant)).reshape(len(by_part), -1)
             weights = chain.risk.weights(season.probabilities, -season.noise @ season.base)
             intercepts, slopes = tangents.mean(season, own, np.broadcast_to(weights, own.shape))

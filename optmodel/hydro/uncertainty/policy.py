@@ -186,11 +186,16 @@ class Policy:
             for k in range(count)
         }
 
-    def water_values(self, month: str, storage: Mapping[str, float]) -> dict[str, float]:
+    def water_values(
+        self, month: str, storage: Mapping[str, float], case: Case | None = None
+    ) -> dict[str, float]:
         """What one more unit of volume in each reservoir saves after that month's end.
 
-        `storage` has every reservoir. The inflows until then are taken to be as expected.
+        `storage` has every reservoir. The inflows until then are taken to be as expected,
+        after the past inflows of `case` if that is given.
         """
+        if case is not None:
+            return self._from(case).water_values(month, storage)
         t = calendar.parse(month) - calendar.parse(self.start)
         if not 0 <= t < self.months:
             raise CaseError(f"{month} is not among the policy's {self.months} months.")
@@ -309,6 +314,8 @@ def _identity(content: Mapping[str, Any] | None) -> Identity | None:
     if content is None:
         return None
     months = {name: list(own) for name, own in dict(content["months"]).items()}
+    if "plants" not in months:
+        raise ValueError("it has no digest of the plants")
     if content["record"] is None:
         return Identity(months, None, content["beginning"])
     first, count, digest = content["record"]
