@@ -14,7 +14,10 @@ import numpy as np
 
 from ..numerics.arrays import Bools, Floats, Ints
 
-ZERO, POSITIVE, NEGATIVE, ANY = 0, 1, 2, 3
+ZERO = 0
+POSITIVE = 1
+NEGATIVE = 2
+ANY = POSITIVE | NEGATIVE
 Signs = Any  # a mask, or an array of masks
 
 _PRODUCT = np.array([[0, 0, 0, 0], [0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 3, 3]], np.intp)

@@ -21,8 +21,9 @@ from .evaluator import Evaluator
 from .external import External
 from .operators import BRANCH, EXP, GENERAL_POWER, MAXIMUM
 
-#: The weights of the evidence that the graph itself gives.
-TERM, ARGUMENT = 1.0, 0.1
+#: The weight of the evidence that a transcendental function's argument has size 1. That a term
+#: has the size of its sum is surer, and weighs 1.
+ARGUMENT_WEIGHT = 0.1
 #: An exponential has the size of its value at the start, unless that is beyond this power of e.
 EXTREME = 50.0
 #: Sizes stay within this power of e, so that their squares are finite.
@@ -159,14 +160,14 @@ class Dimensions:
         power = np.vstack((np.ones(len(form)), -self._power.take(source, axis=1)))
         target = logs + self._offset[source]
         # The objective's constant says nothing of its size.
-        weight = TERM * ((form != top.start) | self._varies[source])
+        weight = 1.0 * ((form != top.start) | self._varies[source])
         firm = (sides | (self._counts == 1))[form]
         parts = [Equations(index, power, target, weight, firm)]
 
         arguments = self._arguments
         places = [self._form_index[arguments]]
         sizes = [np.exp(-self._form_offset[arguments])]
-        weights = [np.full(len(arguments), ARGUMENT)]
+        weights = [np.full(len(arguments), ARGUMENT_WEIGHT)]
         columns = self._index[0, 1 : graph.base]
         for place, hints in (columns, inputs), (self._form_index[top], outputs):
             for hint in hints:

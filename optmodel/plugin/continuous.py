@@ -19,17 +19,19 @@ from .options import Options
 from .run import Halt, Run
 from .solver import Solver
 
-#: How often a solver is run from a better point than the one that it stopped at.
-RESTARTS = 8
-#: A start counts as exactly feasible if its violation is below this share of the tolerance.
-EXACT_SHARE = 1e-3
+#: The most runs of a solver. Each after the first is from a better point than it stopped at.
+MAX_RUNS = 8
+#: A start counts as a better point only within this share of the tolerance for violations. One
+#: that only just passes may owe its gain to that tolerance.
+START_VIOLATION_SHARE = 1e-3
 
 
 def iterate_continuous(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
     """The algorithm's outcome, in terms of the reformulated problem."""
-    problem, progress = verifier.smooth.reduced, run.progress
+    problem = verifier.smooth.reduced
+    progress = run.progress
     known: Evaluation | None = None  # the feasible point that the solver was last started from
-    for _ in range(RESTARTS):
+    for _ in range(MAX_RUNS):
         try:
             outcome = _iterate(solver, verifier.smooth, run, None if known is None else known.x)
         except Halt:
@@ -47,7 +49,8 @@ def iterate_continuous(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
             return outcome
         if known is not None and not problem.sense * (better.objective - known.objective) < 0:
             break
-        known, progress.optimum = better, None
+        known = better
+        progress.optimum = None
         run.keep(known, lambda at=known: problem.point(at.x))  # type: ignore[misc]
     return Outcome(Stop.STALLED)
 
@@ -62,12 +65,12 @@ def _better_than(
     verdict = verifier.judge(outcome.point)
     if not verdict.optimal or verifier.convex or problem.guarded:
         return None
-    check, at = verdict.check, known or problem.functions.at(problem.clip(problem.start.x))
+    check = verdict.check
+    at = known or problem.functions.at(problem.clip(problem.start.x))
     gain = problem.sense * (check.evaluation.objective - at.objective)
     if not math.inf > gain > MARGIN * check.tolerance * check.value_scale:
         return None
-    # A start that only just passes may owe its gain to the tolerance.
-    exact = problem.strict_violation(at) <= EXACT_SHARE * verifier.feasibility
+    exact = problem.strict_violation(at) <= START_VIOLATION_SHARE * verifier.feasibility
     return at if exact and evaluable(at.sweep) else None
 
 
@@ -79,9 +82,9 @@ def _iterate(solver: Solver, smooth: Reduction, run: Run, start: Floats | None) 
     if start is not None:
         x = first.forward(smooth.reduced.point(start)).x
         problem = replace(problem, start=problem.point(x), warm=True)
+    if (problem.row_lower > problem.row_upper).any():
+        return Outcome(Stop.INFEASIBLE)
     try:
-        if (problem.row_lower > problem.row_upper).any():
-            raise ClashError
         problem = problem.with_factors(_factors(problem, run.options, wanted))
         chain = Chain(smooth.reduced, first, presolve(problem, True, wanted.rows_to_bounds))
         reduced = chain.reduced

@@ -26,8 +26,10 @@ TOUCHING = 1e-6
 NEARBY = 1e-5
 #: Up to this order a dense Cholesky factorisation is the quickest test.
 DENSE_ORDER = 80
-#: The most inverse iterations for a direction that is known to exist, and those for a flat one.
-INVERSE_ITERATIONS, FLAT_ITERATIONS = 200, 2
+#: The most inverse iterations for a direction of negative curvature that is known to exist.
+INVERSE_ITERATIONS = 200
+#: Those for a flat direction. The shift is then near its eigenvalue, so that few are needed.
+FLAT_ITERATIONS = 2
 #: How many flat directions a problem of dense order gets. A larger one gets one.
 FLAT_DIRECTIONS = 3
 #: How often the search is repeated with the bounds that blocked its last direction held.
@@ -49,7 +51,9 @@ class ActiveSystem:
     """
 
     def __init__(self, check: FirstOrder, workspace: dict[str, Any]) -> None:
-        problem, self.check, self._workspace = check.problem, check, workspace
+        problem = check.problem
+        self.check = check
+        self._workspace = workspace
         self.n, self.m = problem.n, problem.m
         self.hessian = check.evaluation.hessian(check.weights)
         self.jacobian = check.evaluation.jacobian()
@@ -57,14 +61,13 @@ class ActiveSystem:
         self.jacobian_pattern = problem.functions.jacobian_pattern
         # A multiplier holds its bound if it is beyond doubt, or if it outweighs the variable's own
         # curvature nearby. In a fine discretisation both are tiny.
-        (hi, hj), (rows, columns), sizes = (
-            self.hessian_pattern,
-            self.jacobian_pattern,
-            abs(self.hessian),
-        )
-        bend = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * check.sizes
+        hi, hj = self.hessian_pattern
+        rows, columns = self.jacobian_pattern
+        sizes = abs(self.hessian)
+        curvature = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * check.sizes
         doubt = np.fmin(
-            check.tolerance * check.scale, np.maximum(check.tolerance * check.terms, NEARBY * bend)
+            check.tolerance * check.scale,
+            np.maximum(check.tolerance * check.terms, NEARBY * curvature),
         )
         firm = abs(check.z) > doubt
         pulling = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]

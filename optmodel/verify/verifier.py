@@ -205,13 +205,8 @@ class Verifier:
             return unbounded
         balance = None
         if verdict is None or not verdict.feasible:
-            if not stop.limited and not self.refute(point, seconds):
-                if stop is Stop.INFEASIBLE and point is not None:
-                    balance = self._balance(point)
-                # With no point, presolve has met a clash, however slight, and nothing was tried.
-                margin = conflict.MARGIN if point is None else conflict.RANGE_MARGIN
-                if balance is None:
-                    self._proof = conflict.by_propagation(problem, margin, seconds)
+            if not stop.limited:
+                balance = self._seek_infeasibility(stop, point, seconds)
             if self._proof is not None:
                 return Conclusion(
                     Status.INFEASIBLE, verdict, diagnosis.proved_conflict(problem, self._proof)
@@ -227,6 +222,19 @@ class Verifier:
             return Conclusion(Status.INFEASIBLE, verdict, found)
         found = diagnosis.trouble(verdict, self.feasibility, stop)
         return Conclusion(Status.FEASIBLE if verdict.feasible else Status.UNKNOWN, verdict, found)
+
+    def _seek_infeasibility(
+        self, stop: Stop, point: Point | None, seconds: float
+    ) -> FirstOrder | None:
+        """Keep a proof, if one is found. The result is the weaker, local evidence, if any."""
+        if self.refute(point, seconds):
+            return None
+        if stop is Stop.INFEASIBLE and point is not None and (balance := self._balance(point)):
+            return balance
+        # With no point, presolve has met a clash, however slight, and nothing was tried.
+        margin = conflict.MARGIN if point is None else conflict.RANGE_MARGIN
+        self._proof = conflict.by_propagation(self.problem, margin, seconds)
+        return None
 
     def claim(self, conclusion: Conclusion, stop: Stop, iterations: int) -> Claim:
         convex = conclusion.status is Status.OPTIMAL and self.convex

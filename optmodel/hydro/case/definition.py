@@ -183,13 +183,7 @@ class Case:
             known(link.target, link.title, link)
         for area in self.load:
             known(area, "The demand", self.demand)
-        for area, price in self.areas.items():
-            if area in self.load and not _is_amount(price):
-                raise CaseError(
-                    f"Area '{area}' needs a deficit price of 0 or more.", ("area", area)
-                )
-            if area not in self.load and price is not None:
-                raise CaseError(f"Area '{area}' has a deficit price but no demand.", ("area", area))
+        self._check_deficit_prices()
         by_month(self.thermals, self.horizon)
         by_month(self.links, self.horizon)
         for member in self.groups:
@@ -201,6 +195,15 @@ class Case:
             if part.area not in self.load:
                 raise CaseError(f"{part.title} is of an area that has no demand.", part)
         _ = self.block_shares
+
+    def _check_deficit_prices(self) -> None:
+        for area, price in self.areas.items():
+            if area in self.load and not _is_amount(price):
+                raise CaseError(
+                    f"Area '{area}' needs a deficit price of 0 or more.", ("area", area)
+                )
+            if area not in self.load and price is not None:
+                raise CaseError(f"Area '{area}' has a deficit price but no demand.", ("area", area))
 
     @cached_property
     def block_shares(self) -> dict[str, dict[str, float]]:

@@ -66,11 +66,16 @@ def readings(text: str, near: int = 2000) -> list[int]:
         digits = [word[:4], word[4:6]] if len(word) in (6, 8) else []
     if not 2 <= len(digits) + len(named) <= 3:
         return []
+    return _months_of_date(words[0], digits, named, near)
+
+
+def _months_of_date(first: str, digits: list[str], named: list[int], near: int) -> list[int]:
+    """From a year, a month and perhaps a day. After a leading year, the month comes next."""
     year = digits.pop(0 if len(digits[0]) == 4 else -1)
     rest = [int(word) for word in digits]
     if len(year) not in (2, 4) or not all(1 <= number <= 31 for number in rest):
         return []
-    possible = named or (rest[:1] if len(year) == 4 and words[0].startswith(year) else rest[::-1])
+    possible = named or (rest[:1] if len(year) == 4 and first.startswith(year) else rest[::-1])
     full = int(year) if len(year) == 4 else near - 50 + (int(year) - near + 50) % 100
     return [12 * full + number - 1 for number in dict.fromkeys(possible) if number <= 12]
 

@@ -43,14 +43,7 @@ def solve(
         InfeasibleCaseError: With the plant and month at fault.
         OptmodelError: If the solver stopped before it had any usable plan.
     """
-    name = DEFAULT_SOLVER if solver is None else solver
-    if isinstance(name, str):
-        known = name.partition(":")[0] in pyo.SolverFactory  # a preset may follow the colon
-        solver = pyo.SolverFactory(name) if known else None
-        if solver is None or not solver.available(exception_flag=False):
-            raise OptionError(f"There is no solver '{name}' here. Try {DEFAULT_SOLVER}.")
-    else:
-        name = getattr(solver, "name", type(solver).__name__)
+    solver, name = _solver_and_name(DEFAULT_SOLVER if solver is None else solver)
     if model is not None and policy is not None:
         raise OptionError("With a model of your own, give the policy to build_model.")
     model = build_model(case, policy=policy) if model is None else model
@@ -64,11 +57,7 @@ def solve(
     results = solver.solve(model, **keywords)
     status, message = verdict(model, results)
     if status not in ("optimal", "feasible"):
-        if status != "stopped" and (shortfalls := find_shortfalls(case, model)):
-            raise InfeasibleCaseError(describe(case, shortfalls), shortfalls)
-        if status == "infeasible":
-            raise InfeasibleCaseError(message)
-        raise OptmodelError(f"{name} found no usable schedule. {message}")
+        raise _failure(case, model, name, status, message)
 
     ours = hasattr(results, "details")
 
@@ -88,6 +77,25 @@ def solve(
             break_tie(model, case, solve_again)
         course = read_course(case, model)
     return _schedule(case, model, course, values, solver=name, status=status, message=message)
+
+
+def _solver_and_name(given: Any) -> tuple[Any, str]:
+    if not isinstance(given, str):
+        return given, getattr(given, "name", type(given).__name__)
+    known = given.partition(":")[0] in pyo.SolverFactory  # a preset may follow the colon
+    solver = pyo.SolverFactory(given) if known else None
+    if solver is None or not solver.available(exception_flag=False):
+        raise OptionError(f"There is no solver '{given}' here. Try {DEFAULT_SOLVER}.")
+    return solver, given
+
+
+def _failure(case: Case, model: Any, name: str, status: str, message: str) -> OptmodelError:
+    """Why there is no schedule, with the plant and month at fault if they can be found."""
+    if status != "stopped" and (shortfalls := find_shortfalls(case, model)):
+        return InfeasibleCaseError(describe(case, shortfalls), shortfalls)
+    if status == "infeasible":
+        return InfeasibleCaseError(message)
+    return OptmodelError(f"{name} found no usable schedule. {message}")
 
 
 def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending: Any) -> Schedule:
