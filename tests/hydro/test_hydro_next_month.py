@@ -66,7 +66,7 @@ def test_newer_past_inflows_give_the_value_that_a_new_policy_finds(fitted):
     assert first[0] < 0.6 * first[1]
     some = {"Up": 150 * VOLUME, "Side": 50 * VOLUME}
     assert (
-        policy.water_values("2024-02", some, dry)["Up"] > policy.water_values("2024-02", full)["Up"]
+        policy.water_values("2024-02", some, dry)["Up"] > policy.water_values("2024-02", some)["Up"]
     )
 
 
