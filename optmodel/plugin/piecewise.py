@@ -10,21 +10,19 @@ docs/methods/kinks.md explains them.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra.functions import Evaluation
 from ..errors import UnsupportedModelError
 from ..numerics.arrays import Bools, Floats, largest
 from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
 from ..reductions.branches import Lifting, halves, has_branches
 from ..reductions.pairs import condition_rows
-from ..reductions.reformulate import kinks_within, second_sides
 from ..reductions.regions import Region, Switches
 from ..result import Outcome, Stop
+from ..stopping import Halt
 from ..verify.branches import (
     MOST_BRANCHES,
     SWITCH_TIE,
@@ -43,6 +41,7 @@ from .options import Options
 from .run import Run
 from .solver import Solver
 from .stages import Stage, Watch, keep, lifted
+from .watches import Creeping, Zigzagging, is_simulation
 
 #: The penalties on p'q, in natural sizes. A small first one lets the objective choose the sides.
 PENALTIES = (1.0, 10.0, 100.0, 1e4, 1e6)
@@ -51,16 +50,10 @@ CHOSEN = 1e-5
 #: The iterations that a guess may take, and those of a branch, which starts near its optimum.
 GUESS_ITERATIONS = 500
 BRANCH_ITERATIONS = 100
-#: Newton's method on the conditions ends after this many steps that have not halved the violation.
-NEWTON_PATIENCE = 20
 #: The most regions that are tried in the search for a feasible one.
 MOST_REGIONS = 8
 #: A point keeps this share of its size away from a jump, so that rounding cannot take it across.
 JUMP_MARGIN = 1e-7
-#: The model as written is given up after this many iterates that meet a kink and gain nothing.
-KINKED_ITERATES = 12
-#: An iterate gains if it lowers the violation, or the objective, by this share.
-GAIN = 0.02
 #: A point is clearly better if it gains this many times the tolerance.
 CLEARLY = 100.0
 
@@ -86,48 +79,6 @@ def iterate_piecewise(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
     return _Search(solver, verifier, run).outcome()
 
 
-class _KinkWatch:
-    """Notices iterates that zigzag across a kink, or creep up to one."""
-
-    def __init__(self, problem: Problem, feasibility: float) -> None:
-        self._problem, self._feasibility = problem, feasibility
-        self._kinks, self._switches = kinks_within(problem), Switches(problem)
-        self._seconds, self._signs = second_sides(self._switches.graph, self._kinks)
-        count = len(self._kinks) + len(self._switches)
-        self._sides, self._crossings, self._widest = np.zeros((3, count))
-        self._violation = self._value = math.inf
-        self._kinked = 0
-
-    def __call__(self, at: Evaluation, violation: float) -> bool:
-        if at.sweep.evaluator is not self._problem.functions.evaluator:
-            return False
-        forms = at.sweep.forms
-        apart = forms[self._kinks] - self._signs * forms[self._seconds]
-        apart = np.append(apart, forms[self._switches.forms])
-        self._crossings += self._sides * apart < 0
-        self._sides, self._widest = np.sign(apart), np.fmax(self._widest, abs(apart))
-        met = (self._crossings > 1) | (abs(apart) <= SWITCH_TIE * self._widest)
-        value = self._problem.sense * float(at.sweep.outputs[0])
-        gains = self._feasibility < violation < (1 - GAIN) * self._violation
-        gains |= value + GAIN * abs(value) < self._value
-        self._violation, self._value = min(violation, self._violation), min(value, self._value)
-        self._kinked += not gains and bool(met.any() or self._switches.rounding.any())
-        return self._kinked >= KINKED_ITERATES
-
-
-class _Creeping:
-    """Notices that Newton's method no longer halves the violation."""
-
-    def __init__(self) -> None:
-        self._violation, self._waited = math.inf, 0
-
-    def __call__(self, at: Evaluation, violation: float) -> bool:
-        self._waited += 1
-        if violation < self._violation / 2:
-            self._violation, self._waited = violation, 0
-        return self._waited > NEWTON_PATIENCE
-
-
 class _Search:
     def __init__(self, solver: Solver, verifier: BranchVerifier, run: Run) -> None:
         self.solver, self.verifier, self.run = solver, verifier, run
@@ -138,14 +89,23 @@ class _Search:
 
     def outcome(self) -> Outcome:
         problem, verifier = self.problem, self.verifier
-        x, written = problem.clip(problem.start.x), None
-        if not len(condition_rows(problem)):
-            watch = _KinkWatch(verifier.smooth.reduced, verifier.feasibility)
-            written = self._as_written(self.run.options.max_iter, watch)
-            if self._is_final(written):
-                return written.outcome
-            self.run.note("Going on with each kink and switch as a choice of branches.")
-            x = x if written.verdict is None else written.check.x
+        if len(condition_rows(problem)):
+            return self._by_branches(None)
+        watch = Zigzagging(verifier.smooth.reduced, verifier.feasibility)
+        written = self._as_written(self.run.options.max_iter, watch)
+        if self._is_final(written):
+            return written.outcome
+        self.run.note("Going on with each kink and switch as a choice of branches.")
+        try:
+            return self._by_branches(written)
+        except Halt:
+            if not written.optimal or self.run.progress.rank[1] < _clearly_below(written.check):
+                raise
+            return written.outcome
+
+    def _by_branches(self, written: Solution | None) -> Outcome:
+        problem, verifier = self.problem, self.verifier
+        x = written.check.x if written and written.verdict else problem.clip(problem.start.x)
         piece = self._first_piece(x, written)
         meeting = piece and self._descend(piece)
         if meeting is not None and len(self.switches) and self._has_lost_variable(meeting.x):
@@ -180,7 +140,7 @@ class _Search:
     def _is_final(self, written: Solution) -> bool:
         if written.optimal:
             values = self.switches.values(written.check.x)
-            if not len(values):
+            if not len(values) or is_simulation(self.problem):
                 return True
             tied = tied_switches(self.switches, values, written.check)
             return not (tied.any() or self._has_lost_variable(written.check.x))
@@ -277,7 +237,7 @@ class _Search:
             return
         self.run.note("Solving the conditions as equations.")
         equations = lifting.pairs.as_equations(lifting.lifted(x))
-        found = self._solve(equations, GUESS_ITERATIONS, _Creeping())
+        found = self._solve(equations, GUESS_ITERATIONS, Creeping())
         if found.verdict is not None and found.check.residuals.violation <= CHOSEN:
             yield Lead(lifting.region.values, found.check.x[: self.problem.n])
 
@@ -385,14 +345,16 @@ def _supersedes(new: Piece, old: Piece) -> bool:
     )
 
 
-def _beaten(piece: Piece, written: Solution | None) -> bool:
-    """Whether the run on the model as written met a point that is clearly better.
+def _clearly_below(check: FirstOrder) -> float:
+    """A point that is only just feasible may owe a smaller gain to the tolerance."""
+    return value_of(check) - CLEARLY * worth(check)
 
-    One that is only just feasible may owe a gain to the tolerance.
-    """
+
+def _beaten(piece: Piece, written: Solution | None) -> bool:
+    """Whether the run on the model as written met a point that is clearly better."""
     if written is None or not written.feasible:
         return False
-    return value_of(written.check) < value_of(piece.check) - CLEARLY * worth(piece.check)
+    return value_of(written.check) < _clearly_below(piece.check)
 
 
 def _holds_up(written: Solution, meeting: Meeting) -> bool:
