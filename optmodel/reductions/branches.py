@@ -44,7 +44,10 @@ def recognised(problem: Problem) -> Problem:
         return None if graph is None else Evaluator(graph)
 
     found = view.evaluator.remembered("maxima", None, rewrite)
-    return problem if found is None else replace(problem, functions=replace(view, evaluator=found))
+    if found is None:
+        return problem
+    # The user's own sums say more of the sizes than sums that were written out and merged.
+    return replace(problem, functions=replace(view, evaluator=found)).with_sizes(problem.sizes)
 
 
 def as_choices(problem: Problem) -> Chain:
