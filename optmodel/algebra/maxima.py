@@ -14,6 +14,8 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from ..numerics.arrays import Bools
+from ..stopping import check_deadline
 from .graph import Graph, Terms
 from .operators import (
     ABS,
@@ -107,6 +109,7 @@ class _Rewriter:
         self._maxima: list[tuple[Linear, Linear]] = []
         outputs = graph.outputs[_kinked_forms(graph)[graph.outputs]]
         for node in graph.reachable(outputs).nonzero()[0].tolist():
+            check_deadline()
             self._read_node(node)
         for form in outputs.tolist():
             self._read_form(form)
@@ -249,7 +252,7 @@ class _Rewriter:
         return graph.rebuilt([kept, written], graph.outputs, 0, (MAXIMUM, firsts))
 
 
-def _kinked_forms(graph: Graph) -> np.ndarray:
+def _kinked_forms(graph: Graph) -> Bools:
     """The forms that depend on an `abs` or an `Expr_if`."""
     sources, forms = np.zeros(graph.sources, bool), np.zeros(graph.forms, bool)
     for operator in ABS, BRANCH:

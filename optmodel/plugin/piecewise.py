@@ -116,7 +116,7 @@ class _Search:
         if self._divergence is not None:
             return self._divergence
         if meeting is not None and not _beaten(meeting.piece, written):
-            verifier.meeting = meeting
+            verifier.rest_on(meeting)
             point = verifier.smooth.forward(self._user_point(meeting.piece))
             if meeting.optimal:
                 return Outcome(Stop.CONVERGED, point)

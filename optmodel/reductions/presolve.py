@@ -15,6 +15,8 @@ from .base import Reduction
 
 #: Bounds that cross by less than this, relatively, only show rounding.
 ROUNDING = 1e-9
+#: Bounds that are apart by less than this share of that rounding, a few last digits, are equal.
+PINNED = 1e-6
 
 
 class ClashError(Exception):
@@ -119,7 +121,7 @@ class RowsToBounds(Reduction):
         room = ROUNDING * np.maximum(abs(lower), abs(upper))
         if (lower - upper > np.maximum(room, ROUNDING)).any():
             raise ClashError
-        pinned = (lower >= upper) | (np.isfinite(room) & (upper - lower < 1e-6 * room))
+        pinned = (lower >= upper) | (np.isfinite(room) & (upper - lower < PINNED * room))
         lower[pinned] = upper[pinned] = problem.clip(lower)[pinned]
         self.kept = kept = (~(single | idle)).nonzero()[0]
         scaling = problem.scaling

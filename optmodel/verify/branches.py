@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.violation import ROW_ROUNDING
 from ..numerics.arrays import Bools, Floats, Ints
 from ..numerics.libraries import sp
 from ..problem import Point, Problem
@@ -74,7 +75,8 @@ def value_of(check: FirstOrder) -> float:
 
 def worth(check: FirstOrder) -> float:
     """The least gain on this point that counts."""
-    return check.tolerance * min(check.value_scale, check.variation) + 1e-13 * abs(value_of(check))
+    rounding = ROW_ROUNDING * abs(value_of(check))
+    return check.tolerance * min(check.value_scale, check.variation) + rounding
 
 
 class Piece(NamedTuple):
@@ -280,6 +282,9 @@ class BranchVerifier(BlackBoxVerifier):
     meeting: Meeting | None = None
     relaxation: Solution | None = None
     undecidable: Sequence[str] = ()
+
+    def rest_on(self, meeting: Meeting) -> None:
+        self.meeting, self._last = meeting, None  # its point may have been judged without it
 
     def _meeting_at(self, point: Point) -> Meeting | None:
         meeting = self.meeting

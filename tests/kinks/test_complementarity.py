@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.mpec import Complementarity, complements
 from pytest import approx
-from support.models import build, optimum, values
+from support.models import build, optimum, solve, values
 
 import optmodel
 from optmodel import UnsupportedModelError
@@ -222,3 +222,25 @@ def test_a_changed_condition_is_read_again(persistent):
     assert solved() == approx([0.5, 2])
     m.either[0].deactivate()
     assert solved() == approx([1, 2])
+
+
+def test_the_other_ways_to_solve_and_to_examine():
+    m = buy_or_sell()
+    results = solve(m, load_solutions=False)
+    m.solutions.load_from(results)
+    assert values(m) == approx([0, 1])
+    with pytest.raises(UnsupportedModelError, match="complementarity"):
+        optmodel.classify_point(m)
+    optmodel.set_scaling_factors(m)
+    assert optimum(m).objective == approx(2)
+    found = pyo.SolverFactory("outer_approx").solve(m, options={"history": True}).details
+    assert not found.duals and all(len(step.values) == 2 for step in found.history)
+
+
+def test_the_sensitivity_of_an_equilibrium():
+    m = build([0, 0], lambda a, b: a + b)
+    m.cost = pyo.Param(initialize=2, mutable=True)
+    with_conditions(m, lambda a, b: [(a >= 0, m.cost + 2 * a + b >= 20), (b >= 0, a + 2 * b >= 5)])
+    solver = optmodel.PersistentSolver(m)
+    solver.solve()
+    assert [solver.sensitivity(m.cost).values[x] for x in m.x.values()] == approx([-0.5, 0])

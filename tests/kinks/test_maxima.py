@@ -279,3 +279,9 @@ def test_a_solver_that_takes_no_epigraph_names_the_kink():
         pyo.SolverFactory("steepest").solve(build([0.3], lambda x: maximum(1, 3 * x) - x)).details
     )
     assert found.status == "feasible" and "the max or min in 'goal'" in found.message
+
+
+def test_a_start_on_the_kink_that_is_the_optimum():
+    assert optimum(build([1], lambda x: pyo.Expr_if(x >= 1, x**2, 3 - 2 * x))).objective == approx(
+        1
+    )
