@@ -16,15 +16,17 @@ import numpy as np
 
 from ..numerics.arrays import Bools
 from ..stopping import check_deadline
-from .graph import Graph, Terms
+from .graph import Draft, Graph, Terms
 from .operators import (
     ABS,
     BRANCH,
+    FRACTIONAL_POWER,
     IDENTITY,
     MAXIMUM,
     NEGATIVE_TEST,
     NONPOSITIVE_TEST,
     PRODUCT,
+    SQRT,
     Operator,
 )
 from .symbolic import INLINED
@@ -44,6 +46,52 @@ def with_maxima(graph: Graph) -> Graph | None:
         return None
     rewriter = _Rewriter(graph)
     return rewriter.rewritten() if rewriter.gained else None
+
+
+def with_guarded_roots(graph: Graph) -> Graph | None:
+    """With each sqrt(max(u, 0)), or other root of that, as `Expr_if(u <= 0, 0, sqrt(u))`.
+
+    Where u < 0 the first has the slope infinity times 0, and the second the slope 0.
+    """
+    if MAXIMUM not in graph.operators:
+        return None
+    powers, maxima = graph.operands_of(FRACTIONAL_POWER), graph.operands_of(MAXIMUM)
+    p, lengths = graph.parameter[graph.feeds[powers] - graph.base], np.diff(graph.term_start)
+    roots = np.append(graph.operands_of(SQRT), powers[(p > 0) & (p < 1)])
+    roots = roots[lengths[roots] == 1]
+    inner = np.full(graph.sources, -1)  # for each max(u, 0), the form of u
+    for zero, other in (maxima, maxima + 1), (maxima + 1, maxima):
+        inner[graph.feeds[zero[lengths[zero] == 0]]] = other[lengths[zero] == 0]
+    _, hinges, factors = graph.terms_of(roots)
+    chosen = (inner[hinges] >= 0) & (factors > 0)
+    if not (count := np.count_nonzero(chosen)):
+        return None
+    roots, (k, source, weight) = roots[chosen], graph.terms_of(inner[hinges[chosen]])
+    tests, branches = graph.sources + np.arange(2 * count).reshape(2, count)
+    tested, chosen_by = graph.forms + np.arange(count), graph.forms + count + 3 * np.arange(count)
+    stand_in = np.arange(graph.sources)
+    stand_in[graph.feeds[roots]] = branches
+    kept = graph.terms.take(~np.isin(graph.terms.form, roots))
+    terms = (
+        kept._replace(source=stand_in[kept.source]),
+        Terms(roots[k], stand_in[source], weight * factors[chosen][k]),
+        Terms(tested[k], stand_in[source], weight),
+        Terms(chosen_by, tests, np.ones(count)),
+        Terms(chosen_by + 2, graph.feeds[roots], np.ones(count)),
+    )
+    operators = [*dict.fromkeys((*graph.operators, NONPOSITIVE_TEST, BRANCH))]
+    codes = np.repeat([operators.index(NONPOSITIVE_TEST), operators.index(BRANCH)], count)
+    draft = Draft(
+        graph.inputs,
+        operators,
+        np.append(graph.code, codes),
+        np.append(graph.parameter, np.zeros(2 * count)),
+        np.concatenate((graph.first_operand, tested, chosen_by)),
+        graph.forms + 4 * count,
+        graph.outputs,
+        Terms(*map(np.concatenate, zip(*terms, strict=True))),
+    )
+    return Graph(draft, prune=True)
 
 
 def _abs_beside_other_terms(graph: Graph) -> bool:

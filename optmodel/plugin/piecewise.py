@@ -31,6 +31,7 @@ from ..verify.branches import (
     Meeting,
     Piece,
     Solution,
+    lies_on_jump,
     tied_switches,
     value_of,
     worth,
@@ -124,7 +125,8 @@ class _Search:
                 return Outcome(Stop.STALLED, point)
         if written is None:
             return Outcome(Stop.STALLED)
-        if written.outcome.stop is Stop.STALLED and not self.switches.rounding.any():
+        jumps = written.verdict is not None and lies_on_jump(self.switches, written.check)
+        if written.outcome.stop is Stop.STALLED and not (jumps or self.switches.rounding.any()):
             self.run.note("Going back to the model as written.")
             written = self._as_written(
                 self.run.options.max_iter if meeting is None else GUESS_ITERATIONS

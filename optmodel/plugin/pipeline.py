@@ -14,7 +14,7 @@ from ..algebra.functions import Functions
 from ..algebra.graph import Draft, Graph, Terms
 from ..problem import Point, Problem
 from ..reductions import Chain, reformulate
-from ..reductions.branches import as_choices, recognised
+from ..reductions.branches import as_choices, differentiable, recognised
 from ..reductions.lattice import on_lattice
 from ..result import Outcome, Result, Step
 from ..stopping import Halt, Stop, deadline, no_deadline, stop_of
@@ -163,7 +163,7 @@ class _Route(NamedTuple):
 def _route(solver: Solver, name: str, problem: Problem, options: Options) -> _Route:
     if solver.gives_bound(problem):  # it takes no reduction: its subproblems do
         return _Route(Chain(problem), MixedVerifier, _iterate_whole)
-    smooth = reformulate(problem)
+    smooth = reformulate(differentiable(problem))
     if takes_branches(solver, name, options, smooth):
         return _Route(smooth, BranchVerifier, iterate_piecewise)
     if calls_of(problem):

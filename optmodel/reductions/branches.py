@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..algebra.evaluator import Evaluator
-from ..algebra.maxima import with_maxima
+from ..algebra.graph import Graph
+from ..algebra.maxima import with_guarded_roots, with_maxima
 from ..algebra.operators import MAXIMUM
 from ..numerics.arrays import Bools, Floats, Ints
 from ..problem import Point, Problem
@@ -35,15 +37,24 @@ def has_branches(problem: Problem) -> bool:
 
 def recognised(problem: Problem) -> Problem:
     """The same problem, with every spelling of a maximum or a minimum as that operator."""
+    return _rewritten(problem, with_maxima)
+
+
+def differentiable(problem: Problem) -> Problem:
+    """The same problem for a local solver, with a slope wherever a root's argument is cut off."""
+    return _rewritten(problem, with_guarded_roots)
+
+
+def _rewritten(problem: Problem, rule: Callable[[Graph], Graph | None]) -> Problem:
     if is_smooth(problem):
         return problem
     view = problem.functions
 
     def rewrite() -> Evaluator | None:
-        graph = with_maxima(view.evaluator.graph)
+        graph = rule(view.evaluator.graph)
         return None if graph is None else Evaluator(graph)
 
-    found = view.evaluator.remembered("maxima", None, rewrite)
+    found = view.evaluator.remembered(rule.__name__, None, rewrite)
     if found is None:
         return problem
     # The user's own sums say more of the sizes than sums that were written out and merged.

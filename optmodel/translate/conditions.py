@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import native_numeric_types, native_types, value
@@ -25,10 +26,22 @@ class Condition:
 
     def __init__(self, component: Any) -> None:
         self.component = component
+        self.sides = getattr(component, "_args", None)
         self.expr = _relation(component)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "component"), name)
+
+
+def conditions_of(components: Sequence[Any], known: Sequence[Any]) -> list[Condition]:
+    """One for each component. Those among the `known` constraints that have not changed stay."""
+    if not components:
+        return []
+    kept = {id(row.component): row for row in known if type(row) is Condition}
+    return [
+        old if (old := kept.get(id(new))) is not None and old.sides is new._args else Condition(new)
+        for new in components
+    ]
 
 
 def marked_constraint(block: Any) -> Any:
@@ -65,8 +78,8 @@ def _is_data(e: Any) -> bool:
 
 
 def _finite(bound: Any) -> Any:
-    infinite = bound is not None and _is_data(bound) and abs(value(bound, False) or 0) == math.inf
-    return None if infinite else bound
+    constant = bound.__class__ in native_numeric_types or getattr(bound, "is_constant", bool)()
+    return None if constant and abs(value(bound)) == math.inf else bound
 
 
 def _side(e: Any, component: Any) -> _Side:

@@ -94,7 +94,7 @@ class Reading:
 
     def is_current(self) -> bool:
         """Whether the model still has this structure. If so, its suffixes are read anew."""
-        now = survey(self.model)
+        now = survey(self.model, self.constraints)
         same = (
             now.objective is self.survey.objective
             and (now.objective is None or now.objective.expr is self._goal)

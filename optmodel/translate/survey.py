@@ -12,7 +12,7 @@ from pyomo.core.kernel.block import IBlock
 
 from ..errors import ModelError, UnsupportedModelError
 from . import kernel
-from .conditions import Condition, marked_constraint
+from .conditions import conditions_of, marked_constraint
 from .data import PIECEWISE_ADVICE
 from .grey_box import GreyBox
 
@@ -33,7 +33,7 @@ _ADVICE = {
 class Survey(NamedTuple):
     """The active objective (or None), constraints, suffixes (outer ones first) and SOS.
 
-    The constraints end with a `Condition` for each complementarity, made anew by each survey.
+    The constraints end with a `Condition` for each complementarity.
     """
 
     objective: Any
@@ -47,8 +47,9 @@ class Survey(NamedTuple):
         return [s for s in self.suffixes if s.local_name == name and s.export_enabled() and len(s)]
 
 
-def survey(model: Any) -> Survey:
-    objectives, *others = kernel.parts(model) if isinstance(model, IBlock) else _parts(model)
+def survey(model: Any, known: Sequence[Any] = ()) -> Survey:
+    """`known` holds the constraints of an earlier survey."""
+    objectives, *others = kernel.parts(model) if isinstance(model, IBlock) else _parts(model, known)
     if len(objectives) > 1:
         names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
         raise ModelError(
@@ -57,7 +58,7 @@ def survey(model: Any) -> Survey:
     return Survey(objectives[0] if objectives else None, *others)
 
 
-def _parts(model: Any) -> tuple[list[Any], ...]:
+def _parts(model: Any, known: Sequence[Any]) -> tuple[list[Any], ...]:
     if not isinstance(model, BlockData) and not (isinstance(model, Block) and model.is_indexed()):
         raise ModelError(f"Expected a Pyomo ConcreteModel or Block, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
@@ -73,7 +74,7 @@ def _parts(model: Any) -> tuple[list[Any], ...]:
     constraints = _distinct(found.constraints) if found.referenced else found.constraints
     return (
         _distinct(found.objectives),
-        constraints + found.conditions,
+        constraints + conditions_of(found.conditions, known),
         found.suffixes,
         _distinct(found.special_sets),
         found.grey_boxes,
@@ -87,7 +88,7 @@ class _Found:
         self.blocks = blocks
         self.objectives: list[Any] = []
         self.constraints: list[Any] = []
-        self.conditions: list[Condition] = []
+        self.conditions: list[Any] = []
         self.special_sets: list[Any] = []
         self.grey_boxes: list[GreyBox] = []
         self.suffixes: list[Any] = []
@@ -96,7 +97,7 @@ class _Found:
 
     def add_block(self, block: Any) -> None:
         if (marked := marked_constraint(block)) is not None:
-            self.conditions.append(Condition(block))
+            self.conditions.append(block)
         for component in block.component_map(active=True).values():
             if component is not marked:  # whose bounds are a placeholder for the condition
                 self._add(component)
@@ -116,7 +117,7 @@ class _Found:
             self.suffixes.append(component)
         elif kind.__name__ == "Complementarity":
             members = _active(component)
-            self.conditions += [Condition(m) for m in members if marked_constraint(m) is None]
+            self.conditions += [m for m in members if marked_constraint(m) is None]
             self.blocks += members
         elif kind.__name__ == "ExternalGreyBoxBlock":
             for member in _active(component):

@@ -110,6 +110,23 @@ def tied_switches(switches: Switches, values: Floats, check: FirstOrder) -> Bool
     return switches.across(values, operands)[1] <= SWITCH_TIE * reach
 
 
+def _differ(switches: Switches, check: FirstOrder, values: Floats, others: Floats) -> bool:
+    """Whether the model jumps at this point, between two sets of values of its switches."""
+    here, there = (
+        switches.forms_with(check.x, v)[switches.graph.outputs] for v in (values, others)
+    )
+    return bool((abs(there - here) > JUMP * np.append(check.variation, check.row_sizes)).any())
+
+
+def lies_on_jump(switches: Switches, check: FirstOrder) -> bool:
+    if not len(switches):
+        return False
+    values = switches.values(check.x)
+    other = switches.across(values, check.sweep.forms[switches.forms])[0]
+    others = np.where(tied_switches(switches, values, check), other, values)
+    return _differ(switches, check, values, others)
+
+
 class Meeting:
     """The branches that meet at the optimum of one of them.
 
@@ -146,13 +163,13 @@ class Meeting:
 
     def _across_switches(self, values: Floats, tied: Bools) -> Iterator[Lead]:
         """Every region that meets here, those with the fewest flipped switches first."""
-        switches, own = self.switches, self.piece.lifting
+        switches, own, check = self.switches, self.piece.lifting, self.piece.check
         other = switches.across(values, switches.forms_with(self.x, values)[switches.forms])[0]
         extremes = self._extremes()
         waiting = deque([(values, tied, -1)])
         while waiting:
             now, undecided, last = waiting.popleft()
-            if last >= 0 and self._jumps(now):
+            if last >= 0 and _differ(switches, check, values, now):
                 self.jump, self.optimal = self.jump or switches.name(last), False
                 yield Lead(now, self.x)
                 continue
@@ -177,15 +194,6 @@ class Meeting:
         points = (self.x + side * SAMPLED * move for move in moves for side in (1, -1))
         around = np.array([problem.functions.at(problem.clip(x)).sweep.forms for x in points])
         return self.switches.extremes(check.sweep.forms, around, 4 * SWITCH_TIE / SAMPLED)
-
-    def _jumps(self, values: Floats) -> bool:
-        check, switches = self.piece.check, self.switches
-        here, there = (
-            switches.forms_with(self.x, given)[switches.graph.outputs]
-            for given in (self.piece.lifting.region.values, values)
-        )
-        sizes = np.append(check.variation, check.row_sizes)
-        return bool((abs(there - here) > JUMP * sizes).any())
 
     def _across_pairs(self, lifting: Lifting) -> Iterator[Lead]:
         """Branch and bound on the tied pairs of one region."""
@@ -360,7 +368,7 @@ def _obstacle(meeting: Meeting) -> Diagnosis | None:
 def _with_step(found: Diagnosis | None, check: FirstOrder) -> Diagnosis | None:
     """A diagnosis of violated rows, with a switch that one of them holds."""
     switches = Switches(check.problem)
-    if found is None or found.proved or not len(switches):
+    if found is None or found.proved or found.cause == "kink" or not len(switches):
         return found
     graph = switches.graph
     under = graph.reachable(graph.outputs[1:][check.violations > check.tolerance])

@@ -285,3 +285,23 @@ def test_a_start_on_the_kink_that_is_the_optimum():
     assert optimum(build([1], lambda x: pyo.Expr_if(x >= 1, x**2, 3 - 2 * x))).objective == approx(
         1
     )
+
+
+@spellings
+def test_a_root_of_what_is_cut_off_at_zero(largest):
+    m = build(
+        [3, 1],
+        lambda x, y: (
+            pyo.sqrt(4 * largest(x, 0)) + (x + 1) ** 2 + largest(0, y) ** 0.7 + (y + 2) ** 2
+        ),
+    )
+    optimum(m)
+    assert values(m) == approx([-1, -2], abs=1e-6)
+    m = build([-1], rows=lambda x: [pyo.sqrt(4 * largest(x, 0)) + x == 8])
+    optimum(m)
+    assert values(m) == approx([4])
+
+
+def test_a_jump_that_leaves_no_solution_is_named():
+    found = solve(build([0], rows=lambda x: [pyo.Expr_if(x >= 1, x + 1, x) == 1.5])).details
+    assert "the Expr_if in 'c[0]'" in found.message and found.iterations < 300
