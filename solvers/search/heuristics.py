@@ -12,7 +12,7 @@ from optmodel.numerics.arrays import Bools, Floats, Ints
 
 from .incumbent import Visit
 from .record import Record
-from .subproblem import BRIEF, BRIEF_AND_GENTLE, Candidate, Care
+from .subproblem import BRIEF, BRIEF_AND_GENTLE, FROM_THE_START, Candidate, Care
 from .tabu import TabuSearch
 
 #: A random value of a variable with no bound lies within these powers of ten of its size.
@@ -43,6 +43,7 @@ class Heuristics:
         self.random = np.random.default_rng(record.run.options.seed)
         self.tabu = TabuSearch(record, self.random)
         self._tightenings = 0
+        self._switched: dict[bytes, set[int | bytes]] = {}
         self._optima, self._spent = np.zeros(2), np.full(2, TIGHTENING_SECONDS)
 
     @property
@@ -89,6 +90,45 @@ class Heuristics:
         held = problem.discrete & ~drawn & (self.random.random() < 0.5)
         bounds = Interval(x, x).where(held, problem.bounds)
         return self.dive(np.where(drawn, self.scattered(), x), bounds)
+
+    def switch(self) -> bool:
+        """From the incumbent, with one binary changed and only what the rows then demand.
+
+        With no incumbent, it starts from the least violated point so far. Each call takes a
+        neighbour that is new, and it returns False once there is none.
+        """
+        record, (low, high) = self.record, self.record.box
+        base = record.best.candidate if record.best else record.subproblems.least_violating
+        x = (self.problem.start.x if base is None else base.x).clip(low, high)
+        x = np.where(self.problem.whole, np.rint(x), x)
+        binaries = (self.problem.whole & (high - low == 1)).nonzero()[0]
+        tried = self._switched.setdefault(x[binaries].tobytes(), set())
+        for j in self.random.permutation(binaries).tolist():
+            if j in tried or record.timed_out:
+                continue
+            tried.add(j)
+            box = self._propagated(record.box, np.array([j]), low[[j]] + high[[j]] - x[[j]])
+            others = self.random.permutation(self.problem.whole.nonzero()[0])
+            if box is not None and (box := self._kept(box, others, x)) is not None:
+                near = x.clip(*box)
+                if (key := near[self.problem.whole].tobytes() + x[binaries].tobytes()) not in tried:
+                    tried.add(key)
+                    self.descend(near, FROM_THE_START)
+                    return True
+        return False
+
+    def _kept(self, box: Interval, columns: Ints, x: Floats) -> Interval | None:
+        """Fix some integers, as many as can be at their values in x."""
+        columns = columns[(box.low < box.high)[columns]]
+        found = self._propagated(box, columns, x[columns]) if len(columns) else box
+        if found is not None:
+            return found
+        if len(columns) == 1:
+            other = x[columns] + np.where(x[columns] < box.high[columns], 1.0, -1.0)
+            return self._propagated(box, columns, other)
+        first, rest = np.array_split(columns, 2)
+        found = self._kept(box, first, x)
+        return found and self._kept(found, rest, x)
 
     def flip(self) -> None:
         """A tabu search, from the incumbent or the start with some values drawn anew."""

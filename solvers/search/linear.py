@@ -22,7 +22,7 @@ class Row(NamedTuple):
 
 
 class LinearModel:
-    """Columns and rows only ever grow. `implications` are those that no row can state."""
+    """Once HiGHS has it, columns and rows only ever grow. `implications` are those that no row can state."""
 
     def __init__(self) -> None:
         self.lower: list[float] = []
@@ -73,6 +73,35 @@ class LinearModel:
                     limit = limit if limit - needed >= binding else math.nextafter(limit, math.inf)
                 ends = (-math.inf, limit) if side > 0 else (-limit, math.inf)
                 self.rows[i] = Row(terms | {j: math.copysign(needed, terms[j])}, *ends)
+
+    def merge_big_ms(self) -> None:
+        """Where the choices of one disjunction each limit the same sum g, write one row for all.
+
+        It is `g <= sum b_k y_k`, with b_k the limit under choice k. So the other choices' own
+        limits take the place of M (Trespalacios and Grossmann, 2015).
+        """
+        choices: dict[int, tuple[int, ...]] = {}
+        for terms, lower, upper in self.rows:
+            if lower == upper == 1 and all(w == 1 and self.is_binary(j) for j, w in terms.items()):
+                choices |= dict.fromkeys(terms, tuple(terms))
+        limits: dict[tuple[tuple[int, ...], frozenset[tuple[int, float]]], dict[int, Linear]] = {}
+        for i, (terms, lower, upper) in enumerate(self.rows if choices else ()):
+            binaries = [j for j in terms if j in choices]
+            if len(binaries) == 1 < len(terms) and math.isfinite(lower) != math.isfinite(upper):
+                (j,), (side, limit) = binaries, (1, upper) if upper < math.inf else (-1, -lower)
+                shared = frozenset((k, side * w) for k, w in terms.items() if k != j)
+                under = dict.fromkeys(choices[j], limit) | {j: limit - side * terms[j]}
+                limits.setdefault((choices[j], shared), {})[i] = under
+        merged: set[int] = set()
+        for (binaries_of, shared), rows in limits.items():
+            if len(rows) > 1:
+                least = {j: min(under[j] for under in rows.values()) for j in binaries_of}
+                base = min(least.values())
+                self.row(
+                    dict(shared) | {j: base - b for j, b in least.items() if b > base}, upper=base
+                )
+                merged |= rows.keys()
+        self.rows = [row for i, row in enumerate(self.rows) if i not in merged]
 
     def packed(self, first: int = 0) -> Rows:
         """The rows from `first` on."""

@@ -36,6 +36,7 @@ from optmodel.reductions import Scaling
 from optmodel.stopping import Halt
 
 from ..lagrangian import GENTLE, IN_NATURAL_UNITS, STRATEGIES, Recovery, Strategy
+from .twins import Twins
 
 #: A range is only rounding if it is this narrow beside its values,
 PINNED_SHARE = 1e-10
@@ -125,6 +126,10 @@ class Subproblems:
             start=problem.point(problem.start.x),
         )
         self._elastic: Functions | None = None
+        #: In the masters' units, once a formulation has read the rows.
+        self.twins: Twins | None = None
+        #: Of the solves with all the discrete variables fixed, the one that came nearest.
+        self.least_violating: Candidate | None = None
         #: The longest that one has taken.
         self.seconds = 0.0
         #: The seconds that all should have taken, from their sizes and iterations.
@@ -172,7 +177,11 @@ class Subproblems:
         solved = self._call(fixed, care)
         if solved.result.stop is Stop.UNDEFINED:
             solved = self._call(_folded(fixed), care)
-        return self._judged(solved, start, convex)
+        candidate, nearest = self._judged(solved, start, convex), self.least_violating
+        whole = given.constant[self._units.original.discrete].all()
+        if whole and candidate.excess < (nearest.excess if nearest else math.inf):
+            self.least_violating = candidate
+        return candidate
 
     def _judged(self, solved: Solved, start: Floats, convex: bool) -> Candidate:
         """With what the subproblem's own verifier has awarded."""
@@ -214,13 +223,17 @@ class Subproblems:
         value = np.where(box.low == given.low, box.low, value) / factors
         lower, upper = np.where(pinned, value, (problem.lower, problem.upper))
         low, high = (end[1:] for end in problem.functions.analyse(lower, upper).outputs)
-        idle = (problem.row_lower <= low) & (high <= problem.row_upper) & problem.linear_rows
+        sides, rows = problem.row_bounds, self._units.rows
+        if self.twins is not None:
+            merged = self.twins.merged(Interval(sides.low * rows, sides.high * rows), box)
+            sides = Interval(merged.low / rows, merged.high / rows)
+        idle = (sides.low <= low) & (high <= sides.high) & problem.linear_rows
         return replace(
             problem,
             lower=lower,
             upper=upper,
-            row_lower=np.where(idle, -np.inf, problem.row_lower),
-            row_upper=np.where(idle, np.inf, problem.row_upper),
+            row_lower=np.where(idle, -np.inf, sides.low),
+            row_upper=np.where(idle, np.inf, sides.high),
         )
 
     def _call(self, problem: Problem, care: Care) -> Solved:

@@ -82,6 +82,7 @@ class Lifted(Formulation):
         self._meanings: dict[int, Sum] = {}
         super().__init__(problem, box, assume_convex=False)
         self.model.shrink_big_ms()  # the nonlinear rows have theirs too
+        self.model.merge_big_ms()
 
     # Rows.
 

@@ -18,6 +18,7 @@ from ..formulation import Formulation
 from ..incumbent import Visit
 from ..linear import ONE
 from ..record import Record
+from ..twins import Twins
 from .extended import Extended
 from .master import MASTER_SHARE, Answer, Effort, Master, Tag
 from .pool import Pool
@@ -41,6 +42,7 @@ class Approximation:
         self.record, assumed = record, record.setting.assume_convex
         self.formulation = form = self.formulate(record.problem, record.box, assumed)
         self.model, self.choices = form.model, form.choices
+        record.subproblems.twins = Twins(record.problem, form.outputs[1:])
         self.master = Master(self.model, record)
         self.pool = Pool(form, self.master, self.keeps_valid_cuts)
         self.visits = self.visiting(record, self.pool)

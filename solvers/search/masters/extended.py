@@ -68,6 +68,7 @@ class Extended(Formulation):
         self._gates: dict[tuple[object, ...], int] = {}
         super().__init__(problem, box, assume_convex)
         self.model.shrink_big_ms()  # the nonlinear rows have theirs too
+        self.model.merge_big_ms()
 
     def _study_linear_rows(self) -> None:
         self.model.shrink_big_ms()
