@@ -348,13 +348,17 @@ def write_graph(sums: Sequence[Sum], places: Sequence[dict[int, int] | None], in
     )
 
 
-def value_at(terms: Sum, x: Floats) -> Floats:
-    """The values of a sum in one variable."""
+def value_at(terms: Sum, x: Floats, strict: bool = False) -> Floats:
+    """The values of a sum in one variable.
+
+    If `strict`, there is none at a pole: exp(1 / x) at 0 would have the limit of one side only.
+    """
     values: dict[Atom, Floats] = {}
 
     def total(of: Sum) -> Floats:
         parts = (weight * math.prod(values[a] ** p for a, p in m) for m, weight in of.items())
-        return np.zeros(len(x)) + sum(parts)
+        found = np.zeros(len(x)) + sum(parts)
+        return np.where(strict & np.isinf(found), np.nan, found)
 
     for atom in atoms_under(terms):
         rule = atom.operator

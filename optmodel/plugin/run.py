@@ -175,6 +175,10 @@ class Run(Generic[Declared]):
         within = self.violation(evaluation) <= self.options.feas_tol
         return within and self._verifier.holds_exactly(evaluation)
 
+    def admits(self, evaluation: Evaluation) -> bool:
+        """Whether a point also keeps to the integers, the listed values and the special sets."""
+        return self._verifier.admits(evaluation)
+
     @property
     def certificate(self) -> Certificate:
         assert isinstance(self._verifier, MixedVerifier)

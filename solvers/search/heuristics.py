@@ -12,23 +12,27 @@ from optmodel.numerics.arrays import Bools, Floats, Ints
 
 from .incumbent import Visit
 from .record import Record
-from .subproblem import BRIEF, BRIEF_AND_GENTLE, FROM_THE_START, Candidate, Care
+from .subproblem import BRIEF, BRIEF_AND_GENTLE, FROM_THE_START, TERM_SECONDS, Candidate, Care
 from .tabu import TabuSearch
 
 #: A random value of a variable with no bound lies within these powers of ten of its size.
-REACH = (0.0, 2.0)
+REACH_DECADES = (0.0, 2.0)
 #: A range that is wider than this many sizes is most often only a generous limit.
-WIDE = 1e3
+GENEROUS_RANGE = 1e3
 #: A nudge moves each variable by about these powers of ten of its range.
-NUDGE = (-1.7, -0.4)
+NUDGE_DECADES = (-1.7, -0.4)
 #: A shake draws anew between one variable and this share of them.
-SHAKEN = 0.4
-#: A dive solves this many relaxations, and fixes integers in this many groups after each.
-DIVE_SOLVES, GROUPS = 5, 6
+SHAKEN_SHARE = 0.4
+#: A switch gives up after this many draws that the rows forbid, or that lead nowhere new.
+SWITCH_DRAWS = 24
+#: The relaxations that a dive solves.
+DIVE_SOLVES = 5
+#: After each it fixes integers in this many groups, with as many rounds of propagation.
+DIVE_GROUPS = 6
 #: An integer is settled when it is this near to a whole number.
-SETTLED = 1e-4
-#: The seconds of one tightening: a fixed part, and one for each term of the graph.
-TIGHTENING_SECONDS, TERM_SECONDS = 5e-4, 3e-7
+SETTLED_FRACTION = 1e-4
+#: The seconds of one tightening, beside `TERM_SECONDS` for each term of the graph.
+TIGHTENING_SECONDS = 5e-4
 
 
 class Heuristics:
@@ -43,7 +47,8 @@ class Heuristics:
         self.random = np.random.default_rng(record.run.options.seed)
         self.tabu = TabuSearch(record, self.random)
         self._tightenings = 0
-        self._switched: dict[bytes, set[int | bytes]] = {}
+        self._unswitched: dict[bytes, list[int]] = {}  # by the assignment that they would change
+        self._switched: set[bytes] = set()
         self._optima, self._spent = np.zeros(2), np.full(2, TIGHTENING_SECONDS)
 
     @property
@@ -59,9 +64,9 @@ class Heuristics:
         record, (low, high) = self.record, self.box
         centre = (record.best.candidate.x if record.best else self.problem.start.x).clip(low, high)
         size = np.maximum(abs(centre), self.problem.sizes.variables)
-        reach = size * 10.0 ** self.random.uniform(*REACH)
+        reach = size * 10.0 ** self.random.uniform(*REACH_DECADES)
         near = Interval(np.maximum(low, centre - reach), np.minimum(high, centre + reach))
-        return near.where(high - low > WIDE * size, self.box)
+        return near.where(high - low > GENEROUS_RANGE * size, self.box)
 
     def scattered(self) -> Floats:
         return self.random.uniform(*self._ranges())
@@ -76,7 +81,7 @@ class Heuristics:
             return self.spread()
         (low, high), x = self._ranges(), self.record.best.candidate.x
         size = np.minimum(high - low, np.maximum(np.ptp(x), 1.0)) * ~self.problem.discrete
-        moves = 10.0 ** self.random.uniform(*NUDGE) * size * self.random.normal(size=len(x))
+        moves = 10.0 ** self.random.uniform(*NUDGE_DECADES) * size * self.random.normal(size=len(x))
         self.descend((x + moves).clip(*self.box))
         return None
 
@@ -85,36 +90,36 @@ class Heuristics:
         if self.record.best is None:
             return self.spread()
         problem, x = self.problem, self.record.best.candidate.x
-        count = max(SHAKEN * problem.n, 2.0) ** self.random.random()
+        count = max(SHAKEN_SHARE * problem.n, 2.0) ** self.random.random()
         drawn = self.some(problem.n, count / problem.n)
         held = problem.discrete & ~drawn & (self.random.random() < 0.5)
         bounds = Interval(x, x).where(held, problem.bounds)
         return self.dive(np.where(drawn, self.scattered(), x), bounds)
 
     def switch(self) -> bool:
-        """From the incumbent, with one binary changed and only what the rows then demand.
+        """From the incumbent, with a binary changed and only what else the rows then demand.
 
-        With no incumbent, it starts from the least violated point so far. Each call takes a
-        neighbour that is new, and it returns False once there is none.
+        Once each has been changed alone, two are. With no incumbent the least violating point
+        serves. Returns whether it found a neighbour that was new.
         """
-        record, (low, high) = self.record, self.record.box
+        record, whole, (low, high) = self.record, self.problem.whole, self.record.box
         base = record.best.candidate if record.best else record.subproblems.least_violating
         x = (self.problem.start.x if base is None else base.x).clip(low, high)
-        x = np.where(self.problem.whole, np.rint(x), x)
-        binaries = (self.problem.whole & (high - low == 1)).nonzero()[0]
-        tried = self._switched.setdefault(x[binaries].tobytes(), set())
-        for j in self.random.permutation(binaries).tolist():
-            if j in tried or record.timed_out:
-                continue
-            tried.add(j)
-            box = self._propagated(record.box, np.array([j]), low[[j]] + high[[j]] - x[[j]])
-            others = self.random.permutation(self.problem.whole.nonzero()[0])
-            if box is not None and (box := self._kept(box, others, x)) is not None:
-                near = x.clip(*box)
-                if (key := near[self.problem.whole].tobytes() + x[binaries].tobytes()) not in tried:
-                    tried.add(key)
-                    self.descend(near, FROM_THE_START)
-                    return True
+        x = np.where(whole, np.rint(x), x)
+        binaries, origin = (whole & (high - low == 1)).nonzero()[0], x[whole].tobytes()
+        if origin not in self._unswitched:
+            self._unswitched[origin] = self.random.permutation(binaries).tolist()
+        waiting = self._unswitched[origin]
+        for _ in range(SWITCH_DRAWS if len(binaries) > 1 else 0):
+            changed = np.array(
+                [waiting.pop()] if waiting else self.random.choice(binaries, 2, False)
+            )
+            box = self._propagated(record.box, changed, (low + high - x)[changed])
+            box = box and self._kept(box, self.random.permutation(whole.nonzero()[0]), x)
+            if box is not None and (key := box.low[whole].tobytes()) not in self._switched:
+                self._switched.add(key)
+                self.descend(x.clip(*box), FROM_THE_START)
+                return True
         return False
 
     def _kept(self, box: Interval, columns: Ints, x: Floats) -> Interval | None:
@@ -189,15 +194,15 @@ class Heuristics:
 
     def _fixed(self, box: Interval, x: Floats, open_: Bools, share: float) -> Interval | None:
         """Fix a share of the fractional integers, the largest fractions first, and propagate."""
-        fraction = x - np.floor(x + SETTLED)
-        columns = (open_ & (fraction > SETTLED)).nonzero()[0]
+        fraction = x - np.floor(x + SETTLED_FRACTION)
+        columns = (open_ & (fraction > SETTLED_FRACTION)).nonzero()[0]
         if not len(columns):
             whole = np.rint(x)
             return Interval(whole, whole).where(open_, box)
         columns = columns[np.argsort(-fraction[columns], kind="stable")]
         chosen = columns[: int(np.ceil(share * len(columns)))]
-        waiting = np.array_split(chosen, min(GROUPS, len(chosen)))
-        for attempt in range(GROUPS**2):
+        waiting = np.array_split(chosen, min(DIVE_GROUPS, len(chosen)))
+        for attempt in range(DIVE_GROUPS**2):
             if not waiting:
                 break
             group = waiting.pop(0)
@@ -223,5 +228,5 @@ class Heuristics:
         problem, (low, high) = self.problem, (end.copy() for end in box)
         low[columns] = high[columns] = values.clip(low[columns], high[columns])
         self._tightenings += 1
-        found = self._tightener.tightened(Interval(low, high), GROUPS)
+        found = self._tightener.tightened(Interval(low, high), DIVE_GROUPS)
         return found and found.where(problem.whole, box)

@@ -60,8 +60,10 @@ class Incumbent:
             objective_size(self._units.original, candidate.at.x),
             self._options.abs_gap,
         )
-        gap = min(ABSOLUTE_GAP, GAP_SHARE_OF_TERMS * self.terms) if given is None else given
-        self.gaps = self.gaps[0], max(gap, LEAST_GAP_SHARE * self.terms)
+        gap = min(ABSOLUTE_GAP, GAP_SHARE_OF_TERMS * self.terms)
+        if given is not None:
+            gap = max(given, min(gap, LEAST_GAP_SHARE * self.terms))
+        self.gaps = self.gaps[0], gap
 
     def take(self, visit: Visit) -> bool:
         """If it is better. Far out, a polynomial's terms cancel to any value at all."""

@@ -22,7 +22,7 @@ class Row(NamedTuple):
 
 
 class LinearModel:
-    """Once HiGHS has it, columns and rows only ever grow. `implications` are those that no row can state."""
+    """Once HiGHS has it, it only ever grows. `implications` are those that no row can state."""
 
     def __init__(self) -> None:
         self.lower: list[float] = []

@@ -177,7 +177,11 @@ class Record:
         candidate, previous = visit.candidate, self.best
         if candidate.path:
             self._end_if_unbounded(list(candidate.path))
-        if self.incumbent.take(visit):
+        if (
+            candidate.value < self.upper
+            and self.run.admits(candidate.at)
+            and self.incumbent.take(visit)
+        ):
             self.run.keep(candidate.at, lambda: candidate.point)
             self.fit_objective(candidate)
             self.hold_against(self.ledger.bound)

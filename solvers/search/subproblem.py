@@ -38,10 +38,8 @@ from optmodel.stopping import Halt
 from ..lagrangian import GENTLE, IN_NATURAL_UNITS, STRATEGIES, Recovery, Strategy
 from .twins import Twins
 
-#: A range is only rounding if it is this narrow beside its values,
+#: A range is only the margin that propagation leaves if it is this narrow beside its values.
 PINNED_SHARE = 1e-10
-#: or beside the variable's size: a few times the margin that propagation leaves.
-PINNED_SHARE_OF_SIZE = 1e-12
 #: The rounds of tightening for one subproblem.
 TIGHTENING_ROUNDS = 4
 
@@ -215,12 +213,10 @@ class Subproblems:
         box = self._tightener.tightened(given, TIGHTENING_ROUNDS)
         if box is None:
             return None
-        sizes, factors = self._units.reduced.sizes.variables, self._units.variables
-        rounding = PINNED_SHARE * abs(box.low) + PINNED_SHARE_OF_SIZE * sizes
-        pinned = (box.high - box.low <= rounding) & np.isfinite(box.low)
+        pinned = (box.high - box.low <= PINNED_SHARE * abs(box.low)) & np.isfinite(box.low)
         pinned &= (box.low > given.low) | (box.high < given.high)  # the user's own range is real
         value = np.where(box.high == given.high, box.high, (box.low + box.high) / 2)
-        value = np.where(box.low == given.low, box.low, value) / factors
+        value = np.where(box.low == given.low, box.low, value) / self._units.variables
         lower, upper = np.where(pinned, value, (problem.lower, problem.upper))
         low, high = (end[1:] for end in problem.functions.analyse(lower, upper).outputs)
         sides, rows = problem.row_bounds, self._units.rows

@@ -14,6 +14,7 @@ import numpy as np
 from optmodel import Problem, UnsupportedModelError
 from optmodel.algebra.evaluator import Evaluator
 from optmodel.algebra.functions import Functions
+from optmodel.algebra.tightening import tightened
 from optmodel.numerics.arrays import EPSILON, Floats, largest, scatter
 from optmodel.numerics.highs import LARGEST, WHOLE_TOLERANCE
 from optmodel.reductions.scaling import Scaling, power_of_two
@@ -44,7 +45,13 @@ def natural_units(problem: Problem, seen: Floats | None = None) -> Scaling:
     The start plays no part: one from an earlier solve is full of values like 1e-9.
     """
     sizes = problem.natural_sizes(np.zeros(problem.n))
-    variables = sizes.variables
+    # A big M makes its variable look large, whatever the other rows leave of its range.
+    graph = problem.functions.evaluator.graph
+    box = tightened(graph, problem.output_bounds, problem.bounds, problem.whole) or problem.bounds
+    most = box.magnitude().high
+    variables = np.where(
+        (most > 0) & ~problem.discrete, np.minimum(sizes.variables, most), sizes.variables
+    )
     seen = _needed(problem, variables) if seen is None else seen
     if seen.any():
         larger = np.where((abs(seen) > variables) & ~problem.discrete, seen, 0.0)

@@ -96,7 +96,8 @@ class Attempts:
             self._kinds = [Kind("tabu", heuristics.flip, 8.0), *by_milps]
         elif self._explorer:
             linearised = Kind("restart", self._explorer.restart), Kind("local", self._explorer.near)
-            self._kinds = [by_milps[0], *linearised, by_milps[1], *self._kinds]
+            switch = Kind("switch", heuristics.switch)
+            self._kinds = [by_milps[0], switch, *linearised, by_milps[1], *self._kinds]
 
     def next(self) -> None:
         self._make(min(self._kinds, key=lambda kind: kind.used))

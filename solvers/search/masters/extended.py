@@ -439,7 +439,7 @@ class Extended(Formulation):
         only, rows = self._only_column(monomial), []
         if concave and only is not None:
             ends = np.array([self.model.lower[only], self.model.upper[only]])
-            values = value_at(term, ends)
+            values = value_at(term, ends, strict=True)
             if (abs(np.concatenate((ends, values))) < WIDE).all() and ends[0] < ends[1]:
                 slope = float((values[1] - values[0]) / (ends[1] - ends[0]))
                 rows.append({only: slope, ONE: float(values[0] - slope * ends[0])})

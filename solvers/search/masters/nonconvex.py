@@ -1,8 +1,9 @@
 """The search on a model that is not proved convex.
 
-Each restart takes a master on the valid cuts, which may yet prove the incumbent; then descends by
-masters on doubtful cuts, from a new local optimum of the relaxation and from the incumbent; then
-dives from near the incumbent; then solves some subproblems again from new starts.
+Each restart takes a master on the valid cuts, which may yet prove the incumbent; then tries the
+incumbent's neighbours; then descends by masters on doubtful cuts, from a new local optimum of the
+relaxation and from the incumbent; then dives from near the incumbent; then solves some subproblems
+again from new starts.
 """
 
 from __future__ import annotations
@@ -21,10 +22,16 @@ from .master import Effort
 
 #: The most assignments that are simply all tried, when no variable is continuous.
 ENUMERATED = 20_000
-#: The effort of a master. One on the valid cuts gets more nodes whenever it runs out of them.
-NODES, MOST_NODES, GAP = 200, 10_000, 1e-3
+#: The nodes of a master that only suggests points, which HiGHS finds early or not at all.
+NODES = 200
+#: One on the valid cuts gets twice as many whenever it runs out of them, up to this.
+MOST_NODES = 10_000
+#: The relative gap that a master on doubtful cuts may leave.
+DOUBTFUL_GAP = 1e-3
 #: A descent ends after this many masters in a row that gain nothing.
-FAILURES = 3
+DESCENT_FAILURES = 3
+#: A restart tries neighbours of the incumbent until this many in a row gain nothing.
+SWITCH_FAILURES = 6
 #: The radii of the neighbourhoods of the incumbent, in turn.
 RADII = (2.0, 4.0, 1.0, 8.0)
 #: The subproblems that one restart solves again.
@@ -76,18 +83,20 @@ class Explorer:
         self.search, self.relaxed = search, relaxed
         self.heuristics, self.random = heuristics, heuristics.random
         self._turn, self._nodes = 0, NODES
-        self._spent = False
+        self._spent, self._switch_work = False, 0.0
 
     @property
     def effort(self) -> Effort:
-        return self.search.exact()._replace(relative_gap=GAP, nodes=NODES)
+        return self.search.exact()._replace(relative_gap=DOUBTFUL_GAP, nodes=NODES)
 
     def explore(self, restarts: int) -> None:
         search, idle = self.search, 0
         while idle < restarts and not search.record.closed:
             upper, lower = search.record.upper, search.record.lower
             self._close_in()
+            self._switch()
             self.restart()
+            self._switch()
             self.near()
             self._shake()
             thorough = search.record.best is None and self._turn % THOROUGH_TURN == 0
@@ -139,6 +148,18 @@ class Explorer:
             self.search.record.phase = "near"
             self._descend(best.candidate, best, RADII[radius], turn)
 
+    def _switch(self) -> None:
+        """Neighbouring assignments, while they gain or have had less work than the masters."""
+        search, record, heuristics, failures = self.search, self.search.record, self.heuristics, 0
+        record.phase, going = "switch", not (self._spent or heuristics.tabu.applies)
+        while going and not record.closed:
+            level, before = record.upper - record.tolerance, heuristics.work
+            going = heuristics.switch()
+            self._switch_work += heuristics.work - before
+            failures = failures + 1 if record.upper >= level else 0
+            record.run.check_limits() if failures else search.report(None)
+            going &= failures < SWITCH_FAILURES or self._switch_work < search.master.work
+
     def _shake(self) -> None:
         """A tabu search, or a dive from near the incumbent."""
         if not (self._spent or self.search.record.closed):
@@ -154,7 +175,7 @@ class Explorer:
         """Masters on the cuts at a point. On even turns the cuts pile up; on odd ones they move."""
         search, failures, moving = self.search, 0, turn % 2 == 1
         candidates, record = [candidate], candidate.value if centre else math.inf
-        while failures < FAILURES and not search.record.closed:
+        while failures < DESCENT_FAILURES and not search.record.closed:
             search.pool.use(candidates, both_sides=moving)
             if centre is None:
                 answer = search.ask(self.effort, restricted=True)
