@@ -12,6 +12,7 @@ Optimization, chapter 3):
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ from .symbolic import (
 
 #: Exponents such as three times 1/3 may miss their sum by this much.
 EXPONENT_ROUNDING = 1e-12
+#: A perspective is sought only in a product of this many factors, as each is tried in turn.
+MOST_FACTORS = 8
 #: An indefinite form is multiplied out only if that adds no more terms than this.
 MOST_OPENED = 2000
 #: A longer product is not tried as a perspective: the work is cubic in its factors, and s h(u / s)
@@ -89,16 +92,21 @@ class Prover:
 
     def parts(self, terms: Sum) -> list[Part]:
         """A sum, cut into the smallest parts whose curvature the rules can tell."""
-        parts, second = [], {}
+        return list(self._each_part(terms))
+
+    def first_fault(self, terms: Sum) -> Part | None:
+        """A part of a sum that is not proved convex. The parts after it are not looked at."""
+        return next((part for part in self._each_part(terms) if part.curvature & NEGATIVE), None)
+
+    def _each_part(self, terms: Sum) -> Iterator[Part]:
+        second = {}
         for monomial, weight in terms.items():
             if quadratic.is_quadratic(monomial):
                 second[monomial] = weight
             else:
-                curvature = self.monomial(monomial).curvature
-                parts.append(Part({monomial: weight}, signed(curvature, weight)))
+                yield Part({monomial: weight}, signed(self.monomial(monomial).curvature, weight))
         for block in quadratic.blocks(second):
-            parts += self._quadratic_parts(block)
-        return parts
+            yield from self._quadratic_parts(block)
 
     def _quadratic_parts(self, block: Sum) -> list[Part]:
         plain = all(len(m) == 1 for m in block) and len({w > 0 for w in block.values()}) == 1
@@ -238,7 +246,8 @@ class Prover:
 
         Each affine u is written as s r, with a new variable r, and then s as 1 / r_1.
         """
-        if self._in_perspective or not 2 <= len(monomial) <= MOST_PERSPECTIVE_FACTORS:
+        signomial = all(atom.affine for atom, _ in monomial)  # which has its own rule
+        if self._in_perspective or signomial or not 2 <= len(monomial) <= MOST_FACTORS:
             return ANY
         algebra = self.algebra
         for scale in [a for a, p in monomial if p == 1 and a.affine and a.low >= 0]:

@@ -6,15 +6,17 @@ which decide most models: the signs of compositions, and the Hessians of quadrat
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..algebra.analysis import plainly_nonlinear, polynomial_degrees, pressed_rows
-from ..algebra.convexity import Prover, is_convex
+from ..algebra.convexity import Part, Prover, is_convex
 from ..algebra.functions import Evaluation
 from ..algebra.graph import Graph
 from ..algebra.quadratic import semidefinite
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, times
-from ..algebra.symbolic import Algebra, add, scaled
+from ..algebra.symbolic import Algebra, add, atoms_under, scaled
 from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, largest, scatter
@@ -28,9 +30,12 @@ MOST_FORMS = 20
 MOST_TERMS = 5000
 #: The rounds of tightening, whose bounds may give a factor its sign.
 ROUNDS = 2
-#: An objective, or a row of more terms than this, is first sampled at this many points. A Hessian
-#: there shows that no proof need be sought, if it curves down by this share of its largest entry.
-FEW_TERMS, SAMPLES, PLAINLY = 40, 3, 1e-8
+#: Functions of more terms than this are sampled before they are read, which would take longer.
+FEW_TERMS = 1000
+#: The points at which the Hessian is sampled.
+SAMPLES = 3
+#: It shows that no proof need be sought, if it curves down by this share of its largest entry.
+PLAIN_SHARE = 1e-8
 
 
 def proved_convex(smooth: Reduction) -> bool:
@@ -38,6 +43,15 @@ def proved_convex(smooth: Reduction) -> bool:
     problem = smooth.original
     if problem.convex:
         return True
+    key = (
+        problem.sense,
+        np.concatenate((*problem.bounds, *problem.row_bounds, problem.discrete)).tobytes(),
+    )
+    return problem.functions.evaluator.remembered("convex", key, lambda: _proved(smooth))
+
+
+def _proved(smooth: Reduction) -> bool:
+    problem = smooth.original
     graph, free = problem.functions.evaluator.graph, problem.lower < problem.upper
     rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
     held = (rows.high < np.inf) * POSITIVE + (rows.low > -np.inf) * NEGATIVE
@@ -97,7 +111,7 @@ def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: 
         at = problem.functions.at(random.uniform(*ends))
         if (hessian := _hessian(problem, at, output, pressure)) is not None:
             i, j, values = hessian
-            diagonal = scatter(i[i == j], values[i == j], problem.n) + PLAINLY * largest(values)
+            diagonal = scatter(i[i == j], values[i == j], problem.n) + PLAIN_SHARE * largest(values)
             if (diagonal < 0).any() or (values**2 > diagonal[i] * diagonal[j]).any():
                 return True
     return False
@@ -109,29 +123,55 @@ def _is_quadratic(graph: Graph) -> bool:
 
 def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessian: bool) -> bool:
     """Whether these outputs, each held on one side, are convex within the implied bounds."""
-    graph, ranges = problem.functions.evaluator.graph, problem.output_bounds
+    graph = problem.functions.evaluator.graph
     if len(graph.terms.form) - np.diff(graph.term_start)[graph.outputs].sum() > MOST_TERMS:
         return False
-    box: Interval | None = problem.bounds
-    if problem.m:
-        box = tightened(graph, ranges, problem.bounds, problem.whole, ROUNDS)
-    if box is None:
-        return False
-    for batch in filter(len, (outputs[:1], outputs[1:])):  # the first most often settles it
-        part = graph.rebuilt([graph.terms], graph.outputs[batch]) if problem.m else graph
+
+    @cache
+    def implied() -> Interval:
+        box = problem.m and tightened(
+            graph, problem.output_bounds, problem.bounds, problem.whole, ROUNDS
+        )
+        return box or problem.bounds
+
+    # Of a large model the first is read alone, as it most often settles the matter.
+    whole = not problem.m or len(graph.terms.form) <= FEW_TERMS
+    for batch in [outputs] if whole else filter(len, (outputs[:1], outputs[1:])):
+        part = graph if whole else graph.rebuilt([graph.terms], graph.outputs[batch])
         if len(part.terms.form) > MOST_TERMS:
             return False
         # A short or a quadratic row may bound a convex set, though it is not convex itself.
-        first, short = int(batch[0]), len(part.terms.form) <= FEW_TERMS * len(batch)
-        sampled = with_hessian and not (first and (short or _is_quadratic(part)))
-        sampled = sampled and not problem.guarded
-        if sampled and _seen_to_curve_down(problem, box, first, pressure):
+        first, long = int(batch[0]), len(part.terms.form) > FEW_TERMS * len(batch)
+        sampled = long and with_hessian and not (problem.guarded or (first and _is_quadratic(part)))
+        if sampled and _seen_to_curve_down(problem, implied(), first, pressure):
             return False
-        algebra = Algebra()
-        sums, prover = algebra.read(part, box), Prover(algebra)
-        for output, terms in zip(batch.tolist(), sums, strict=True):
-            side, end = (1, ranges.high) if pressure[output] == POSITIVE else (-1, ranges.low)
-            held = add(scaled(terms, side), {(): -side * float(end[output])} if output else {})
-            if not is_convex(prover.row_parts(held) if output else prover.parts(held)):
-                return False
+        fault = _fault(problem, part, batch, pressure, problem.bounds)
+        # Implied bounds help where they give a factor its sign, or narrow a function's operand.
+        if fault and not (_beyond_help(fault) or np.array_equal(implied(), problem.bounds)):
+            fault = _fault(problem, part, batch, pressure, implied())
+        if fault is not None:
+            return False
     return True
+
+
+def _fault(
+    problem: Problem, part: Graph, batch: Ints, pressure: Ints, box: Interval
+) -> Part | None:
+    """A term of these outputs that is not proved convex on a box."""
+    algebra, ranges = Algebra(), problem.output_bounds
+    sums, prover = algebra.read(part, box), Prover(algebra)
+    sums = [sums[k] for k in batch] if len(sums) > len(batch) else sums
+    for output, terms in zip(batch.tolist(), sums, strict=True):
+        side, end = (1, ranges.high) if pressure[output] == POSITIVE else (-1, ranges.low)
+        held = add(scaled(terms, side), {(): -side * float(end[output])} if output else {})
+        fault = prover.first_fault(held)
+        if fault is not None and not (output and is_convex(prover.row_parts(held))):
+            return fault
+    return None
+
+
+def _beyond_help(fault: Part) -> bool:
+    """Whether it is a product of polynomials, all of whose parts are known to be positive."""
+    atoms = atoms_under(fault.terms)
+    polynomials = all(atom.low >= 0 and (atom.bracket or atom.operator is None) for atom in atoms)
+    return polynomials and all(len(m) > 1 and all(a.low > 0 for a, _ in m) for m in fault.terms)

@@ -19,17 +19,20 @@ from .first_order import FirstOrder
 from .singular import operand_sizes
 from .verdict import Verdict
 
-#: How many components a sentence names, and how many a ranking keeps.
-NAMED, RANKED = 6, 20
+#: How many components a sentence names.
+NAMED = 6
+#: How many a ranking keeps.
+RANKED = 20
 #: An operand within this share of its size of a kink, a jump or a domain's edge is at it.
 EDGE = 1e-5
 #: Multipliers this many times the objective's gradient suggest that there are none.
 HUGE_MULTIPLIER = 1e4
 #: Coefficients that span this ratio are badly scaled.
 BAD_RANGE = 1e8
-#: Rows of norm 1 with a combination smaller than this are dependent. A few rows need only come
-#: near it; in a long chain of rows, such as a fine discretisation, that is normal.
-DEPENDENT, NEARLY_DEPENDENT = 1e-7, 1e-4
+#: Rows of norm 1 with a combination smaller than this are dependent.
+DEPENDENT = 1e-7
+#: A few rows need only come this near. In a long chain, such as a fine discretisation, all do.
+NEARLY_DEPENDENT = 1e-4
 #: An optimum gets a caveat if its violation is worth this share of the objective.
 FRAGILE = 1e-4
 

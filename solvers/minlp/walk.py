@@ -15,8 +15,12 @@ from ..search.masters.approximation import Approximation
 from ..search.masters.master import Answer, Effort
 from .options import RegionOptions
 
-#: The nodes and the gap of a local master, and the first one's gap.
-LOCAL_NODES, LOCAL_GAP, FIRST_GAP = 100, 1e-3, 0.1
+#: The nodes of a local master, which only suggests a step.
+LOCAL_NODES = 100
+#: The relative gap that it may leave.
+LOCAL_GAP = 1e-3
+#: The gap of the first, which only gives a point to start from.
+FIRST_GAP = 0.1
 
 
 class Walk:

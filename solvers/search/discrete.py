@@ -16,8 +16,7 @@ import numpy as np
 from optmodel import Problem
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats
-
-from .linear import ONE, Linear, LinearModel
+from optmodel.numerics.linear_model import ONE, Linear, LinearModel
 
 
 class Choices:

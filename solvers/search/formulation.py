@@ -17,9 +17,9 @@ from optmodel.algebra.analysis import pressed_rows
 from optmodel.algebra.convexity import Prover, is_convex
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Algebra, Monomial, Sum, add, opened, scaled
+from optmodel.numerics.linear_model import ONE, Linear, LinearModel
 
 from .discrete import Choices
-from .linear import ONE, Linear, LinearModel
 
 
 @dataclass(frozen=True)

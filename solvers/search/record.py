@@ -11,6 +11,7 @@ import numpy as np
 from optmodel import Run
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Floats, largest
+from optmodel.numerics.linear_model import LinearModel
 from optmodel.proof import Certificate, Ground, Proof, contradicts
 from optmodel.reductions import Scaling
 from optmodel.result import Tables
@@ -18,7 +19,6 @@ from optmodel.result import Tables
 from .discrete import Choices
 from .ending import Reason, RestartError, UnboundedError
 from .incumbent import ABSOLUTE_GAP, Incumbent, Visit
-from .linear import LinearModel
 from .subproblem import Candidate, Subproblems
 from .units import MISFIT_RATIO, better_unit
 
@@ -140,6 +140,11 @@ class Record:
         if proof.bound == math.inf and not self.setting.widened:
             # Exact reasoning also refutes a model that rounded data leave only just feasible.
             raise RestartError(wider=True)
+
+    def take_floor(self, relaxed: Candidate) -> None:
+        """From a local solve of the whole relaxation, if its verifier has proved that convex."""
+        if relaxed.optimal and relaxed.floor > -math.inf:
+            self.prove(Proof(Ground.TANGENTS, relaxed.floor))
 
     def withdraw(self, ground: Ground, obstacle: Reason) -> None:
         self.ledger.proofs.pop(ground, None)

@@ -15,17 +15,25 @@ from optmodel.numerics.arrays import Floats, scatter
 
 from .record import Record
 
-#: A run takes this many steps for each variable, within these limits.
-STEPS_EACH, LEAST_STEPS, MOST_STEPS = 12, 300, 1500
-#: A variable that has moved stays for between one step and this many, plus this share of all.
-TENURE, TENURE_SHARE = 8, 0.05
+#: A run takes this many steps for each variable,
+STEPS_EACH = 12
+#: but at least this many,
+LEAST_STEPS = 300
+#: and at most this many, which take about a fifth of a second.
+MOST_STEPS = 1500
+#: A variable that has moved stays for between one step and this many,
+TENURE_STEPS = 8
+#: plus this share of the variables.
+TENURE_SHARE = 0.05
 #: What a violated row's price is multiplied by at each step, and every price at a feasible point.
 #: A run takes either pair: each was the better on some binary quadratics of MINLPLib.
-RATES = ((1.15, 0.9), (1.02, 0.98))
+PRICE_RATES = ((1.15, 0.9), (1.02, 0.98))
 #: A row holds if it is missed by no more than this.
-HOLDS = 1e-7
-#: The seconds of a step: a fixed part, and one for each term of the graph.
-STEP_SECONDS, TERM_SECONDS = 1.2e-4, 1e-8
+ROW_TOLERANCE = 1e-7
+#: The fixed part of a step's seconds, in the model of work.
+STEP_SECONDS = 1.2e-4
+#: The part for each term of the graph.
+TERM_SECONDS = 1e-8
 _WAYS = np.array([[-1.0], [1.0]])
 
 
@@ -73,15 +81,15 @@ class TabuSearch:
         x = np.where(self._moving, np.rint(x), x).clip(*box)
         count = int(self._moving.sum())
         steps = min(max(STEPS_EACH * count, LEAST_STEPS), MOST_STEPS)
-        tenure = int(min(TENURE + TENURE_SHARE * count, count / 2 + 1))
+        tenure = int(min(TENURE_STEPS + TENURE_SHARE * count, count / 2 + 1))
         here = best = self._state(x)
         prices, bend = self._first_prices(here), self._diagonal(here)
         free_from = np.zeros(problem.n)
-        rise, fall = RATES[self.random.integers(len(RATES))]
+        rise, fall = PRICE_RATES[self.random.integers(len(PRICE_RATES))]
         for step in range(steps):
             if record.timed_out:
                 break
-            violated = here.missed > HOLDS
+            violated = here.missed > ROW_TOLERANCE
             prices *= np.where(violated, rise, 1.0) if violated.any() else fall
             costs = self._penalties(here, prices) + _WAYS * here.gradient + bend
             allowed = self._moving & (free_from <= step) & np.array((x > box.low, x < box.high))
@@ -112,7 +120,7 @@ class TabuSearch:
         gradient += scatter(columns, entries * weights[rows], problem.n)
         missed = abs(problem.excess(at.rows))
         missed[costed] = 0.0
-        feasible = (missed <= HOLDS).all() and np.isfinite(value)
+        feasible = (missed <= ROW_TOLERANCE).all() and np.isfinite(value)
         return _State(
             at, entries, gradient, weights, missed, value if feasible else np.inf, completed
         )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from optmodel.algebra.ranges import Interval
-from optmodel.proof import Ground, Proof
 
 from ..search.heuristics import Heuristics
 from ..search.masters.approximation import Approximation
@@ -18,8 +16,10 @@ from ..search.subproblem import FROM_THE_START
 from .masters import Masters
 from .tree import Tree
 
-#: Random starts before the root: at most this many, within this much work.
-FIRST_STARTS, FIRST_WORK = 4, 0.5
+#: The most random starts before the root.
+FIRST_STARTS = 4
+#: They end once they have had this much work.
+FIRST_WORK = 0.5
 #: A local solve that ends with no more violation than this shows the sizes of the variables.
 NEARLY_FEASIBLE = 1e-3
 #: The share of the time left for one master of `outer_approx`'s, which only suggests points here.
@@ -73,8 +73,7 @@ class Attempts:
         elif local := heuristics.descend(start, FROM_THE_START):
             if local.excess <= NEARLY_FEASIBLE:
                 record.fit_variables(local)
-            if local.optimal and local.floor > -math.inf:
-                record.prove(Proof(Ground.TANGENTS, local.floor))
+            record.take_floor(local)
             record.report(None)
             for _ in range(min(FIRST_STARTS, most)):
                 if self.work < FIRST_WORK and not record.closed:

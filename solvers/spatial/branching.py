@@ -11,23 +11,25 @@ from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints, scatter
 from optmodel.numerics.highs import WHOLE_TOLERANCE
 
+from .envelopes import FARTHEST_END
 from .relaxation import Solution
 from .terms import Terms
 
 #: A term is missed if its column is off by this much, beside its value or 1.
-MISSED = 1e-9
-#: A range is not split once it is this narrow beside its ends or 1, or lies beyond `FARTHEST`.
-NARROWEST, FARTHEST = 1e-9, 1e10
-#: A split lies this share of the way from the LP's point to the middle, and no nearer to an end
-#: than the second share of the range.
-TOWARDS_MIDDLE, MARGIN = 0.25, 0.15
+LEAST_MISS = 1e-9
+#: A range is not split once it is this narrow beside its ends or 1.
+NARROWEST = 1e-9
+#: A split lies this share of the way from the LP's point to the middle,
+TOWARDS_MIDDLE = 0.25
+#: and no nearer to an end than this share of the range, so that both parts shrink.
+END_SHARE = 0.15
 #: A range that is this many times its point's size is split as if it had no end; and the part
 #: that is split off such a range is at most this many times the size of its nearer end.
-WIDE = 1e3
+WIDE_RATIO = 1e3
 #: The share of a missed term's weight that does not depend on its multipliers.
-UNPRICED = 0.5
+UNPRICED_SHARE = 0.5
 #: The usual gain counts for as much as this amount of a column's own record.
-PRIOR = 2.0
+PRIOR_WEIGHT = 2.0
 #: Gains are compared as shares of the node's gap, and no less than this.
 LEAST_GAIN = 1e-3
 
@@ -87,7 +89,7 @@ class Brancher:
 
     def splittable(self, box: Interval) -> Bools:
         least = box.magnitude().low
-        return (box.high - box.low > NARROWEST * np.maximum(least, 1.0)) & (least < FARTHEST)
+        return (box.high - box.low > NARROWEST * np.maximum(least, 1.0)) & (least < FARTHEST_END)
 
     def ranked(self, box: Interval, solution: Solution, count: int) -> list[Split]:
         """The most promising splits, best first. None at all if the point misses nothing."""
@@ -106,7 +108,7 @@ class Brancher:
             return []
         seen, gains = self._amounts[:, columns], self._gains[:, columns]
         usual = gains.sum() / seen.sum() if gains.any() else 1.0
-        expected = amounts * (gains + PRIOR * usual) / (seen + PRIOR)
+        expected = amounts * (gains + PRIOR_WEIGHT * usual) / (seen + PRIOR_WEIGHT)
         order = np.argsort(-expected.prod(axis=0), kind="stable")[:count]
         return [
             self.split(box, j, float(u[j]), (down, up))
@@ -124,21 +126,21 @@ class Brancher:
         short = terms.values(u) - held
         short = np.where(np.isfinite(short), short, np.inf)
         side = np.where(np.isinf(short), ANY, np.where(short > 0, POSITIVE, NEGATIVE))
-        missed = (terms.pressure[terms.defined] & side > 0) & (abs(short) > MISSED * size)
-        miss = np.where(missed, np.minimum(abs(short), WIDE * size), 0.0)
+        missed = (terms.pressure[terms.defined] & side > 0) & (abs(short) > LEAST_MISS * size)
+        miss = np.where(missed, np.minimum(abs(short), WIDE_RATIO * size), 0.0)
         priced = miss * solution.prices[terms.defined]
         plain = miss / size
-        weight = priced + UNPRICED * plain * ((priced.sum() or 1.0) / (plain.sum() or 1.0))
+        weight = priced + UNPRICED_SHARE * plain * ((priced.sum() or 1.0) / (plain.sum() or 1.0))
         # A term's weight goes mostly to the operand that has been split least.
         j, width = terms.operands, self._relative_width(box)
         part = np.where(self.splittable(box), width, 0.0)[j]
-        part /= np.maximum(scatter(terms.owner, part, len(weight)), MISSED**2)[terms.owner]
+        part /= np.maximum(scatter(terms.owner, part, len(weight)), LEAST_MISS**2)[terms.owner]
         return scatter(j, weight[terms.owner] * part, terms.width)
 
     def _relative_width(self, box: Interval) -> Floats:
         width, whole = box.high - box.low, self.root.high - self.root.low
         whole = np.where(np.isfinite(whole), whole, np.maximum(box.magnitude().high, 1.0))
-        return np.where(np.isfinite(width), width / np.maximum(whole, NARROWEST), WIDE)
+        return np.where(np.isfinite(width), width / np.maximum(whole, NARROWEST), WIDE_RATIO)
 
     def any_split(self, box: Interval, u: Floats | None) -> Split | None:
         """For a node that nothing else moves: an open integer, or else the widest operand."""
@@ -162,11 +164,11 @@ class Brancher:
 def _point(low: float, high: float, value: float) -> float:
     """Where to split a continuous range."""
     nearest = max(low, -high, 0.0)
-    if high - low <= WIDE * max(nearest, 1.0):
+    if high - low <= WIDE_RATIO * max(nearest, 1.0):
         point = value + TOWARDS_MIDDLE * ((low + high) / 2 - value)
-        return min(max(point, low + MARGIN * (high - low)), high - MARGIN * (high - low))
+        return min(max(point, low + END_SHARE * (high - low)), high - END_SHARE * (high - low))
     if low < -1 and high > 1:
         return 0.0
     reach = max(nearest, 1.0)
-    step = min(max(2 * abs(value), 4 * reach), math.sqrt(WIDE) * reach)
+    step = min(max(2 * abs(value), 4 * reach), math.sqrt(WIDE_RATIO) * reach)
     return step if high > -low else -step

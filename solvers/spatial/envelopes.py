@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from optmodel.algebra.curves import LINE_ROUNDING, LINES, Curves, Lines
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints
 from optmodel.numerics.programs import Entries, Rows
 
-from .curves import LINE_ROUNDING, LINES, Curves, Lines
 from .terms import Terms
 
 #: Up to this many terms, each is enclosed from both sides. Beyond, only from where it is pressed.
 FEW_TERMS = 200
-#: A bound beyond this gives no row.
-FARTHEST = 1e10
+#: A bound beyond this gives no row, is none in the LP, and is not split at.
+FARTHEST_END = 1e10
 
 
 class Envelopes:
@@ -62,7 +62,7 @@ class Envelopes:
         """(a - a') (b - b') has a known sign for each pair of ends a', b' (McCormick, 1976)."""
         ends, sign = np.concatenate(box), self._product_signs
         a, b = ends[self._ends[0]], ends[self._ends[1]]
-        known = (abs(a) < FARTHEST) & (abs(b) < FARTHEST)
+        known = (abs(a) < FARTHEST_END) & (abs(b) < FARTHEST_END)
         values = np.empty((len(sign), 3))
         values[:, 0] = -sign
         values[:, 1] = np.where(known, sign * b, 0.0)

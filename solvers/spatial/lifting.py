@@ -18,6 +18,7 @@ from optmodel import Problem
 from optmodel.algebra import operators as op
 from optmodel.algebra import quadratic
 from optmodel.algebra.convexity import convex_form, distributed, is_convex, signed
+from optmodel.algebra.curves import ENTROPY, is_curve
 from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 from optmodel.algebra.symbolic import (
     DEEPEST,
@@ -34,11 +35,10 @@ from optmodel.algebra.symbolic import (
     scaled,
     sum_range,
 )
+from optmodel.numerics.linear_model import ONE, Linear
 from optmodel.stopping import check_deadline
 
 from ..search.formulation import Formulation, Piece, Side
-from ..search.linear import ONE, Linear
-from .curves import ENTROPY, is_curve
 
 _TESTS = (op.NEGATIVE_TEST, op.NONPOSITIVE_TEST, op.ZERO_TEST)
 _ROUNDINGS = {op.TABLE["floor"]: (0.0, 1.0), op.TABLE["ceil"]: (-1.0, 0.0)}

@@ -17,16 +17,22 @@ from .piecewise import Partition
 from .relaxation import Solution
 from .tree import ROOT_PASSES, Tree
 
-#: The nodes of the first master and of any in a neighbourhood. A master that runs out of them
-#: gets this many times more.
-NODES, GROWTH = 200, 4
-#: A master may leave this share of the gap that is still open, and one in a neighbourhood this
-#: relative gap.
-GAP_SHARE, NEAR_GAP = 0.1, 1e-4
-#: The share of the time left that a master may take, and one in a neighbourhood.
-TIME_SHARE, NEAR_TIME_SHARE = 0.4, 0.15
-#: The most solutions of one master that are followed, and the most ranges that one cuts.
-FOLLOWED, REFINED = 3, 8
+#: The nodes of the first master, and of any in a neighbourhood.
+NODES = 200
+#: After a master that runs out of them, the next gets this many times more.
+NODE_GROWTH = 4
+#: A master may leave this share of the gap that is still open.
+GAP_SHARE = 0.1
+#: One in a neighbourhood may leave this relative gap, the default.
+NEAR_GAP = 1e-4
+#: The share of the time left that a master may take.
+TIME_SHARE = 0.4
+#: The same, for one in a neighbourhood.
+NEAR_TIME_SHARE = 0.15
+#: The most solutions of one master that are followed by a local solve.
+FOLLOWED = 3
+#: The most ranges that are cut after one master. Each cut adds a binary.
+REFINED = 8
 #: The shares of their ranges that the operands keep in a neighbourhood, in turn.
 WIDTHS = (0.0, 0.1, 0.0, 0.3)
 
@@ -52,7 +58,7 @@ class Masters:
             limits = limits._replace(relative_gap=GAP_SHARE / 10, absolute_gap=0.0)
         found = relaxation.search(limits, TIME_SHARE, self.partition.model(tree.root))
         record.prove(Proof(Ground.MASTER, min(found.bound, limits.cutoff), found.evidence))
-        self._nodes *= GROWTH if found.ending is Ending.STOPPED else 1
+        self._nodes *= NODE_GROWTH if found.ending is Ending.STOPPED else 1
         points = [u for _, u in found.solutions]
         if points:
             self._refine(points[0])

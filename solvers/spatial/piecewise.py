@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
+from optmodel.algebra.curves import Curves
 from optmodel.algebra.ranges import NEGATIVE, POSITIVE, Interval
 from optmodel.numerics.arrays import Floats
+from optmodel.numerics.linear_model import Linear, LinearModel
 
-from ..search.linear import Linear, LinearModel
-from .curves import Curves
 from .terms import Terms
 
-#: A range is cut into parts only if it is no wider than this, and no part is narrower than the
-#: second share of it: HiGHS takes a binary of 1e-6 for 0.
-WIDEST, NARROWEST = 1e4, 1e-3
+#: A range is cut into parts only if it is no wider than this: HiGHS takes a binary of 1e-6 for 0.
+WIDEST = 1e4
+#: No part is narrower than this share of it.
+NARROWEST_SHARE = 1e-3
 
 
 class Partition:
@@ -34,7 +35,7 @@ class Partition:
         k = min(max(int(np.searchsorted(edges, point)), 1), len(edges) - 1)
         low, high = edges[k - 1 : k + 1].tolist()
         whole = edges[-1] - edges[0]
-        if not (whole <= WIDEST and high - low > NARROWEST * whole):
+        if not (whole <= WIDEST and high - low > NARROWEST_SHARE * whole):
             return False
         margin = 0.1 * (high - low)
         self.points.setdefault(column, []).append(min(max(point, low + margin), high - margin))

@@ -12,12 +12,12 @@ from optmodel import Run
 from optmodel.algebra.ranges import Interval
 from optmodel.numerics.arrays import Bools, Floats, Ints, largest, scatter
 from optmodel.numerics.highs import Ending, Limits, LinearProgram, Proved, Vertex
+from optmodel.numerics.linear_model import LinearModel
 from optmodel.numerics.mixed import Found, MixedSolver
 from optmodel.numerics.programs import Entries, Program, Rows
 
 from ..search.cuts import Cutter
-from ..search.linear import LinearModel
-from .envelopes import Envelopes
+from .envelopes import FARTHEST_END, Envelopes
 from .lifting import Lifted
 from .row_products import RowProducts
 from .semidefinite import SemidefiniteCuts
@@ -25,14 +25,14 @@ from .terms import Terms
 
 #: In the LP each column is in a unit that is near to 1 and to its range, but no less than this.
 LEAST_UNIT = 2.0**-20
-#: In those units a bound beyond the first is none, and an entry below the second, beside its
-#: row's largest, goes into the row's bounds.
-FARTHEST, FAINT = 1e10, 1e-9
+#: In those units an entry below this, beside its row's largest, goes into the row's bounds.
+FAINT_SHARE = 1e-9
 #: An LP that is unbounded is solved within this many units of 0, for the sake of a point.
 TEMPORARY_BOX = 1e3
-#: A cut must be missed by this much, beside its largest entry. A round takes this many, or as
-#: many as there are curves and pieces.
-VIOLATED, MOST_CUTS = 1e-6, 30
+#: A cut must be missed by this much, beside its largest entry: ten times the LP's tolerance.
+VIOLATION = 1e-6
+#: A round takes this many cuts, and one more for each curve and piece.
+MOST_CUTS = 30
 #: A bound is not sought by an LP if it could move by no more than this share of the range.
 NEAR_END = 0.02
 
@@ -87,12 +87,12 @@ class Relaxation:
         self._unit = unit = np.where(terms.integer, 1.0, np.ldexp(0.5, np.frexp(sizes)[1]))
         low, high = box.low / unit, box.high / unit
         self._bounds = (
-            np.where(low < -FARTHEST, -np.inf, low),
-            np.where(high > FARTHEST, np.inf, high),
+            np.where(low < -FARTHEST_END, -np.inf, low),
+            np.where(high > FARTHEST_END, np.inf, high),
         )
         rows = self._scaled(Rows.stacked(terms.rows, self.envelopes.rows(box), cuts))
         self._cost = terms.cost * unit
-        self._gain = min(1.0, FARTHEST / (largest(self._cost) or 1.0))
+        self._gain = min(1.0, FARTHEST_END / (largest(self._cost) or 1.0))
         self.program.load(self._cost * self._gain, rows.entries, rows[1:], self._bounds, basis)
 
     def _scaled(self, given: Rows) -> Rows:
@@ -103,7 +103,7 @@ class Relaxation:
         values /= size[rows]
         scaled = Rows(Entries(rows, columns, values), given.lower / size, given.upper / size)
         bounded = np.isfinite(self._bounds[1] - self._bounds[0])[columns]
-        return scaled.without((abs(values) < FAINT) & (values != 0) & bounded, *self._bounds)
+        return scaled.without((abs(values) < FAINT_SHARE) & (values != 0) & bounded, *self._bounds)
 
     def separate(self, u: Floats) -> bool:
         """Add the cuts that a point misses most. Returns whether there are any."""
@@ -121,7 +121,7 @@ class Relaxation:
         _, columns, values = cuts.entries
         size = _largest_or_one(cuts, values * self._unit[columns])
         missed = cuts.excess(u) / size
-        wanted = missed > VIOLATED
+        wanted = missed > VIOLATION
         if not wanted.any():
             return False
         if wanted.sum() > self._most_cuts:
@@ -215,7 +215,7 @@ class Relaxation:
             program.add_rows(*self._scaled(Rows.capping(terms.cost, cutoff - terms.offset)))
         program.set_costs(np.arange(terms.width), np.zeros(terms.width))
         ends = np.array((self.box.low, -self.box.high))
-        near = VIOLATED * unit + NEAR_END * np.nan_to_num(self.box.high - self.box.low, posinf=0.0)
+        near = VIOLATION * unit + NEAR_END * np.nan_to_num(self.box.high - self.box.low, posinf=0.0)
         open_ = np.ones(ends.shape, bool) if u is None else np.array((u, -u)) > ends + near
         for j in columns.tolist():
             for side, sign in enumerate((1.0, -1.0)):
@@ -227,7 +227,7 @@ class Relaxation:
                 if bound == math.inf:
                     return None
                 if vertex.optimal:
-                    bound -= FAINT * (1 + abs(bound))
+                    bound -= FAINT_SHARE * (1 + abs(bound))
                     ends[side, j] = max(ends[side, j], bound * unit[j])
                     open_ &= np.array((vertex.x, -vertex.x)) * unit > ends + near
                 program.set_costs(one, np.zeros(1))

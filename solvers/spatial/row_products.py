@@ -15,15 +15,21 @@ import numpy as np
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import Monomial, add, merged
 from optmodel.numerics.arrays import Floats, scatter
+from optmodel.numerics.linear_model import ONE, Linear
 from optmodel.numerics.programs import Entries, Rows
 
-from ..search.linear import ONE, Linear
 from .lifting import Lifted
 
-#: A longer row is not multiplied, and no more entries than these are looked at, or written.
-LONGEST, MOST_LOOKED_AT, MOST_ENTRIES = 60, 200_000, 30_000
-#: New columns for products that are missing: at least this many, or this share of the terms.
-LEAST_NEW, NEW_SHARE = 40, 0.5
+#: A longer row is not multiplied: its product would be too dense to pay.
+LONGEST_ROW = 60
+#: The most entries that are looked at, a second's worth.
+MOST_LOOKED_AT = 200_000
+#: The most that are written, as each slows every LP.
+MOST_ENTRIES = 30_000
+#: Products that are missing may get this many new columns,
+LEAST_NEW = 40
+#: or this share of the terms.
+NEW_SHARE = 0.5
 #: With more terms than this, no column is added.
 MANY_TERMS = 1000
 
@@ -74,7 +80,7 @@ class RowProducts:
             partners.setdefault(a, set()).add(b)
             partners.setdefault(b, set()).add(a)
         for i, (terms, _, _) in enumerate(list(lifted.model.rows)):
-            if not 1 < len(terms) <= LONGEST or not terms.keys() <= lifted.factors.keys():
+            if not 1 < len(terms) <= LONGEST_ROW or not terms.keys() <= lifted.factors.keys():
                 continue
             for factor in sorted(set().union(*(partners.get(j, ()) for j in terms))):
                 if (looked_at := looked_at + len(terms)) > MOST_LOOKED_AT:

@@ -23,8 +23,10 @@ from .lifting import Lifted
 from .options import SpatialOptions
 from .tree import Tree
 
-#: The work for narrowing the root: this much, and this share of all the work so far.
-ROOT_WORK, ROOT_SHARE = 0.4, 0.15
+#: The work for narrowing the root is this much,
+ROOT_WORK = 0.4
+#: and this share of all the work so far.
+ROOT_SHARE = 0.15
 #: The share of the time left for one of the root's LPs. Points may be all that there is time for.
 ROOT_TIME_SHARE = 0.4
 #: The root is narrowed again once the incumbent has closed this share of the gap.

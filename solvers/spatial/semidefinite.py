@@ -13,8 +13,12 @@ from optmodel.numerics.programs import Entries, Rows
 
 from .lifting import Lifted
 
-#: The most variables in one matrix, the most entries in all, and the most cuts from one.
-LARGEST_CLIQUE, MOST_ENTRIES, CUTS_EACH = 20, 20_000, 3
+#: The most variables in one matrix. A cut has the square of that in entries.
+LARGEST_CLIQUE = 20
+#: The most entries in all the matrices.
+MOST_ENTRIES = 20_000
+#: The most cuts from one, by its lowest eigenvalues.
+CUTS_EACH = 3
 #: An eigenvalue counts if it is this far below 0, beside a diagonal of at most 1.
 NEGATIVE_ENOUGH = 1e-6
 

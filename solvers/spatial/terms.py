@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from optmodel.algebra.analysis import BoxAnalysis
+from optmodel.algebra.curves import Curves
 from optmodel.algebra.evaluator import Evaluator, Sweep
 from optmodel.algebra.operators import Operator
 from optmodel.algebra.ranges import Interval
 from optmodel.algebra.symbolic import variables_of, write_graph
 from optmodel.numerics.arrays import Floats, Ints, scatter
+from optmodel.numerics.linear_model import ONE
 from optmodel.numerics.programs import Entries
 
-from ..search.linear import ONE
-from .curves import Curves
 from .lifting import Curve, Lifted
 
 

@@ -24,25 +24,44 @@ from .relaxation import Relaxation, Solution
 
 #: A box is dropped once it cannot beat the incumbent by this share of the allowed gap.
 GAP_SHARE = 0.9
-#: The rounds of propagation, and of cuts: at the root, and at other nodes.
-ROOT_PASSES, PASSES, ROOT_ROUNDS, ROUNDS = 30, 4, 40, 4
-#: Rounds of cuts go on while each closes this share of the node's gap.
-ROOT_GAIN, GAIN = 0.003, 0.1
-#: The root is narrowed by LPs again while that shrinks its ranges by this share, so many times.
-SHRINKING, NARROWINGS = 0.03, 12
-#: A column's splits are tried out until each side has been seen this often; so many at a node.
-RELIABLE, TRIED = 2, 4
+#: The rounds of propagation at the root, whose ranges every node inherits.
+ROOT_PASSES = 30
+#: Those at other nodes.
+NODE_PASSES = 4
+#: The rounds of cuts at the root.
+ROOT_ROUNDS = 40
+#: Those at other nodes.
+NODE_ROUNDS = 4
+#: The root's rounds go on while each closes this share of its gap.
+ROOT_GAIN = 0.003
+#: The same at other nodes, where a split is the other choice.
+NODE_GAIN = 0.1
+#: The root is narrowed by LPs again while that shrinks its ranges by this share,
+SHRINKING_SHARE = 0.03
+#: at most this often.
+ROOT_NARROWINGS = 12
+#: A column's splits are tried out until each side has been seen this often (Achterberg, 2005).
+RELIABLE_TRIALS = 2
+#: The most splits that are tried out at a node.
+TRIED_SPLITS = 4
 #: A node is given up after this many splits in a row that no miss calls for, and that gain nothing.
 MOST_BLIND = 20
 #: Where a model has jumps, points this far to either side of an LP's are tried too.
 ASIDE = 1e-8
 #: With this many bytes in open nodes the search goes depth first, which needs few more.
 MEMORY = 200e6
-#: The seconds of a node's own arithmetic, beside its LPs: a fixed part, and one for each entry.
-NODE_SECONDS, ENTRY_SECONDS = 2e-3, 5e-7
-#: A node's ranges are narrowed by LPs, this many of them, while that closes this share of what a
-#: split closes; and at every so many nodes, to find out. The means forget at this rate.
-NARROWED, PAYS, PROBING, FORGETTING = 5, 0.7, 16, 0.1
+#: The fixed part of a node's own seconds, beside its LPs, in the model of work.
+NODE_SECONDS = 2e-3
+#: The part for each entry.
+ENTRY_SECONDS = 5e-7
+#: The columns of a node whose ranges are narrowed by LPs.
+NARROWED_COLUMNS = 5
+#: That goes on while it closes this share of what a split closes,
+NARROWING_WORTH = 0.7
+#: and is tried at every so many nodes, to find out.
+PROBING_INTERVAL = 16
+#: The weight of the latest node in the running means of those shares.
+MEAN_WEIGHT = 0.1
 
 
 @dataclass(order=True)
@@ -76,7 +95,7 @@ class Gains:
 
     def add(self, gain: float, gap: float) -> None:
         if math.isfinite(gain + gap) and gap > 0:
-            self.share += FORGETTING * (min(max(gain / gap, 0.0), 1.0) - self.share)
+            self.share += MEAN_WEIGHT * (min(max(gain / gap, 0.0), 1.0) - self.share)
 
 
 class Tree:
@@ -182,7 +201,7 @@ class Tree:
         """Cut, and narrow the ranges by LPs, for about this much work."""
         relaxation, last_work = self.relaxation, self.relaxation.program.work + work
         box, basis = self.root, None
-        for _ in range(NARROWINGS):
+        for _ in range(ROOT_NARROWINGS):
             solution = self._relaxed(box, self.root_cuts, basis, ROOT_PASSES)
             solution = self._cut(solution, ROOT_ROUNDS, ROOT_GAIN, last_work - work / 2)
             self._root_bound = max(self._root_bound, solution.bound)
@@ -195,7 +214,7 @@ class Tree:
             self._root_bound = max(self._root_bound, self._least_cost(self.root))
             self._note(solution)
             columns = self._by_importance(solution)
-            idle = basis is not None and _shrinkage(before, self.root, columns) < SHRINKING
+            idle = basis is not None and _shrinkage(before, self.root, columns) < SHRINKING_SHARE
             basis = relaxation.program.basis()
             if idle or relaxation.program.work > last_work or self.record.timed_out:
                 break
@@ -253,7 +272,9 @@ class Tree:
         relaxation, root = self.relaxation, self.root
         self.nodes += 1
         box = Interval(np.maximum(node.box.low, root.low), np.minimum(node.box.high, root.high))
-        solution = self._cut(self._relaxed(box, node.cuts, node.basis, PASSES), ROUNDS, GAIN)
+        solution = self._cut(
+            self._relaxed(box, node.cuts, node.basis, NODE_PASSES), NODE_ROUNDS, NODE_GAIN
+        )
         if node.origin is not None:
             split, side, level = node.origin
             gain = min(solution.bound, self.cutoff) - level
@@ -266,7 +287,7 @@ class Tree:
             return []
         box = relaxation.box
         bound = max(node.bound, solution.bound, self._least_cost(box))
-        splits = [] if solution.u is None else self.brancher.ranked(box, solution, TRIED)
+        splits = [] if solution.u is None else self.brancher.ranked(box, solution, TRIED_SPLITS)
         self._note(solution)
         if solution.u is not None:
             relaxation.drop_idle_cuts(solution)
@@ -278,17 +299,22 @@ class Tree:
         return self._split(parent, split, bounds, solution.bound)
 
     def _narrowing_pays(self) -> bool:
-        return self.nodes % PROBING == 1 or self._by_narrowing.share > PAYS * self._by_splits.share
+        return (
+            self.nodes % PROBING_INTERVAL == 1
+            or self._by_narrowing.share > NARROWING_WORTH * self._by_splits.share
+        )
 
     def _narrowed(self, before: Solution) -> Solution:
         """Narrow the ranges of a node's most important columns by LPs, and solve it again."""
         relaxation = self.relaxation
         relaxation.drop_idle_cuts(before)
-        basis, columns = relaxation.program.basis(), self._by_importance(before)[:NARROWED]
+        basis, columns = relaxation.program.basis(), self._by_importance(before)[:NARROWED_COLUMNS]
         box = relaxation.narrowed_by_programs(columns, self.cutoff_in_use(), before.u, math.inf)
         after = Solution(math.inf)
         if box is not None:
-            after = self._cut(self._relaxed(box, relaxation.cuts, basis, PASSES), ROUNDS, GAIN)
+            after = self._cut(
+                self._relaxed(box, relaxation.cuts, basis, NODE_PASSES), NODE_ROUNDS, NODE_GAIN
+            )
         self._by_narrowing.add(
             min(after.bound, self.cutoff) - before.bound, self._gap(before.bound)
         )
@@ -334,11 +360,11 @@ class Tree:
             return best[1:]
         floor = LEAST_GAIN * self._gap(level)
         for split in splits:
-            if brancher.trials[:, split.column].min() >= RELIABLE and best[0] < 0:
+            if brancher.trials[:, split.column].min() >= RELIABLE_TRIALS and best[0] < 0:
                 break
             children = (split.child(node.box, side) for side in (0, 1))
             bounds = tuple(
-                self._relaxed(box, node.cuts, node.basis, PASSES).bound for box in children
+                self._relaxed(box, node.cuts, node.basis, NODE_PASSES).bound for box in children
             )
             gains = [min(bound, self.cutoff) - level for bound in bounds]
             for side, gain in enumerate(gains):

@@ -10,13 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from optmodel.numerics.arrays import Floats, largest
+from optmodel.numerics.linear_model import ONE
 from optmodel.numerics.programs import Duals
 from optmodel.proof import Ground, Proof
 
 from ..ending import Reason, RestartError
 from ..formulation import Formulation
 from ..incumbent import Visit
-from ..linear import ONE
 from ..record import Record
 from ..twins import Twins
 from .extended import Extended

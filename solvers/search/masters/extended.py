@@ -34,20 +34,21 @@ from optmodel.algebra.symbolic import (
     value_at,
     variables_of,
 )
+from optmodel.numerics.linear_model import ONE, Linear
 from optmodel.numerics.mixed import BIG_M
-from optmodel.numerics.programs import ROUNDING_SHARE
+from optmodel.numerics.programs import FAR_BOUND, ROUNDING_SHARE
 from optmodel.stopping import check_deadline
 
 from ..formulation import Formulation, Piece, Switch, is_plain
-from ..linear import ONE, Linear
 
-#: A range beyond this is no bound worth giving to HiGHS.
-WIDE = 1e9
-#: A function of one discrete variable is tabulated up to this many values, and a factor of a
-#: product up to this many.
-TABULATED, TABULATED_FACTOR = 300, 24
-#: Products are not rewritten once that has added this many columns, nor past this many factors.
-MOST_COLUMNS, MOST_FACTORS = 50_000, 8
+#: A function of one discrete variable is tabulated up to this many values, each a binary.
+TABULATED_VALUES = 300
+#: A factor of a product is, up to this many: each value costs two rows more.
+TABULATED_FACTOR_VALUES = 24
+#: Products are not rewritten once that has added this many columns,
+MOST_COLUMNS = 50_000
+#: nor past this many factors, as their parts multiply.
+MOST_FACTORS = 8
 #: A product with an unbounded factor needs branching outside HiGHS, so only a few are taken.
 MOST_IMPLICATIONS = 8
 #: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
@@ -142,7 +143,7 @@ class Extended(Formulation):
 
     def _column_within(self, low: float, high: float) -> int:
         return self.model.column(
-            low if abs(low) < WIDE else -math.inf, high if abs(high) < WIDE else math.inf
+            low if abs(low) < FAR_BOUND else -math.inf, high if abs(high) < FAR_BOUND else math.inf
         )
 
     def _defined(self, terms: Sum, low: float, high: float) -> Atom:
@@ -204,7 +205,7 @@ class Extended(Formulation):
         term = {monomial: weight}
         convex = not signed(self.prover.monomial(monomial).curvature, weight) & NEGATIVE
         column = self._only_column(monomial)
-        if column is not None and self.choices.count(column) <= (2 if convex else TABULATED):
+        if column is not None and self.choices.count(column) <= (2 if convex else TABULATED_VALUES):
             table = self._table(term, column)
             if table is not None:
                 self.rewritten |= not convex
@@ -322,7 +323,7 @@ class Extended(Formulation):
         """A function of one discrete column, exactly."""
         values = value_at(term, self.choices.values(column))
         defined = np.isfinite(values)
-        if (abs(values[defined]) > WIDE).any():
+        if (abs(values[defined]) > FAR_BOUND).any():
             return None
         total: Linear = {}
         for value, indicator in zip(values.tolist(), self.choices.indicators(column), strict=True):
@@ -352,7 +353,7 @@ class Extended(Formulation):
                 if terms and all(not m or self._vanishes_without(m, column) for m in terms):
                     return self._sum({m or own: weight * w for m, w in terms.items()})
             few = len(self.model.implications) + 2 * len(gates) <= MOST_IMPLICATIONS
-            if max(map(abs, monomial_range(rest))) > WIDE and not (few and is_affine(rest)):
+            if max(map(abs, monomial_range(rest))) > FAR_BOUND and not (few and is_affine(rest)):
                 continue
             total: Linear = {}
             exact = True
@@ -371,9 +372,9 @@ class Extended(Formulation):
             first = linear.get(ONE, 0.0) + linear[column] * model.lower[column]
             bits = enumerate(choices.bits(column))
             gates = [(first, {ONE: 1.0}), *((linear[column] * 2**k, {bit: 1.0}) for k, bit in bits)]
-        elif choices.count(column) <= TABULATED_FACTOR:
+        elif choices.count(column) <= TABULATED_FACTOR_VALUES:
             values = value_at({factors: 1.0}, choices.values(column))
-            if not (abs(values) <= WIDE).all():
+            if not (abs(values) <= FAR_BOUND).all():
                 return None
             gates = [*zip(values.tolist(), choices.indicators(column), strict=True)]
         else:
@@ -390,7 +391,7 @@ class Extended(Formulation):
         inner = self.term(monomial, weight)
         if gate.keys() == {ONE}:
             return inner
-        if max(map(abs, monomial_range(monomial))) > WIDE:
+        if max(map(abs, monomial_range(monomial))) > FAR_BOUND:
             return Standin({self._either(gate, monomial): weight}, True)
         key = frozenset(gate.items()), monomial, weight > 0
         low, high = sum_range({monomial: math.copysign(1.0, weight)})
@@ -440,7 +441,7 @@ class Extended(Formulation):
         if concave and only is not None:
             ends = np.array([self.model.lower[only], self.model.upper[only]])
             values = value_at(term, ends, strict=True)
-            if (abs(np.concatenate((ends, values))) < WIDE).all() and ends[0] < ends[1]:
+            if (abs(np.concatenate((ends, values))) < FAR_BOUND).all() and ends[0] < ends[1]:
                 slope = float((values[1] - values[0]) / (ends[1] - ends[0]))
                 rows.append({only: slope, ONE: float(values[0] - slope * ends[0])})
         elif len(monomial) > 1:

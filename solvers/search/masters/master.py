@@ -13,12 +13,12 @@ import numpy as np
 
 from optmodel.numerics.arrays import Floats, Ints
 from optmodel.numerics.highs import NO_LIMIT, Ending, Limits, LinearProgram
+from optmodel.numerics.linear_model import ONE, LinearModel
 from optmodel.numerics.mixed import MixedSolver
 from optmodel.numerics.programs import Duals, Entries, Program
 
 from ..cuts import Batch
 from ..ending import Reason
-from ..linear import ONE, LinearModel
 from ..record import Record
 
 #: The share of the allowed gap that a master may leave.

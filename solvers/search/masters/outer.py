@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-
-from optmodel.proof import Ground, Proof
 
 from ..ending import Reason
 from ..incumbent import Visit
@@ -40,8 +36,7 @@ def relax(search: Approximation) -> Candidate | None:
         if candidate.optimal and search.pool.convex and not search.record.best:
             search.record.fit_variables(candidate)
             search.record.fit_objective(candidate)
-        if candidate.optimal and candidate.floor > -math.inf:
-            search.record.prove(Proof(Ground.TANGENTS, candidate.floor))
+        search.record.take_floor(candidate)
         pool.cutter.trust(candidate.x)
         pool.cut_at(candidate.x)
         pool.lay_ahead()

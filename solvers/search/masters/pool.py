@@ -17,19 +17,32 @@ from ..formulation import Formulation
 from ..subproblem import Candidate
 from .master import Answer, Master, Tag
 
-#: A cut is violated if it is missed by this much, plus this share of its function.
-VIOLATED, VIOLATED_SHARE = 5e-7, 1e-8
-#: Rounds of cuts end when this many in a row have raised the LP by less than this share.
-IDLE_ROUNDS, IDLE_GAIN = 4, 1e-5
-#: The cuts laid ahead: in all, and the most for one piece.
-FIRST_CUTS, FIRST_CUTS_EACH = 600, 16
-#: The same for the cuts after a costly master, and how often. Each set falls between the others.
-MORE_CUTS, MORE_CUTS_EACH, REFINEMENTS = 200, 32, 4
+#: A cut is violated if it is missed by this much, half of a master's tolerance,
+VIOLATION = 5e-7
+#: plus this share of its function.
+VIOLATION_SHARE = 1e-8
+#: Rounds of cuts end when this many in a row have raised the LP
+IDLE_ROUNDS = 4
+#: by less than this share, the default gap.
+IDLE_GAIN = 1e-5
+#: The cuts laid ahead, in all. More would slow every master.
+FIRST_CUTS = 600
+#: The most of them for one piece.
+FIRST_CUTS_EACH = 16
+#: The further cuts after a costly master, in all.
+MORE_CUTS = 200
+#: The most of those for one piece.
+MORE_CUTS_EACH = 32
+#: How often they are added.
+REFINEMENTS = 4
+#: Each set is shifted by this share of its spacing, and so falls between the others.
 GOLDEN = (5**0.5 - 1) / 2
-#: Asserted convexity is checked on this many recent points, to this relative accuracy.
-WITNESSES, WITNESS_TOLERANCE = 12, 1e-6
+#: Asserted convexity is checked on this many recent points,
+WITNESSES = 12
+#: to this relative accuracy.
+WITNESS_TOLERANCE = 1e-6
 #: Missing a doubtful cut costs this many times what its multiplier says.
-PENALTY = 10.0
+PRICE_FACTOR = 10.0
 
 
 class Pool:
@@ -109,7 +122,7 @@ class Pool:
     def _violations(self, u: Floats) -> tuple[Tangents, Bools]:
         cutter = self.cutter
         tangents, violation = cutter.separating(u)
-        limit = VIOLATED + VIOLATED_SHARE * abs(u[cutter.columns])
+        limit = VIOLATION + VIOLATION_SHARE * abs(u[cutter.columns])
         return tangents, cutter.convex & tangents.usable & (violation > limit)
 
     def violated(self, u: Floats) -> bool:
@@ -179,7 +192,7 @@ class Pool:
             )
             row_size = np.bincount(self._output.clip(0), terms, problem.m + 1)[self._output.clip(0)]
             worth = max(abs(candidate.value), 1.0) if math.isfinite(candidate.value) else 1.0
-            costs = PENALTY * (
+            costs = PRICE_FACTOR * (
                 abs(multipliers) + worth / np.maximum(row_size, 1.0) * (self._output > 0)
             )
             pairs = zip(self.formulation.pieces, costs.clip(max=1e9).tolist(), strict=True)

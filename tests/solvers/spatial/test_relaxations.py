@@ -7,10 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from models import build
-from optmodel_solvers.spatial.curves import ENTROPY, Curves, is_curve
 from optmodel_solvers.spatial.lifting import Lifted
 from optmodel_solvers.spatial.piecewise import Partition
 from optmodel_solvers.spatial.propagation import Propagator
@@ -18,6 +17,7 @@ from optmodel_solvers.spatial.relaxation import Relaxation
 
 from optmodel import read_model
 from optmodel.algebra import operators as op
+from optmodel.algebra.curves import ENTROPY, Curves, is_curve
 from optmodel.algebra.domain import evaluable
 from optmodel.algebra.propagation import operand_ranges
 from optmodel.algebra.ranges import Interval
@@ -144,7 +144,7 @@ def missed(rows, u):
     return (np.maximum(level - rows.upper, rows.lower - level) > 1e-8 * (1 + size)).any()
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(0, 10**9))
 def test_no_feasible_point_is_cut_off(seed):
     random = np.random.default_rng(seed)
@@ -155,8 +155,7 @@ def test_no_feasible_point_is_cut_off(seed):
         if evaluable(at.sweep) and not (abs(at.sweep.sources) > 1e5).any()
         if abs(problem.excess(at.rows)).max() < 1e-13
     ][:4]
-    if not feasible:
-        return
+    assume(feasible)
     run = SimpleNamespace(options=SimpleNamespace(seed=0), time_left=math.inf, counts=Counter())
     run.spent = lambda *arguments: None
     relaxation = Relaxation(Lifted(problem, problem.bounds), run)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.algebra import operators as op
-from optmodel.algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval
-from optmodel.numerics.arrays import Bools, Floats, Ints
+from ..numerics.arrays import Bools, Floats, Ints
+from . import operators as op
+from .ranges import ANY, NEGATIVE, POSITIVE, Interval
 
 #: A function of mixed curvature is enclosed on this many even parts of its range.
 PARTS = 12

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmodel.numerics.mixed import BIG_M, Implication
-from optmodel.numerics.programs import Entries, Rows
+from .mixed import BIG_M, Implication
+from .programs import Entries, Rows
 
 #: Coefficients by column. The key `ONE` holds the constant.
 Linear = dict[int, float]
