@@ -40,8 +40,8 @@ from .symbolic import (
 
 #: Exponents such as three times 1/3 may miss their sum by this much.
 EXPONENT_ROUNDING = 1e-12
-#: A perspective is sought only in a product of this many factors, as each is tried in turn.
-MOST_FACTORS = 8
+#: What a form may be lowered by, in turn. More would keep a usual gap from closing.
+LOWERINGS = (1e-6, 1e-5, 1e-4, 1e-3)
 #: An indefinite form is multiplied out only if that adds no more terms than this.
 MOST_OPENED = 2000
 #: A longer product is not tried as a perspective: the work is cubic in its factors, and s h(u / s)
@@ -86,19 +86,25 @@ class Prover:
         self._atoms: dict[Atom, Shape] = {}
         self._monomials: dict[Monomial, Shape] = {}
         self._in_perspective = False
+        #: Whether some form that is not proved convex has been lowered instead.
+        self.lowered = False
         for atom in list(algebra.atoms):
             if atom.depth > DEEPEST:  # inner ones first, so that nothing recurses deeply
                 self.atom(atom)
 
-    def parts(self, terms: Sum) -> list[Part]:
-        """A sum, cut into the smallest parts whose curvature the rules can tell."""
-        return list(self._each_part(terms))
+    def parts(self, terms: Sum, lowered: bool = False) -> list[Part]:
+        """A sum, cut into the smallest parts whose curvature the rules can tell.
+
+        If it may be `lowered`, a form that is convex but for the rounding of its data counts as
+        convex, and a constant part takes off what that rounding can be worth within the box.
+        """
+        return list(self._each_part(terms, lowered))
 
     def first_fault(self, terms: Sum) -> Part | None:
         """A part of a sum that is not proved convex. The parts after it are not looked at."""
         return next((part for part in self._each_part(terms) if part.curvature & NEGATIVE), None)
 
-    def _each_part(self, terms: Sum) -> Iterator[Part]:
+    def _each_part(self, terms: Sum, lowered: bool = False) -> Iterator[Part]:
         second = {}
         for monomial, weight in terms.items():
             if quadratic.is_quadratic(monomial):
@@ -106,27 +112,32 @@ class Prover:
             else:
                 yield Part({monomial: weight}, signed(self.monomial(monomial).curvature, weight))
         for block in quadratic.blocks(second):
-            yield from self._quadratic_parts(block)
+            yield from self._quadratic_parts(block, lowered)
 
-    def _quadratic_parts(self, block: Sum) -> list[Part]:
+    def _quadratic_parts(self, block: Sum, lowered: bool) -> list[Part]:
         plain = all(len(m) == 1 for m in block) and len({w > 0 for w in block.values()}) == 1
         flat = None if plain else quadratic.expanded(block)
         if flat is not None:
-            form, curvature = {m: w for m, w in flat.items() if not is_affine(m)}, ANY
-            if form and quadratic.is_semidefinite(block, form):
-                curvature = POSITIVE
-            elif form and quadratic.is_semidefinite(block, form, -1.0):
-                curvature = NEGATIVE
-            # One product of two long sums is easier to relax than its many terms.
+            form = {m: w for m, w in flat.items() if not is_affine(m)}
+            up = not form or quadratic.is_semidefinite(block, form)
+            for dip in LOWERINGS if up is None and lowered else ():
+                if up := quadratic.is_semidefinite(block, form, dip=dip):
+                    self.lowered = True
+                    add(flat, {(): -2 * dip})  # the factors are rounded as much as the data
+                    break
+            down = up is False and quadratic.is_semidefinite(block, form, -1.0)
+            curvature = POSITIVE if up else NEGATIVE if down else ANY
+            # One product of two long sums is easier to relax than its many terms. And where
+            # rounding decides, expanding may have lost the very term that matters.
             short = len(form) <= MOST_OPENED + quadratic.written_size(block)
-            if curvature != ANY or short:
+            if curvature != ANY or (short and up is down is False):
                 affine = [Part({m: w}, ZERO) for m, w in flat.items() if is_affine(m)]
                 return affine + [Part(form, curvature)] * bool(form)
         return [Part({m: w}, signed(_of_product(m), w)) for m, w in block.items()]
 
-    def row_parts(self, terms: Sum) -> list[Part]:
+    def row_parts(self, terms: Sum, lowered: bool = False) -> list[Part]:
         """The parts of a row `terms <= 0`, rewritten if that makes it convex or separable."""
-        parts = self.parts(terms)
+        parts = self.parts(terms, lowered)
         one_product = len(terms) == 2 and () in terms and any(len(m) > 1 for m in terms)
         other = convex_form(self, terms) if one_product or not is_convex(parts) else None
         return parts if other is None else self.parts(other)
@@ -247,7 +258,7 @@ class Prover:
         Each affine u is written as s r, with a new variable r, and then s as 1 / r_1.
         """
         signomial = all(atom.affine for atom, _ in monomial)  # which has its own rule
-        if self._in_perspective or signomial or not 2 <= len(monomial) <= MOST_FACTORS:
+        if self._in_perspective or signomial or not 2 <= len(monomial) <= MOST_PERSPECTIVE_FACTORS:
             return ANY
         algebra = self.algebra
         for scale in [a for a, p in monomial if p == 1 and a.affine and a.low >= 0]:

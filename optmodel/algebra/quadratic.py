@@ -99,8 +99,8 @@ def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
     return list(place), (half + half.T) / 2
 
 
-def semidefinite(matrix: sp.csr_matrix, reach: Floats) -> bool | None:
-    """Whether x'Qx is convex, or as good as convex while each |x| is within its `reach`.
+def semidefinite(matrix: sp.csr_matrix, reach: Floats, dip: float = NEGLIGIBLE_DIP) -> bool | None:
+    """Whether x'Qx is convex, or within `dip` of a convex form while each |x| is in its `reach`.
 
     None if it is singular to rounding and the box is so wide that this could matter.
     """
@@ -114,19 +114,21 @@ def semidefinite(matrix: sp.csr_matrix, reach: Floats) -> bool | None:
         else sp.diags(unit) @ matrix @ sp.diags(unit)
     )
     with np.errstate(over="ignore"):
-        harmless = min(EIGENVALUE_SLACK, NEGLIGIBLE_DIP / float(diagonal @ reach**2))
+        harmless = min(EIGENVALUE_SLACK, dip / float(diagonal @ reach**2))
     rounding = 2 * (len(unit) + 1) * EPSILON  # the backward error of Cholesky's method
     if _has_factor(scaled, harmless - rounding):
         return True
     return None if _has_factor(scaled, EIGENVALUE_SLACK) else False
 
 
-def is_semidefinite(terms: Sum, flat: Sum, sign: float = 1.0) -> bool:
+def is_semidefinite(
+    terms: Sum, flat: Sum, sign: float = 1.0, dip: float = NEGLIGIBLE_DIP
+) -> bool | None:
     """The same for `sign` times a sum, where `flat` is its expanded form, whole or in part."""
     atoms, matrix = matrix_of(flat)
     reach = np.array([max(-atom.low, atom.high) if atom else 1.0 for atom in atoms])
-    found = semidefinite(sign * matrix, reach)
-    return _exactly_semidefinite(terms, sign, None in atoms) if found is None else found
+    found = semidefinite(sign * matrix, reach, dip)
+    return found if found is not None else _exactly_semidefinite(terms, sign, None in atoms) or None
 
 
 def _exactly_semidefinite(terms: Sum, sign: float, with_constant: bool) -> bool:

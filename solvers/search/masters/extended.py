@@ -114,7 +114,9 @@ class Extended(Formulation):
     def side(self, terms: Sum, output: int, side: int, alone: bool = True) -> Linear:
         total: Linear = {}
         doubtful: list[tuple[Sum, Linear]] = []
-        parts = self.prover.row_parts(terms) if output else self.prover.parts(terms)
+        parts = (self.prover.row_parts if output else self.prover.parts)(terms, lowered=True)
+        if self.prover.lowered and not self.unproved:
+            self.unproved.add(output)
         if self.assume_convex and alone and not is_convex(parts):
             return self.whole(terms, output, side, proved=False, assumed=True)
         for part in self._peeled(parts):

@@ -81,8 +81,9 @@ class Visits:
             met = candidate.feasible and candidate.value - floor <= record.tolerance / 100
             if floor >= cutoff or (met and not pool.formulation.pieces):
                 return candidate, floor
-        candidate = subproblems.solve(box, start, BRIEF, convex=pool.convex)
+        convex = pool.convex and not pool.formulation.prover.lowered
+        candidate = subproblems.solve(box, start, BRIEF, convex=convex)
         if pool.convex and not (candidate.optimal or candidate.floor > -math.inf or candidate.path):
-            candidate = subproblems.solve(box, start, THOROUGH, reduce=False, convex=True)
+            candidate = subproblems.solve(box, start, THOROUGH, reduce=False, convex=convex)
         pool.cut_at(candidate.x)
         return candidate, max(floor, candidate.floor)

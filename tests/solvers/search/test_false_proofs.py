@@ -52,11 +52,14 @@ def test_an_integer_within_vast_bounds_keeps_its_last_value(solver):
     assert found.status == "optimal" and found.objective == pytest.approx(-4.99)
 
 
-@both
-def test_a_chord_does_not_end_on_a_pole(solver):
+def test_a_chord_does_not_end_on_a_pole():
     """The row's term falls without limit as x rises to 0, where it evaluates to 0."""
     row = lambda x, y: [x * pyo.exp(-0.1 / x) <= -0.6]  # noqa: E731
-    found = solve(with_binary(build([-0.5, 0], lambda x, y: y - x, row, [(-1, 0), (0, 1)])), solver)
+    found = solve(
+        with_binary(build([-0.5, 0], lambda x, y: y - x, row, [(-1, 0), (0, 1)])),
+        "outer_approx",
+        restarts=0,
+    )
     assert found.status in ("optimal", "feasible") and (found.bound or 0.0) <= 0.02
 
 

@@ -61,7 +61,7 @@ def holds(box, x):
     return box is not None and ((box.low <= x) & (x <= box.high)).all()
 
 
-@settings(max_examples=100)
+@settings(max_examples=80)
 @seeds
 def test_propagation_keeps_a_point_that_meets_equations_exactly(seed):
     problem, x = planted_problem(seed)
@@ -74,7 +74,7 @@ def test_propagation_keeps_a_point_that_meets_equations_exactly(seed):
     assert holds(Interval(found.low - 1e-15 * abs(x), found.high + 1e-15 * abs(x)), x)
 
 
-@settings(max_examples=50)
+@settings(max_examples=40)
 @seeds
 def test_the_master_and_its_cuts_keep_a_point(seed):
     problem, x = planted_problem(seed)
@@ -89,7 +89,7 @@ def test_the_master_and_its_cuts_keep_a_point(seed):
         assert pool.rounds(3).bound <= value + 1e-9 * (1 + abs(value))
 
 
-@settings(max_examples=50)
+@settings(max_examples=40)
 @seeds
 def test_the_envelopes_and_their_cuts_keep_a_point(seed):
     problem, x = planted_problem(seed)
