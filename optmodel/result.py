@@ -132,7 +132,7 @@ class Result:
             than 1; and the relative errors of `stationarity` and `complementarity`.
         diagnosis: A `Diagnosis`. It is None for a sound optimum, and for a run that ended before
             its first point.
-        proved_convex: Whether the model is proved convex, so that an optimum is global.
+        proved_convex: Whether the model is proved convex, and its optimum is thereby global.
         bound: A proved limit on how good the objective can be, or None.
         figures: The solver's own final numbers, by name.
         iterations: The iterations of all attempts together.

@@ -78,7 +78,7 @@ class LinearModel:
         """Where the choices of one disjunction each limit the same sum g, write one row for all.
 
         It is `g <= sum b_k y_k`, with b_k the limit under choice k. So the other choices' own
-        limits take the place of M (Trespalacios and Grossmann, 2015).
+        limits take the place of M.
         """
         choices: dict[int, tuple[int, ...]] = {}
         for terms, lower, upper in self.rows:

@@ -178,19 +178,6 @@ class FirstOrder:
         n, m = self.problem.n, self.problem.m
         self.y, self.z, self.errors = lifted.y[:m], lifted.z[:n], lifted.errors[:n]
         self.residuals = lifted.residuals._replace(violation=self.residuals.violation)
-        self.duality_gap = lifted.duality_gap
-
-    @cached_property
-    def duality_gap(self) -> float:
-        """On a convex problem, how far below the point's objective the optimum may be.
-
-        The Lagrangian lies above its tangent, which is followed to the bounds. Where curvature
-        or cancellation leaves only a residual of noise, it is followed for the variable's size.
-        """
-        reach = np.where(self.unchecked & (self.room < np.inf), self.room, self.sizes)
-        reach = np.minimum(reach, self.room)
-        moves = abs(self.residual[reach > 0]) @ reach[reach > 0]
-        return max(float(moves + abs(self.y) @ self._slack) + self._kink_gap, 0.0)
 
     @property
     def stationary(self) -> bool:
