@@ -64,7 +64,7 @@ def with_guarded_roots(graph: Graph) -> Graph | None:
         inner[graph.feeds[zero[lengths[zero] == 0]]] = other[lengths[zero] == 0]
     _, hinges, factors = graph.terms_of(roots)
     chosen = (inner[hinges] >= 0) & (factors > 0)
-    if not (count := np.count_nonzero(chosen)):
+    if not (count := int(np.count_nonzero(chosen))):
         return None
     roots, (k, source, weight) = roots[chosen], graph.terms_of(inner[hinges[chosen]])
     tests, branches = graph.sources + np.arange(2 * count).reshape(2, count)
@@ -89,7 +89,7 @@ def with_guarded_roots(graph: Graph) -> Graph | None:
         np.concatenate((graph.first_operand, tested, chosen_by)),
         graph.forms + 4 * count,
         graph.outputs,
-        Terms(*map(np.concatenate, zip(*terms, strict=True))),
+        Terms(*(np.concatenate(part) for part in zip(*terms, strict=True))),
     )
     return Graph(draft, prune=True)
 

@@ -116,7 +116,7 @@ class Switches:
         tests = tests[self.decided[tests]]
         holds, gaps = around[:, tests] != 0, around[:, tests + 1] - around[:, tests + 2]
         excess = np.where(holds, gaps, -gaps)  # of the branch that is taken
-        sign = (excess > 0).all(axis=0) * 1.0 - (excess < 0).all(axis=0)
+        sign = np.where((excess > 0).all(axis=0), 1.0, -1.0 * (excess < 0).all(axis=0))
         meet = abs(centre[tests + 1] - centre[tests + 2]) <= nearness * abs(gaps).max(axis=0)
         found = holds.any(axis=0) & ~holds.all(axis=0) & meet & (sign != 0)
         return tests[found], sign[found]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from ..algebra import noise
 from ..algebra.external import Call, calls_in
-from ..numerics.arrays import EPSILON, Bools
+from ..numerics.arrays import EPSILON, Bools, Floats
 from ..problem import Point, Problem
 from ..result import Diagnosis, Finding, Outcome, Status
 from .first_order import FirstOrder
@@ -29,8 +30,9 @@ def calls_of(problem: Problem) -> list[Call]:
     return calls_in(problem.functions.evaluator.graph)
 
 
-def _contradicted(check: FirstOrder, calls: list[Call], side: float) -> Bools:
-    """The calls whose values, along one line within the bounds, do not follow their gradients."""
+def _contradicted(check: FirstOrder, calls: list[Call], way: Floats) -> Bools:
+    """The calls whose values do not follow their gradients, on a line that moves each variable
+    its `way`, or the other way at a bound."""
     problem, here = check.problem, check.sweep
     nodes, partials = [call.source for call in calls], here.local()[0]
     significant = SIGNIFICANT * check.tolerance * check.value_scale / abs(check.adjoints[nodes])
@@ -38,7 +40,7 @@ def _contradicted(check: FirstOrder, calls: list[Call], side: float) -> Bools:
     for length in LENGTHS:
         if not undecided.any():
             break
-        move = side * length * noise.direction(problem.n) * check.sizes
+        move = way * length * noise.direction(problem.n) * check.sizes
         move = np.where(problem.clip(check.x + move) == check.x + move, move, -move)
         move = problem.clip(check.x + move) - check.x
         sweeps = [here, *(problem.functions.at(check.x + t * move).sweep for t in noise.PLACES[1:])]
@@ -69,11 +71,16 @@ def _gives_gradient(check: FirstOrder, call: Call) -> bool:
 
 def wrong_gradient(check: FirstOrder) -> Diagnosis | None:
     """A gradient of the user's that fails on both sides. At a kink it may hold on one only."""
-    calls = [call for call in calls_of(check.problem) if _gives_gradient(check, call)]
-    for side in 1.0, -1.0:
-        failed = _contradicted(check, calls, side) if calls else ()
-        calls = [call for call, fails in zip(calls, failed, strict=True) if fails]
-    if not calls:
+    given = [call for call in calls_of(check.problem) if _gives_gradient(check, call)]
+    # The steep slope that holds a variable at its bound would hide an error in the others.
+    held, free = check.z != 0, check.problem.lower < check.problem.upper
+    for moved in filter(np.any, (free & ~held, free & held)):
+        calls = given
+        for side in 1.0, -1.0:
+            calls = [*compress(calls, _contradicted(check, calls, side * moved))] if calls else []
+        if calls:
+            break
+    else:
         return None
     text = "The gradient that {} gives does not agree with its values here."
     advice = "Correct it, or leave it out. optmodel.check_derivatives shows the entry."
@@ -92,7 +99,8 @@ def _noisy(check: FirstOrder) -> Diagnosis | None:
 
 def _kinked(check: FirstOrder) -> Diagnosis | None:
     calls = calls_of(check.problem)
-    failed = _contradicted(check, calls, 1.0) | _contradicted(check, calls, -1.0)
+    way = np.ones(check.problem.n)
+    failed = _contradicted(check, calls, way) | _contradicted(check, calls, -way)
     if not failed.any():
         return None
     text = "The slope of {} changes abruptly here, so no gradient can show that this is optimal."

@@ -143,3 +143,11 @@ def test_the_advice_for_a_piecewise_function_works(active):
     _, _, _, transformation, _, solver, _ = str(refusal.value).rsplit("'", 6)
     pyo.TransformationFactory(transformation).apply_to(m)
     assert pyo.SolverFactory(solver).solve(m).details.objective == approx(0.9 - math.log(3))
+
+
+def test_a_steep_slope_at_a_bound_hides_no_wrong_one():
+    def gradient(x, fixed):
+        return [1e3, 2 * (x[1] - 1.05)]
+
+    m = black_box(lambda x, y: 1e3 * x + (y - 1) ** 2, [0, 1.05], (0, 10), gradient=gradient)
+    assert solve(m).details.diagnosis.cause == "wrong gradient"
