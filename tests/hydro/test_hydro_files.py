@@ -263,7 +263,7 @@ def test_a_failed_write_leaves_the_old_results(tmp_path, monkeypatch):
         plan.write(tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
     plan.write(tmp_path)
-    assert set(os.listdir(tmp_path)) == set(before) - {"dispatch.csv"}
+    assert set(os.listdir(tmp_path)) == set(before) - {"dispatch.csv", "dispatch_detail.csv"}
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

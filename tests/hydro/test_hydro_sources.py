@@ -230,6 +230,10 @@ def test_plants_by_year_under_any_heading_and_named_only_once(folder):
         for year, row in enumerate(series.reshape(-1, 12).tolist(), 2000):
             lines.append(",".join(map(str, (name * (year == 2000), year, *row))))
     assert_same_inflows(folder, lines)
+    for unit in "-", "m³/s":
+        assert_same_inflows(folder, [lines[0], "," + f",{unit}" * 12, *lines[1:]])
+    with pytest.raises(CaseError, match=r"row 2: This is a row of units.* 'cfs'"):
+        assert_same_inflows(folder, [lines[0], "," + ",cfs" * 12, *lines[1:]])
 
 
 def test_a_row_of_units_is_skipped_unless_it_has_other_units(folder):

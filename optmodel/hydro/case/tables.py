@@ -21,6 +21,8 @@ from .names import CaseError, fold, nearest
 HEADER_ROWS = 50
 #: Columns for people, which are not read.
 REMARKS = "note notes comment comments remark remarks obs observacao observacoes".split()
+#: What a row of units has for a column that has none, or as its own name. A dash folds to nothing.
+NO_UNIT = ("", "unit", "units", "unidade", "unidades", "year", "month", "yyyy", "pu", "p.u.")
 SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year", "usina": "plant"} | {
     # The headings of the open data of Brazil's system operator, ONS.
     "din_instante": "month",
@@ -91,6 +93,10 @@ def _clean(cell: str) -> str:
 
 def _plain(number: str) -> str:
     return number.translate(_PLAIN)
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(_plain(cell)) for pattern in _NUMBER.values())
 
 
 def _unit(text: str) -> str:
@@ -186,18 +192,20 @@ class Table:
 
     def skip_units(self, units: Collection[str]) -> None:
         """Drop a row of units below the header. Other `units` than these would be misread."""
-        if not self.rows:
+        if len(self.rows) < 2 or any(map(_is_number, self.rows[0].cells.values())):
             return
-        cells = {_unit(cell): cell for cell in list(self.rows[0].cells.values())[1:] if cell}
-        named = {key: cell for key, cell in cells.items() if _UNIT.fullmatch(key)}
-        if not named or any(_NUMBER[mark].fullmatch(c) for c in cells.values() for mark in ".,"):
+        row, below = self.rows[:2]
+        name = _unit(next(iter(row.cells.values())))
+        given = {_unit(cell): cell for key, cell in row.cells.items() if _is_number(below[key])}
+        if name not in NO_UNIT and not any(map(_UNIT.fullmatch, given)):
             return
-        for key in named.keys() - set(map(_unit, units)):
-            raise self.error(
-                f"This is a row of units, but no number of this case is in '{named[key]}'. Convert "
-                "them, or set volume_unit, flow_unit, power_unit or currency in case.csv.",
-                self.rows[0],
-            )
+        for key, cell in given.items():
+            if key not in (*NO_UNIT, *map(_unit, units)):
+                raise self.error(
+                    f"This is a row of units, but no number of this case is in '{cell}'. Convert "
+                    "them, or set volume_unit, flow_unit, power_unit or currency in case.csv.",
+                    row,
+                )
         del self.rows[0]
 
     def error(self, message: str, row: Row | None = None) -> CaseError:
