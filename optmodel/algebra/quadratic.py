@@ -133,6 +133,8 @@ def is_semidefinite(
 
 def _exactly_semidefinite(terms: Sum, sign: float, with_constant: bool) -> bool:
     """By elimination in fractions, from the brackets: expanding them has rounded already."""
+    if len(terms) ** 1.5 > MOST_EXACT_OPERATIONS:  # what a dense form of that many terms takes
+        return False
     matrix: dict[Monomial, dict[Monomial, Fraction]] = {}
     operations = 0
 
