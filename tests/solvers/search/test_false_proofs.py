@@ -52,6 +52,14 @@ def test_an_integer_within_vast_bounds_keeps_its_last_value(solver):
     assert found.status == "optimal" and found.objective == pytest.approx(-4.99)
 
 
+@both
+def test_a_big_m_lends_its_constraint_no_tolerance(solver):
+    rows = lambda x, y: [x + 1e9 * y <= 1e9 + 0.5]  # noqa: E731
+    m = build([80, 1], lambda x, y: (x - 80) ** 2 - 1e4 * y, rows, [(0, 100), (0, 1)])
+    found = solve(with_binary(m), solver)
+    assert found.status == "optimal" and found.objective == pytest.approx(79.5**2 - 1e4)
+
+
 def test_a_chord_does_not_end_on_a_pole():
     """The row's term falls without limit as x rises to 0, where it evaluates to 0."""
     row = lambda x, y: [x * pyo.exp(-0.1 / x) <= -0.6]  # noqa: E731
