@@ -16,14 +16,16 @@ from optmodel.problem import Names, Point, Problem
 
 from .interior.feasibility import reduce_violation
 from .interior.form import Iterate, SlackForm
-from .interior.start import first_iterate, inside
+from .interior.start import COLD_PUSH, first_iterate, inside
 
 #: How far inside its domain each operand is sent, in turn, and the side of zero for a denominator.
 TARGETS = ((1.0, 1.0), (1e-2, 1.0), (1.0, -1.0), (1e-5, 1.0), (1e-9, 1.0))
 #: Nested functions are mended from the inside out, one layer a round.
-ROUNDS = 20
+MAX_ROUNDS = 20
 #: Random starts that are tried when no guard is at fault, as with an external function.
 RANDOM_TRIES = 20
+#: The search keeps its variables off their bounds by this share of the depth that it aims for.
+PUSH_SHARE = 1e-3
 
 
 def defined(at: Evaluation) -> bool:
@@ -50,7 +52,7 @@ def enter_domain(problem: Problem, run: Run, x: Floats) -> Evaluation | None:
     """
     for margin, side in TARGETS:
         at = problem.functions.at(x)
-        for _ in range(ROUNDS):
+        for _ in range(MAX_ROUNDS):
             faults = domain.faults(at.sweep, problem.box)
             moved = _satisfy(problem, run, at, domain.guards(at.sweep, problem.box, side), margin)
             if moved is None:
@@ -60,14 +62,17 @@ def enter_domain(problem: Problem, run: Run, x: Floats) -> Evaluation | None:
                 return at
             if np.array_equal(faults, domain.faults(at.sweep, problem.box)):
                 break
-    random = np.random.default_rng(run.options.seed)
+    return _at_random(problem, x, run.options.seed)
+
+
+def _at_random(problem: Problem, x: Floats, seed: int) -> Evaluation | None:
+    """Ever further from x. Every other try only raises the variables, as most domains ask."""
+    random = np.random.default_rng(seed)
     for attempt in range(RANDOM_TRIES):
-        move = random.uniform(0.5, 1.5, problem.n) * (
-            random.choice((-1.0, 1.0), problem.n) if attempt % 2 else 1.0
-        )
-        at = problem.functions.at(
-            inside(x + move * 2.0 ** (attempt // 2), problem.lower, problem.upper, 1e-2)
-        )
+        move = random.uniform(0.5, 1.5, problem.n) * 2.0 ** (attempt // 2)
+        if attempt % 2:
+            move *= random.choice((-1.0, 1.0), problem.n)
+        at = problem.functions.at(inside(x + move, problem.lower, problem.upper, COLD_PUSH))
         if defined(at):
             return at
     return None
@@ -103,7 +108,7 @@ def _satisfy(
     aside = copy.copy(run)
     aside.workspace = {}  # its Newton matrix must not displace the problem's own
     form = SlackForm(search, aside, objective_weight=0.0)
-    start = first_iterate(form, first, 1e-3 * largest(wanted))
+    start = first_iterate(form, first, PUSH_SHARE * largest(wanted))
 
     def enough(point: Iterate, measures: dict[str, float]) -> bool:
         return bool((np.minimum(point.at.rows - lower, upper - point.at.rows) >= wanted / 2).all())

@@ -13,12 +13,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-#: The step must gain this share of what the quadratic model promises.
-SUFFICIENT = 1e-4
+from .line import ARMIJO
+
 #: The shortest step, as a share of the first. Its gain is 1e-12 of the first one's.
-SHORTEST = 1e-6
+MIN_STEP_SHARE = 1e-6
 #: A slope this small beside the curvature favours neither side.
-TIE = 1e-6
+TIE_SLOPE = 1e-6
 
 Candidate = TypeVar("Candidate")
 
@@ -32,7 +32,9 @@ class Bend(NamedTuple):
 
     def sides(self, objective_slope: Callable[[], float]) -> tuple[float, float]:
         """Downhill first. On an axis of symmetry of F, the objective breaks the tie."""
-        lean = self.slope if abs(self.slope) > TIE * abs(self.curvature) else objective_slope()
+        lean = (
+            self.slope if abs(self.slope) > TIE_SLOPE * abs(self.curvature) else objective_slope()
+        )
         return (-1.0, 1.0) if lean > 0 else (1.0, -1.0)
 
 
@@ -41,7 +43,7 @@ def halve_until_lower(
     step: float,
     attempt: Callable[[float], tuple[Candidate, float] | None],
     usable: Callable[[Candidate], bool],
-    shortest: float = SHORTEST,
+    shortest: float = MIN_STEP_SHARE,
 ) -> Candidate | None:
     """The first candidate that is low enough and `usable`, from a signed step down.
 
@@ -49,9 +51,9 @@ def halve_until_lower(
     """
     least = shortest * abs(step)
     while abs(step) > least:
-        promise = min(step * bend.slope, 0.0) + step * step * bend.curvature / 2
+        predicted = min(step * bend.slope, 0.0) + step * step * bend.curvature / 2
         found = attempt(step)
-        if found is not None and found[1] < SUFFICIENT * promise - bend.noise and usable(found[0]):
+        if found is not None and found[1] < ARMIJO * predicted - bend.noise and usable(found[0]):
             return found[0]
         step /= 2
     return None
