@@ -158,3 +158,34 @@ def test_directions(graph, package, forbidden):
     found = [(a, b) for a, b in graph.edges if within(a, package)]
     assert found
     assert not [(a, b) for a, b in found if within(b, *forbidden)]
+
+
+def packed_constants(source):
+    """The lines of a module on which one assignment gives several names a number each."""
+
+    def is_number(node):
+        if isinstance(node, ast.UnaryOp):
+            return is_number(node.operand)
+        if isinstance(node, ast.BinOp):
+            return is_number(node.left) or is_number(node.right)
+        return isinstance(node, ast.Constant) and isinstance(node.value, int | float)
+
+    return [
+        node.lineno
+        for node in ast.parse(source).body
+        if isinstance(node, ast.Assign)
+        and isinstance(node.targets[0], ast.Tuple)
+        and isinstance(node.value, ast.Tuple)
+        and sum(map(is_number, node.value.elts)) > 1
+    ]
+
+
+def test_each_constant_has_its_own_line():
+    """So that it has room for its source or its reason."""
+    assert packed_constants("A, B = -1, 4 * EPSILON\nSIZE = 3, 4\nC, D = range(2)\n") == [1]
+    assert not [
+        f"{path.relative_to(ROOT)}:{line}"
+        for top in ("optmodel", "solvers")
+        for path in (ROOT / top).rglob("*.py")
+        for line in packed_constants(path.read_text("utf-8"))
+    ]
