@@ -72,6 +72,13 @@ class LinearStep:
             columns + width * (weights < 0),
             columns + width * (weights > 0),
         )
+        # In x <= 0.3 or x <= 0.3 y nothing is summed, and a weight of 2^k divides exactly.
+        counts, order = np.bincount(self._rows)[self._rows], np.argsort(self._rows, kind="stable")
+        pairs = order[counts[order] == 2]
+        self._partner = np.arange(len(counts))
+        self._partner[pairs] = pairs.reshape(-1, 2)[:, ::-1].ravel()
+        self._paired = counts == 2
+        self._short = (counts <= 2) & (np.frexp(self._weights)[0] == 0.5)
 
     def __call__(self, ranges: Ranges) -> float:
         rows, limits, count = self._rows, self.limits, len(self.limits)
@@ -84,14 +91,15 @@ class LinearStep:
         minor = size <= 0.75 * sizes[rows]
         others = np.where(minor, totals[rows] - least, scatter(rows, least * minor, count)[rows])
         spread = np.where(minor, sizes[rows], scatter(rows, size * minor, count)[rows])
+        limit, weights = limits[rows], self._weights
+        others = np.where(self._paired, least[self._partner], others)
+        exact = self._short & ((limit == 0) | (others == 0))
         excess = (totals - limits) / np.maximum(sizes, 1.0) - OUTWARD_SHARE
         if endless.any():
             unlimited = scatter(rows, endless, count)
             others[unlimited[rows] > endless] = excess[unlimited > 0] = -np.inf
-        limit, weights = limits[rows], self._weights
-        ranges.raise_ends(
-            self._limited, (others - limit) / weights, (spread + abs(limit)) / weights
-        )
+        terms = np.where(exact, 0.0, (spread + abs(limit)) / weights)
+        ranges.raise_ends(self._limited, (others - limit) / weights, terms)
         return float(np.fmax.reduce(excess, initial=-np.inf))
 
 

@@ -52,8 +52,10 @@ def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
     horizon = np.minimum(FAR_OUT * np.maximum(sizes, LEAST_SIZE), INFINITE)
     far = np.append(abs(path[-1]), -values[-1]) >= horizon
     steady = min(gains) > 0 and last >= STEADY * earlier
+    move = path[-1] - path[0]
+    escapes = (move != 0) & np.isinf(np.where(move > 0, problem.upper, problem.lower))
     return (
-        bool(far.any() and steady)
+        bool(far.any() and steady and escapes.any())
         and not _hidden_in_a_row(problem, points[-2], points[-1], far[:-1])
         and not _ends_further_out(problem, path, values[-1], feasibility)
         and not _limited_by_ranges(problem)

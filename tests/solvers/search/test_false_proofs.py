@@ -76,6 +76,18 @@ def test_a_convex_cost_is_followed_to_its_far_bound():
     assert found.proved_convex and found.bound <= found.objective == pytest.approx(0.1, rel=1e-4)
 
 
+def test_a_capacity_that_a_constraint_sets_keeps_a_delay_convex():
+    rows = lambda x, y: [x <= 335.4 * y]  # noqa: E731
+    m = build([1, 1], lambda x, y: 100 / (335.4 - x) - x + y, rows, [(0, None), (0, 1)])
+    found = solve(with_binary(m), "outer_approx")
+    assert found.proved_convex and found.objective == pytest.approx(-314.4)
+
+
+def test_a_run_towards_a_far_bound_is_no_divergence():
+    cost = lambda x, y: 1.5 / (y * x**0.5) - x - y / 2 - y**2 / x  # noqa: E731
+    assert solve(build([0.91, 0.85], cost, None, [(-1e6, 1e6), (0.5, 1e10)])).status != "unbounded"
+
+
 def test_a_singular_form_is_convex_on_any_box_if_it_is_exactly_so():
     found = solve(build([1, 5], lambda x, y: x * x - 6 * x * y + 9 * y * y + 2 * x - 6 * y))
     assert found.proved_convex and found.bound == pytest.approx(-1)
