@@ -75,10 +75,9 @@ def trusted(given: Program, gap: float) -> Trusted:
     _, low, high = rows.without(narrow[column], shift, shift)
     entries = rows.entries._replace(values=values * unit[column])
     # A row is scaled up to an entry of 1, but not one that holds little more than rounding.
-    size = rows.largest(values * ~narrow[column])
-    size = np.where(size > 0, size, rows.largest(entries.values))
-    thin = np.where(rows.largest(values * ~narrow[column]) > 0, 0.0, NARROWEST_RANGE)
-    factor = 1 / _power_of_two(np.where(size > 0, size.clip(thin, 1.0), 1.0))
+    wide, thin = rows.largest(values * ~narrow[column]), rows.largest(entries.values)
+    size = np.where(wide > 0, wide, np.where(thin > 0, np.maximum(thin, NARROWEST_RANGE), 1.0))
+    factor = 1 / _power_of_two(np.minimum(size, 1.0))
     rows = Rows(entries._replace(values=entries.values * factor[row]), low * factor, high * factor)
     faint = _faint(rows, integer & ~narrow)
     reach = abs(rows.entries.values) * (upper - lower)[column]
@@ -267,11 +266,7 @@ def _children(
     unbounded = found.ending is Ending.UNBOUNDED
     if not (unbounded or found.solutions):
         return []
-    u = (
-        np.zeros(len(node.cost)).clip(node.lower, node.upper)
-        if unbounded
-        else found.solutions[0][1]
-    )
+    u = np.clip(0.0, node.lower, node.upper) if unbounded else found.solutions[0][1]
     open_ = node.integer & (node.lower < node.upper)
     suspects = [
         switch

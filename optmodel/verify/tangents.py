@@ -12,12 +12,12 @@ to rounding is excused, and even that is followed for the size of its variable.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..algebra.tightening import tightened
-from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats
 from ..numerics.programs import CANCELLED_SHARE
 from ..problem import Problem
@@ -31,6 +31,12 @@ GAP_TOLERANCES = 10.0
 CURVED_SHARE = 1e-9
 #: The most Newton steps towards a point whose tangents prove more. Each gains about six digits.
 NEWTON_STEPS = 3
+#: The relative accuracy of a step that is found from products alone,
+MINRES_ACCURACY = 1e-10
+#: and the most products that it may take.
+MINRES_ITERATIONS = 200
+
+Step = tuple[Floats, Floats]
 
 
 class Tangents(NamedTuple):
@@ -55,9 +61,9 @@ def tangent_bound(check: FirstOrder, y: Floats, workspace: dict[str, Any]) -> Ta
     # The point is good enough, but not its multipliers: move both to where the residual vanishes.
     way, push = None, check.y
     residual = check.residual
-    system = _system(check, workspace)
+    newton = _newton(check, workspace)
     for _ in range(NEWTON_STEPS):
-        step = system.solve(-residual, np.zeros(problem.m)) if system else None
+        step = newton(residual)
         if step is None:
             break
         way = step[0] if way is None else way
@@ -76,11 +82,36 @@ def tangent_bound(check: FirstOrder, y: Floats, workspace: dict[str, Any]) -> Ta
     return Tangents(bound, False, way)
 
 
-def _system(check: FirstOrder, workspace: dict[str, Any]) -> ActiveSystem | None:
-    try:
-        return None if check.problem.guarded else ActiveSystem(check, workspace)
-    except ProblemTooLargeError:
-        return None
+def _newton(check: FirstOrder, workspace: dict[str, Any]) -> Callable[[Floats], Step | None]:
+    """From a residual r to the d and v with `H d + J' v = -r` and `J d = 0`, on the active set.
+
+    A solver that has formed no Hessian may have had reason not to. Then products serve.
+    """
+    problem, sweep, (n, m) = check.problem, check.sweep, (check.problem.n, check.problem.m)
+    if problem.guarded:
+        return lambda residual: None
+    if "hessian" in vars(sweep.evaluator):
+        system = ActiveSystem(check, workspace)
+        return lambda residual: system.solve(-residual, np.zeros(m))
+    from scipy.sparse.linalg import LinearOperator, minres
+
+    active = (check.y != 0) | (problem.row_lower == problem.row_upper)
+    scale = np.concatenate(
+        (check.sizes * (check.z == 0), check.objective_size / check.row_sizes * active)
+    )
+
+    def product(scaled: Floats) -> Floats:
+        d, v = np.split(scale * scaled, [n])
+        top = sweep.hessian_product(check.weights, d) + sweep.gradient(np.append(0.0, v))
+        return scale * np.append(top, sweep.tangents(d)[sweep.evaluator.graph.top.forms][1:])
+
+    def solve(residual: Floats) -> Step | None:
+        matrix = LinearOperator((n + m, n + m), product, dtype=float)
+        rhs = scale * np.append(-residual, np.zeros(m))
+        found = scale * minres(matrix, rhs, rtol=MINRES_ACCURACY, maxiter=MINRES_ITERATIONS)[0]
+        return (found[:n], found[n:]) if np.isfinite(found).all() else None
+
+    return solve
 
 
 def _least_value(problem: Problem) -> float:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from optmodel import Options
 
-from ..search.driver import TIGHTENING_ROUNDS, GlobalSolver
+from ..search.driver import GlobalSolver
 from ..search.incumbent import Visit
 from ..search.masters import nonconvex, outer
 from ..search.masters.approximation import Approximation
@@ -24,10 +24,10 @@ class OuterApprox(GlobalSolver):
     columns: ClassVar[dict[str, str]] = {**GlobalSolver.columns, "cuts": "5d", "phase": ">9s"}
 
     def keeps_units(self, options: Any) -> bool:
-        return options.formulation == "published" or super().keeps_units(options)
+        return self.takes_model_as_given(options) or super().keeps_units(options)
 
-    def tightening_rounds(self, options: MixedOptions) -> int:
-        return 0 if options.formulation == "published" else TIGHTENING_ROUNDS
+    def takes_model_as_given(self, options: MixedOptions) -> bool:
+        return options.formulation == "published"
 
     def prover(self, assume_convex: bool) -> tuple[GlobalSolver, MixedOptions]:
         return OuterApprox(), MixedOptions(assume_convex=assume_convex, restarts=1)

@@ -58,8 +58,9 @@ class GlobalSolver(Solver):
     def keeps_units(self, options: Any) -> bool:
         return not options.scales_by_gradients
 
-    def tightening_rounds(self, options: Any) -> int:
-        return TIGHTENING_ROUNDS
+    def takes_model_as_given(self, options: Any) -> bool:
+        """A method that runs as published neither tightens the bounds nor widens the rows."""
+        return False
 
     def log_columns(self, problem: Problem, options: Any) -> dict[str, str]:
         return self.columns if self.gives_bound(problem) else AugLag.columns
@@ -84,17 +85,20 @@ class GlobalSolver(Solver):
         own = self.keeps_units(run.options)
         units = own_units(problem) if own else natural_units(problem)
         check_coefficients(units)
-        setting = Setting(units, run, problem.bounds, assume_convex, widened=of_part)
+        may_widen = not (of_part or self.takes_model_as_given(run.options))
+        setting = Setting(
+            units, run, problem.bounds, assume_convex, widened=of_part, may_widen=may_widen
+        )
         known: Floats | None = None
         restarts = 0 if own else MOST_RESTARTS
         while True:
             rows = with_wider_rows(units) if setting.widened else units
             box = self._implied_box(rows, known, run)
-            if box is None and setting.widened:
+            if box is None and not setting.may_widen:
                 run.certify(Certificate([Proof(Ground.RANGES, math.inf)]))
                 return Outcome(Stop.INFEASIBLE)
             if box is None:
-                setting = setting._replace(widened=True)
+                setting = setting._replace(widened=True, may_widen=False)
                 continue
             setting = setting._replace(units=rows, box=box, may_restart=restarts > 0)
             record = Record(setting._replace(cut_off=known is not None))
@@ -112,7 +116,8 @@ class GlobalSolver(Solver):
 
     def _implied_box(self, units: Scaling, known: Floats | None, run: Run) -> Interval | None:
         """Bounds on every point that is feasible, and no worse than one that is `known` to be."""
-        problem, rounds = units.reduced, self.tightening_rounds(run.options)
+        problem = units.reduced
+        rounds = 0 if self.takes_model_as_given(run.options) else TIGHTENING_ROUNDS
         if (problem.row_lower > problem.row_upper).any():
             return None
         graph, outputs = problem.functions.evaluator.graph, problem.output_bounds
@@ -168,6 +173,7 @@ def _after(error: RestartError, setting: Setting, units: Scaling) -> tuple[Setti
     outputs = np.append(units.objective * error.factor, units.rows)
     setting = setting._replace(
         widened=setting.widened or error.wider,
+        may_widen=setting.may_widen and not error.wider,
         assume_convex=setting.assume_convex and not error.not_convex,
     )
     return setting, in_units(units.original, units.variables, outputs)

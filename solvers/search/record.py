@@ -37,6 +37,7 @@ class Setting(NamedTuple):
         cut_off: Whether the box was tightened with the value of a feasible point.
         refitted: Whether the units were fitted to a point.
         widened: Whether the rows' bounds were moved out by a tolerance.
+        may_widen: Whether it may still ask for that.
     """
 
     units: Scaling
@@ -47,6 +48,7 @@ class Setting(NamedTuple):
     cut_off: bool = False
     refitted: bool = False
     widened: bool = False
+    may_widen: bool = False
 
 
 class Ledger:
@@ -137,7 +139,7 @@ class Record:
     def prove(self, proof: Proof) -> None:
         self.ledger.add(proof)
         self.hold_against(self.ledger.bound)
-        if proof.bound == math.inf and not self.setting.widened:
+        if proof.bound == math.inf and self.setting.may_widen:
             # Exact reasoning also refutes a model that rounded data leave only just feasible.
             raise RestartError(wider=True)
 
@@ -159,7 +161,7 @@ class Record:
         self._certify()
         if ledger.contradicted and ledger.facts.assumed:
             raise RestartError(not_convex=ledger.facts.unproved)
-        if ledger.contradicted and not self.setting.widened:
+        if ledger.contradicted and self.setting.may_widen:
             raise RestartError(wider=True)
 
     def _certify(self) -> None:

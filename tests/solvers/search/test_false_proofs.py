@@ -88,6 +88,13 @@ def test_a_run_towards_a_far_bound_is_no_divergence():
     assert solve(build([0.91, 0.85], cost, None, [(-1e6, 1e6), (0.5, 1e10)])).status != "unbounded"
 
 
+def test_a_method_that_forms_no_matrix_still_earns_a_global_claim():
+    cost = lambda x, y: x * x - 5 * x + 2 * y * y - 21 * y  # noqa: E731
+    m = build([0, 0], cost, lambda x, y: [x * x + x + y * y - y <= 8])
+    found = solve(m, preset="gomes", inner="lbfgs")
+    assert found.proved_convex and found.bound == pytest.approx(found.objective, rel=1e-5)
+
+
 def test_a_singular_form_is_convex_on_any_box_if_it_is_exactly_so():
     found = solve(build([1, 5], lambda x, y: x * x - 6 * x * y + 9 * y * y + 2 * x - 6 * y))
     assert found.proved_convex and found.bound == pytest.approx(-1)
