@@ -175,10 +175,9 @@ class PivotingLDL(_Sparse):
             return -1
         starts, rows, source = self._triangle
         if self._owner not in _FERAL.solvers:
-            # Its own choice may be a matching (MC64) at every factorisation: on the power flow of
-            # 2,869 buses that takes 0.18 s in all, against 0.06 s, for the same residual.
-            scaling = "auto" if len(starts) <= CHEAP_ORDER else "infnorm"
-            _FERAL.solvers[self._owner] = feral.Solver(parallel=False, scaling=scaling)
+            # Its own scaling may be a matching (MC64), which can triple the cost. But with a cheaper
+            # one, delayed pivots made one factorisation of an optimal control problem take 40 s.
+            _FERAL.solvers[self._owner] = feral.Solver(parallel=False)
         matrix = feral.CscMatrix(len(starts) - 1, starts, rows, values[source])
         try:
             status, inertia = _FERAL.solvers[self._owner].factor(matrix)
