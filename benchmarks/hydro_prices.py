@@ -18,7 +18,6 @@ COSTS = {
     "fuel_cost": ("GERACAO TERMICA",),
     "deficit_cost": ("DEFICIT",),
     "penalty": ("VIOL",),
-    "total": ("",),
 }
 
 
