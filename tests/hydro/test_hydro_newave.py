@@ -264,8 +264,8 @@ def test_a_gauge_without_past_inflows_takes_its_means_and_the_others_stay(whole,
     path = write_whole_deck(tmp_path / "deck") / "vazpast.dat"
     lines = path.read_text().splitlines()
     path.write_text("\n".join(lines[:3] + lines[4:]))
-    with pytest.warns(OptmodelWarning, match="lack the gauge of ALTO"):
-        case = hydro.import_newave(path.parent, months=12)
+    case, notes = hydro.read_newave(path.parent, months=12)
+    assert "vazpast.dat: it lacks ALTO, for which mean flows stand" in notes
     assert case.past_inflows["ALTO"] == pytest.approx(
         case.mean_natural[list(case.cascade).index("ALTO")], abs=0.01
     )

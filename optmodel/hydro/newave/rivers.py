@@ -10,7 +10,7 @@ import numpy as np
 
 from ..case import months as calendar
 from ..case.monthly import Monthly
-from ..case.names import CaseError, fold, listing, nearest, warn
+from ..case.names import CaseError, fold, listing, nearest
 from .deck import Deck
 from .study import GAUGES, General
 
@@ -138,7 +138,7 @@ def past_inflows(
     if len(lacking) == len(stations):
         return None
     if lacking:
-        warn(f"The past inflows lack the gauge of {listing(lacking)}, so mean flows stand for it.")
+        deck.skip("vazpast.dat", f"it lacks {listing(lacking)}, for which mean flows stand")
     past = {
         name: flows.get(station) or record[name].reshape(-1, 12).mean(axis=0)[months].round(2)
         for name, station in stations.items()
