@@ -175,7 +175,7 @@ class PivotingLDL(_Sparse):
             return -1
         starts, rows, source = self._triangle
         if self._owner not in _FERAL.solvers:
-            # Its own scaling may be a matching (MC64), which can triple the cost. But with a cheaper
+            # Its own scaling may be a matching (MC64), which can triple the cost. With a cheaper
             # one, delayed pivots made one factorisation of an optimal control problem take 40 s.
             _FERAL.solvers[self._owner] = feral.Solver(parallel=False)
         matrix = feral.CscMatrix(len(starts) - 1, starts, rows, values[source])

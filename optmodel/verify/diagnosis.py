@@ -19,6 +19,8 @@ from .first_order import FirstOrder
 from .singular import operand_sizes
 from .verdict import Verdict
 
+#: How many operators with a restricted domain are looked at, to explain a conflict.
+SEARCHED_DOMAINS = 100
 #: How many components a sentence names.
 NAMED = 6
 #: How many a ranking keeps.
@@ -86,6 +88,8 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
     text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
     if conflict.shortfall:
         text += f"; the shortfall is {conflict.shortfall:.3g}"
+    else:
+        text += _where_defined(problem, conflict.rows)
     return Diagnosis(
         "conflict",
         f"Infeasible (proved by {conflict.basis}): {text}.",
@@ -94,6 +98,18 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
         rows=rows,
         bounds=bounds,
     )
+
+
+def _where_defined(problem: Problem, rows: Ints) -> str:
+    """Words for an operator whose domain limits these rows' variables, as a bound would."""
+    sweep = problem.functions.at(problem.clip(problem.start.x)).sweep
+    graph, (i, j) = sweep.evaluator.graph, problem.functions.jacobian_pattern
+    variables = j[np.isin(i, rows)]
+    for form in domain.guards(sweep, problem.box, 1.0).forms[:SEARCHED_DOMAINS].tolist():
+        if np.isin(graph.inputs_under(np.array([form])), variables).any():
+            name = problem.output_name(graph.output_using(form))
+            return f" where the {graph.operator_of(form).name} in '{name}' is defined"
+    return ""
 
 
 def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:

@@ -16,6 +16,7 @@ from ..proof import Certificate
 from ..reductions import Chain
 from ..result import Diagnosis, Finding, Outcome, Residuals, Status, Stop
 from . import diagnosis, evidence, messages
+from .big_m import hidden_by_big_m
 from .first_order import FirstOrder
 from .verdict import Claim, Conclusion, Verdict
 from .verifier import Verifier
@@ -24,8 +25,6 @@ from .verifier import Verifier
 WHOLE_SLACK = 1e-6
 #: And by this share of it: what a bound that was computed, such as 0.1 * 30, is off by.
 WHOLE_SHARE = 4 * EPSILON
-#: Discrete terms that outweigh a row's others by this much lend it none of their size.
-BIG_M_RATIO = 10.0
 REFUTED = (
     "A bound failed its check, or a feasible point beat it. The model may be badly scaled, or "
     "feasible only to the tolerance."
@@ -58,25 +57,7 @@ class MixedVerifier(Verifier):
         problem = self.problem
         missed = abs(problem.excess(at.rows)) > WHOLE_SLACK + WHOLE_SHARE * abs(at.rows)
         exact = (problem.clip(at.x) == at.x).all() and not (missed & problem.whole_rows).any()
-        return bool(exact and not self._hidden_by_big_m(at))
-
-    def _hidden_by_big_m(self, at: Evaluation) -> bool:
-        """Whether a row is missed by more than its continuous terms and mere rounding excuse.
-
-        `x + 1e9 y <= 1e9 + 0.5` has a large bound, but at y = 1 it says that x <= 0.5.
-        """
-        problem, miss = self.problem, abs(self.problem.excess(at.rows))
-        if problem.continuous or not largest(miss) > self.feasibility:
-            return False
-        top = at.sweep.evaluator.graph.top.forms
-        continuous, discrete = (
-            np.nan_to_num(at.sweep.tangents(abs(at.x) * part, absolute=True)[top][1:])
-            for part in (~problem.discrete, problem.discrete)
-        )
-        allowed = self.feasibility * np.maximum(continuous, 1.0) + WHOLE_SHARE * discrete
-        return bool(
-            ((miss > allowed) & (discrete > BIG_M_RATIO * np.maximum(continuous, 1.0))).any()
-        )
+        return bool(exact and not hidden_by_big_m(problem, at, self.feasibility))
 
     def admits(self, at: Evaluation) -> bool:
         return (

@@ -17,6 +17,7 @@ from ..reductions.reformulate import Epigraph, NormEpigraph
 from ..result import Outcome, Status, Stop
 from ..stopping import Halt, deadline, seconds_left
 from . import conflict, diagnosis, messages, runaway, singular
+from .big_m import hidden_by_big_m
 from .convexity import proved_convex
 from .first_order import FirstOrder
 from .nearby import Neighbourhood
@@ -75,6 +76,8 @@ class Verifier:
             point = self.smooth.reduced.point(point.x)
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
         if not check.residuals.violation <= self.feasibility:
+            return Verdict(check, False, False)
+        if hidden_by_big_m(self.problem, check.evaluation, self.feasibility):
             return Verdict(check, False, False)
         if singular.beyond_pole(check):
             return Verdict(check, False, False, beyond_pole=True)
