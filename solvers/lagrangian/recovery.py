@@ -6,7 +6,7 @@ All attempts share the run's limits, and each is announced in the log.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +34,8 @@ STRATEGY_SHARE = 0.3
 #: and never fewer iterations than this.
 LEAST_ALLOWANCE = 3000
 #: The iterations that the search for a feasible point gets after its first dead end. With no such
-#: limit, infeasible models take three times the iterations, and 1 of 1,300 problems more is solved.
-DEAD_END_ITERATIONS = 75
+#: limit, infeasible models take three times the iterations, and 2 of 1,300 problems more are solved.
+DEAD_END_ITERATIONS = 140
 #: The iterations that go into reopening a part of the model. Stirred reactors take 10 to 25.
 REOPENING_ITERATIONS = 30
 #: Minimising the violation ends at this share of `feas_tol`, which leaves room for the next steps.
@@ -80,7 +80,9 @@ class Recovery:
         start = enter(problem, run, first_start(problem), COLD_PUSH)
         if start is None:
             return Outcome(Stop.UNDEFINED)
-        for strategy in self._in_order(strategies, start):
+        if len(strategies) > 1 and fit_has_collapsed(problem, start):
+            strategies = sorted(strategies, key=lambda strategy: not strategy.as_written)
+        for strategy in strategies:
             if run.iterations >= self._giving_up:
                 run.note(
                     "Giving up the search for a feasible point. With thorough=True it goes on."
@@ -95,18 +97,6 @@ class Recovery:
             least = min(self.dead_ends, key=lambda end: end.violation)
             return Outcome(Stop.INFEASIBLE, least.point)
         return Outcome(Stop.STALLED)
-
-    def _in_order(self, strategies: Sequence[Strategy], start: Evaluation) -> Iterator[Strategy]:
-        """Other settings seldom lead from the same start to another dead end, so they come last."""
-        if len(strategies) > 1 and fit_has_collapsed(self.problem, start):
-            strategies = sorted(strategies, key=lambda strategy: not strategy.as_written)
-        put_off = []
-        for strategy in strategies:
-            if self._at_dead_end and not (strategy.move or strategy.as_written):
-                put_off.append(strategy)
-            else:
-                yield strategy
-        yield from put_off
 
     @property
     def _at_dead_end(self) -> bool:
@@ -148,13 +138,19 @@ class Recovery:
         """Begin again in the user's units."""
         self._announce(strategy)
         units = as_written(self.problem)
-        other = Recovery(units.reduced, self.run.through(units))
+        other = Recovery(units.reduced, self.run.through(units), self.thorough)
+        if self._at_dead_end:  # it gives up when this search would
+            other.dead_ends = [
+                end._replace(point=units.forward(end.point)) for end in self.dead_ends
+            ]
+        known = len(other.dead_ends)
         stop, point, path = other._in_turn([Strategy("", strategy.settings)])
         if point is not None and stop in (Stop.CONVERGED, Stop.DIVERGED):
             return Outcome(stop, units.backward(point), units.backward_path(path))
         if self.anchor is None and other.anchor is not None:
             (self.anchor,) = units.backward_path([other.anchor])
-        self.dead_ends += [end._replace(point=units.backward(end.point)) for end in other.dead_ends]
+        for end in other.dead_ends[known:]:
+            self.dead_ends.append(end._replace(point=units.backward(end.point)))
         return self._refuted()
 
     def _pursue(self, strategy: Strategy, start: Evaluation) -> Outcome | None:
