@@ -41,7 +41,7 @@ GRID_DELTA = 1e-13
 #: So many rows count as such a grid, if all are inequalities.
 GRID_ROWS = 2000
 #: No step may raise the violation to more than this many times its start. With 30, the design of a
-#: plug-flow reactor wanders off from three of eight nearly equal starts, and with 3 or 10 from none.
+#: plug-flow reactor wanders off from three of eight nearly equal starts, and with 10 from none.
 VIOLATION_GROWTH = 10.0
 #: The attempt ends after this many failed searches in a row.
 MOST_FAILURES = 9

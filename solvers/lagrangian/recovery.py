@@ -34,7 +34,7 @@ STRATEGY_SHARE = 0.3
 #: and never fewer iterations than this.
 LEAST_ALLOWANCE = 3000
 #: The iterations that the search for a feasible point gets after its first dead end. With no such
-#: limit, infeasible models take three times the iterations, and 2 of 1,300 problems more are solved.
+#: limit, infeasible models take three times the iterations, and 2 more of 1,300 are solved.
 DEAD_END_ITERATIONS = 140
 #: The iterations that go into reopening a part of the model. Stirred reactors take 10 to 25.
 REOPENING_ITERATIONS = 30
