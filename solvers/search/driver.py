@@ -27,7 +27,8 @@ from .heuristics import Heuristics
 from .options import GapOptions
 from .record import Record, Setting
 from .steps import search_by_steps
-from .units import check_coefficients, in_units, natural_units, own_units, with_wider_rows
+from .subproblem import Candidate
+from .units import WIDENING, check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
 #: How many components a message names.
 NAMED = 5
@@ -141,7 +142,10 @@ class GlobalSolver(Solver):
             heuristics.descend(record.problem.start.x)
             for _ in range(LAST_ATTEMPTS):
                 heuristics.spread()
-        point = record.best.candidate.point if record.best else None
+        best = record.best.candidate if record.best else None
+        if record.closed and best and record.setting.may_widen and _only_by_tolerance(best):
+            raise RestartError(wider=True)
+        point = best.point if best else None
         if record.closed:
             return Outcome(Stop.CONVERGED, point) if point else Outcome(Stop.INFEASIBLE)
         return Outcome(Stop.TIME_LIMIT if record.timed_out else Stop.STALLED, point)
@@ -164,6 +168,11 @@ class GlobalSolver(Solver):
             return result.status is Status.INFEASIBLE
 
         return irreducible([*range(problem.m)], infeasible, lambda: perf_counter() < last_moment)
+
+
+def _only_by_tolerance(best: Candidate) -> bool:
+    """If no point meets the rows exactly, every bound is true, and says nothing of this one."""
+    return not best.optimal and best.excess > WIDENING / 10
 
 
 def _after(error: RestartError, setting: Setting, units: Scaling) -> tuple[Setting, Scaling]:

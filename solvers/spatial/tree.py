@@ -222,12 +222,20 @@ class Tree:
                 columns, self.cutoff_in_use(), solution.u, last_work
             )
             if found is None:
+                if self._clearly_below_cutoff(solution):  # so it met the rows only by a tolerance
+                    self.record.hold_against(math.inf)
                 self._root_bound = math.inf
                 break
             box = found
         if not self.nodes:
             self.brancher.root = self.root
             self._open = [Node(self._root_bound, 0, self.root, self.root_cuts, basis)]
+
+    def _clearly_below_cutoff(self, solution: Solution) -> bool:
+        if solution.u is None or not self.record.best:
+            return False
+        value = float(self.terms.cost @ solution.u) + self.terms.offset
+        return value < self.cutoff - self.record.tolerance
 
     def _check_root(self) -> None:
         """With no cutoff the root must hold the incumbent, unless that owes all to a tolerance."""
