@@ -11,6 +11,7 @@ from hydro_cases import run, write_deck, write_whole_deck
 
 from optmodel import OptmodelWarning, hydro
 from optmodel.hydro import CaseError, Link, Thermal
+from optmodel.hydro.newave.registry import largest_spill
 
 pytest.importorskip("inewave")
 
@@ -38,7 +39,7 @@ def test_storage_machines_and_curves(case):
     assert (first.storage_start, first.storage_end, second.storage_start) == (2000, 2000, 1500)
     assert (last.storage_min, last.storage_max, last.storage_start) == (2500, 2500, 2500)
     assert (first.turbine_max, first.capacity, first.area) == (260, 130, "SUDESTE")
-    assert (first.spill_max, last.spill_max) == (390, None)
+    assert (first.spill_max, last.spill_max) == (3 * 390, None)
     assert (first.tailrace, last.tailrace) == ((450, 0.002), (451.5,))
     assert (first.loss, first.productivity) == (2, 0.009)
     assert (last.loss, last.productivity) == (0, pytest.approx(0.009 * 0.98))
@@ -240,6 +241,12 @@ def test_deficit_tiers_and_a_deck_with_no_thermal_plant(tmp_path):
         case = hydro.import_newave(deck)
     assert (case.areas["SUDESTE"], case.areas["NORDESTE"]) == (7000, 4000)
     assert case.deficit_tiers == (hydro.DeficitTier("SUDESTE", 0.05, 5000),)
+
+
+@pytest.mark.parametrize(("peak", "multiple"), [(4000, 3), (2100, 2), (1600, 1.5), (1100, 1)])
+def test_spill_is_capped_before_a_tailrace_curve_turns_down(peak, multiple):
+    parabola = [400, 20 / peak, -10 / peak**2]
+    assert largest_spill(parabola, flood=1000, turbines=100) == 1000 * multiple
 
 
 def test_a_tailrace_curve_in_pieces(tmp_path):

@@ -14,10 +14,10 @@ from ..case.cascade import Array, Plant, polynomial
 from ..case.changes import Change
 from .blocks import Blocks
 from .deck import Deck, block
-from .registry import MONTHS, Family, Record, curve, tailrace
+from .registry import MONTHS, Family, Record, curve, largest_spill, tailrace
 from .study import Calendar, General
 
-#: The largest spill is the record flood, or this many times the turbines' flow.
+#: A tailrace curve must hold for the record flood, and for this many times the turbines' flow.
 FLOOD_FACTOR = 1.5
 
 
@@ -107,6 +107,8 @@ def plant_at(
     spill_counts = bool(fields["influencia_vertimento_canal_fuga"] == 1)
     reach = flood + turbines if spill_counts else turbines
     levels = tailrace(fields, site.families, min(float(site.flows.mean()), reach), reach)
+    # The limit keeps the outflow within the range of the curve.
+    limited = spill_counts and any(levels[1:])
     in_percent = fields["tipo_perda"] == 1
     forebay = curve(fields, "volume_cota")
     own = {"storage_min": low, "storage_max": high, "turbine_max": turbines, "power_max": capacity}
@@ -118,8 +120,7 @@ def plant_at(
         forebay=forebay,
         storage_start=start,
         storage_end=start if high > low else None,
-        # The limit keeps the outflow within the range of the curve.
-        spill_max=flood if spill_counts and any(levels[1:]) else None,
+        spill_max=largest_spill(levels, flood, turbines) if limited else None,
         tailrace=levels,
         tailrace_mean=fields["canal_fuga_medio"],
         spill_raises_tailrace=spill_counts,

@@ -31,6 +31,9 @@ DATED = "VMAXT VMINT VMINP VAZMINT TURBMAXT TURBMINT CFUGA CMONT".split()
 TAILRACE_DIP = 0.5
 #: and rises less than this. A quartic that does either has left the range in which it was fitted.
 TAILRACE_RISE = 35.0
+#: The multiples of the record flood that are tried as the largest spill. On the Brazilian system,
+#: the floods of a policy's inflow model reach about three times the record.
+FLOOD_MULTIPLES = (3.0, 2.0, 1.5, 1.25)
 
 
 class Record(NamedTuple):
@@ -144,6 +147,12 @@ def tailrace(
         fits = (Polynomial.fit(flows, levels, degree).convert() for degree in (4, 3, 2, 1))
         candidates = [fit.coef.tolist() for fit in fits] if np.ptp(levels) else [[levels[0]]]
     return next((c for c in candidates if any(c) and _is_tame(c, reach)), [mean])
+
+
+def largest_spill(levels: Sequence[float], flood: float, turbines: float) -> float:
+    """The spill up to which a curve is tame, if it is so for this flood and the turbines' flow."""
+    spills = (multiple * flood for multiple in FLOOD_MULTIPLES)
+    return next((spill for spill in spills if _is_tame(levels, spill + turbines)), flood)
 
 
 def _levels(family: Family, flows: Any) -> Any:
