@@ -67,7 +67,7 @@ BOUND_PASSES = 3
 #: cheap by then, and a flowsheet's balances are expected to close.
 FINAL_STEP = 1e-10
 #: A residual this small beside its terms is rounding.
-ROUNDING = 1e-15
+RESIDUAL_NOISE = 1e-15
 #: Undamped steps that may follow an accepted point. Broyden's banded system needs six.
 POLISHING_STEPS = 8
 
@@ -145,7 +145,7 @@ class Newton:
             short = error <= min(options.tol, FINAL_STEP) or last_error / 2 < error <= options.tol
             # An equation that only tends to 0 would lead the point on for ever.
             slow = SUFFICIENT_GAIN * last_residual < residual <= options.feas_tol
-            settled = short or slow or residual <= ROUNDING
+            settled = short or slow or residual <= RESIDUAL_NOISE
             if settled:
                 yield here.at
             # Far out, a residual may fall only because the terms beside it explode.
@@ -207,7 +207,7 @@ class Newton:
             sizes,
             jacobian,
             np.maximum(terms, TRACE * self._natural.rows),
-            ROUNDING * scatter(self._rows, changes, self.problem.m),
+            RESIDUAL_NOISE * scatter(self._rows, changes, self.problem.m),
         )
         self._residual = self._residual_at(at)
         self._regular: bool | None = None  # not known until the Jacobian is factored

@@ -18,20 +18,20 @@ from ..parts.interior.finish import finish
 from ..parts.interior.form import Errors, Iterate, SlackForm
 from ..parts.interior.search import LineSearch, Move
 from ..parts.interior.start import COLD_PUSH, guess_multipliers
-from ..parts.interior.step import NewtonSystem, Subproblem
+from ..parts.interior.step import FIRST_MU, NewtonSystem, Subproblem
 from .barrier import Barrier
 from .shutoff import ShutoffWatch
 from .stopping import NEARLY_FEASIBLE, Convergence, ProgressWatch, Reason
 from .updates import MultiplierUpdates, Update
 
-#: The first mu, as in Ipopt.
-FIRST_MU = 0.1
-#: It is less where the barrier would add more than this many times the objective.
+#: The first mu is less than FIRST_MU where the barrier would add more than this many objectives.
 BARRIER_WEIGHT = 3.0
 #: But it is never less than this, which is also the first mu of a warm start.
 LEAST_FIRST_MU = 1e-6
 #: Off a saddle, mu is raised to this, so that the bounds which were reached can be left.
 RESUMING_MU = 1e-4
+#: But the barrier of all bounds together then adds no more than about this to the objective.
+RESUMING_GAP = 0.01
 #: The first z is the objective's steepest slope, between this and 1.
 LEAST_FIRST_Z = 1e-4
 #: One over the first penalty.
@@ -53,6 +53,8 @@ MOST_RAISES = 5
 HUGE_MULTIPLIER = 1e12
 #: while the scaled violation is above this.
 CLEAR_VIOLATION = 1e-5
+#: An iterate of this size has diverged, even if it follows no steady path.
+DIVERGED_SIZE = 1e3 * INFINITE
 #: The violation is stationary if its gradient is this small beside it.
 STATIONARY_VIOLATION = 1e-10
 #: The most steps on the active set.
@@ -291,13 +293,13 @@ class Attempt:
             return False
         self.run.note("Following negative curvature.")
         self.refusals += 1
-        self.sub.mu = max(self.sub.mu, min(RESUMING_MU, 0.01 / max(1, self.form.bounds)))
+        self.sub.mu = max(self.sub.mu, min(RESUMING_MU, RESUMING_GAP / max(1, self.form.bounds)))
         self._begin_at(lower)
         return True
 
     def _stalled(self, point: Iterate, errors: Errors) -> End | None:
         path = self.divergence.path(point, self.feasible)
-        if path is not None or self.divergence.size > 1e3 * INFINITE:
+        if path is not None or self.divergence.size > DIVERGED_SIZE:
             return self._end(Reason.DIVERGED, path)
         if self.failures >= MOST_FAILURES or not math.isfinite(errors.total):
             return self._end(Reason.NO_STEP)

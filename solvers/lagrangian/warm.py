@@ -14,7 +14,8 @@ from optmodel import Point, Problem, Run
 from ..parts.domain import defined
 from ..parts.interior.finish import finish
 from ..parts.interior.start import COLD_PUSH, given_multipliers, inside
-from .primal_dual import FIRST_MU, LEAST_FIRST_MU, Attempt, Settings
+from ..parts.interior.step import FIRST_MU
+from .primal_dual import LEAST_FIRST_MU, Attempt, Settings
 from .scaling import Scaled, scaled_at
 from .stopping import Reason
 

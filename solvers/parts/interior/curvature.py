@@ -19,6 +19,12 @@ NEGATIVE = 1e-6
 LANCZOS_STEPS = 30
 #: Newton corrections that bring a trial back to the rows.
 PROJECTIONS = 3
+#: A step t along a tangent leaves the rows by about t^2. This share of that ends the corrections.
+PROJECTED_SHARE = 1e-3
+#: After the last correction, this share will do.
+LAST_PROJECTED_SHARE = 1e-2
+#: A fall of the merit by less than this share of it may be rounding in its sum.
+MERIT_NOISE = 1e-14
 
 
 def escape(newton: NewtonSystem, sub: Subproblem, on_rows: bool) -> Iterate | None:
@@ -65,14 +71,8 @@ def _follow(
     classical augmented Lagrangian.
     """
     form = newton.form
-    dw = np.concatenate(
-        (
-            vector,
-            form.row_changes(point, vector)
-            * form.inequality
-            * (on_rows or _slack_follows(point, form)),
-        )
-    )
+    following = form.inequality * (on_rows or _slack_follows(point, form))
+    dw = np.concatenate((vector, form.row_changes(point, vector) * following))
     dd = form.side * dw[form.index]
     slope = float(form.lagrangian_gradient(point) @ dw + sub.mu * (form.damping - 1 / point.d) @ dd)
 
@@ -92,7 +92,7 @@ def _follow(
             trial = _project(newton, point, trial, abs(step))
         return None if trial is None else (trial, value(trial) - now)
 
-    bend = Bend(slope, curvature, 1e-14 * abs(now))
+    bend = Bend(slope, curvature, MERIT_NOISE * abs(now))
     for side in bend.sides(lambda: float(point.at.gradient() @ vector)):
         step = side * longest_step(point.d, side * dd, BOUNDARY_FRACTION)
         if lower := halve_until_lower(bend, step, attempt, form.differentiate):
@@ -115,13 +115,10 @@ def _project(
     for _ in range(PROJECTIONS):
         if trial is None or not math.isfinite(trial.f + largest(trial.h)):
             return None
-        if largest(trial.h - point.h) <= 1e-3 * step * step:
+        if largest(trial.h - point.h) <= PROJECTED_SHARE * step * step:
             return trial
         back = newton.direction(trial.h - point.h)
         length = longest_step(trial.d, back.d, BOUNDARY_FRACTION)
         trial = form.iterate(trial.w + length * back.w, point.y, point.z, trial.d + length * back.d)
-    return (
-        trial
-        if trial is not None and largest(trial.h - point.h) <= 1e-2 * step * min(step, 1.0)
-        else None
-    )
+    allowed = LAST_PROJECTED_SHARE * step * min(step, 1.0)
+    return trial if trial is not None and largest(trial.h - point.h) <= allowed else None

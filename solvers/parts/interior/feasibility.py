@@ -24,7 +24,7 @@ from .acceptance import Armijo
 from .curvature import escape
 from .form import Errors, Iterate, SlackForm
 from .search import LineSearch, Move
-from .step import SOLVED, NewtonSystem, Subproblem, lowered
+from .step import FIRST_MU, SOLVED, NewtonSystem, Subproblem, lowered
 
 #: The violation is stationary when the dual residuals are this share of it.
 STATIONARY = 1e-10
@@ -37,8 +37,6 @@ LEAST_GAIN = 0.02
 MOST_FAILURES = 4
 #: The violation falls fast if a step cuts its square to this share (ibid.).
 FAST_FALL = 0.8
-#: The first barrier parameter, at most.
-FIRST_MU = 0.1
 
 
 class Ending(Enum):

@@ -29,6 +29,8 @@ ROW_PADDING = {True: 1e-11, False: 1e-9}
 MORE_PADDING = 10.0
 #: A step on the same active set reuses the factors while it cuts the error to this share.
 REUSE_RATE = 0.01
+#: The error before a first step is unknown. It counts as this, as does any larger one.
+REUSE_ERROR = 1e-2
 #: The error that is aimed at, as a share of `tol`, on a small problem or a linear one.
 AIM = 1e-2
 #: With more crossed bounds than this, those that bind are picked out first.
@@ -85,15 +87,9 @@ def active_set_newton(
             break
         point, w = stepped
         lagrangian = form.lagrangian_gradient(point)
-        unit = max(
-            1.0,
-            (total(point.y) + total(lagrangian)) / (MULTIPLIER_UNIT * max(1, form.m + form.bounds)),
-        )
+        unit = _dual_unit(form, point.y, lagrangian)
         release = active & (form.side * lagrangian[form.index] < -AIM * tol * unit)
-        distances = form.distances(w)
-        capture = ~active & (distances < 0)
-        if not form.system.small and FEW_CROSSED < np.count_nonzero(capture) <= MANY_CROSSED:
-            capture = _binding(form, point, held, capture, -distances)
+        capture = _to_capture(form, point, w, active, held)
         error = max(
             largest(lagrangian * ~held) / unit,
             largest(point.h),
@@ -106,10 +102,24 @@ def active_set_newton(
         settling = step <= 1 or changes <= (exchanged - 1 if form.system.small else exchanged / 2)
         if error <= aim or not (settling if changes else error < previous / 2):
             break
-        stale = changes > 0 or error > REUSE_RATE * min(previous, 1e-2)
+        stale = changes > 0 or error > REUSE_RATE * min(previous, REUSE_ERROR)
         previous, exchanged = (math.inf, changes) if changes else (error, exchanged)
         active = (active & ~release) | capture
     return best
+
+
+def _dual_unit(form: SlackForm, y: Floats, z: Floats) -> float:
+    """Dual residuals count relative to large multipliers (Wächter and Biegler's s_d, eq. 6)."""
+    return max(1.0, (total(y) + total(z)) / (MULTIPLIER_UNIT * max(1, form.m + form.bounds)))
+
+
+def _to_capture(form: SlackForm, point: Iterate, w: Floats, active: Bools, held: Bools) -> Bools:
+    """The bounds that the step to w crossed, and that the next step should hold."""
+    distances = form.distances(w)
+    crossed = ~active & (distances < 0)
+    if not form.system.small and FEW_CROSSED < np.count_nonzero(crossed) <= MANY_CROSSED:
+        return _binding(form, point, held, crossed, -distances)
+    return crossed
 
 
 def _newton_step(

@@ -10,6 +10,7 @@ from optmodel.problem import Point, Problem
 from optmodel.reductions import Scaling
 
 from .form import Iterate, SlackForm
+from .step import PADDING
 
 #: Each function is scaled down to this largest slope, Ipopt's `nlp_scaling_max_gradient`.
 MAX_SLOPE = 100.0
@@ -19,6 +20,10 @@ MIN_FACTOR = 1e-8
 MAX_GUESS = 1e3
 #: An objective whose slope and curvature are below this is scaled up to it.
 LEAST_SLOPE = 1e-2
+#: But its value stays below this, since a large constant would drown its changes in rounding.
+LARGEST_SCALED_OBJECTIVE = 1e3
+#: An objective below this counts as this, which caps the factor.
+LEAST_OBJECTIVE = 1e-9
 #: How far a start with no multipliers is moved inside its bounds, Ipopt's `bound_push`.
 COLD_PUSH = 1e-2
 #: The same for a slack. Its row has a size of about 10.
@@ -57,7 +62,8 @@ def gradient_scaling(
         probe = np.maximum(abs(at.x * variables), 1.0) * np.cos(np.arange(problem.n)) / variables
         size = max(slopes[0], largest(at.hessian_product(weights, probe) / variables))
         if 0 < size < LEAST_SLOPE:
-            factors[0] = min(LEAST_SLOPE / size, max(1.0, 1e3 / max(abs(at.objective), 1e-9)))
+            room = LARGEST_SCALED_OBJECTIVE / max(abs(at.objective), LEAST_OBJECTIVE)
+            factors[0] = min(LEAST_SLOPE / size, max(1.0, room))
     return Scaling(problem, variables, factors)
 
 
@@ -84,7 +90,7 @@ def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:
     if not form.m or not residual.any() or form.system.heavy:
         return np.zeros(form.m)
     form.system.load(0.0, point.jacobian)
-    diagonal: Floats = np.concatenate((np.ones(form.n), -1e-8 - form.inequality))
+    diagonal: Floats = np.concatenate((np.ones(form.n), -PADDING - form.inequality))
     form.factor(diagonal, 0 * diagonal)
     y = form.solve(residual)[form.n :]
     return y if largest(y) < MAX_GUESS else np.zeros(form.m)

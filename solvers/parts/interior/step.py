@@ -52,6 +52,10 @@ FORCING = 0.3
 LEAST_ERROR = 1e-8
 #: A slack is far from its bound if d / z is this large. Half of the digits would then be lost.
 FAR_SLACK = 1e8
+#: The least z / d of a slack, so that an equality, which has none, is not divided by zero.
+LEAST_STIFFNESS = 1e-20
+#: The first barrier parameter mu, at most, as in Ipopt.
+FIRST_MU = 0.1
 #: A subproblem is solved when its residuals are within this many times mu (their kappa_epsilon).
 SOLVED = 10.0
 #: mu becomes the smaller of this share of itself and this power (Wächter and Biegler, eq. 7).
@@ -133,20 +137,17 @@ class NewtonSystem:
         self.point = point
         diagonal = form.gather(point.z / point.d)
         if form.m:
-            self._give = form.inequality / np.maximum(diagonal[n:], 1e-20)  # 1 / Ss
+            self._give = form.inequality / np.maximum(diagonal[n:], LEAST_STIFFNESS)  # 1 / Ss
             self._loose = self._give > FAR_SLACK if largest(self._give) > FAR_SLACK else None
             self._delta = sub.delta
             diagonal[n:] = -sub.delta - self._give
         form.system.load(form.hessian(point) if curved else 0.0, point.jacobian)
         least = shift = 0.0 if exact else self.least_shift
-        if (
-            curved
-            and not exact
-            and self._streak >= UNSHIFTED_EVERY
-            and self._streak % UNSHIFTED_EVERY
-        ):
+        likely_indefinite = self._streak >= UNSHIFTED_EVERY and self._streak % UNSHIFTED_EVERY
+        if likely_indefinite and curved and not exact:
             shift = max(least, self._last_shift / SHIFT_FALL)
-        padding, self._refine = primal_padding(form, point.w) * self._primal, not form.system.pivots
+        padding = primal_padding(form, point.w) * self._primal
+        self._refine = not form.system.pivots
         self.metric = metric = self._primal / np.maximum(point.w * point.w, 1.0)
         while not form.factor(diagonal + shift * metric if shift else diagonal, padding):
             shift = self._raised(shift, least)
