@@ -43,8 +43,10 @@ TRIAL_SERIES = 250
 TRIAL_YEARS = 8
 #: The greatest exponent of that widening. Brazil's record needs about 1.3.
 WIDEST = 1.5
+#: Lags that repeat each other to half of the digits count as one in a regression.
+RANK_TOLERANCE = 1e-8
 #: Given probabilities may miss a sum of 1 by this much.
-ROUNDING = 1e-3
+PROBABILITY_TOLERANCE = 1e-3
 
 
 class Stream(IntEnum):
@@ -252,7 +254,7 @@ def _order(past: Array, now: Array, most: int) -> int:
     for order in range(most, 1, -1):
         others = np.c_[np.ones(len(now)), np.delete(past, range(order - 1, most), axis=1)]
         pair = np.c_[now, past[:, order - 1]]
-        a, b = (pair - others @ np.linalg.lstsq(others, pair, rcond=1e-8)[0]).T
+        a, b = (pair - others @ np.linalg.lstsq(others, pair, rcond=RANK_TOLERANCE)[0]).T
         if a @ b > SIGNIFICANT * np.sqrt((a @ a) * (b @ b) / len(now)):
             return order
     return min(most, 1)
@@ -264,7 +266,7 @@ def _slopes(past: Array, now: Array) -> Array:
     slopes = np.zeros(past.shape[1])
     kept = list(range(len(slopes)))
     while kept:
-        found = np.linalg.lstsq(past[:, kept], now - now.mean(), rcond=1e-8)[0]
+        found = np.linalg.lstsq(past[:, kept], now - now.mean(), rcond=RANK_TOLERANCE)[0]
         if found.min() >= 0:
             slopes[kept] = found
             break
@@ -329,7 +331,7 @@ def _given_season(case: Case, key: str, openings: Sequence[Opening]) -> Season:
         chances[:] = 1 / len(own)
     if not np.isfinite(flows).all():
         raise CaseError(f"An opening of {key} has an inflow that is not a finite number.")
-    if not (chances.min() >= 0 and abs(chances.sum() - 1) <= ROUNDING):
+    if not (chances.min() >= 0 and abs(chances.sum() - 1) <= PROBABILITY_TOLERANCE):
         raise CaseError(f"The probabilities of {key} must all be given, and add up to 1.")
     count = len(case.cascade)
     none = np.zeros((count, 0))

@@ -8,7 +8,7 @@ cut. Each column and row counts in its usual size.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -124,10 +124,15 @@ class Month:
 
 
 class _Program:
-    """Gathers columns and rows that are given in the units of the case."""
+    """Gathers columns and rows that are given in the units of the case.
 
-    def __init__(self, sizes: dict[str, float]) -> None:
+    `miss_price` gives the price of missing a requirement, from its kind and its plant or region.
+    """
+
+    def __init__(self, sizes: dict[str, float], miss_price: Callable[[str, str], float]) -> None:
         self.sizes = sizes
+        self.miss_price = miss_price
+        self.misses: list[tuple[str, str, int]] = []
         self.columns: list[tuple[float, float, float, float]] = []
         self.entries: list[tuple[int, int, float]] = []
         self.rows: list[tuple[float, float]] = []
@@ -146,6 +151,18 @@ class _Program:
         self.entries += [(row, j, value * self.columns[j][0] / unit) for j, value in terms]
         self.rows.append((low / unit, high / unit))
         return row
+
+    def slack(self, kind: str, name: str, most: float = np.inf) -> int:
+        """A column for the amount by which a requirement is missed."""
+        column = self.column(MISS_UNITS[kind], 0.0, most, self.miss_price(kind, name))
+        self.misses.append((kind, name, column))
+        return column
+
+    def require(self, kind: str, name: str, terms: Terms, least: float) -> int:
+        """The row `terms + miss >= least`. It returns the column of the miss."""
+        miss = self.slack(kind, name)
+        self.row(MISS_UNITS[kind], [*terms, (miss, 1.0)], least)
+        return miss
 
 
 class Formulation:
@@ -172,8 +189,7 @@ class Formulation:
         """With `targets`, end targets and end values hold at the end of this month."""
         limits = self.case.limits
         count = len(self._plants)
-        p = _Program(self._sizes)
-        misses: list[tuple[str, str, int]] = []
+        p = _Program(self._sizes, lambda kind, name: self._prices[kind][self._row.get(name, 0), t])
         opening = p.several("volume", len(self._reservoirs))
         inflow = p.several("flow", count)
         closing = {
@@ -188,49 +204,19 @@ class Formulation:
         outflow = p.several("flow", count)
         power = p.several("power", count)
 
-        def slack(kind: str, name: str, most: float = np.inf) -> int:
-            price = self._prices[kind][self._row.get(name, 0), t]
-            misses.append((kind, name, p.column(MISS_UNITS[kind], 0.0, most, price)))
-            return misses[-1][2]
-
-        def require(kind: str, name: str, terms: Terms, least: float) -> int:
-            miss = slack(kind, name)
-            p.row(MISS_UNITS[kind], [*terms, (miss, 1.0)], least)
-            return miss
-
-        c = self.case.volume_per_flow[t]
-        evaporated, per_storage = (part[:, t] for part in self.case.evaporation)
-        before = dict(zip(self._reservoirs, opening, strict=True))
         untaken = []
-        needs: list[tuple[int, int, float, float]] = []
-        for k, (name, plant) in enumerate(self.case.cascade.items()):
-            untaken.append(slack("withdrawal", name, self.case.most_taken[k, t]))
-            terms = [(outflow[k], c), (inflow[k], -c), (untaken[k], -c)]
-            terms += [(outflow[self._row[j]], -c) for j in self.case.cascade.above(name)]
+        needs = []
+        before = dict(zip(self._reservoirs, opening, strict=True))
+        for k, name in enumerate(self._names):
+            untaken.append(p.slack("withdrawal", name, self.case.most_taken[k, t]))
+            storage = (before[k], closing[k]) if k in closing else None
+            self._add_balance(p, t, k, outflow, (inflow[k], untaken[k]), storage)
+            needs += self._add_flow_limits(p, t, k, outflow[k], power[k])
             if k in closing:
-                terms += [(closing[k], per_storage[k] / 2 + 1), (before[k], per_storage[k] / 2 - 1)]
-            lost = evaporated[k] + c * limits.withdrawal[k, t]
-            p.row("volume", terms, -lost, -lost)
-            for kind, column, least in (
-                ("outflow_min", outflow[k], self._least_outflows[k, t]),
-                ("turbine_min", outflow[k], limits.turbine_min[k, t]),
-                ("power_min", power[k], limits.power_min[k, t]),
-            ):
-                if least > 0:
-                    miss = require(kind, name, [(column, 1.0)], least)
-                    if kind == "turbine_min":
-                        needs.append((k, miss, least, 0.0))
-            if plant.spill_max is not None:
-                most = plant.spill_max + limits.turbine_max[k, t]
-                miss = require("spill_max", name, [(outflow[k], -1.0)], -most)
-                needs.append((k, miss, -plant.spill_max, 1.0))
-            if limits.storage_min[k, t] > plant.storage_min:
-                require("storage_min", name, [(closing[k], 1.0)], limits.storage_min[k, t])
-            if targets and k in closing and plant.storage_end is not None:
-                require("storage_end", name, [(closing[k], 1.0)], limits.storage_end[k])
+                self._add_storage_limits(p, t, k, closing[k], targets)
         for (region, month), (rates, least) in self._reserves.items():
             if month == t:
-                require("reserve", region, [(j, rates[k]) for k, j in closing.items()], least)
+                p.require("reserve", region, [(j, rates[k]) for k, j in closing.items()], least)
         for (_, month), (weights, most) in self._groups.items():
             if month == t:
                 p.row("power", [(power[self._row[i]], w) for i, w in weights.items()], high=most)
@@ -244,7 +230,7 @@ class Formulation:
         parts[futures] = np.arange(market + 1)
         parts[inflow] = parts[outflow] = parts[power] = self._rivers
         parts[opening] = parts[list(closing.values())] = self._rivers[self._reservoirs]
-        for kind, name, column in misses:
+        for kind, name, column in p.misses:
             if kind != "reserve":
                 parts[column] = self._rivers[self._row[name]]
         unit, low, high, cost = np.transpose(p.columns)
@@ -277,9 +263,60 @@ class Formulation:
             future=future,
             futures=futures,
             parts=parts,
-            misses=misses,
+            misses=p.misses,
             demand_rows=demand_rows,
         )
+
+    def _add_balance(
+        self,
+        p: _Program,
+        t: int,
+        k: int,
+        outflow: Ints,
+        gains: tuple[int, int],
+        storage: tuple[int, int] | None,
+    ) -> None:
+        """Plant k's water: outflow + rise in storage + losses = `gains` + the outflows above.
+
+        `storage` is the opening and the closing column, whose mean sets the evaporation.
+        """
+        c = self.case.volume_per_flow[t]
+        evaporated, per_storage = (part[k, t] for part in self.case.evaporation)
+        above = [outflow[self._row[name]] for name in self.case.cascade.above(self._names[k])]
+        terms = [(outflow[k], c), *((j, -c) for j in (*gains, *above))]
+        if storage:
+            opening, closing = storage
+            terms += [(closing, per_storage / 2 + 1), (opening, per_storage / 2 - 1)]
+        lost = evaporated + c * self.case.limits.withdrawal[k, t]
+        p.row("volume", terms, -lost, -lost)
+
+    def _add_flow_limits(
+        self, p: _Program, t: int, k: int, outflow: int, power: int
+    ) -> list[tuple[int, int, float, float]]:
+        """Plant k's least flows and power, and its largest spill. It returns its `TurbineNeeds`."""
+        limits, name, plant = self.case.limits, self._names[k], self._plants[k]
+        needs = []
+        for kind, column, least in (
+            ("outflow_min", outflow, self._least_outflows[k, t]),
+            ("turbine_min", outflow, limits.turbine_min[k, t]),
+            ("power_min", power, limits.power_min[k, t]),
+        ):
+            if least > 0:
+                miss = p.require(kind, name, [(column, 1.0)], least)
+                if kind == "turbine_min":
+                    needs.append((k, miss, least, 0.0))
+        if plant.spill_max is not None:
+            most = plant.spill_max + limits.turbine_max[k, t]
+            miss = p.require("spill_max", name, [(outflow, -1.0)], -most)
+            needs.append((k, miss, -plant.spill_max, 1.0))
+        return needs
+
+    def _add_storage_limits(self, p: _Program, t: int, k: int, closing: int, targets: bool) -> None:
+        limits, name, plant = self.case.limits, self._names[k], self._plants[k]
+        if limits.storage_min[k, t] > plant.storage_min:
+            p.require("storage_min", name, [(closing, 1.0)], limits.storage_min[k, t])
+        if targets and plant.storage_end is not None:
+            p.require("storage_end", name, [(closing, 1.0)], limits.storage_end[k])
 
     def _add_guides(self, p: _Program, closing: dict[int, int]) -> dict[int, int]:
         """By plant, a column for its storage below the end target. Only thrift charges for it."""

@@ -29,8 +29,8 @@ LIFT_POINTS = 65
 LEAST_PLANE_GAIN = 2e-3
 #: Each plane is a row in every month's program.
 MOST_PLANES = 4
-#: A coefficient of a plane on the unit cube is rounding below this.
-ROUNDING = 1e-9
+#: On the unit cube, a plane's coefficient or a change of flow below this is rounding.
+PLANE_TOLERANCE = 1e-9
 #: Steps to the flow that gives a power. Each gains a digit, as the tailrace takes little of a head.
 FLOW_STEPS = 8
 
@@ -146,9 +146,9 @@ def _best_facets(storage: Array, outflow: Array, power: Array) -> tuple[Array, A
     """A few facets (constant, slopes) of the hull above these points, and their lowest at each."""
     floor = [(a, b, -1) for a in (0, 1) for b in (0, 2)]
     facets = ConvexHull(np.r_[np.c_[storage, outflow, power], floor]).equations
-    facets = facets[facets[:, 2] > ROUNDING]
+    facets = facets[facets[:, 2] > PLANE_TOLERANCE]
     planes = -facets[:, [3, 0, 1]] / facets[:, [2]]
-    planes[abs(planes) < ROUNDING] = 0.0
+    planes[abs(planes) < PLANE_TOLERANCE] = 0.0
     heights = planes @ np.array([np.ones(len(power)), storage, outflow])
     # The steepest plane passes through no outflow and no power.
     chosen = [int(planes[:, 2].argmax())]
@@ -203,7 +203,7 @@ class Curves:
             rate = self._productivity * (level - below).clip(0)
             earlier = flow
             flow = np.minimum(np.divide(power, rate, out=most.copy(), where=rate > 0), most)
-            if (self._spill_counts | (abs(flow - earlier) <= ROUNDING * most)).all():
+            if (self._spill_counts | (abs(flow - earlier) <= PLANE_TOLERANCE * most)).all():
                 break
         return flow, rate
 
