@@ -61,6 +61,17 @@ def _streams(tee: Any) -> list[Any]:
     return streams
 
 
+def _options_of_call(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Options come as a string, as dictionaries and as keywords. Each overrides those before."""
+    options = _pairs(keywords.pop("options_string", ""))
+    for name in "options", "solver_options":
+        options |= dict(keywords.pop(name, None) or {})
+    for keyword, name in ("timelimit", "max_wall_time"), ("warmstart", "warm_start"):
+        if (given := keywords.pop(keyword, None)) is not None:
+            keywords[name] = given
+    return options | keywords
+
+
 class LegacyInterface(Named, OptSolver):
     """`options` on the object last; those given to `solve` last for that call."""
 
@@ -105,17 +116,11 @@ class LegacyInterface(Named, OptSolver):
         logfile = given.pop("logfile", None)
         load = given.pop("load_solutions", True)
         asked = legacy_results.suffixes_matching(given.pop("suffixes", None) or ())
-        per_call = _pairs(given.pop("options_string", ""))
-        for name in "options", "solver_options":
-            per_call |= dict(given.pop(name, None) or {})
-        for keyword, name in ("timelimit", "max_wall_time"), ("warmstart", "warm_start"):
-            if given.get(keyword) is not None:
-                given[name] = given[keyword]
-            given.pop(keyword, None)
+        layers = [dict(self.options), _options_of_call(given)]
         with ExitStack() as files:
             if logfile is not None:
                 streams.append(files.enter_context(open(logfile, "w", encoding="utf-8")))
-            session = self._session([dict(self.options), per_call | given], streams)
+            session = self._session(layers, streams)
             solved, answer = session.solve(model)
         StaleFlagManager.mark_all_as_stale()
         self._keep(solved, answer)

@@ -42,13 +42,11 @@ def suffixes_matching(patterns: Iterable[str]) -> list[str]:
 def summary(name: str, solved: Solved, message: str, code: int) -> SolverResults:
     """The results, without a solution."""
     result, problem = solved.result, solved.problem
-    undecided = result.status in ("feasible", "unknown")
     results = SolverResults()
     solver, sizes = results.solver, results.problem
     solver.name = name
     solver.message = solver.termination_message = message
-    key = result.stop if undecided and result.stop.limited else result.status
-    solver.termination_condition, solver.status = _CONDITIONS[key.value]
+    solver.termination_condition, solver.status = _CONDITIONS[solved.termination]
     solver.id = code
     solver.error_rc = 0
     solver.time = solver.wallclock_time = result.seconds["total"]

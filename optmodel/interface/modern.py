@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,11 +20,17 @@ from ..version import VERSION
 from .named import Named, named
 
 if TYPE_CHECKING:
+    from ..plugin.pipeline import Solved
     from ..result import Result
     from ..translate.answer import Answer, Pairs
     from .session import Session
 
-_STOPS = {
+_BY_STATUS = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "unbounded": TerminationCondition.unbounded,
+    "infeasible": TerminationCondition.locallyInfeasible,
+}
+_BY_STOP = {
     "iteration_limit": TerminationCondition.iterationLimit,
     "time_limit": TerminationCondition.maxTimeLimit,
     "interrupted": TerminationCondition.interrupted,
@@ -65,19 +70,41 @@ def chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Any:
     return found if wanted is None else ComponentMap((c, found[c]) for c in wanted if c in found)
 
 
+def _is_proved_infeasible(result: Result) -> bool:
+    return result.status == "infeasible" and bool(result.diagnosis and result.diagnosis.proved)
+
+
+def _has_usable_point(result: Result) -> bool:
+    meaningless = result.status == "unbounded" or _is_proved_infeasible(result)
+    return result.point is not None and not meaningless
+
+
 def _condition(result: Result) -> Any:
-    if result.status == "optimal":
-        return TerminationCondition.convergenceCriteriaSatisfied
-    if result.status == "unbounded":
-        return TerminationCondition.unbounded
-    if result.status == "infeasible":
-        proved = result.diagnosis is not None and result.diagnosis.proved
-        return (
-            TerminationCondition.provenInfeasible
-            if proved
-            else TerminationCondition.locallyInfeasible
-        )
-    return _STOPS.get(result.stop.value, TerminationCondition.minStepLength)
+    if _is_proved_infeasible(result):
+        return TerminationCondition.provenInfeasible
+    stalled = TerminationCondition.minStepLength
+    return _BY_STATUS.get(result.status.value, _BY_STOP.get(result.stop.value, stalled))
+
+
+def _results(solved: Solved, began: datetime.datetime, loadable: bool) -> Any:
+    """The fields of Pyomo's `Results` that depend on the solve alone."""
+    result = solved.result
+    results = Results()
+    results.termination_condition = _condition(result)
+    feasible = result.status in ("optimal", "feasible")
+    otherwise = "infeasible" if loadable else "noSolution"
+    results.solution_status = SolutionStatus[result.status.value if feasible else otherwise]
+    if solved.problem.objective_name is not None:
+        results.incumbent_objective = result.objective if feasible else None
+        results.objective_bound = solved.objective_bound
+    results.solver_version = VERSION
+    results.solver_log = solved.log
+    results.timing_info.start_timestamp = began
+    results.timing_info.wall_time = result.seconds["total"]
+    results.extra_info.message = result.message
+    results.extra_info.iteration_count = result.iterations
+    object.__setattr__(results, "details", result)
+    return results
 
 
 class ModernInterface(Named, SolverBase):
@@ -99,47 +126,18 @@ class ModernInterface(Named, SolverBase):
         solved, answer = session.solve(model)
         StaleFlagManager.mark_all_as_stale()
         result = solved.result
-        results = Results()
-        results.termination_condition = condition = _condition(result)
-        usable = (
-            answer is not None
-            and result.point is not None
-            and condition
-            not in (
-                TerminationCondition.provenInfeasible,
-                TerminationCondition.unbounded,
-            )
-        )
-        feasible = result.status in ("optimal", "feasible")
-        results.solution_status = (
-            SolutionStatus[result.status.value]
-            if feasible
-            else SolutionStatus.infeasible
-            if usable
-            else SolutionStatus.noSolution
-        )
-        results.solution_loader = _Loader(model, answer if usable else None)
-        if solved.problem.objective_name is not None:
-            results.incumbent_objective = result.objective if feasible else None
-            results.objective_bound = (
-                -solved.problem.sense * math.inf if result.bound is None else result.bound
-            )
+        answer = answer if _has_usable_point(result) else None
+        results = _results(solved, began, loadable=answer is not None)
+        results.solution_loader = _Loader(model, answer)
         results.solver_name = self.name
-        results.solver_version = VERSION
         results.solver_config = config
-        results.solver_log = solved.log
-        results.timing_info.start_timestamp = began
-        results.timing_info.wall_time = result.seconds["total"]
-        results.extra_info.message = result.message
-        results.extra_info.iteration_count = result.iterations
         self._add_figures(results, session)
-        object.__setattr__(results, "details", result)
         if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
             raise util.NoOptimalSolutionError(
                 f"{result.message} {util.NoOptimalSolutionError.default_message}"
             )
         if config.load_solutions:
-            if answer is None or not usable:
+            if answer is None:
                 raise util.NoFeasibleSolutionError(
                     f"{result.message} {util.NoFeasibleSolutionError.default_message}"
                 )

@@ -24,7 +24,7 @@ from .session import Session
 #: entries come from solves that are refined to the inverse of this.
 SINGULAR_CONDITION = 1e10
 #: The last solve's natural sizes serve while no bound or parameter has changed by this factor.
-SAME_MAGNITUDE = 2
+SAME_MAGNITUDE_RATIO = 2
 
 
 class PersistentSolver:
@@ -119,7 +119,7 @@ def _same_magnitudes(a: Problem, b: Problem) -> bool:
     new, old = data(a), data(b)
     if new.shape != old.shape:
         return False
-    return bool(((new <= SAME_MAGNITUDE * old) & (old <= SAME_MAGNITUDE * new)).all())
+    return bool(((new <= SAME_MAGNITUDE_RATIO * old) & (old <= SAME_MAGNITUDE_RATIO * new)).all())
 
 
 def _same_data(a: Problem, b: Problem) -> bool:

@@ -33,7 +33,7 @@ class Session:
         self.layers: Sequence[Mapping[str, Any]] = [*map(_with_preset, layers)]
         self.streams = streams
         self.workspace: dict[str, Any] = {}
-        self._taken: Reading | None = None
+        self._reusable = False  # whether the reading came from `take_reading`, and goes back
         self.remarks: list[str] = []
 
     def solve(self, model: Any) -> tuple[Solved, Answer | None]:
@@ -50,8 +50,8 @@ class Session:
         solved = read_and_solve(
             self.method, read, self.layers, self.streams, self.workspace, self.open_log
         )
-        if self._taken is not None and reading is not None:
-            leave_reading(self._taken, self.workspace)
+        if self._reusable and reading is not None:
+            leave_reading(reading, self.workspace)
         for remark in self.remarks:
             self.log.write(remark)
             result = replace(solved.result, message=f"{solved.result.message} {remark}")
@@ -68,7 +68,8 @@ class Session:
             from ..ampl.reader import read_nl
 
             return None, read_nl(Path(model))
-        self._taken = reading = take_reading(model, self.workspace)
+        reading = take_reading(model, self.workspace)
+        self._reusable = True
         problem = reading.problem(quiet)
         if not quiet and (doubt := _missing_objective(problem)):
             warnings.warn(doubt, OptmodelWarning, stacklevel=2)

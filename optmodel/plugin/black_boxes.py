@@ -9,7 +9,7 @@ from .continuous import iterate_continuous
 from .run import Run
 from .solver import Solver
 from .stages import Stage
-from .watches import Dithering
+from .watches import RecurringValue
 
 
 def iterate_black_box(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
@@ -20,5 +20,5 @@ def iterate_black_box(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
     verifier.may_probe = solver.preparation(options).reformulate or not problem.guarded
     if not (options.modern and problem.has_objective):
         return iterate_continuous(solver, verifier, run)
-    watch = Dithering(problem, options.feas_tol)
+    watch = RecurringValue(problem, options.feas_tol)
     return Stage(run, verifier, options.max_iter, watch).solve(solver).outcome

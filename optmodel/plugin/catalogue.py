@@ -10,7 +10,7 @@ from typing import Any
 
 from . import registry
 from .options import Options, resolve
-from .parsers import OneOf
+from .parsers import OneOf, Parser
 
 
 def describe(name: str) -> dict[str, Any]:
@@ -29,14 +29,16 @@ def describe(name: str) -> dict[str, Any]:
                 "name": option.name,
                 "default": None if defaults[option.name] == math.inf else defaults[option.name],
                 "meaning": option.metadata["doc"],
-                "choices": list(parse)
-                if isinstance(parse := option.metadata["parse"], OneOf)
-                else [],
+                "choices": _choices(option.metadata["parse"]),
                 "common": option.name in common,
             }
             for option in fields(solver.options)
         ],
     }
+
+
+def _choices(parse: Parser) -> list[str]:
+    return list(parse) if isinstance(parse, OneOf) else []
 
 
 def describe_all() -> list[dict[str, Any]]:

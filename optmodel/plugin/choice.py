@@ -22,7 +22,9 @@ MINLP = "outer_approx"
 def chosen(name: str, problem: Problem) -> str:
     """The solver that a name stands for."""
     name = registry.split(name)[0]
-    return name if name != AUTOMATIC else NLP if problem.continuous else MINLP
+    if name != AUTOMATIC:
+        return name
+    return NLP if problem.continuous else MINLP
 
 
 def candidates(name: str) -> tuple[str, ...]:

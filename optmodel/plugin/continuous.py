@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from ..numerics.arrays import Floats, largest
 from ..problem import Problem
 from ..reductions import Chain, ClashError, Inverse, Preparation, Reduction, presolve
 from ..result import Outcome, Stop
+from ..stopping import Halt
 from ..verify.nearby import MARGIN
 from ..verify.verifier import Verifier
 from .options import Options
-from .run import Halt, Run
+from .run import Run
 from .solver import Solver
 
 #: The most runs of a solver. Each after the first is from a better point than it stopped at.
@@ -34,7 +36,7 @@ def iterate_continuous(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
     for _ in range(MAX_RUNS):
         try:
             outcome = _iterate(solver, verifier.smooth, run, None if known is None else known.x)
-        except Halt:
+        except Halt:  # at a limit, or because `Run.verify` found a better point
             if progress.onward is None:
                 raise
             outcome = Outcome(Stop.STALLED)
@@ -51,7 +53,7 @@ def iterate_continuous(solver: Solver, verifier: Verifier, run: Run) -> Outcome:
             break
         known = better
         progress.optimum = None
-        run.keep(known, lambda at=known: problem.point(at.x))  # type: ignore[misc]
+        run.keep(known, partial(problem.point, known.x))
     return Outcome(Stop.STALLED)
 
 
@@ -85,7 +87,7 @@ def _iterate(solver: Solver, smooth: Reduction, run: Run, start: Floats | None) 
     if (problem.row_lower > problem.row_upper).any():
         return Outcome(Stop.INFEASIBLE)
     try:
-        problem = problem.with_factors(_factors(problem, run.options, wanted))
+        problem = problem.with_factors(_scaling_factors(problem, run.options, wanted))
         chain = Chain(smooth.reduced, first, presolve(problem, True, wanted.rows_to_bounds))
         reduced = chain.reduced
         stop, point, path = (
@@ -102,21 +104,23 @@ def _iterate(solver: Solver, smooth: Reduction, run: Run, start: Floats | None) 
     return Outcome(stop, chain.backward(point), chain.backward_path(path))
 
 
-def _factors(
+def _scaling_factors(
     problem: Problem, options: Options, wanted: Preparation
 ) -> tuple[Floats, Floats] | None:
-    """What the solver's variables, and its objective and rows, are the user's multiplied by."""
+    """The scaling factors of the variables, and of the objective and the rows."""
     if options.scaling == "none" or not wanted.user_scaling:
         return None
     given = None if options.scaling == "gradient-based" else problem.scaling
     if not options.modern:
         return given
-    plain = problem if given is problem.scaling else replace(problem, scaling=None)
-    variables, rows, objective = plain.sizes
+    sized = problem if given is problem.scaling else replace(problem, scaling=None)
+    variables, rows, objective = sized.sizes
     natural = 1 / variables, 1 / np.concatenate(([objective], rows))
-    if max(largest(np.log(part)) for part in natural) < math.log(wanted.plain_within):
+    well_scaled = max(largest(np.log(part)) for part in natural) < math.log(wanted.plain_within)
+    if well_scaled:
         return given
     if given is None or options.scaling == "auto":
         return natural
+    # "user-scaling": natural units serve only where the user gave no factor.
     columns, outputs = (np.where(g == 1, f, g) for g, f in zip(given, natural, strict=True))
     return columns, outputs

@@ -7,8 +7,8 @@ from typing import TextIO
 
 from ..output.text import write_line
 
-#: Rows between repeats of the header.
-PAGE = 25
+#: The header is repeated so that a terminal always shows one.
+ROWS_PER_HEADER = 25
 
 
 class Log:
@@ -30,7 +30,7 @@ class Log:
             write_line(stream, line)
 
     def row(self, values: Mapping[str, float | str]) -> None:
-        if self._rows % PAGE == 0:
+        if self._rows % ROWS_PER_HEADER == 0:
             self.write("  ".join(name.rjust(width) for name, width in self.widths.items()))
         self._rows += 1
         cells = (

@@ -99,39 +99,51 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
     parsers["preset"] = choice(*dict.fromkeys(("default", *declared.presets)))
     parsers |= dict.fromkeys(ipopt.PART_TOLERANCES, positive)
     values: dict[str, Any] = {}
-    ignored: dict[str, None] = {}
+    ignored: list[str] = []
     for layer in ipopt.with_option_file(layers):
-        found: dict[str, Any] = {}
-        for key, given in layer.items():
-            spelt = str(key).removeprefix("OF_")  # Pyomo's prefix for Ipopt's option file
-            name = spelt if spelt in parsers else ipopt.ALIASES.get(spelt, spelt)
-            if name not in parsers:
-                if not ipopt.is_ignored(name):
-                    advice = _advice(name, solver, [*parsers, *ipopt.ALIASES])
-                    raise OptionError(f"'{solver}' has no option '{key}'. {advice}")
-                ignored[name] = None
-            elif given is not None:
-                if (spelt, str(given)) == ("nlp_scaling_method", "equilibration-based"):
-                    given = "gradient-based"
-                try:
-                    value = parsers[name](given)
-                except (TypeError, ValueError) as error:
-                    # A type such as `float` says what went wrong, not what it takes.
-                    typed = isinstance(parsers[name], type)
-                    wanted = f"a value of type {parsers[name].__name__}" if typed else error
-                    raise OptionError(
-                        f"The option '{key}' of '{solver}' takes {wanted}, not {given!r}."
-                    ) from None
-                found[name] = min(value, found.get(name, value)) if name == "time_limit" else value
+        found, unused = _parse_layer(layer, parsers, solver)
         values |= found
+        ignored += unused
     if ignored:
-        message = f"'{solver}' ignores these options of Ipopt: {', '.join(ignored)}."
+        message = f"'{solver}' ignores these options of Ipopt: {', '.join(dict.fromkeys(ignored))}."
         warnings.warn(message, OptmodelWarning, stacklevel=4)
     if "feas_tol" in values:
         values["feas_tol"] = min(values["feas_tol"], Options.feas_tol)
     limits = [values.pop(name) for name in ipopt.PART_TOLERANCES if name in values]
     options = declared(**(_defaults(declared, solver, values) | values))
     return replace(options, tol=min(limits)) if limits and min(limits) < options.tol else options
+
+
+def _parse_layer(
+    layer: Mapping[str, Any], parsers: Mapping[str, Parser], solver: str
+) -> tuple[dict[str, Any], list[str]]:
+    """The values under our names, and the names of Ipopt's options that have no effect here."""
+    found: dict[str, Any] = {}
+    ignored = []
+    for key, given in layer.items():
+        spelt = str(key).removeprefix("OF_")  # Pyomo's prefix for Ipopt's option file
+        name = spelt if spelt in parsers else ipopt.ALIASES.get(spelt, spelt)
+        if name not in parsers:
+            if not ipopt.is_ignored(name):
+                advice = _advice(name, solver, [*parsers, *ipopt.ALIASES])
+                raise OptionError(f"'{solver}' has no option '{key}'. {advice}")
+            ignored.append(name)
+        elif given is not None:
+            if (spelt, str(given)) == ("nlp_scaling_method", "equilibration-based"):
+                given = "gradient-based"
+            value = _parse(parsers[name], given, f"'{key}' of '{solver}'")
+            # Ipopt has several time limits, and the least of them holds.
+            found[name] = min(value, found.get(name, value)) if name == "time_limit" else value
+    return found, ignored
+
+
+def _parse(parser: Parser, given: Any, title: str) -> Any:
+    try:
+        return parser(given)
+    except (TypeError, ValueError) as error:
+        # A type such as `float` says what went wrong, not what it takes.
+        wanted = f"a value of type {parser.__name__}" if isinstance(parser, type) else error
+        raise OptionError(f"The option {title} takes {wanted}, not {given!r}.") from None
 
 
 def _advice(name: str, solver: str, known: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from time import perf_counter
@@ -26,8 +27,8 @@ from ..verify.verifier import Verifier
 from ..version import __version__
 from . import choice, ipopt, registry
 from .black_boxes import iterate_black_box
-from .choices import needs_choices, restated
 from .continuous import iterate_continuous
+from .global_kinks import needs_choices, restated
 from .log import Log, OpenLog
 from .options import Options, resolve
 from .piecewise import iterate_piecewise, takes_branches
@@ -50,6 +51,18 @@ class Solved(NamedTuple):
     verifier: Verifier
     outcome: Outcome
 
+    @property
+    def termination(self) -> str:
+        """The status, or else the limit that kept the run from a verdict."""
+        status, stop = self.result.status, self.result.stop
+        return (stop if status in ("feasible", "unknown") and stop.limited else status).value
+
+    @property
+    def objective_bound(self) -> float:
+        """The proved bound, or the infinity that says nothing."""
+        bound = self.result.bound
+        return -self.problem.sense * math.inf if bound is None else bound
+
 
 def read_and_solve(
     name: str,
@@ -69,7 +82,7 @@ def read_and_solve(
         with deadline(started + _time_limit(name, layers) + GRACE_SECONDS):
             problem = read()
     except (Halt, KeyboardInterrupt) as halt:
-        problem, stop = _nothing(), stop_of(halt)
+        problem, stop = _empty_problem(), stop_of(halt)
     solver = choice.chosen(name, problem)
     options = choice.options_of(name, solver, layers)
     method = registry.load(solver)() if stop is None else _Stopped(stop)
@@ -95,6 +108,7 @@ def solve_with(
         problem = replace(problem, sense=-problem.sense)
         options = replace(options, obj_scaling_factor=1.0)
     with np.errstate(all="ignore"), deadline(started + options.time_limit + GRACE_SECONDS):
+        # Reduce.
         try:
             solver.check(problem, name)
             problem = _recognise(problem, options)
@@ -106,6 +120,8 @@ def solve_with(
         except (Halt, KeyboardInterrupt) as halt:
             solver = _Stopped(stop_of(halt))
             columns, route = solver.columns, _Route(Chain(problem), Verifier, _iterate_whole)
+
+        # Iterate, and undo the reductions.
         log = open_log(streams if options.print_level else (), columns)
         log.write(_title(name, options, problem))
         tolerance = max(options.tol, options.acceptable_tol)
@@ -116,6 +132,8 @@ def solve_with(
             outcome = route.iterate(solver, verifier, run)
         except (Halt, KeyboardInterrupt) as halt:
             outcome = Outcome(stop_of(halt))
+
+        # Judge.
         stopped = perf_counter()
         outcome, conclusion, claim = _conclude(verifier, run, outcome)
     run.spent("verifying", stopped)
@@ -221,8 +239,7 @@ def _time_limit(name: str, layers: Sequence[Mapping[str, Any]]) -> float:
     return resolve(Options, name, *limits).time_limit if any(limits) else Options.time_limit
 
 
-def _nothing() -> Problem:
-    """A problem with no variables and no constraints."""
+def _empty_problem() -> Problem:
     none, no_index = np.zeros(0), np.zeros(0, np.intp)
     terms = Terms(no_index, no_index, none)
     graph = Graph(Draft(0, (), no_index, none, no_index, 1, np.arange(1), terms))

@@ -41,7 +41,7 @@ class Check(NamedTuple):
 @dataclass
 class _Progress:
     iterations: int = -1  # the start is iteration 0
-    rank: tuple[float, float] = (math.inf, math.inf)
+    rank: tuple[float, float] = (math.inf, math.inf)  # the best point's violation and objective
     optimum: Point | None = None  # the last point that the verifier passed
     best: Callable[[], Point] | None = None
     onward: Floats | None = None  # a better point, from which the pipeline will begin again
@@ -66,7 +66,9 @@ class Run(Generic[Declared]):
         self.figures: dict[str, float] = {}
         self.workspace = verifier.workspace
         self.progress = _Progress()
-        self._verifier, self._log, self._deadline = verifier, log, started + options.time_limit
+        self._verifier = verifier
+        self._log = log
+        self._deadline = started + options.time_limit
         self._started = started
         self._measured = verifier.smooth.reduced
         self._chain: Reduction = Chain(self._measured)
@@ -138,22 +140,17 @@ class Run(Generic[Declared]):
         """
         progress, options = self.progress, self.options
         progress.iterations += 1
-        objective, measured = self.keep(evaluation, point)
-        if self._log.streams or options.history or options.callback:
+        objective, strict_violation = self.keep(evaluation, point)
+        recorded = options.history or options.callback
+        if self._log.streams or recorded:
             violation = self._measured.violation(evaluation.sweep.outputs[1:])
-        if self._log.streams:
-            self._log.row(
-                {
-                    "iter": progress.iterations,
-                    "objective": objective,
-                    "violation": violation,
-                    **measures,
-                }
-            )
-        if options.history or options.callback:
-            self._record(point(), objective, violation, measures, tables())
+            if self._log.streams:
+                row = {"iter": progress.iterations, "objective": objective, "violation": violation}
+                self._log.row(row | measures)
+            if recorded:
+                self._record(point(), objective, violation, measures, tables())
         self.check_limits()
-        return measured
+        return strict_violation
 
     def close(self, outcome: Outcome) -> Outcome:
         """The outcome, with the best point if it has none, or only the end of a refused path."""
@@ -214,10 +211,8 @@ class Run(Generic[Declared]):
     ) -> None:
         smooth = self._verifier.smooth
         x, y, *_ = smooth.backward(self._chain.backward(point))
-        values, duals = (
-            by_name(smooth.original.variable_names, x),
-            by_name(smooth.original.row_names, y),
-        )
+        values = by_name(smooth.original.variable_names, x)
+        duals = by_name(smooth.original.row_names, y)
         step = Step(self.progress.iterations, objective, violation, values, duals, measures, tables)
         if self.options.history:
             self.progress.history.append(step)

@@ -82,8 +82,9 @@ class Stage(Run[Options]):
             outcome = iterate_continuous(solver, verifier, self)
         except Halt as halt:
             outcome = Outcome(halt.stop)
-            spent = self.iterations >= self._whole.options.max_iter
-            if halt.stop.limited and (spent or halt.stop is not Stop.ITERATION_LIMIT):
+            iterations_left = self.iterations < self._whole.options.max_iter
+            own_limit = halt.stop is Stop.ITERATION_LIMIT and iterations_left
+            if halt.stop.limited and not own_limit:
                 ended = halt
         except KeyboardInterrupt:
             outcome, ended = Outcome(Stop.INTERRUPTED), Halt(Stop.INTERRUPTED)

@@ -10,27 +10,30 @@ import math
 import numpy as np
 
 from ..algebra.functions import Evaluation
+from ..numerics.arrays import Floats
 from ..problem import Problem
 from ..reductions.reformulate import kinks_within, second_sides
 from ..reductions.regions import Switches
 from ..verify.branches import SWITCH_TIE
 
 #: The model as written is given up after this many iterates that meet a kink and gain nothing.
-KINKED_ITERATES = 12
+MOST_KINKED_ITERATES = 12
 #: An infeasible iterate that only lies at a kink counts for this share of one. Flowsheets hold
 #: guards such as max(flow, 1e-10), at which Newton's method may stay for 180 steps and succeed.
 INFEASIBLE_SHARE = 1 / 15
 #: An iterate gains if it lowers the violation, or the objective, by this share.
-GAIN = 0.02
+LEAST_PROGRESS = 0.02
 
 #: Newton's method on the conditions ends after this many steps that have not halved the violation.
-NEWTON_PATIENCE = 20
+MOST_SLOW_STEPS = 20
 
-#: A black box ends after this many feasible iterates that return to the best objective, to within
-#: the first share of it, and do not improve on it by the second. It is about one stalled attempt.
-RETURNS = 40
-SAME_VALUE = 1e-4
-BETTER_VALUE = 1e-9
+#: A black box ends after this many feasible iterates that only return to the best objective. That
+#: is about one stalled attempt.
+MOST_RETURNS = 40
+#: An iterate returns to the best objective if it comes within this share of it.
+SAME_VALUE_SHARE = 1e-4
+#: One that improves on it by this share begins the count again.
+BETTER_VALUE_SHARE = 1e-9
 
 
 def is_simulation(problem: Problem) -> bool:
@@ -48,48 +51,64 @@ class Zigzagging:
         self._seconds, self._signs = second_sides(self._switches.graph, self._kinks)
         self._simulation = is_simulation(problem)
         count = len(self._kinks) + len(self._switches)
-        self._sides, self._crossings, self._widest = np.zeros((3, count))
-        self._violation = self._value = math.inf
-        self._kinked = 0.0
+        # For each kink and switch: the last side, the crossings and the greatest distance so far.
+        self._sides, self._crossings, self._farthest = np.zeros((3, count))
+        self._least_violation = self._least_value = math.inf
+        self._kinked_iterates = 0.0
 
     def __call__(self, at: Evaluation, violation: float) -> bool:
         if at.sweep.evaluator is not self._problem.functions.evaluator:
             return False
-        forms = at.sweep.forms
-        apart = forms[self._kinks] - self._signs * forms[self._seconds]
-        apart = np.append(apart, forms[self._switches.forms])
-        crossed = self._sides * apart < 0
-        self._crossings += crossed
-        self._sides, self._widest = np.sign(apart), np.fmax(self._widest, abs(apart))
-        returned = (crossed & (self._crossings > 2)).any() and not self._simulation
-        met = ((self._crossings > 1) | (abs(apart) <= SWITCH_TIE * self._widest)).any()
-        value = self._problem.sense * float(at.sweep.outputs[0])
-        gains = self._feasibility < violation < (1 - GAIN) * self._violation
-        gains |= value + GAIN * abs(value) < self._value
-        self._violation, self._value = min(violation, self._violation), min(value, self._value)
-        if gains:
+        zigzags, meets_kink = self._track_kinks(at.sweep.forms)
+        if self._track_progress(at, violation):
             return False
-        if returned or self._switches.rounding.any() or (met and violation <= self._feasibility):
-            self._kinked += 1
-        elif met:
-            self._kinked += INFEASIBLE_SHARE
-        return self._kinked >= KINKED_ITERATES
+        feasible = violation <= self._feasibility
+        if zigzags or self._switches.rounding.any() or (meets_kink and feasible):
+            self._kinked_iterates += 1
+        elif meets_kink:
+            self._kinked_iterates += INFEASIBLE_SHARE
+        return self._kinked_iterates >= MOST_KINKED_ITERATES
+
+    def _track_kinks(self, forms: Floats) -> tuple[bool, bool]:
+        """Whether this iterate zigzags, and whether it meets a kink.
+
+        It zigzags if it crosses a kink for at least the third time. It meets one that it lies at,
+        or that has been crossed twice.
+        """
+        from_kinks = forms[self._kinks] - self._signs * forms[self._seconds]
+        offsets = np.append(from_kinks, forms[self._switches.forms])
+        crossed = self._sides * offsets < 0
+        self._crossings += crossed
+        self._sides = np.sign(offsets)
+        self._farthest = np.fmax(self._farthest, abs(offsets))
+        zigzags = (crossed & (self._crossings > 2)).any() and not self._simulation
+        meets = (self._crossings > 1) | (abs(offsets) <= SWITCH_TIE * self._farthest)
+        return bool(zigzags), bool(meets.any())
+
+    def _track_progress(self, at: Evaluation, violation: float) -> bool:
+        """Whether this iterate gains on all before it, in the violation or in the objective."""
+        value = self._problem.sense * float(at.sweep.outputs[0])
+        nearer = self._feasibility < violation < (1 - LEAST_PROGRESS) * self._least_violation
+        lower = value + LEAST_PROGRESS * abs(value) < self._least_value
+        self._least_violation = min(violation, self._least_violation)
+        self._least_value = min(value, self._least_value)
+        return nearer or lower
 
 
-class Creeping:
+class SlowNewton:
     """Notices that Newton's method no longer halves the violation."""
 
     def __init__(self) -> None:
-        self._violation, self._waited = math.inf, 0
+        self._violation, self._slow_steps = math.inf, 0
 
     def __call__(self, at: Evaluation, violation: float) -> bool:
-        self._waited += 1
+        self._slow_steps += 1
         if violation < self._violation / 2:
-            self._violation, self._waited = violation, 0
-        return self._waited > NEWTON_PATIENCE
+            self._violation, self._slow_steps = violation, 0
+        return self._slow_steps > MOST_SLOW_STEPS
 
 
-class Dithering:
+class RecurringValue:
     """Notices that further attempts only return to the same value."""
 
     def __init__(self, problem: Problem, feasibility: float) -> None:
@@ -100,7 +119,7 @@ class Dithering:
         if violation <= self._feasibility:
             value = self._problem.sense * float(at.sweep.outputs[0])
             size = max(abs(value), min(self._problem.sizes.objective, 1.0))
-            if value < self._best - BETTER_VALUE * size:
+            if value < self._best - BETTER_VALUE_SHARE * size:
                 self._best, self._returns = value, 0
-            self._returns += value <= self._best + SAME_VALUE * size
-        return self._returns > RETURNS
+            self._returns += value <= self._best + SAME_VALUE_SHARE * size
+        return self._returns > MOST_RETURNS

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -127,15 +126,12 @@ class AppsiIpopt(_Persistent, AsIpopt, base.PersistentSolver):
         result = solved.result
         results = base.Results()
         results.solution_loader = self._loader = base.PersistentSolutionLoader(self)
-        limited = result.status in ("feasible", "unknown") and result.stop.limited
-        key = result.stop if limited else result.status
         results.termination_condition = _CONDITIONS.get(
-            key.value, base.TerminationCondition.unknown
+            solved.termination, base.TerminationCondition.unknown
         )
         if solved.problem.objective_name is not None:
             results.best_feasible_objective = result.objective if self._answer else None
-            unknown = -solved.problem.sense * math.inf
-            results.best_objective_bound = unknown if result.bound is None else result.bound
+            results.best_objective_bound = solved.objective_bound
         results.details = result
         if self.config.load_solution:
             if result.status != "optimal":

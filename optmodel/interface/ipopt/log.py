@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ...numerics.arrays import largest
-from ...plugin.log import PAGE, Log
+from ...plugin.log import ROWS_PER_HEADER, Log
 from ...plugin.pipeline import Solved
 from ...result import Result
 from .endings import Ending
@@ -70,7 +70,7 @@ class IpoptLog(Log):
             "restoration": bool(values.get("restoring")),
             "step_acceptance": None,
         }
-        if len(self.records) % PAGE == 0:
+        if len(self.records) % ROWS_PER_HEADER == 0:
             super().write(" ".join(("iter ", *(t.rjust(width) for _, t, width, _ in _COLUMNS))))
         self.records.append(record)
         cells = (

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 _WATERTAP_DEFAULTS: dict[str, Any] = {"constr_viol_tol": 1e-8}
 
 
+def take(keywords: dict[str, Any], config: Any) -> dict[str, Any]:
+    """Remove and return the keywords that a Pyomo configuration declares."""
+    return {name: keywords.pop(name) for name in config if name in keywords}
+
+
 class AsIpopt(Named):
     """What all of Ipopt's interfaces share."""
 
@@ -86,9 +91,7 @@ class IpoptV2(Ipopt, LegacySolverWrapper):
     """
 
     def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
-        self.config = NewIpopt.CONFIG(
-            {k: keywords.pop(k) for k in NewIpopt.CONFIG if k in keywords}
-        )
+        self.config = NewIpopt.CONFIG(take(keywords, NewIpopt.CONFIG))
         self.config.solver_options.__class__ = _Options
         self.config.raise_exception_on_nonoptimal_result = False
         given = self.options.value() | dict(options or {})

@@ -12,7 +12,7 @@ from pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver import PyomoCyIpop
 from pyomo.core import Objective
 
 from ...errors import OptmodelWarning
-from ..ipopt.solvers import Ipopt
+from ..ipopt.solvers import Ipopt, take
 from ..patches import Patches
 from . import pynumero
 
@@ -28,11 +28,11 @@ class CyIpopt(Ipopt):
     CONFIG = PyomoCyIpoptSolver.CONFIG
 
     def __init__(self, **keywords: Any) -> None:
-        self.config = self.CONFIG(_take(keywords, self.CONFIG))
+        self.config = self.CONFIG(take(keywords, self.CONFIG))
         super().__init__(**keywords)
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        config = self.config(_take(keywords, self.CONFIG), preserve_implicit=True)
+        config = self.config(take(keywords, self.CONFIG), preserve_implicit=True)
         options = config.options.value()
         if config.halt_on_evaluation_error:
             message = "halt_on_evaluation_error has no effect: an undefined step is shortened."
@@ -56,10 +56,6 @@ class CyIpopt(Ipopt):
         from .cyipopt_session import CyIpoptSession  # NumPy and SciPy load at the first solve
 
         return CyIpoptSession(self.method, layers, streams)
-
-
-def _take(keywords: dict[str, Any], names: Any) -> dict[str, Any]:
-    return {name: keywords.pop(name) for name in names if name in keywords}
 
 
 class _Nlp:

@@ -26,19 +26,17 @@ def needs_choices(solver: Solver, problem: Problem) -> bool:
     if MAXIMUM not in problem.functions.evaluator.graph.operators:
         return False
     # A new continuous variable would keep a search from simply trying every assignment.
-    countable = (problem.discrete | (problem.lower == problem.upper)).all()
-    return solver.gives_bound(problem) and not (countable and not problem.convex)
+    all_discrete = (problem.discrete | (problem.lower == problem.upper)).all()
+    return solver.gives_bound(problem) and (not all_discrete or problem.convex)
 
 
 def restated(result: Result, reduction: Reduction, options: Options) -> Result:
     """The result in the user's terms, with its point checked on the model as written."""
     problem, sizes = reduction.original, result.sizes
+    if sizes is not None:
+        sizes = sizes._replace(variables=sizes.variables[: problem.n], rows=sizes.rows[: problem.m])
     result = replace(
-        result,
-        variable_names=problem.variable_names,
-        row_names=problem.row_names,
-        sizes=sizes
-        and sizes._replace(variables=sizes.variables[: problem.n], rows=sizes.rows[: problem.m]),
+        result, variable_names=problem.variable_names, row_names=problem.row_names, sizes=sizes
     )
     if result.point is None or result.residuals is None:
         return result
