@@ -26,9 +26,9 @@ usage: {name} [-s] FILE[.nl] [-AMPL] [option=value ...]
   -=         list the options, which may also be in the variable {name}_options
   -v         show the version
   -?         show this text"""
-_NAMELESS = " For the model's own names, 'import optmodel' or use symbolic_solver_labels=True."
+_HINT_ON_NAMES = " For the model's own names, 'import optmodel' or use symbolic_solver_labels=True."
 #: The bits of `wantsol`.
-WRITE = 1
+WRITE_SOLUTION = 1
 SHOW_VALUES = 2
 SHOW_DUALS = 4
 
@@ -45,7 +45,8 @@ def run(name: str, arguments: Sequence[str]) -> int:
         return 0
     from ..plugin import choice, registry
 
-    solver = name if name in registry.names() else choice.AUTOMATIC  # a link may have any name
+    # A link to the program may have any name.
+    solver = name if name in registry.names() else registry.AUTOMATIC
     if "-=" in flags:
         from ..plugin.catalogue import describe, solver_lines
 
@@ -57,7 +58,8 @@ def run(name: str, arguments: Sequence[str]) -> int:
         return 2
     warnings.showwarning = lambda message, *_: print(f"{name}: {message}", file=sys.stderr)
     try:
-        options = _preset_of_pyomo(solver, words[0]) | pairs(_split(name)) | pairs(words[1:])
+        options = _preset_of_pyomo(solver, words[0])
+        options |= pairs(_words_in_environment(name)) | pairs(words[1:])
         _solve(solver, Path(words[0]), options, bool(flags & {"-AMPL", "-s"}))
     except (OptmodelError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
@@ -80,7 +82,7 @@ def _preset_of_pyomo(solver: str, file: str) -> dict[str, str]:
     return {}
 
 
-def _split(name: str) -> list[str]:
+def _words_in_environment(name: str) -> list[str]:
     words = shlex.shlex(os.environ.get(f"{name}_options", ""), posix=True)
     words.whitespace_split = True
     words.escape = ""
@@ -107,7 +109,7 @@ def pairs(words: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def _whole(options: dict[str, str], key: str) -> int | None:
+def _pop_count(options: dict[str, str], key: str) -> int | None:
     """Take out one of the protocol's own options."""
     given = options.pop(key, None)
     if given is not None and not given.isdecimal():
@@ -121,9 +123,9 @@ def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> Non
         from . import solution
         from .reader import read_file, stub_of
 
-    wanted = (_whole(options, "wantsol") or 0) | write
-    objective = _whole(options, "objno")
-    if _whole(options, "outlev") == 0:
+    wanted = (_pop_count(options, "wantsol") or 0) | (WRITE_SOLUTION if write else 0)
+    objective = _pop_count(options, "objno")
+    if _pop_count(options, "outlev") == 0:
         options.setdefault("print_level", "0")
     path = next((p for p in (Path(f"{path}.nl"), Path(f"{path}.nl.gz")) if p.is_file()), path)
     header: Header | None = None
@@ -135,10 +137,10 @@ def _solve(solver: str, path: Path, options: dict[str, str], write: bool) -> Non
         return problem
 
     solver, result, problem, *_ = read_and_solve(solver, read, [options], [sys.stdout])
-    if wanted & WRITE:
+    if wanted & WRITE_SOLUTION:
         stub = stub_of(path)
         from_pyomo = stub.endswith(".pyomo")  # to AMPL itself, `rc` is not a solver's to set
-        hint = _NAMELESS if from_pyomo and result.diagnosis and not named else ""
+        hint = _HINT_ON_NAMES if from_pyomo and result.diagnosis and not named else ""
         message = f"{solver} {__version__}: {result.message}{hint}"
         index = max((objective or 1) - 1, 0)
         header = header or _header_of(path)  # if the reading was stopped

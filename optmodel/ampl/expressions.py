@@ -93,11 +93,11 @@ class Builder:
                 if value not in rules:
                     raise _refusal(value)
                 arity, build = rules[value]
-                if arity <= 0:  # the file gives the count
+                if arity <= COUNTED:
                     (count,) = source.record("i")
                     if count < 1:
                         raise MalformedError(f"an operator cannot have {count} operands")
-                    arity = count * (1 - arity)
+                    arity = count if arity == COUNTED else 2 * count
                 waiting.append((arity, build, []))
                 continue
             if key == "v":
@@ -113,7 +113,7 @@ class Builder:
                 value = build(*operands)
             else:
                 return value
-        raise StopIteration
+        raise StopIteration  # as a `Source` does at the end of the file
 
     def reference(self, index: int) -> Value:
         """The value of a variable or of a defined variable."""
@@ -136,7 +136,7 @@ class Builder:
             return scaled(b, a)
         try:
             same = a == b
-        except RecursionError:
+        except RecursionError:  # they are too deep to compare, and a product is right in any case
             same = False
         return self.node(op.SQUARE, a) if same else self.node(op.PRODUCT, a, b)
 
@@ -300,13 +300,11 @@ class Builder:
 COUNTED = 0
 #: The same, where it gives half that number.
 TWICE_COUNTED = -1
-_FUNCTIONS = {13: "floor", 14: "ceil", 15: "abs"} | {
-    code: name
-    for code, name in enumerate(
-        "tanh tan sqrt sinh sin log10 log exp cosh cos atanh - atan asinh asin acosh acos".split(),
-        37,
-    )
-    if name in op.TABLE
+#: The functions of one operand, by their codes. Each word of a list has the next code.
+_FUNCTIONS = {
+    **dict(enumerate("floor ceil abs".split(), 13)),
+    **dict(enumerate("tanh tan sqrt sinh sin log10 log exp cosh cos atanh".split(), 37)),
+    **dict(enumerate("atan asinh asin acosh acos".split(), 49)),
 }
 _UNSUPPORTED = {
     **{56: "precision", 57: "round", 58: "trunc", 60: "numberof", 61: "numberof"},

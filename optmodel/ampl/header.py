@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,25 +50,10 @@ class Header(NamedTuple):
 def read_header(source: TextSource) -> Header:
     """Nothing is allocated here, and each size is checked against the length of the file."""
     binary, options, tolerance = _first_line(source.line())
-
-    def counts(least: int, most: int) -> list[int]:
-        words = (line := source.line()).split()
-        if len(words) < least or not all(word.isdigit() and len(word) <= _DIGITS for word in words):
-            raise MalformedError(f"expected {least} or more whole numbers, and found {shown(line)}")
-        return [*map(int, words), *[0] * most][:most]
-
-    def afford(count: int, what: str, limit: float = MOST_COMPONENTS) -> None:
-        if count > len(source.data):
-            raise MalformedError(
-                f"the header announces {count:,} {what}, more than the file's "
-                f"{len(source.data):,} bytes can hold: it is truncated or damaged"
-            )
-        if count > limit:
-            raise ProblemTooLargeError(f"It has {count:,} {what}, and the limit is {limit:,}.")
-
+    counts = partial(_counts, source)
     n, m, objectives, _, _, logical = counts(3, 6)
     for count, what in (n, "variables"), (m, "rows"), (objectives, "objectives"):
-        afford(count, what)
+        _check_size(source, count, what, MOST_COMPONENTS)
     if logical:
         raise UnsupportedModelError("It has logical constraints, which are not supported.")
     nonlinear_rows, *_ = counts(2, 4)
@@ -82,13 +68,15 @@ def read_header(source: TextSource) -> Header:
     # objectives, in rows only, in objectives only, and linear.
     binaries, integers, *nonlinear = counts(2, 5)
     ends = [0, in_both, in_rows, max(in_rows, in_objectives), n]
-    spans = [(end - k, end) for end, k in zip(ends[1:], (*nonlinear, binaries + integers))]  # noqa: B905
+    discrete = *nonlinear, binaries + integers
+    spans = [(end - count, end) for end, count in zip(ends[1:], discrete, strict=True)]
     if any(start < floor for (start, _), floor in zip(spans, ends, strict=False)):
         raise MalformedError(f"the nonlinear and integer variables do not fit into {n:,} columns")
     in_jacobian, in_gradients = counts(2, 2)
-    afford(in_jacobian + in_gradients, "nonzeros", np.inf)
+    _check_size(source, in_jacobian + in_gradients, "nonzeros", np.inf)
     counts(2, 2)  # the lengths of the longest names
-    afford(defined := sum(counts(5, 5)), "defined variables")
+    defined = sum(counts(5, 5))
+    _check_size(source, defined, "defined variables", MOST_COMPONENTS)
     return Header(
         _BYTE_ORDERS[arithmetic] if binary else None,
         options,
@@ -101,6 +89,24 @@ def read_header(source: TextSource) -> Header:
         (in_jacobian, in_gradients),
         spans,
     )
+
+
+def _counts(source: TextSource, least: int, most: int) -> list[int]:
+    """The first `most` numbers of the next line. Those after the first `least` are 0 if absent."""
+    words = (line := source.line()).split()
+    if len(words) < least or not all(word.isdigit() and len(word) <= _DIGITS for word in words):
+        raise MalformedError(f"expected {least} or more whole numbers, and found {shown(line)}")
+    return [*map(int, words), *[0] * most][:most]
+
+
+def _check_size(source: TextSource, count: int, what: str, limit: float) -> None:
+    if count > len(source.data):
+        raise MalformedError(
+            f"the header announces {count:,} {what}, more than the file's "
+            f"{len(source.data):,} bytes can hold: it is truncated or damaged"
+        )
+    if count > limit:
+        raise ProblemTooLargeError(f"It has {count:,} {what}, and the limit is {limit:,}.")
 
 
 def _first_line(line: bytes) -> tuple[bool, list[int], float | None]:

@@ -7,7 +7,7 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,13 +25,13 @@ from .expressions import Builder, Value, added, shared
 from .header import Header, read_header
 from .source import BOUND_FIELDS, BinarySource, MalformedError, Source, TextSource, contents
 
-#: What a suffix belongs to.
+#: What a suffix belongs to, as the two lowest bits of its flags say.
 VARIABLES, ROWS, OBJECTIVES, PROBLEM = range(4)
 #: The flag of a suffix whose values are real.
-REAL = 4
+REAL_FLAG = 4
 #: The flags of a complementarity row for the bounds of its variable that take part.
-LOWER = 1
-UPPER = 2
+LOWER_FLAG = 1
+UPPER_FLAG = 2
 _USED_SUFFIXES = ("scaling_factor", "ipopt_zL_in", "ipopt_zU_in", "sosno", "ref")
 
 
@@ -121,7 +121,7 @@ class _Segments:
             try:
                 key = self.source.key()
             except StopIteration:
-                return self._check_whole()
+                return self._check_complete()
             if key not in readers:
                 raise MalformedError(f"expected a segment such as 'C' or 'b', and found {key!r}")
             readers[key](key)
@@ -190,6 +190,7 @@ class _Segments:
             if kind not in BOUND_FIELDS:
                 raise MalformedError(f"expected a kind of bound, 0 to 4, and found {kind!r}")
             numbers = source.fields(BOUND_FIELDS[kind])
+            # 0 is a range, 1 an upper bound, 2 a lower bound, 3 no bound and 4 an equality.
             low = numbers[0] if kind in "024" else -math.inf
             high = numbers[-1] if kind in "014" else math.inf
             if not (low < math.inf and high > -math.inf):
@@ -200,7 +201,7 @@ class _Segments:
 
     def _note_condition(self, row: int) -> None:
         ends, variable = self.source.fields("ii")
-        if not (0 <= ends <= LOWER | UPPER and 1 <= variable <= self.header.variables):
+        if not (0 <= ends <= LOWER_FLAG | UPPER_FLAG and 1 <= variable <= self.header.variables):
             raise MalformedError(f"'5 {ends} {variable}' names no variable that a row complements")
         self.conditions[row] = ends, variable - 1
 
@@ -214,7 +215,8 @@ class _Segments:
                 weights[k] = 0.0
         for row, (ends, j) in self.conditions.items():
             low, high = self.bounds["b"][:, j].tolist()
-            low, high = low if ends & LOWER else -math.inf, high if ends & UPPER else math.inf
+            low = low if ends & LOWER_FLAG else -math.inf
+            high = high if ends & UPPER_FLAG else math.inf
             self.nonlinear["C", row] = self.builder.condition(added(*bodies[row]), j + 1, low, high)
 
     def _start(self, key: str) -> None:
@@ -233,44 +235,46 @@ class _Segments:
     def _suffix(self, key: str) -> None:
         flags, count, name = self.source.fields("iiw")
         header = self.header
-        kind = flags & PROBLEM
+        kind = flags & 0b11
         size = (header.variables, header.rows, header.objectives, 1)[kind]
         # Pyomo writes reals into integer suffixes, which in text does no harm.
-        real = flags & REAL or header.byte_order is None
+        real = flags & REAL_FLAG or header.byte_order is None
         indices, values = self._pairs(count, size, "id" if real else "ii")
         if name in _USED_SUFFIXES:
             if (kind, name) not in self.suffixes:
                 self.suffixes[kind, name] = np.zeros(size)
             self.suffixes[kind, name][indices] = values
 
-    def _check_whole(self) -> None:
+    def _check_complete(self) -> None:
         header, data = self.header, self.source.data
-        needed = [(key, 0, key) for key in "br" if self.sizes[key]]
-        for key, count in ("C", header.nonlinear_rows), ("O", header.objectives):
-            absent = next((k for k in range(count) if (key, k) not in self.seen), None)
-            needed += [] if absent is None else [(key, absent, f"{key}{absent}")]
-        for key, index, name in needed:
-            if (key, index) not in self.seen:
-                raise MalformedError(f"the file ends without the segment {name}: it is truncated")
+        if name := next(self._missing_segments(), None):
+            raise MalformedError(f"the file ends without the segment {name}: it is truncated")
         for key, announced in zip("JG", header.nonzeros, strict=True):
             if (found := len(self.linear[key][0])) != announced:
                 raise MalformedError(
                     f"the {key} segments hold {found:,} terms, and the header announces "
                     f"{announced:,}: the file is truncated or damaged"
                 )
-        last = data[data.rfind(b"\n") + 1 :]
-        if header.byte_order is None and last == last.rstrip() != b"" and b"#" not in last:
+        last_line = data[data.rfind(b"\n") + 1 :]
+        ends_in_number = last_line[-1:].strip() and b"#" not in last_line
+        if header.byte_order is None and ends_in_number:
             raise MalformedError(
                 "the last line has no line end, so its number may be truncated; "
                 "if it is whole, add one"
             )
+
+    def _missing_segments(self) -> Iterator[str]:
+        yield from (key for key in "br" if self.sizes[key] and (key, 0) not in self.seen)
+        for key, count in ("C", self.header.nonlinear_rows), ("O", self.header.objectives):
+            yield from (f"{key}{k}" for k in range(count) if (key, k) not in self.seen)
 
     def assemble(self, stub: str, objective: int | None) -> NlFile:
         header = self.header
         n, m = header.variables, header.rows
         if objective is not None and objective > header.objectives:
             raise OptionError(f"'objno' is {objective}, and the file has {header.objectives}.")
-        goal = min(1, header.objectives) - 1 if objective is None else objective - 1
+        # The objective's index, or -1 for none.
+        goal = (min(1, header.objectives) if objective is None else objective) - 1
         columns = _names(f"{stub}.col", (n,))
         rows = _names(f"{stub}.row", (m, m + header.objectives))
         row_names = rows[:m] if rows else Names(m, "c{}".format)

@@ -10,7 +10,7 @@ from ..numerics.arrays import Floats
 from ..problem import Problem
 from ..result import Result, Status, Stop
 from .header import Header
-from .reader import OBJECTIVES, REAL, VARIABLES
+from .reader import OBJECTIVES, REAL_FLAG, VARIABLES
 
 #: AMPL's `solve_result_num` for each status. Pyomo reads 100 to 199 as optimal, so none is there.
 _CODES = {
@@ -75,7 +75,7 @@ def lines(
     yield f"objno {objective} {result_code(result)}"
     for name, (kind, entries) in suffixes(problem, result).items():
         if entries and (rc or name != "rc"):
-            yield f"suffix {kind | REAL} {len(entries)} {len(name) + 1} 0 0"
+            yield f"suffix {kind | REAL_FLAG} {len(entries)} {len(name) + 1} 0 0"
             yield name
             shift = objective if kind == OBJECTIVES else 0
             yield from (f"{index + shift} {float(value)!r}" for index, value in entries.items())

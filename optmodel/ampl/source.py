@@ -24,6 +24,8 @@ from ..errors import ModelError, ProblemTooLargeError
 LARGEST_FILE = 500_000_000
 #: The most bytes in a line, with its comment.
 LONGEST_LINE = 100_000
+#: The most distinct lines whose meaning is remembered. It bounds the memory.
+MOST_REMEMBERED_LINES = 1 << 20
 
 #: An item of an expression: "o" and an operator's code, "v" and an index, or "n" and a number.
 #: A call of an imported function is an "o" whose code is the function's index and operand count.
@@ -155,7 +157,7 @@ class _Tokens(dict[bytes, Token | None]):
         key = chr(text[0]) if text else ""
         if key and key not in "ovnslf":
             raise MalformedError(f"expected an operator, a variable or a number: {shown(text)}")
-        if len(self) > 1 << 20:
+        if len(self) > MOST_REMEMBERED_LINES:
             self.clear()
         token = None
         if key == "f":
