@@ -90,39 +90,48 @@ def variable_data(
 
     It reads Pyomo's slots: `bounds` asks the domain each time, and is ten times as slow.
     """
-    loose = ~np.array([v.is_fixed() for v in inputs], bool)
+    free = ~np.array([v.is_fixed() for v in inputs], bool)
     x, lower, upper = np.empty((3, len(inputs)))
-    for k in (~loose).nonzero()[0].tolist():
-        try:
-            x[k] = lower[k] = upper[k] = number(inputs[k])
-        except BadExpressionError:
-            x[k] = math.nan
-        if not math.isfinite(x[k]):
-            raise ModelError(f"The model cannot be evaluated: {_describe(inputs[k])}.")
-        if inputs[k].is_variable_type() and outside_bounds(inputs[k]):
-            low, high = inputs[k].bounds  # the bounds will cross, which proves infeasibility
-            lower[k] = x[k] if low is None else max(low, x[k])
-            upper[k] = x[k] if high is None else min(high, x[k])
-    variables = list(compress(inputs, loose.tolist()))
-    x[loose] = start = numbers([v._value for v in variables], variables, "value", 0.0)
+    for k in (~free).nonzero()[0].tolist():
+        x[k], lower[k], upper[k] = _fixed_data(inputs[k])
+    variables = list(compress(inputs, free.tolist()))
+    x[free] = start = numbers([v._value for v in variables], variables, "value", 0.0)
     for k in np.isinf(start).nonzero()[0].tolist():
         raise ModelError(f"The value of '{variables[k].name}' is infinite.")
+    floor, ceiling, stepped = _domains_data(variables)
+    lower[free] = np.fmax(below.read([v._lb for v in variables], variables), floor)
+    upper[free] = np.fmin(above.read([v._ub for v in variables], variables), ceiling)
+    discrete = np.zeros(len(inputs), bool)
+    discrete[free] = stepped != 0
+    return x, *without_far_bounds(lower, upper), discrete
+
+
+def _fixed_data(item: Any) -> tuple[float, float, float]:
+    """The value and the bounds of a parameter or a fixed variable."""
+    try:
+        x = number(item)
+    except BadExpressionError:
+        x = math.nan
+    if not math.isfinite(x):
+        raise ModelError(f"The model cannot be evaluated: {_describe(item)}.")
+    if not (item.is_variable_type() and outside_bounds(item)):
+        return x, x, x
+    low, high = item.bounds  # the bounds will cross, which proves infeasibility
+    return x, x if low is None else max(low, x), x if high is None else min(high, x)
+
+
+def _domains_data(variables: Sequence[Any]) -> Any:
+    """`_domain_data` as three arrays, or as three numbers if all share one domain."""
     try:
         domains = [v._domain for v in variables]
-    except AttributeError:
+    except AttributeError:  # variables of `pyomo.kernel`
         domains = [*map(domain_of, variables)]
     if domains and all(map(is_, domains, repeat(domains[0]))):
-        floor, ceiling, stepped = _domain_data(domains[0])
-    else:
-        keys = np.fromiter(map(id, domains), np.uintp, len(domains))
-        _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
-        facts = np.array([_domain_data(domains[k]) for k in examples.tolist()])
-        floor, ceiling, stepped = facts.reshape(-1, 3)[kind].T
-    lower[loose] = np.fmax(below.read([v._lb for v in variables], variables), floor)
-    upper[loose] = np.fmin(above.read([v._ub for v in variables], variables), ceiling)
-    discrete = np.zeros(len(inputs), bool)
-    discrete[loose] = stepped != 0
-    return x, *without_far_bounds(lower, upper), discrete
+        return _domain_data(domains[0])
+    keys = np.fromiter(map(id, domains), np.uintp, len(domains))
+    _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
+    facts = np.array([_domain_data(domains[k]) for k in examples.tolist()])
+    return facts.reshape(-1, 3)[kind].T
 
 
 def _domain_data(domain: Any) -> tuple[float, float, float]:

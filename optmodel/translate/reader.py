@@ -48,12 +48,12 @@ class Reading:
         self.survey: Survey = survey(model)
         objective, self.constraints = self.survey.objective, self.survey.constraints
         with collector_paused():
-            self._goal = None if objective is None else objective.expr
-            if objective is not None and self._goal is None:
+            self._objective_expression = 0.0 if objective is None else objective.expr
+            if self._objective_expression is None:
                 raise ModelError(f"The objective '{objective.name}' has no expression.")
             self._relations, split = _relations(model, self.constraints)
             bodies, self.row_lower, self.row_upper = split(self.constraints, self._relations)
-            walk = Walk([0.0 if self._goal is None else self._goal, *bodies], parametric)
+            walk = Walk([self._objective_expression, *bodies], parametric)
             self._members = [*map(_members, self.survey.special_sets)]
             self._special_sets = tuple(
                 SpecialSet(sos.name, sos.level, np.array([*map(walk.include, members)], np.intp))
@@ -68,7 +68,8 @@ class Reading:
         self._coefficients = walk.coefficients
         #: Whether the graph can take new data, by `refresh`.
         self.repeatable = walk.repeatable
-        self._bounds = [Bounds(side * math.inf) for side in (-1, 1, -1, 1)]  # variables, then rows
+        self._variable_bounds = Bounds(-math.inf), Bounds(math.inf)
+        self._row_bounds = Bounds(-math.inf), Bounds(math.inf)
 
     def _graph(self, walk: Walk) -> Graph:
         try:
@@ -80,10 +81,10 @@ class Reading:
             form = int(draft.terms.form[~np.isfinite(weight)][0])
             name = self._output(root_of(draft, form)).name
             raise ModelError(f"'{name}' holds a coefficient that is NaN or infinite.")
-        # What has no weight must not make a row undefined.
-        self._annulled = annulled = weight == 0
-        prune = bool((annulled & (draft.terms.source > draft.inputs)).any())
-        draft.terms = draft.terms.take(~annulled)
+        # A term with a weight of 0 is dropped, so that it cannot make a row undefined.
+        self._zero_weights = zero = weight == 0
+        prune = bool((zero & (draft.terms.source > draft.inputs)).any())
+        draft.terms = draft.terms.take(~zero)
         try:
             return Graph(draft, prune)
         except RecursionError:
@@ -97,7 +98,7 @@ class Reading:
         now = survey(self.model, self.constraints)
         same = (
             now.objective is self.survey.objective
-            and (now.objective is None or now.objective.expr is self._goal)
+            and (now.objective is None or now.objective.expr is self._objective_expression)
             and len(now.constraints) == len(self.constraints)
             and all(map(is_, now.constraints, self.constraints))
             and all(map(is_, _relations(self.model, now.constraints)[0], self._relations))
@@ -122,9 +123,10 @@ class Reading:
             return False
         if values:
             weights = coefficients.weights(self._written, values)
-            if not (np.isfinite(weights).all() and np.array_equal(weights == 0, self._annulled)):
+            same_zeros = np.array_equal(weights == 0, self._zero_weights)
+            if not (same_zeros and np.isfinite(weights).all()):
                 return False
-            self.evaluator = self.evaluator.reweighted(weights[~self._annulled])
+            self.evaluator = self.evaluator.reweighted(weights[~self._zero_weights])
         return True
 
     def problem(self, quiet: bool = False) -> Problem:
@@ -134,9 +136,9 @@ class Reading:
         """
         inputs, constraints, objective = self.inputs, self.constraints, self.survey.objective
         with collector_paused():
-            x, lower, upper, discrete = variable_data(inputs, *self._bounds[:2])
-            row_lower = self._bounds[2].read(self.row_lower, constraints)
-            row_upper = self._bounds[3].read(self.row_upper, constraints)
+            x, lower, upper, discrete = variable_data(inputs, *self._variable_bounds)
+            row_lower = self._row_bounds[0].read(self.row_lower, constraints)
+            row_upper = self._row_bounds[1].read(self.row_upper, constraints)
             row_lower, row_upper = without_far_bounds(row_lower, row_upper)
             y = self._multipliers("dual", constraints)
             z = self._multipliers("ipopt_zL_in", inputs) + self._multipliers("ipopt_zU_in", inputs)
@@ -158,12 +160,8 @@ class Reading:
             catalogues=catalogues(inputs, discrete),
             special_sets=self._special_sets,
         )
-        for operator, _, _, operands, _ in self.evaluator.graph.groups:
-            if isinstance(operator, External):
-                operator.box = np.array(
-                    [[end[span][0] for span in operands] for end in problem.box.forms]
-                )
-        if objective is not None and not quiet and self._goal_is_constant(lower < upper):
+        _bound_external_arguments(problem)
+        if objective is not None and not quiet and self._objective_is_constant(lower < upper):
             warnings.warn(
                 f"The objective '{objective.name}' holds no free variable, "
                 "so any feasible point is optimal.",
@@ -172,7 +170,7 @@ class Reading:
             )
         return problem
 
-    def _goal_is_constant(self, free: Bools) -> bool:
+    def _objective_is_constant(self, free: Bools) -> bool:
         graph = self.evaluator.graph
         form = graph.outputs[:1]
         for _ in range(len(graph.levels) + 1):  # one path down nearly always ends at a variable
@@ -215,6 +213,14 @@ class Reading:
             return values
 
         return factors(self.inputs), factors([self.survey.objective, *self.constraints])
+
+
+def _bound_external_arguments(problem: Problem) -> None:
+    """Tell each external function the range of its arguments, within the variables' bounds."""
+    for operator, _, _, operands, _ in problem.functions.evaluator.graph.groups:
+        if isinstance(operator, External):
+            ranges = [[end[span][0] for span in operands] for end in problem.box.forms]
+            operator.box = np.array(ranges)
 
 
 def _name(root: Any, components: Sequence[Any], k: int) -> str:

@@ -260,13 +260,14 @@ class Walk:
         if kind < DATUM:
             self._stack.append((other, k * (factor if kind == NUMBER else number(factor))))
             return True
+        datum: int | None
         if kind == DATUM:
             datum = self.coefficients.datum(factor)
         elif self.parametric or (kind == VARIABLE and not factor.fixed):
             return False
         elif kind == VARIABLE:
             datum = self._fixed(factor)
-        elif (datum := self._of_constants(factor)) < 0:
+        elif (datum := self._of_constants(factor)) is None:
             return False
         if source := self._known.get(id(other)):
             self._scale_term(datum, source, k)
@@ -357,20 +358,20 @@ class Walk:
                 self.repeatable = False
         return datum
 
-    def _of_constants(self, e: Any) -> int:
+    def _of_constants(self, e: Any) -> int | None:
         """As a datum, one operation on constants, such as the root of a fixed temperature.
 
-        As a factor it then gives the same graph as a parameter would. -1 says that it is none.
+        As a factor it then gives the same graph as a parameter would. None if e is not one.
         """
         for operand in e.args:
             kind = self._kinds[type(operand)]
             if kind > VARIABLE or (kind == VARIABLE and not operand.fixed):
-                return -1
+                return None
         try:
             datum = self.coefficients.datum(e)
         except BadExpressionError:
             self.repeatable = False
-            return -1  # the graph keeps it, and the verifier names what is undefined
+            return None  # the graph keeps it, and the verifier names what is undefined
         for operand in e.args:
             if self._kinds[type(operand)] == VARIABLE:
                 self._fixed(operand)
