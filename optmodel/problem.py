@@ -185,7 +185,7 @@ class Problem:
 
     @cached_property
     def whole_rows(self) -> Bools:
-        """The rows of whole numbers: whole coefficients on variables that take whole values."""
+        """The rows that take only integer values: integer coefficients on integer variables."""
         whole = self.whole | ((self.lower == self.upper) & (self.lower // 1 == self.lower))
         for j, values in self.catalogues.items():
             whole[j] = not (values % 1).any()
@@ -263,10 +263,10 @@ class Problem:
         view = self.functions
         evaluator = view.evaluator
         free = view.inputs(self.lower) < view.inputs(self.upper)
-        bent = evaluator.remembered(
+        nonlinear = evaluator.remembered(
             "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
         )
-        return bool((bent[view.outputs[1:]] & (self.row_lower == self.row_upper)).any())
+        return bool((nonlinear[view.outputs[1:]] & (self.row_lower == self.row_upper)).any())
 
     @cached_property
     def convex(self) -> bool:
@@ -282,7 +282,7 @@ class Problem:
         width = self.upper - self.lower
         # A start outside the bounds, or as good as 0 or infinity, was not chosen.
         zero = np.where(width < np.inf, EPSILON * width, NEARLY_ZERO)
-        meant = (given == inside) & (abs(given) > zero) & (abs(given) < INFINITE)
+        chosen = (given == inside) & (abs(given) > zero) & (abs(given) < INFINITE)
         free = (self.lower < self.upper) & ~self.discrete
         equal = self.row_lower == self.row_upper
 
@@ -299,7 +299,7 @@ class Problem:
             balanced = of_rows(equal) > 0
             bounds = of_inputs(self.lower), of_inputs(self.upper)
             inputs = [
-                Hint(of_inputs(given * meant), START_WEIGHT),
+                Hint(of_inputs(given * chosen), START_WEIGHT),
                 Hint(bounds[0], _bound_weights(*bounds)),
                 Hint(bounds[1], _bound_weights(*bounds[::-1])),
             ]
@@ -350,6 +350,7 @@ class Problem:
 
     @cached_property
     def yardstick(self) -> Yardstick:
+        """What measures each row's violation against its natural size and its terms."""
         factors = None if self.scaling is None else self.scaling[1][1:]
         least = floors(self.lower, self.upper, self.sizes.variables)
         return Yardstick(self.functions, *self.row_bounds, self.sizes.rows, factors, least)

@@ -1,4 +1,4 @@
-"""The way from a point back onto the rows."""
+"""Restore feasibility: move a point back onto the constraints, by Gauss-Newton steps."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from .numerics.arrays import Floats, largest, scatter
 from .numerics.saddle import SaddleSystem
 from .problem import Problem
 
-#: The most Gauss-Newton steps. A start from which they converge needs about five.
-PROJECTIONS = 8
+#: A start from which the steps converge needs about five.
+MOST_GAUSS_NEWTON_STEPS = 8
 #: Keeps the matrix regular when the rows are dependent. They have a norm near 1.
-REGULARISATION = 1e-10
+DEPENDENT_ROW_SHIFT = 1e-10
 
 
 def onto_rows(
@@ -26,14 +26,15 @@ def onto_rows(
     A variable moves in units of its value or its size, and one that is on a bound stays there.
     """
     (i, j), n, m = problem.functions.jacobian_pattern, problem.n, problem.m
-    held = problem.row_lower == problem.row_upper
-    diagonal = np.concatenate((np.ones(n), np.full(m, -REGULARISATION)))
+    equalities = problem.row_lower == problem.row_upper
+    diagonal = np.concatenate((np.ones(n), np.full(m, -DEPENDENT_ROW_SHIFT)))
     previous = math.inf
-    for _ in range(PROJECTIONS):
+    for _ in range(MOST_GAUSS_NEWTON_STEPS):
         excess = problem.excess(at.rows)
         if not excess.any():
             return at
         unit = np.maximum(abs(at.x), sizes)
+        # Each row is measured against the sum of its terms, or with none against its violation.
         terms = scatter(i, abs(at.jacobian()) * unit[j], m)
         terms = np.where(terms > 0, terms, abs(excess) + (excess == 0))
         error = largest(excess / terms)
@@ -42,7 +43,8 @@ def onto_rows(
         if not error < previous:
             break
         unit *= (at.x > problem.lower) & (at.x < problem.upper)
-        system.load(0.0, at.jacobian() * unit[j] * ((held | (excess != 0)) / terms)[i])
+        in_force = equalities | (excess != 0)
+        system.load(0.0, at.jacobian() * unit[j] * (in_force / terms)[i])
         system.factor(diagonal, 0 * diagonal)
         move = system.solve(np.concatenate((np.zeros(n), -excess / terms)))[:n]
         if not math.isfinite(largest(move)):

@@ -14,7 +14,7 @@ import numpy as np
 from ..algebra.external import External
 from ..algebra.functions import Functions
 from ..errors import OptionError, OptmodelError
-from ..plugin import choice
+from ..plugin import choice, registry
 from ..plugin.options import Options
 from ..problem import Point, Problem
 from ..result import Result, Status
@@ -70,7 +70,7 @@ def solve_many(
     values: Iterable[Mapping[Any, Any]] | None = None,
     starts: int | None = None,
     seed: int = 0,
-    solver: str = choice.AUTOMATIC,
+    solver: str = registry.AUTOMATIC,
     options: Mapping[str, Any] | None = None,
     load_solutions: bool = True,
     executor: Any = None,

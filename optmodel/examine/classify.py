@@ -183,9 +183,11 @@ class _Conditions:
         values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
         basis = basis @ vectors
         terms = at.sweep.hessian_product(self.weights, np.ones(n), absolute=True)
-        # An error in the point is an error in the multipliers, and so in W.
+        # An error in the point is an error in the multipliers, and so in W. An eigenvalue is
+        # certain if it is an order of magnitude above that.
         error = max(largest(self.errors), largest(self.violations)) * self.weights[1:].any()
         certain = abs(values) > max(EIGENVALUE_NOISE, 10 * error) * (terms @ basis**2)
+        # It is steady if it stays about the same after a Newton step.
         step = basis @ np.where(certain, -(self.residual @ basis) / values, 0.0)
         further = _hessian(self.problem, self.problem.functions.at(at.x + step), self.weights)
         change = np.einsum("ij,ij->j", basis, (further - hessian) @ basis)
@@ -193,7 +195,6 @@ class _Conditions:
         return values, basis, np.sign(values) * (certain & steady)
 
     def _why_not_stationary(self) -> str | None:
-        """Why the point is not stationary, if it is not."""
         if largest(self.violations) > self.tol:
             worst = int(self.violations.argmax())
             what = "is violated" if worst < self.problem.m else "is outside its bounds"
@@ -228,10 +229,9 @@ class _Conditions:
         for sign in self.problem.sense, -self.problem.sense:
             if (curvature_signs == sign).all() and not (self.signs == -sign).any():
                 kind, word = ("minimiser", "positive") if sign > 0 else ("maximiser", "negative")
-                free = f"the reduced Hessian is {word} definite"
-                return kind, free if len(
-                    curvature_signs
-                ) else "the active constraints leave no freedom"
+                if not len(curvature_signs):
+                    return kind, "the active constraints leave no freedom"
+                return kind, f"the reduced Hessian is {word} definite"
         # The necessary conditions, which need a constraint qualification.
         rows = self.active[self.active < self.problem.m]
         if not (self.independent or self.problem.linear_rows[rows].all()):

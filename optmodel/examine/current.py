@@ -17,7 +17,7 @@ from ..verify import diagnosis
 
 #: The most variables, and the most active constraints. `classify_point` uses dense matrices, and
 #: `check_derivatives` evaluates the whole model for each variable.
-MAX_SIZE = 2000
+MOST_EXAMINED_COMPONENTS = 2000
 
 
 def tolerance(tol: float) -> float:
@@ -37,9 +37,9 @@ def read_small(model: Any, tool: str) -> tuple[Problem, Ints]:
 
 
 def check_size(size: int, things: str, tool: str) -> None:
-    if size > MAX_SIZE:
+    if size > MOST_EXAMINED_COMPONENTS:
         raise ProblemTooLargeError(
-            f"{tool} takes up to {MAX_SIZE} {things}, and the model has {size}."
+            f"{tool} takes up to {MOST_EXAMINED_COMPONENTS} {things}, and the model has {size}."
         )
 
 

@@ -140,13 +140,14 @@ def _second_derivatives(
 ) -> _Compared:
     """Column j of the Hessian of a sum of all functions, and if that is wrong, of each in turn."""
     rows, columns = problem.functions.jacobian_pattern
-    hi, hj = problem.functions.hessian_pattern
+    hessian_rows, hessian_columns = problem.functions.hessian_pattern
+    in_row, in_column = hessian_rows == j, hessian_columns == j
 
     def compare(weights: Floats) -> tuple[Floats, Floats, Floats]:
         upper = at.hessian(weights)
         exact = np.zeros(problem.n)
-        exact[hi[hj == j]] = upper[hj == j]
-        exact[hj[hi == j]] = upper[hi == j]
+        exact[hessian_rows[in_column]] = upper[in_column]
+        exact[hessian_columns[in_row]] = upper[in_row]
         return exact, *_errors(exact, [w * p.weighted_gradient(weights) for w, p in stencil])
 
     outputs = np.arange(problem.m + 1)

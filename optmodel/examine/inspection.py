@@ -14,6 +14,7 @@ from ..algebra.graph import Graph
 from ..errors import OptmodelError
 from ..numerics.arrays import Bools, Floats, Ints
 from ..plugin import choice, registry
+from ..plugin.options import Options
 from ..problem import Problem
 from ..reductions import reformulate
 from ..reductions.branches import recognised
@@ -24,8 +25,6 @@ from ..verify.convexity import proved_convex
 MAX_NAMES = 8
 #: The report suggests `spatial_bb` for a nonconvex model of up to this many variables.
 MAX_GLOBAL_VARIABLES = 500
-#: A constraint cannot hold if the variables' bounds keep it further than this from its own.
-VIOLATION_TOLERANCE = 1e-6
 #: A function is badly scaled if all its derivatives are below this.
 SMALL_DERIVATIVE = 1e-6
 #: So is one with a derivative above this, or with coefficients that are this many times apart.
@@ -70,7 +69,7 @@ def inspect(problem: Problem) -> dict[str, Any]:
         "natural_sizes": NaturalSizes.of(problem)._asdict(),
         "suspicious": [finding for finding in findings if finding["count"]],
         "solvers": {name: _refusal(name, problem) for name in registry.names()},
-        "choice": choice.chosen(choice.AUTOMATIC, problem),
+        "choice": choice.chosen(registry.AUTOMATIC, problem),
     }
 
 
@@ -114,21 +113,15 @@ def _findings(
     def variables(cause: str, marked: Bools) -> dict[str, Any]:
         return {"cause": cause, **_listed(marked, problem.variable_names.__getitem__)}
 
-    low, high = problem.row_lower, problem.row_upper
-    free, equal = problem.lower < problem.upper, low == high
+    free, equal = problem.lower < problem.upper, problem.row_lower == problem.row_upper
     slopes = sp.vstack((sp.csr_matrix(gradient[None]), jacobian), "csr")[:, free.nonzero()[0]]
     slopes.eliminate_zeros()
     least, most = _extreme_entries(slopes)
     defined = np.isfinite(values) & np.isfinite(most)
-    # Of the values that the variables' bounds allow a constraint, the nearest to its own bounds.
-    ranges = problem.box.outputs
-    wanted = np.maximum(low, np.minimum(high, 0))
-    nearest = np.minimum(np.maximum(wanted, ranges.low[1:]), ranges.high[1:])
-    impossible = (low > high) | (problem.violations(nearest) > VIOLATION_TOLERANCE)
     graph = problem.functions.evaluator.graph
 
     yield variables("has a lower bound above its upper bound", problem.lower > problem.upper)
-    yield rows("cannot hold within the bounds", impossible)
+    yield rows("cannot hold within the bounds", _impossible_rows(problem))
     yield outputs("is undefined, or has no derivative, at the start", ~defined)
     yield rows("holds no free variable", degrees[1:] == 0)
     yield rows(
@@ -159,6 +152,14 @@ def _findings(
     unbounded = ~(np.isfinite(problem.lower) & np.isfinite(problem.upper))
     listed = np.isin(np.arange(problem.n), list(problem.catalogues))
     yield variables("is an integer with an infinite range", problem.discrete & unbounded & ~listed)
+
+
+def _impossible_rows(problem: Problem) -> Bools:
+    """The constraints that are violated even at the best value that the variables' bounds allow."""
+    low, high, ranges = problem.row_lower, problem.row_upper, problem.box.outputs
+    wanted = np.maximum(low, np.minimum(high, 0))
+    nearest = np.minimum(np.maximum(wanted, ranges.low[1:]), ranges.high[1:])
+    return (low > high) | (problem.violations(nearest) > Options.feas_tol)
 
 
 def _extreme_entries(matrix: sp.csr_matrix) -> tuple[Floats, Floats]:

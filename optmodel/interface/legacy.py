@@ -73,7 +73,7 @@ def _options_of_call(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 class LegacyInterface(Named, OptSolver):
-    """`options` on the object last; those given to `solve` last for that call."""
+    """The object's `options` hold for every solve. Those given to `solve` hold for that call."""
 
     def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
         # An error here would reach the user as "solver not available", so `solve` does the checks.

@@ -54,7 +54,8 @@ def summary(name: str, solved: Solved, message: str, code: int) -> SolverResults
     sizes.number_of_constraints = problem.m
     sizes.number_of_objectives = int(problem.objective_name is not None)
     sizes.sense = minimize if problem.sense > 0 else maximize
-    attained, proved = ("upper_bound", "lower_bound")[:: int(problem.sense)]
+    attained = "upper_bound" if problem.sense > 0 else "lower_bound"
+    proved = "lower_bound" if problem.sense > 0 else "upper_bound"
     if result.objective is not None and result.status in ("optimal", "feasible"):
         setattr(sizes, attained, result.objective)
     if result.bound is not None:

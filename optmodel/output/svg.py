@@ -67,7 +67,7 @@ def short(value: float, digits: int = 4) -> str:
 def _ticks(low: float, high: float, count: int) -> Floats:
     """Round numbers, evenly spaced, that enclose a range."""
     size = max(abs(low), abs(high))
-    if high - low <= FLAT_SHARE * size:
+    if high - low <= FLAT_SHARE * size:  # a flat series gets 5% of room on each side
         low, high = (low - size / 20, high + size / 20) if size else (0.0, 1.0)
     slack = FLAT_SHARE * (high - low)
     power = 10.0 ** math.floor(math.log10((high - low) / count))

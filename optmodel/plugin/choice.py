@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from . import registry
 from .options import Options, resolve
+from .registry import AUTOMATIC
 
 if TYPE_CHECKING:
     from ..problem import Problem
 
-#: The name that asks for a choice.
-AUTOMATIC = registry.AUTOMATIC
-#: The solvers that it chooses from: the most reliable ones.
+#: The solvers that the name `AUTOMATIC` chooses from: the most reliable ones.
 NLP = "auglag"
 MINLP = "outer_approx"
 

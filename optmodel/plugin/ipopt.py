@@ -91,7 +91,7 @@ _TUNING_FAMILIES = (*(f"{name}_" for name in LINEAR_SOLVERS), "ma28_", "resto.")
 #: A quoted word, a comment, or a plain word.
 _TOKEN = re.compile(r'"([^"]*)"|#.*|([^\s#]+)')
 #: Far more than a file that sets every option.
-LONGEST_FILE = 1_000_000
+MOST_OPTION_FILE_BYTES = 1_000_000
 
 
 def is_tuning(name: str) -> bool:
@@ -135,13 +135,15 @@ def read_option_file(path: Path) -> dict[str, str]:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(LONGEST_FILE + 1)
+            data = file.read(MOST_OPTION_FILE_BYTES + 1)
     except OSError as error:  # Ipopt goes on too
         message = f"Cannot read the option file '{path}' ({error.strerror}), so it is not used."
         warnings.warn(message, OptmodelWarning, stacklevel=2)
         return {}
-    if len(data) > LONGEST_FILE:
-        raise OptionError(f"The option file '{path}' is longer than {LONGEST_FILE:,} bytes.")
+    if len(data) > MOST_OPTION_FILE_BYTES:
+        raise OptionError(
+            f"The option file '{path}' is longer than {MOST_OPTION_FILE_BYTES:,} bytes."
+        )
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes it
     options: dict[str, str] = {}
     text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
