@@ -1,7 +1,9 @@
-"""The example package adds a solver through its entry point alone."""
+"""Another package adds a solver through its entry point alone."""
 
 import json
 import shutil
+import subprocess
+import sys
 
 import pytest
 from locations import ROOT
@@ -35,3 +37,26 @@ def test_an_installed_plugin_is_found_everywhere(tmp_path):
     assert "shrink" in output("optmodel", "solvers", "compass", **where)
     solved = output("optmodel", "solve", "model.py", "--solver", "compass", "--json", **where)
     assert json.loads(solved)["values"] == pytest.approx({"x": 1, "y": 0.3})
+
+
+def test_a_third_party_solver_is_found_and_judged(tmp_path):
+    (tmp_path / "boast.py").write_text(
+        "from optmodel import OptionError, Outcome, Solver, Stop\n"
+        "class Boast(Solver):\n"
+        "    def solve(self, problem, run):\n"
+        "        return Outcome(Stop.CONVERGED, problem.start)\n"
+    )
+    metadata = tmp_path / "boast-1.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: boast\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[optmodel.solvers]\nboast = boast:Boast\n")
+    script = (
+        "import sys, pyomo.environ as pyo, optmodel\n"
+        "assert not {'boast', 'optmodel_solvers', 'scipy.sparse', 'highspy'} & set(sys.modules)\n"
+        "m = pyo.ConcreteModel(); m.x = pyo.Var(); m.goal = pyo.Objective(expr=(m.x - 1) ** 2)\n"
+        "for m.x.value in 0, 1: print(pyo.SolverFactory('boast').solve(m).details.status)\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["feasible", "optimal"], done.stderr
