@@ -14,6 +14,9 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
+#: The relative error of a value that took a few operations, such as 0.1 * 30.
+FEW_ROUNDINGS = 4 * EPSILON
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
 SMALL_PRODUCT_ENTRIES = 1500
 #: From this length on, the rounding of OpenBLAS's `dasum` depends on the array's address.

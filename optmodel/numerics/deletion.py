@@ -21,5 +21,6 @@ def irreducible(
                 members = fewer
             else:
                 start += size
-        size *= size > 1
+        if size == 1:
+            break
     return members

@@ -68,9 +68,8 @@ def check_fill(rows: Ints, columns: Ints, order: int) -> Analysis | None:
             f"{entries:.2g} entries, and the limit is {MAX_FILL:.2g}. "
             "Coarsen the model, or split it."
         )
-    costly = (
-        min(operations, entries**1.5) > SUPERNODAL_OPERATIONS
-    )  # the second is for one dense block
+    as_one_dense_block = entries**1.5
+    costly = min(operations, as_one_dense_block) > SUPERNODAL_OPERATIONS
     return Analysis(triangle, symbolic, operations) if costly else None
 
 

@@ -30,7 +30,7 @@ from .arrays import Bools, Floats, Ints, largest, starts_of
 from .programs import Duals, Entries, Program, Rows
 
 #: HiGHS keeps only the entries above this, the least value of its `small_matrix_value`.
-SMALLEST = 1e-12
+SMALLEST_ENTRY = 1e-12
 #: It refuses an entry of this size.
 LARGEST = 1e15
 #: It takes a bound or a cost of this size for infinite.
@@ -43,40 +43,40 @@ WHOLE_TOLERANCE = 1e-6
 NO_LIMIT = 2**31 - 1
 #: An LP with up to this many entries runs in the caller's thread. Starting a thread takes several
 #: times as long as solving a small LP again.
-FEW_ENTRIES = 30_000
+SAME_THREAD_ENTRIES = 30_000
 #: It stays there for at most this many seconds, during which Ctrl-C is not heard.
-BRIEF = 1.0
+SAME_THREAD_SECONDS = 1.0
 #: A run is left behind if it goes on for this many seconds after Ctrl-C.
-GRACE = 1.0
+GRACE_SECONDS = 1.0
 #: The same, after its time limit.
-OVERTIME = 5.0
+OVERTIME_SECONDS = 5.0
 #: Two solutions of a MILP are one if their values differ by this share.
-SAME_VALUE = 1e-9
+SAME_SOLUTION_SHARE = 1e-9
 #: An LP is sharpened unless its multipliers prove its value to this accuracy, beside it or 1.
 PROOF_ACCURACY = 1e-6
 #: What the costs are then multiplied by, to bring faint reduced costs above the tolerance.
-MAGNIFIED = 2.0**24
+COST_MAGNIFICATION = 2.0**24
 #: `solve_linear` changes the unit of a row or column whose largest entry is further from 1.
-UNBALANCED = 1e6
+UNBALANCED_RATIO = 1e6
 
 # A model of a run's time, fitted on MINLPLib's relaxations to a factor of about 3.
 #: The fixed part of an LP.
-RUN_SECONDS = 1e-4
+LP_SECONDS = 1e-4
 #: The fixed part of a MILP.
 MILP_SECONDS = 2e-2
 #: The part for each iteration and each entry, row or column.
-STEP_SECONDS = 1.2e-8
+ENTRY_SECONDS = 1.2e-8
 #: How much more an iteration costs in a MILP.
 MILP_FACTOR = 3.0
 #: The size that an empty program counts as.
-LEAST_SIZE = 500
+EMPTY_PROGRAM_SIZE = 500
 #: The iterations that setting up counts as.
 SET_UP_ITERATIONS = 10
 
 _SETTINGS = {
     "output_flag": False,
     "threads": 1,  # the same input then gives the same iterates
-    "small_matrix_value": SMALLEST,
+    "small_matrix_value": SMALLEST_ENTRY,
     # Our MILPs are many and alike, and most only prove. HiGHS's defaults suit one hard search.
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,  # each repeats the presolve and the root, up to half of a master
@@ -266,10 +266,7 @@ class LinearProgram:
         self.cost, self.lower, self.upper = np.array((cost, *bounds), float)
         self.row_lower, self.row_upper = np.array(rows, float)
         self.integer = np.zeros(len(cost), bool)
-        sizes = len(cost), len(self.row_lower), len(self.entries.rows)
-        rowwise, minimise, continuous = 2, 1, np.zeros(len(cost), np.int32)
-        arrays = _usable(self.cost), *_finite(*bounds), *ends, *packed, continuous
-        _accepted(self._highs.passModel(*sizes, rowwise, minimise, 0.0, *arrays))
+        _accepted(pass_model(self._highs, _usable(self.cost), _finite(*bounds), ends, packed))
         if basis is not None:
             self.set_basis(basis)
 
@@ -343,13 +340,13 @@ class LinearProgram:
             empty = Vertex(Ending.OPTIMAL, self.offset, y=np.zeros(len(self.row_lower)))
             return empty if feasible else Vertex(Ending.INFEASIBLE)
         self._set(solver="simplex", solve_relaxation=True, objective_bound=math.inf)
-        self._set(simplex_strategy=4 if primal else 1, presolve=_switch(self.presolve))
+        self._set(simplex_strategy=_strategy(primal), presolve=_switch(self.presolve))
         ending = self._run_simplex(deadline)
         if ending is Ending.FAILED:  # most often from a basis that has become nearly singular
             self.forget()
-            self._set(simplex_strategy=1, presolve=_switch(not self.presolve))
+            self._set(simplex_strategy=_strategy(primal=False), presolve=_switch(not self.presolve))
             ending = self._run_simplex(deadline)
-        self._count_work(RUN_SECONDS, 1.0)
+        self._count_work(LP_SECONDS, 1.0)
         if ending is not Ending.OPTIMAL:
             return Vertex(ending)
         found = self._highs.getSolution()
@@ -359,7 +356,7 @@ class LinearProgram:
     def sharpened(self, seconds: float = math.inf) -> Vertex:
         """Solve the LP again, with a tolerance on the reduced costs that is near to rounding."""
         columns, cost, offset = np.arange(len(self.cost)), self.cost.copy(), self.offset
-        gain = MAGNIFIED / 2.0 ** math.ceil(math.log2(max(largest(cost), 1.0)))
+        gain = COST_MAGNIFICATION / 2.0 ** math.ceil(math.log2(max(largest(cost), 1.0)))
         self.set_costs(columns, cost * gain)
         self._set(dual_feasibility_tolerance=DUAL_TOLERANCE / 100)
         try:
@@ -432,18 +429,19 @@ class LinearProgram:
         self._set(solver="choose", solve_relaxation=False, presolve=_switch(self.presolve))
         self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap)
         self._set(objective_bound=limits.cutoff, mip_max_nodes=min(limits.nodes, NO_LIMIT))
-        self._set(simplex_strategy=1, time_limit=max(float(seconds), 0.0))
+        self._set(simplex_strategy=_strategy(primal=False), time_limit=max(float(seconds), 0.0))
         highs.cbMipImprovingSolution.subscribe(improved)
         ending = self._run_apart(
             "cbMipInterrupt", seconds, lambda out: out.mip_node_count >= last_node
         )
-        if highs is not self._highs:
+        if highs is not self._highs:  # it overran its time, and was left behind
             return Searched(ending, [], -math.inf)
         self._count_work(MILP_SECONDS, MILP_FACTOR)
         info = highs.getInfo()
         if info.primal_solution_status == self._library.kSolutionStatusFeasible:
             best = info.objective_function_value
-            solutions = [pair for pair in solutions if pair[0] > best + SAME_VALUE * abs(best)]
+            worse = best + SAME_SOLUTION_SHARE * abs(best)
+            solutions = [pair for pair in solutions if pair[0] > worse]
             solutions.append((best, np.array(highs.getSolution().col_value)))
         bound, nodes = info.mip_dual_bound, info.mip_node_count
         highs.changeObjectiveOffset(0.0)
@@ -461,8 +459,8 @@ class LinearProgram:
         def allow(seconds: float) -> None:
             self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
 
-        if len(self.entries.rows) <= FEW_ENTRIES:
-            allow(min(deadline - perf_counter(), BRIEF))
+        if len(self.entries.rows) <= SAME_THREAD_ENTRIES:
+            allow(min(deadline - perf_counter(), SAME_THREAD_SECONDS))
             ending = self._run_here()
             if ending is not Ending.TIME_LIMIT or perf_counter() >= deadline:
                 return ending
@@ -471,8 +469,8 @@ class LinearProgram:
 
     def _count_work(self, fixed: float, factor: float) -> None:
         iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
-        size = len(self.entries.rows) + len(self.cost) + len(self.row_lower) + LEAST_SIZE
-        self.work += fixed + factor * size * (iterations + SET_UP_ITERATIONS) * STEP_SECONDS
+        size = len(self.entries.rows) + len(self.cost) + len(self.row_lower) + EMPTY_PROGRAM_SIZE
+        self.work += fixed + factor * size * (iterations + SET_UP_ITERATIONS) * ENTRY_SECONDS
 
     def _ending(self) -> Ending:
         return _ENDINGS.get(self._highs.getModelStatus().name, Ending.FAILED)
@@ -496,7 +494,7 @@ class LinearProgram:
         """Run in another thread, until HiGHS ends, or has done `enough`, or Ctrl-C is pressed."""
         highs, cancelled, done = self._highs, threading.Event(), threading.Event()
         errors: list[BaseException] = []
-        last_moment = perf_counter() + max(seconds, 0.0) + OVERTIME
+        last_moment = perf_counter() + max(seconds, 0.0) + OVERTIME_SECONDS
 
         def work() -> None:
             try:
@@ -514,14 +512,14 @@ class LinearProgram:
         thread = threading.Thread(target=work, name="HiGHS", daemon=True)
         try:
             thread.start()
-            while not done.wait(BRIEF / 10):  # Windows cannot interrupt an endless wait
+            while not done.wait(0.1):  # Windows cannot interrupt an endless wait
                 if perf_counter() > last_moment:
                     cancelled.set()
                     self._leave_behind(thread)
                     return Ending.TIME_LIMIT
         except BaseException:
             cancelled.set()
-            if not done.wait(GRACE):  # the LPs within a MILP call nobody back
+            if not done.wait(GRACE_SECONDS):  # the LPs within a MILP call nobody back
                 self._leave_behind(thread)
             raise
         if errors:
@@ -531,11 +529,30 @@ class LinearProgram:
     def _leave_behind(self, thread: threading.Thread) -> None:
         """Leave a running HiGHS to its thread, and go on with a copy of the model."""
         if thread.is_alive():  # one that ends while Python shuts down would abort the process
-            atexit.register(thread.join, OVERTIME)
+            atexit.register(thread.join, OVERTIME_SECONDS)
         options = self._options
         self._highs, self._options = self._library.Highs(), {}
         self._set(**options)
         self.load_program(self.program)
+
+
+def pass_model(
+    highs: Any,
+    cost: Floats,
+    bounds: tuple[Floats, Floats],
+    rows: tuple[Floats, Floats],
+    packed: tuple[Any, ...],
+) -> Any:
+    """Hand over an LP whose matrix is `packed` as row starts, columns and values."""
+    sizes = len(cost), len(rows[0]), len(packed[-1])
+    rowwise, minimise, offset = 2, 1, 0.0
+    arrays = cost, *bounds, *rows, *packed, np.zeros(len(cost), np.int32)  # no column is integer
+    return highs.passModel(*sizes, rowwise, minimise, offset, *arrays)
+
+
+def _strategy(primal: bool) -> int:
+    """HiGHS's code for the primal simplex method, or else the dual."""
+    return 4 if primal else 1
 
 
 def _switch(on: bool) -> str:
@@ -584,14 +601,14 @@ def _row_factors(entries: Entries, lower: Floats, upper: Floats) -> Floats:
     """The power of two nearest to 1 that brings each row within the limits, or 0 if none does."""
     sizes, ends = abs(entries.values), abs(np.array((lower, upper)))
     ends[np.isinf(ends)] = 0.0
-    fits = sizes.min(initial=1.0) > SMALLEST and sizes.max(initial=1.0) < LARGEST
+    fits = sizes.min(initial=1.0) > SMALLEST_ENTRY and sizes.max(initial=1.0) < LARGEST
     if fits and ends.max(initial=0.0) < INFINITE / 2:
         return np.ones(len(lower))
     least, most = np.full(len(lower), np.inf), ends.max(axis=0) * (2 * LARGEST / INFINITE)
     with np.errstate(all="ignore"):
         np.minimum.at(least, entries.rows, sizes)
         np.maximum.at(most, entries.rows, sizes)
-        lowest = np.floor(np.log2(SMALLEST / least)) + 1
+        lowest = np.floor(np.log2(SMALLEST_ENTRY / least)) + 1
         highest = np.ceil(np.log2(LARGEST / most)) - 1
         factor = 2.0 ** np.minimum(np.maximum(lowest, 0.0), highest)
     return np.where((lowest <= highest) & np.isfinite(factor), factor, 0.0)
@@ -624,12 +641,8 @@ def solve_linear(
     if not np.isfinite(cost).all():
         return LinearAnswer()
     program = LinearProgram()
-    program.load(
-        cost * unit * gain,
-        entries,
-        (rows[0] * factor, rows[1] * factor),
-        (bounds[0] / unit, bounds[1] / unit),
-    )
+    rows, bounds = (rows[0] * factor, rows[1] * factor), (bounds[0] / unit, bounds[1] / unit)
+    program.load(cost * unit * gain, entries, rows, bounds)
     vertex = program.solve(seconds)
     if not vertex.optimal or program.relaxed:
         infeasible = vertex.ending is Ending.INFEASIBLE
@@ -641,5 +654,5 @@ def _balancing(group: Ints, values: Floats, count: int) -> Floats:
     """For each group whose largest value is far from 1, the power of two that brings it near."""
     size = np.zeros(count)
     np.fmax.at(size, group, abs(values))
-    far = (size > 0) & (size < np.inf) & ((size < 1 / UNBALANCED) | (size > UNBALANCED))
+    far = (size > 0) & (size < np.inf) & ((size < 1 / UNBALANCED_RATIO) | (size > UNBALANCED_RATIO))
     return np.ldexp(1.0, -np.where(far, np.frexp(size)[1], 0).clip(-1000, 1000))

@@ -26,10 +26,9 @@ LEAST_ENTRY = 1e-6
 WIDEST_SPAN = 1e8
 #: The most that an integer's entry outweighs the continuous ones, as HiGHS takes 1e-6 for 0.
 BIG_M = 1e6
-#: HiGHS passes over solutions that gain less than this. Its costs are scaled to make that small.
-RESOLUTION = WHOLE_TOLERANCE
-#: The resolution is to be this many times smaller than the gap, and than itself in the given units.
-SHARPENING = 16.0
+#: HiGHS passes over a solution that gains less than `WHOLE_TOLERANCE`. Costs are scaled until that
+#: is this many times smaller than the gap, and than the same tolerance in the given units.
+COST_SHARPENING = 16.0
 #: Costs are not scaled up beyond this, where their rounding would reach the dual tolerance.
 LARGEST_COST = 1e7
 #: Branching here, outside HiGHS, costs about as much as this many of its nodes.
@@ -68,35 +67,44 @@ class Trusted(NamedTuple):
 def trusted(given: Program, gap: float) -> Trusted:
     """Stretch the narrow ranges, open the vast ones, and move into the bounds what is too faint."""
     cost, offset, rows, lower, upper, integer = given
-    width, (row, column, values) = upper - lower, rows.entries
+    width, (row, column, _) = upper - lower, rows.entries
     narrow = width < NARROWEST_RANGE
     shift, unit = np.where(narrow, lower, 0.0), np.where(narrow, width, 1.0)
     lower, upper = np.where(narrow, 0.0, lower), np.where(narrow, width > 0, upper)
-    _, low, high = rows.without(narrow[column], shift, shift)
-    entries = rows.entries._replace(values=values * unit[column])
-    # A row is scaled up to an entry of 1, but not one that holds little more than rounding.
-    wide, thin = rows.largest(values * ~narrow[column]), rows.largest(entries.values)
-    size = np.where(wide > 0, wide, np.where(thin > 0, np.maximum(thin, NARROWEST_RANGE), 1.0))
-    factor = 1 / _power_of_two(np.minimum(size, 1.0))
-    rows = Rows(entries._replace(values=entries.values * factor[row]), low * factor, high * factor)
-    faint = _faint(rows, integer & ~narrow)
+    rows, integer = _stretched_rows(rows, narrow, shift, unit), integer & ~narrow
+
+    faint = _faint(rows, integer)
     reach = abs(rows.entries.values) * (upper - lower)[column]
     loosened = scatter(row, faint & (reach > NARROWEST_RANGE), rows.size) > 0
-    rows = rows.without(faint, lower, upper)
-    rows = rows._replace(
-        lower=_opened(rows.lower, rows.upper), upper=-_opened(-rows.upper, -rows.lower)
-    )
+    entries, *sides = rows.without(faint, lower, upper)
+    rows = Rows(entries, *_opened(*sides))
 
     offset += float(cost @ shift - ROUNDING_SHARE * abs(cost) @ abs(shift))
     cost = cost * unit
-    most = largest(cost) or 1.0
-    wanted = SHARPENING * max(1.0, 1 / most, RESOLUTION / gap if gap else 0.0)
-    gain = float(_power_of_two(np.array(min(wanted, max(LARGEST_COST / most, 1.0)))))
+    gain = _cost_gain(cost, gap)
     unseen = (cost != 0) & (abs(cost) * gain < LEAST_ENTRY)
     loss = float(abs(cost[unseen]) @ (upper - lower)[unseen])
-    box = _opened(lower, upper), -_opened(-upper, -lower)
-    program = Program(cost * gain, offset * gain, rows, *box, integer & ~narrow)
+    program = Program(cost * gain, offset * gain, rows, *_opened(lower, upper), integer)
     return Trusted(program, shift, unit, gain, loosened, loss)
+
+
+def _stretched_rows(rows: Rows, narrow: Bools, shift: Floats, unit: Floats) -> Rows:
+    """The rows in terms of u, where the given columns are `shift + unit * u`."""
+    row, column, values = rows.entries
+    _, low, high = rows.without(narrow[column], shift, shift)
+    stretched = values * unit[column]
+    # A row is scaled up to an entry of 1, but not one that holds little more than rounding.
+    wide, thin = rows.largest(values * ~narrow[column]), rows.largest(stretched)
+    size = np.where(wide > 0, wide, np.where(thin > 0, np.maximum(thin, NARROWEST_RANGE), 1.0))
+    factor = 1 / _power_of_two(np.minimum(size, 1.0))
+    return Rows(rows.entries._replace(values=stretched * factor[row]), low * factor, high * factor)
+
+
+def _cost_gain(cost: Floats, gap: float) -> float:
+    """The power of two that the costs are multiplied by."""
+    most = largest(cost) or 1.0
+    wanted = COST_SHARPENING * max(1.0, 1 / most, WHOLE_TOLERANCE / gap if gap else 0.0)
+    return float(_power_of_two(np.array(min(wanted, max(LARGEST_COST / most, 1.0)))))
 
 
 def is_trusted(program: Program) -> bool:
@@ -105,8 +113,7 @@ def is_trusted(program: Program) -> bool:
     width = upper - lower
     return bool(
         ((width == 0) | (width >= NARROWEST_RANGE)).all()
-        and (_opened(lower, upper) == lower).all()
-        and (_opened(-upper, -lower) == -upper).all()
+        and np.array_equal(_opened(lower, upper), (lower, upper))
         and not _faint(rows, integer).any()
     )
 
@@ -120,9 +127,12 @@ def _faint(rows: Rows, integer: Bools) -> Bools:
     return faint | (big_m[row] & ~whole)
 
 
-def _opened(lower: Floats, upper: Floats) -> Floats:
-    """Lower bounds, without those that stand for none."""
-    return np.where(lower <= -FAR_BOUND * np.maximum(-upper, 1.0), -np.inf, lower)
+def _opened(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The bounds, without those that are so far out that they stand for none."""
+    return (
+        np.where(lower <= -FAR_BOUND * np.maximum(-upper, 1.0), -np.inf, lower),
+        np.where(upper >= FAR_BOUND * np.maximum(lower, 1.0), np.inf, upper),
+    )
 
 
 def _power_of_two(values: Floats) -> Floats:
@@ -208,12 +218,8 @@ class MixedSolver:
         if start is not None:
             moving = program.integer[start[0]]
             start = start[0][moving], start[1][moving]
-        scaled = Limits(
-            limits.relative_gap,
-            limits.absolute_gap * gain,
-            limits.cutoff * gain,
-            start,
-            limits.nodes,
+        scaled = limits._replace(
+            absolute_gap=limits.absolute_gap * gain, cutoff=limits.cutoff * gain, start=start
         )
         watched = watch and (lambda u, value, node: watch(shift + unit * u, value / gain, node))
         ending, solutions, bound, nodes = self._run(program, scaled, seconds, watched)
@@ -231,10 +237,10 @@ class MixedSolver:
             if found.bound == math.inf:
                 found = self._without_presolve(program, limits, last_moment) or found
             best = min([limits.cutoff, *(value for value, _ in found.solutions)])
-            return found._replace(bound=min(found.bound, best - RESOLUTION))
+            return found._replace(bound=min(found.bound, best - WHOLE_TOLERANCE))
         vertex, bound, *_ = highs.prove(seconds)
         better = vertex.optimal and vertex.value < limits.cutoff
-        return Searched(vertex.ending, [(vertex.value, vertex.x)] * better, bound)
+        return Searched(vertex.ending, [(vertex.value, vertex.x)] if better else [], bound)
 
     def _without_presolve(
         self, program: Program, limits: Limits, last_moment: float
@@ -267,26 +273,31 @@ def _children(
     if not (unbounded or found.solutions):
         return []
     u = np.clip(0.0, node.lower, node.upper) if unbounded else found.solutions[0][1]
-    open_ = node.integer & (node.lower < node.upper)
-    suspects = [
-        switch
-        for switch, column, low, high in implications
-        if open_[switch]
-        and (unbounded or (u[switch] > 0.5 and max(low - u[column], u[column] - high) > RESOLUTION))
-    ]
-    if not suspects:
-        (row, column, values), width = node.rows.entries, node.upper - node.lower
-        missed = unbounded | (node.rows.excess(np.where(open_, np.rint(u), u)) > RESOLUTION)
-        few = open_ & (width < MOST_BRANCHED_VALUES)
-        weights = abs(values) * ((loosened & missed)[row] & few[column])
-        weights *= weights > BIG_M * node.rows.largest(values * (~open_ & (width > 0))[column])[row]
-        suspects = [int(column[weights.argmax()])] if weights.any() else []
-    if not suspects:
+    j = _branching_column(node, u, unbounded, loosened, implications)
+    if j is None:
         return []
-    j = suspects[0]
     value, children = float(np.rint(u[j])), []
     for low, high in (value, value), (-math.inf, value - 1), (value + 1, math.inf):
         lower, upper = node.lower.copy(), node.upper.copy()
         lower[j], upper[j] = max(lower[j], low), min(upper[j], high)
-        children += [node._replace(lower=lower, upper=upper)] * bool(lower[j] <= upper[j])
+        if lower[j] <= upper[j]:
+            children.append(node._replace(lower=lower, upper=upper))
     return children
+
+
+def _branching_column(
+    node: Program, u: Floats, unbounded: bool, loosened: Bools, implications: Sequence[Implication]
+) -> int | None:
+    """The switch of an implication that u misses, or else the largest big M of a missed row."""
+    unfixed = node.integer & (node.lower < node.upper)
+    for switch, j, low, high in implications:
+        if unfixed[switch] and (
+            unbounded or (u[switch] > 0.5 and max(low - u[j], u[j] - high) > WHOLE_TOLERANCE)
+        ):
+            return switch
+    (row, column, values), width = node.rows.entries, node.upper - node.lower
+    missed = unbounded | (node.rows.excess(np.where(unfixed, np.rint(u), u)) > WHOLE_TOLERANCE)
+    few = unfixed & (width < MOST_BRANCHED_VALUES)
+    weights = abs(values) * ((loosened & missed)[row] & few[column])
+    weights *= weights > BIG_M * node.rows.largest(values * (~unfixed & (width > 0))[column])[row]
+    return int(column[weights.argmax()]) if weights.any() else None

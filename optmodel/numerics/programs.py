@@ -12,8 +12,8 @@ from .libraries import sp
 
 #: Each product and sum of a bound is taken to be off by this share of its terms.
 ROUNDING_SHARE = 8 * EPSILON
-#: A reduced cost that cancels to this share of its terms is 0 but for the error of the simplex
-#: method's factors. That matters only on a column that no bound stops within `FAR_BOUND`.
+#: A sum that cancels to this share of its terms is 0 but for a few thousand roundings, such as
+#: those that the simplex method's factors leave in a reduced cost.
 CANCELLED_SHARE = 1e-12
 #: A bound from this size on most often stands for none.
 FAR_BOUND = 1e9
@@ -154,7 +154,8 @@ class Duals(NamedTuple):
         reduced = (0.0 if ray else cost) - scatter(columns, pulls, width)
         ends = np.where(reduced > 0, lower, upper)
         if (far := abs(ends) >= FAR_BOUND).any():
-            # Each multiplier is off by a rounding of the largest.
+            # A far bound would magnify a reduced cost that is only noise, so such a column stays
+            # where it is. Each multiplier is off by a rounding of the largest.
             errors = scatter(columns, abs(values) * (y != 0)[rows], width) * largest(y)
             noise = CANCELLED_SHARE * sizes + ROUNDING_SHARE * errors
             near = np.zeros(width).clip(lower, upper) if self.near is None else self.near

@@ -14,17 +14,17 @@ from .gram import GramSystem
 from .libraries import lapack, sp
 
 #: A residual beyond this begins to lose its weight: a factor of ten, in logarithms.
-AGREEMENT = math.log(10.0)
+OUTLIER_RESIDUAL = math.log(10.0)
 #: The most least-squares solves. A size need only be right within a small factor.
-ROUNDS = 4
+DIRECT_ROUNDS = 4
 #: The rounds end early once no unknown moves by this much: a factor of 1.6, in logarithms.
 SETTLED_MOVE = 0.5
 #: A fit that is solved only roughly gains nothing from more rounds than this.
-FEW_ROUNDS = 3
+ITERATIVE_ROUNDS = 3
 #: The weight that holds an anchored unknown at its guess if no equation reaches it.
-ANCHOR = 1e-8
+ANCHOR_WEIGHT = 1e-8
 #: The same for the others, which must give way first.
-FAINT_ANCHOR = 1e-12
+FAINT_ANCHOR_WEIGHT = 1e-12
 #: Up to this many unknowns, a dense factorisation is the quickest.
 DENSE_UNKNOWNS = 120
 #: Up to this many unknowns, and ten times as many equations, a sparse one is.
@@ -59,24 +59,24 @@ class Equations(NamedTuple):
 def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
     """Minimise `sum(weight * rho(residual))` by reweighted least squares.
 
-    With s = 1 + (r / AGREEMENT)^2, the loss rho is sqrt(s) for a firm equation, which is Huber's,
-    and log(s) for the others, which is Cauchy's (Holland and Welsch 1977). Where the equations
-    leave a choice, the first `anchored` unknowns keep their guess.
+    With s = 1 + (r / OUTLIER_RESIDUAL)^2, the loss rho is sqrt(s) for a firm equation, which is
+    Huber's, and log(s) for the others, which is Cauchy's (Holland and Welsch 1977). Where the
+    equations leave a choice, the first `anchored` unknowns keep their guess.
     """
     index, factor, target, weight, firm = equations
     size = len(guess)
-    anchor = np.full(size, FAINT_ANCHOR)
-    anchor[:anchored] = ANCHOR
+    anchor = np.full(size, FAINT_ANCHOR_WEIGHT)
+    anchor[:anchored] = ANCHOR_WEIGHT
     large = size > DIRECT_UNKNOWNS or len(target) > 10 * DIRECT_UNKNOWNS
     method = _iterative if large else _dense if size <= DENSE_UNKNOWNS else _sparse
     solve = method(index, factor, anchor)
     found, weights = guess, weight
-    for done in range(FEW_ROUNDS if large else ROUNDS):
+    for done in range(ITERATIVE_ROUNDS if large else DIRECT_ROUNDS):
         residual = np.einsum("ij,ij->j", factor, found.take(index)) - target
         if done:
-            if largest(residual) < AGREEMENT:
+            if largest(residual) < OUTLIER_RESIDUAL:
                 break
-            spread = 1 + np.square(residual / AGREEMENT)
+            spread = 1 + np.square(residual / OUTLIER_RESIDUAL)
             weights = weight / np.where(firm | (residual < 0), np.sqrt(spread), spread)
         move = solve(weights, scatter(index.ravel(), (factor * (weights * residual)).ravel(), size))
         if not math.isfinite(length := largest(move)):

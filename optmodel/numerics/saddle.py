@@ -21,8 +21,9 @@ COSTLY_OPERATIONS = 1e7
 ACCURATE_RESIDUAL = 1e-5
 #: Factors are those of their matrix if one solve leaves no more than this share.
 ONE_SOLVE_RESIDUAL = 1e-2
-#: Further padding of the primal block. It keeps power flow from the pivoting code, which is several
-#: times slower there. Refinement cannot take it out of a design of experiments, which moves on.
+#: The regularisation that is added to the primal block before pivoting is tried. It suffices for
+#: power flow, where pivoting is several times slower. Where refinement cannot remove its error,
+#: as in a design of experiments, pivoting follows.
 MORE_PRIMAL_PADDING = 1e-6
 #: The same for the block of the multipliers.
 MORE_DUAL_PADDING = 1e-7
@@ -57,7 +58,7 @@ class SaddleSystem:
         )
         self._columns, self._rows = np.divmod(entries, order)
         self._values = np.zeros(len(entries))
-        #: How many matrices it has held. One of its users can tell by this that another came.
+        #: Counts the matrices that it has held, so a user can tell that its own was replaced.
         self.loadings = 0
         self._padded = False
         self._light = light
@@ -210,9 +211,9 @@ class SaddleSystem:
         size = largest(rhs)
         if self._padded and largest(residual) > allowed:
             return False
-        if largest(residual) <= ACCURATE_RESIDUAL * size or not math.isfinite(
-            size + total(self._values)
-        ):
+        if largest(residual) <= ACCURATE_RESIDUAL * size:
+            return True
+        if not math.isfinite(size + total(self._values)):  # no other factors would do better
             return True
         if self._padded:
             return False

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import OptmodelError
 from .arrays import Floats, Ints
-from .highs import Entries
+from .highs import Entries, pass_model
 
 #: What differs from HiGHS's defaults. Together these take a quarter off a warm solve of 40 rows,
 #: and nearly half off one of 950 rows (the months of two hydro cases).
@@ -31,8 +31,6 @@ CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multipli
 #: and column: a cold solve needs about one.
 ITERATIONS_PER_ROW = 50
 _SETTINGS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
-_ROWWISE = 2
-_MINIMISE = 1
 
 
 class WarmProgram:
@@ -62,9 +60,7 @@ class WarmProgram:
         highs = self._highs
         shape = len(cost), len(rows[0])
         basis = highs.getBasis() if (highs.getNumCol(), highs.getNumRow()) == shape else None
-        continuous = np.zeros(len(cost), np.int32)
-        arrays = cost, *bounds, *rows, *_packed(matrix, shape[1]), continuous
-        self._check(highs.passModel(*shape, len(matrix.rows), _ROWWISE, _MINIMISE, 0.0, *arrays))
+        self._check(pass_model(highs, cost, bounds, rows, _packed(matrix, shape[1])))
         if basis is not None and basis.valid:
             highs.setBasis(basis)
         self._set({"simplex_iteration_limit": ITERATIONS_PER_ROW * sum(shape)})

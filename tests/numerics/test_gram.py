@@ -17,3 +17,10 @@ def test_the_gram_system_with_a_dense_column(m):
         d, q = random.random(2 * m).round(1), 0.01 + random.random(m)
         assert system.factor(d, q)
         assert system.solve(rhs) == pytest.approx(np.linalg.solve(a * d @ a.T + np.diag(q), rhs))
+
+
+def test_a_zero_pivot_of_a_gram_matrix_is_reported_at_any_factorisation():
+    n = 400
+    system = GramSystem(sp.vstack([sp.eye(n), sp.eye(1, n)]))  # the first row comes twice
+    assert system.factor(np.ones(n), np.full(n + 1, 1e-3))
+    assert not system.factor(np.ones(n), np.full(n + 1, 1e-20))

@@ -138,7 +138,7 @@ def test_the_time_limit_holds_for_each_lp_anew():
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends itself a signal")
 @pytest.mark.parametrize("integer", [False, True])
 def test_ctrl_c_is_heard_inside_an_lp(integer, monkeypatch):
-    monkeypatch.setattr(highs, "GRACE", 0.05 if integer else 60)
+    monkeypatch.setattr(highs, "GRACE_SECONDS", 0.05 if integer else 60)
     lp = slow(integer)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from optmodel import OptmodelWarning, ProblemTooLargeError
 from optmodel.numerics import accelerator, fill, ldl
 from optmodel.numerics.arrays import Pattern, total
-from optmodel.numerics.gram import GramSystem
 from optmodel.numerics.lanczos import largest_eigenpair
 from optmodel.numerics.saddle import SaddleSystem
 
@@ -85,13 +84,6 @@ def test_a_costly_factor_needs_no_rslab(monkeypatch, stage):
             test_a_costly_factor_is_supernodal_and_right(monkeypatch)
         test_fill_is_refused_only_where_no_order_avoids_it(monkeypatch)
     assert len(caught) == 1
-
-
-def test_a_zero_pivot_of_a_gram_matrix_is_reported_at_any_factorisation():
-    n = 400
-    system = GramSystem(sp.vstack([sp.eye(n), sp.eye(1, n)]))  # the first row comes twice
-    assert system.factor(np.ones(n), np.full(n + 1, 1e-3))
-    assert not system.factor(np.ones(n), np.full(n + 1, 1e-20))
 
 
 def test_a_costly_factor_is_supernodal_and_right(monkeypatch):
