@@ -92,9 +92,9 @@ def pressed_rows(
     presses that row against one side. So an equality that defines a cost is an inequality.
     """
     uses = np.bincount(graph.terms.source, minlength=graph.sources)[1 : graph.base]
-    form, source, weight = graph.terms.take(graph.top.terms)
+    output, source, weight = graph.output_terms
     plain = (source > 0) & (source < graph.base)
-    row, column, weight = form[plain] - graph.top.forms.start - 1, source[plain] - 1, weight[plain]
+    row, column, weight = output[plain] - 1, source[plain] - 1, weight[plain]
     way = -sense * scatter(column[row < 0], weight[row < 0], graph.inputs)
     loose = continuous & (uses == 2) & (way != 0) & np.isinf(np.where(way > 0, box.high, box.low))
     pressing = (row >= 0) & loose[column]

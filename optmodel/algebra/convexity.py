@@ -40,10 +40,11 @@ from .symbolic import (
 
 #: Exponents such as three times 1/3 may miss their sum by this much.
 EXPONENT_ROUNDING = 1e-12
-#: What a form may be lowered by, in turn. More would keep a usual gap from closing.
-LOWERINGS = (1e-6, 1e-5, 1e-4, 1e-3)
+#: A form that is convex but for the rounding of its data may dip below a convex one. These depths
+#: are tried in turn. A deeper one would keep a usual gap from closing.
+ALLOWED_DIPS = (1e-6, 1e-5, 1e-4, 1e-3)
 #: An indefinite form is multiplied out only if that adds no more terms than this.
-MOST_OPENED = 2000
+MOST_EXPANDED_TERMS = 2000
 #: A longer product is not tried as a perspective: the work is cubic in its factors, and s h(u / s)
 #: has two or three.
 MOST_PERSPECTIVE_FACTORS = 16
@@ -120,7 +121,7 @@ class Prover:
         if flat is not None:
             form = {m: w for m, w in flat.items() if not is_affine(m)}
             up = not form or quadratic.is_semidefinite(block, form)
-            for dip in LOWERINGS if up is None and lowered else ():
+            for dip in ALLOWED_DIPS if up is None and lowered else ():
                 if up := quadratic.is_semidefinite(block, form, dip=dip):
                     self.lowered = True
                     add(flat, {(): -2 * dip})  # the factors are rounded as much as the data
@@ -129,10 +130,11 @@ class Prover:
             curvature = POSITIVE if up else NEGATIVE if down else ANY
             # One product of two long sums is easier to relax than its many terms. And where
             # rounding decides, expanding may have lost the very term that matters.
-            short = len(form) <= MOST_OPENED + quadratic.written_size(block)
-            if curvature != ANY or (short and up is down is False):
+            short = len(form) <= MOST_EXPANDED_TERMS + quadratic.written_size(block)
+            indefinite = up is False and down is False  # None says that rounding decides
+            if curvature != ANY or (short and indefinite):
                 affine = [Part({m: w}, ZERO) for m, w in flat.items() if is_affine(m)]
-                return affine + [Part(form, curvature)] * bool(form)
+                return [*affine, Part(form, curvature)] if form else affine
         return [Part({m: w}, signed(_of_product(m), w)) for m, w in block.items()]
 
     def row_parts(self, terms: Sum, lowered: bool = False) -> list[Part]:
@@ -253,34 +255,13 @@ class Prover:
         return signed(self.monomial(((below, -1.0),)).curvature, rest)
 
     def _perspective(self, monomial: Monomial) -> int:
-        """s h(u / s), for affine u and s > 0, has the curvature of h.
-
-        Each affine u is written as s r, with a new variable r, and then s as 1 / r_1.
-        """
+        """s h(u / s), for affine u and s > 0, has the curvature of h."""
         signomial = all(atom.affine for atom, _ in monomial)  # which has its own rule
         if self._in_perspective or signomial or not 2 <= len(monomial) <= MOST_PERSPECTIVE_FACTORS:
             return ANY
-        algebra = self.algebra
         for scale in [a for a, p in monomial if p == 1 and a.affine and a.low >= 0]:
-            ratios: dict[Atom, Sum] = {}
-            inverse = algebra.variable(-1, *monomial_range(((scale, -1.0),)))
-
-            def replace(
-                u: Atom,
-                scale: Atom = scale,
-                inverse: Atom = inverse,
-                ratios: dict[Atom, Sum] = ratios,
-            ) -> Sum | None:
-                if u is scale:
-                    return {((inverse, -1.0),): 1.0}
-                if u.affine and u not in ratios:
-                    ratio = algebra.variable(-1, *monomial_range(((u, 1.0), (scale, -1.0))))
-                    ratios[u] = {((inverse, -1.0), (ratio, 1.0)): 1.0}
-                return ratios.get(u)
-
             self._in_perspective = True
-            rest = {tuple(factor for factor in monomial if factor[0] is not scale): 1.0}
-            curvature = self.curvature(opened(algebra.substituted(rest, replace)))
+            curvature = self.curvature(_in_ratios(self.algebra, monomial, scale))
             self._in_perspective = False
             if curvature != ANY:
                 return curvature
@@ -289,6 +270,21 @@ class Prover:
     def _distributed(self, monomial: Monomial) -> int:
         terms = distributed(monomial)
         return ANY if terms is None else self.curvature(terms)
+
+
+def _in_ratios(algebra: Algebra, monomial: Monomial, s: Atom) -> Sum:
+    """The h of a product s h(u / s), in new variables: r for each affine u / s, and 1 / s."""
+    inverse = algebra.variable(-1, *monomial_range(((s, -1.0),)))
+    stand_ins: dict[Atom, Sum] = {s: {((inverse, -1.0),): 1.0}}
+
+    def replace(u: Atom) -> Sum | None:
+        if u.affine and u not in stand_ins:
+            ratio = algebra.variable(-1, *monomial_range(((u, 1.0), (s, -1.0))))
+            stand_ins[u] = {((inverse, -1.0), (ratio, 1.0)): 1.0}
+        return stand_ins.get(u)
+
+    rest = {tuple(factor for factor in monomial if factor[0] is not s): 1.0}
+    return opened(algebra.substituted(rest, replace))
 
 
 def distributed(monomial: Monomial) -> Sum | None:

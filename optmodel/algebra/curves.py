@@ -12,15 +12,16 @@ from . import operators as op
 from .ranges import ANY, NEGATIVE, POSITIVE, Interval
 
 #: A function of mixed curvature is enclosed on this many even parts of its range.
-PARTS = 12
+HULL_PIECES = 12
 #: Where a function is too steep at an end of its range, its tangent is taken this share inside.
-INSIDE = 1e-3
+TANGENT_INSET = 1e-3
 #: No line is steeper than this, beside the function's own size.
-STEEPEST = 1e9
+STEEPEST_TANGENT = 1e9
 #: Lines give way by this share of their terms, which covers their rounding.
 LINE_ROUNDING = 1e-14
 #: Each side of a curve has this many lines in every LP.
 LINES = 3
+_FIRST_LINE = (np.arange(LINES) == 0)[:, None]
 
 
 def _entropy(u: Floats) -> Floats:
@@ -85,15 +86,14 @@ class Curves:
     def tangents(self, x: Floats) -> Lines:
         z = self.value(x)
         slope = self.operator.derivatives(self.p, z, x)[0]
-        usable = abs(slope) < STEEPEST * np.maximum(abs(z), 1.0)
+        usable = abs(slope) < STEEPEST_TANGENT * np.maximum(abs(z), 1.0)
         return Lines(slope, np.where(usable, z - slope * x, np.nan))
 
     def chord(self, x: Interval) -> Lines:
         first, last = self.value(x.low), self.value(x.high)
         slope = np.where(x.low < x.high, (last - first) / (x.high - x.low), 0.0)
-        return Lines(
-            slope, np.where(abs(first) < abs(last), first - slope * x.low, last - slope * x.high)
-        )
+        from_first, from_last = first - slope * x.low, last - slope * x.high
+        return Lines(slope, np.where(abs(first) < abs(last), from_first, from_last))
 
     def touching(self, points: Floats, x: Interval) -> Lines:
         """Tangents at some points or, where there is none, a little way further inside."""
@@ -101,7 +101,8 @@ class Curves:
         missing = ~np.isfinite(lines.intercept)
         if not missing.any():
             return lines
-        return self.tangents(np.where(missing, points + INSIDE * (_middle(x) - points), points))
+        inside = points + TANGENT_INSET * (_middle(x) - points)
+        return self.tangents(np.where(missing, inside, points))
 
     def envelope(self, x: Interval) -> Lines:
         """`LINES` lines under each curve and as many over it, indexed by side, line and curve."""
@@ -113,7 +114,8 @@ class Curves:
         tangents, chord = self.touching(points, x), self.chord(x)
         convex = np.array(((bend & NEGATIVE) == 0, bend == NEGATIVE))[:, None, :]
         slope = np.where(convex, tangents.slope, chord.slope)
-        intercept = np.where(convex, tangents.intercept, np.where(_FIRST, chord.intercept, np.nan))
+        one_chord = np.where(_FIRST_LINE, chord.intercept, np.nan)
+        intercept = np.where(convex, tangents.intercept, one_chord)
         if (mixed := bend == ANY).any():
             hull = self.take(mixed).hull(Interval(x.low[mixed], x.high[mixed]))
             slope[..., mixed], intercept[..., mixed] = hull.supports(points[:, mixed])
@@ -127,10 +129,9 @@ class Curves:
         if (mixed := bend == ANY).any():
             hull = self.take(mixed).hull(Interval(x.low[mixed], x.high[mixed]))
             slope = slope + 0.0 * point
-            for mine, both in zip(
-                (slope, intercept), hull.supports(point[None, mixed]), strict=True
-            ):
-                mine[mixed] = np.where(below[mixed], both[0, 0], both[1, 0])
+            slopes, intercepts = hull.supports(point[None, mixed])
+            slope[mixed] = np.where(below[mixed], *slopes[:, 0])
+            intercept[mixed] = np.where(below[mixed], *intercepts[:, 0])
         return Lines(slope, intercept)
 
     def hull(self, x: Interval) -> Hull:
@@ -140,13 +141,13 @@ class Curves:
         chord and its two tangents.
         """
         width = x.high - x.low
-        grid = x.low + width * np.linspace(0.0, 1.0, PARTS + 1)[:, None]
+        grid = x.low + width * np.linspace(0.0, 1.0, HULL_PIECES + 1)[:, None]
         bends = np.zeros((1, len(width)))
         known = np.isfinite(width) & np.isfinite(self.image(x)).all(axis=0)
         if self.operator in _FIRST_INFLECTION:
             first = _FIRST_INFLECTION[self.operator]
-            turns = np.ceil((x.low - first) / math.pi) + np.arange(PARTS // 2)[:, None]
-            bends, known = first + math.pi * turns, known & (width < math.pi * (PARTS // 2))
+            turns = np.ceil((x.low - first) / math.pi) + np.arange(HULL_PIECES // 2)[:, None]
+            bends, known = first + math.pi * turns, known & (width < math.pi * (HULL_PIECES // 2))
         grid = np.sort(np.vstack((grid, bends)).clip(*x), axis=0)
         z = self.value(grid)
         slope = self.operator.derivatives(self.p, z, grid)[0]
@@ -161,9 +162,6 @@ class Curves:
         return Hull(np.vstack((grid, grid[:-1] + along)), heights)
 
 
-_FIRST = (np.arange(LINES) == 0)[:, None]
-
-
 class Hull(NamedTuple):
     """Points in the plane, indexed by point and curve."""
 
@@ -174,7 +172,7 @@ class Hull(NamedTuple):
         """The edges of the hull under and over some points, indexed by side, point and curve."""
         x, z = self.x, np.array((self.z, -self.z))[:, None]
         # The pair of points on either side of each, whose chord is lowest there.
-        margin = INSIDE * np.ptp(x, axis=0)
+        margin = TANGENT_INSET * np.ptp(x, axis=0)
         offset = x - points.clip(x.min(axis=0) + margin, x.max(axis=0) - margin)[:, None]
         left, right = offset[:, :, None], offset[:, None]
         slopes = (z[:, :, None] - z[:, :, :, None]) / (right - left)

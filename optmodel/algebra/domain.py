@@ -33,13 +33,7 @@ def _used(sweep: Sweep) -> Bools:
         if group.operator.selects:
             for span in group.operands[1:]:
                 needed[span] = partials[span] != 0
-    sources = np.zeros(graph.sources, bool)
-    for level in (graph.top, *graph.levels[::-1]):
-        if level.groups:
-            needed[level.forms] &= sources[graph.feeds[level.forms]]
-        form, source, _ = graph.terms.take(level.terms)
-        sources[source[needed[form]]] = True
-    return needed[: len(graph.feeds)]
+    return graph.forms_in_use(needed)[: len(graph.feeds)]
 
 
 def evaluable(sweep: Sweep) -> bool:

@@ -96,6 +96,11 @@ class Evaluator:
     def hessian(self) -> HessianPlan:
         return HessianPlan(self.graph, self.jacobian)
 
+    @property
+    def has_hessian(self) -> bool:
+        """Whether the Hessian's pattern has been built yet."""
+        return "hessian" in vars(self)
+
     @cached_property
     def curved(self) -> tuple[Ints, Ints]:
         return curved_operands(self.graph)
@@ -217,12 +222,10 @@ class Sweep:
             of_forms[span] = combine.absolute(of_sources) if absolute else combine(of_sources)
             if level.groups:
                 partial = abs(partials[span]) if absolute else partials[span]
-                moves = np.where(
-                    (partial == 0) | (of_forms[span] == 0), 0.0, partial * of_forms[span]
-                )
-                of_sources[nodes] = scatter(
-                    graph.feeds[span] - nodes.start, moves, nodes.stop - nodes.start
-                )
+                still = (partial == 0) | (of_forms[span] == 0)  # even if the other is undefined
+                moves = np.where(still, 0.0, partial * of_forms[span])
+                node = graph.feeds[span] - nodes.start
+                of_sources[nodes] = scatter(node, moves, nodes.stop - nodes.start)
         return of_forms
 
     def hessian_product(self, weights: Floats, direction: Floats, absolute: bool = False) -> Floats:
@@ -237,7 +240,6 @@ class Sweep:
         moves = self.tangents(direction, absolute)
         extra = np.zeros(graph.forms)
         for one, other in (a, b), (b, a):
-            extra += scatter(
-                one, np.where(terms == 0, 0.0, _weighted(moves[other], terms)), graph.forms
-            )
+            change = np.where(terms == 0, 0.0, _weighted(moves[other], terms))
+            extra += scatter(one, change, graph.forms)
         return self._reverse(0 * weights, partials, _weighted, apply, extra)[1 : graph.base]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..errors import OptmodelError
-from ..numerics.arrays import EPSILON, Floats
+from ..numerics.arrays import EPSILON, TINY, Floats
 from . import noise
 from .graph import Graph
 from .operators import Operator
@@ -19,12 +19,12 @@ FINE_STEP = 6e-6
 #: The same for a function that is itself a difference quotient: about eps^(1/4).
 COARSE_STEP = 2e-4
 #: No relative step is longer than this, however noisy the function.
-LONGEST_STEP = 0.1
+COARSEST_STEP = 0.1
 #: The relative lengths of the lines on which noise is sought. A printed value is level on a short
 #: one, so each is tried only if the one before it showed no change.
-NOISE_LINES = (5e-5, 2e-3, LONGEST_STEP)
+NOISE_LINES = (5e-5, 2e-3, COARSEST_STEP)
 #: Noise below this share of a function's changes is no more than that of a long calculation.
-QUIET = 1e3 * EPSILON
+QUIET_SHARE = 1e3 * EPSILON
 #: The error of a difference is taken as this many times noise / step, which covers truncation too.
 ERROR_FACTOR = 3.0
 
@@ -133,15 +133,15 @@ class External(Operator):
         With a noise e and changes of the size F, those are (e / F)^(1/3) and (e / F)^(1/4).
         """
         level, value = self._noise(at, 1.0), self._value_at(at)
-        if not level > QUIET * abs(value):
+        if not level > QUIET_SHARE * abs(value):
             return Steps()
         level = min(level, self._noise(at, -1.0))  # a kink looks like noise on one side only
-        ends = [self._value_at(at + self._line(at, side * LONGEST_STEP)) for side in (1, -1)]
+        ends = [self._value_at(at + self._line(at, side * COARSEST_STEP)) for side in (1, -1)]
         changes = np.nan_to_num(abs(np.array(ends, float) - value), posinf=0.0)
-        share = level / max(changes.max() / LONGEST_STEP, level, np.finfo(float).tiny)
-        if share <= QUIET:
+        share = level / max(changes.max() / COARSEST_STEP, level, TINY)
+        if share <= QUIET_SHARE:
             return Steps()
-        first, second = (min(share**power, LONGEST_STEP) for power in (1 / 3, 1 / 4))
+        first, second = (min(share**power, COARSEST_STEP) for power in (1 / 3, 1 / 4))
         return Steps(first, second, level)
 
     def slope_errors(self, at: Floats) -> Floats:

@@ -179,6 +179,22 @@ class Graph(Draft):
     def groups(self) -> list[Group]:
         return [group for level in self.levels for group in level.groups]
 
+    @property
+    def output_terms(self) -> Terms:
+        """The terms of the outputs, with each output's number in the place of its form."""
+        form, source, weight = self.terms.take(self.top.terms)
+        return Terms(form - self.top.forms.start, source, weight)
+
+    def forms_in_use(self, read: Bools) -> Bools:
+        """The forms that the outputs depend on, if each node reads only the marked operands."""
+        forms, sources = read.copy(), np.zeros(self.sources, bool)
+        for level in (self.top, *self.levels[::-1]):
+            if level.groups:
+                forms[level.forms] &= sources[self.feeds[level.forms]]
+            form, source, _ = self.terms.take(level.terms)
+            sources[source[forms[form]]] = True
+        return forms
+
     def operands_of(self, operator: Operator) -> Ints:
         """The first operand of every node with this operator."""
         if operator not in self.operators:
@@ -208,6 +224,11 @@ class Graph(Draft):
         start = self.term_start[forms]
         form, index = spread(start, self.term_start[forms + 1] - start)
         return Terms(form, self.terms.source[index], self.terms.weight[index])
+
+    def redrafted(self, operators: Sequence[Operator], terms: Terms) -> Draft:
+        """These nodes and forms, with a stand-in for each operator and with other terms."""
+        layout = self.code, self.parameter, self.first_operand, self.forms, self.outputs
+        return Draft(self.inputs, operators, *layout, terms)
 
     def rebuilt(
         self,

@@ -15,6 +15,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from ..numerics.arrays import Bools
+from ..numerics.programs import CANCELLED_SHARE
 from ..stopping import check_deadline
 from .graph import Draft, Graph, Terms
 from .operators import (
@@ -34,8 +35,6 @@ from .symbolic import INLINED
 #: A weight for each source. Source 0 is the constant 1.
 Linear = dict[int, float]
 
-#: Weights that cancel to this share of their sizes are equal: a few thousand roundings.
-CANCELLED = 1e-12
 #: A long sum with more users than this is not written out. A maximum uses its terms three times.
 MOST_COPIES = 4
 
@@ -115,7 +114,7 @@ def _sum(parts: Iterable[tuple[Linear, float]]) -> Linear:
         for source, weight in terms.items():
             total[source] = total.get(source, 0.0) + factor * weight
             size[source] = size.get(source, 0.0) + abs(factor * weight)
-    return {s: weight for s, weight in total.items() if abs(weight) > CANCELLED * size[s]}
+    return {s: weight for s, weight in total.items() if abs(weight) > CANCELLED_SHARE * size[s]}
 
 
 def _negated(terms: Linear) -> Linear:
@@ -237,7 +236,7 @@ class _Rewriter:
         r = {
             s: math.copysign(u[s], beside)
             for s, beside in held.items()
-            if abs(beside) >= abs(u[s]) * (1 - math.sqrt(CANCELLED))
+            if abs(beside) >= abs(u[s]) * (1 - math.sqrt(CANCELLED_SHARE))
         }
         # Of linear terms, the maximum only gains the sign that `(x + |x|) / 2` has.
         exact = all(s in r and math.isclose(r[s], held[s]) for s in u if s)

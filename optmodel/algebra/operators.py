@@ -13,14 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import EPSILON, Floats
+from ..numerics.arrays import FEW_ROUNDINGS, Floats
 from . import roots
 from .ranges import ANY, NEGATIVE, POSITIVE, ZERO, Interval, Signs, everything, times
 
 INF = math.inf
 LOG10_E = math.log10(math.e)
-#: The relative error of an angle once it is counted in turns: a few roundings.
-PEAK_ROUNDING = 4 * EPSILON
 TABLE: dict[str, Operator] = {}
 
 
@@ -200,8 +198,8 @@ SPECIAL_POWERS = {2: SQUARE, 3: CUBE, 4: FOURTH, 0.5: SQRT}
 
 def _wave_interval(u: Interval, wave: Callable[[Floats], Floats], peak: float) -> Interval:
     """The range of sin or cos. A peak counts as reached if rounding may hide it."""
-    start = u.low - PEAK_ROUNDING * abs(u.low)
-    stop = u.high + PEAK_ROUNDING * abs(u.high)
+    start = u.low - FEW_ROUNDINGS * abs(u.low)
+    stop = u.high + FEW_ROUNDINGS * abs(u.high)
 
     def reaches(angle: float) -> Any:
         return np.ceil((start - angle) / math.tau) <= np.floor((stop - angle) / math.tau)

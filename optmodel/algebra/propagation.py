@@ -12,25 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Bools, Floats, Ints, scatter
+from ..numerics.arrays import TINY, Bools, Floats, Ints, scatter
+from ..numerics.highs import WHOLE_TOLERANCE
 from ..numerics.programs import Rows
 from ..stopping import check_deadline
 from . import operators as op
 from .ranges import Interval
+from .violation import FEASIBILITY_TOLERANCE
 
 #: An implied bound gives way by this share of its terms: the rounding of a sum of a thousand
 #: terms, or that of data which were themselves computed.
 OUTWARD_SHARE = 1e-13
-#: A result on this grid keeps its value if its margin is a tenth of a step or less. Rounding
-#: next to never lands there by chance, and 1 - x >= 0 must stay so for the signs of its functions.
+#: A bound on this grid is taken as exact, unless its margin passes a tenth of a step. Rounding next
+#: to never lands there by chance, and 1 - x >= 0 must stay exact for sqrt(1 - x) to be defined.
 EXACT_GRID = 2.0**-10
-#: Ends that cross by this much, beside their size or 1, meet. It is the feasibility tolerance.
-CROSSING_TOLERANCE = 1e-6
-#: An integer's bound may miss a whole number by this much, as a solver's integers may.
-WHOLE_TOLERANCE = 1e-6
 #: No bound is larger, so that the product of two is finite.
 LARGEST_BOUND = 1e150
-_TINY = float(np.finfo(float).tiny)
 
 
 class Ranges:
@@ -68,10 +65,9 @@ class LinearStep:
         sides = rows.one_sided()
         self._rows, columns, weights = sides.entries.take(sides.entries.values != 0)
         self.limits, self._weights = sides.upper, abs(weights)
-        self._least, self._limited = (
-            columns + width * (weights < 0),
-            columns + width * (weights > 0),
-        )
+        # For each term, the end that gives its least value, and the end that its row limits.
+        self._least = columns + width * (weights < 0)
+        self._limited = columns + width * (weights > 0)
         # In x <= 0.3 or x <= 0.3 y nothing is summed, and a weight of 2^k divides exactly.
         counts, order = np.bincount(self._rows)[self._rows], np.argsort(self._rows, kind="stable")
         pairs = order[counts[order] == 2]
@@ -119,7 +115,7 @@ class Nodes(NamedTuple):
         """From the values, and the domain, to the operands."""
         operator, (low, high) = self.operator, ranges.of(self.columns)
         # A value may have underflowed to 0, or have reached its limit, as tanh(20) has.
-        underflow = _TINY if operator.arity == 1 and operator is not op.IDENTITY else 0.0
+        underflow = TINY if operator.arity == 1 and operator is not op.IDENTITY else 0.0
         z = Interval(low - OUTWARD_SHARE * abs(low), high + OUTWARD_SHARE * abs(high) + underflow)
         implied = operand_ranges(operator, self.p, z, [*map(ranges.of, self.operands)])
         for columns, interval in zip(self.operands, implied, strict=False):
@@ -132,14 +128,15 @@ def propagated(
     whole: Ints,
     rounds: int,
     worthwhile: float,
-    crossing: float = CROSSING_TOLERANCE,
+    crossing: float = FEASIBILITY_TOLERANCE,
 ) -> Interval | None:
     """A box that holds every point of `box` that the steps allow. None if there is none.
 
     `whole` lists the integer columns. The rounds end once no range loses a `worthwhile` share.
+    Ends that cross by no more than `crossing`, beside their size or 1, count as meeting.
     """
     ranges = Ranges(box)
-    ends, whole = ranges.ends.reshape(2, -1), np.concatenate((whole, whole + ranges.width))
+    ends, whole_ends = ranges.ends.reshape(2, -1), np.concatenate((whole, whole + ranges.width))
     for _ in range(rounds):
         before = ends.copy()
         for step in steps:
@@ -147,12 +144,11 @@ def propagated(
             if (step(ranges) or 0.0) > crossing:
                 return None
         if len(whole):
-            ranges.ends[whole] = np.ceil(ranges.ends[whole] - WHOLE_TOLERANCE)
+            ranges.ends[whole_ends] = np.ceil(ranges.ends[whole_ends] - WHOLE_TOLERANCE)
         overlap = ends[0] + ends[1]
         if (crossed := overlap > 0).any():
-            if (overlap > crossing * np.maximum(abs(ends[0]), 1.0)).any() or crossed[
-                whole[: len(whole) // 2]
-            ].any():
+            too_far = overlap > crossing * np.maximum(abs(ends[0]), 1.0)
+            if too_far.any() or crossed[whole].any():
                 return None
             # Ends that cross within the tolerance change places, inside the old box.
             ends[:, crossed] = (-ends[::-1]).clip(before, -before[::-1])[:, crossed]
@@ -164,7 +160,7 @@ def propagated(
 def _shrank(before: Floats, after: Floats, share: float) -> bool:
     """Whether some range lost this share, or gained an end."""
     width = -before.sum(axis=0)
-    size = np.where(np.isfinite(width), width + CROSSING_TOLERANCE / 10, abs(after) + 1.0)
+    size = np.where(np.isfinite(width), width + FEASIBILITY_TOLERANCE / 10, abs(after) + 1.0)
     return bool((after - before > share * size).any())
 
 

@@ -20,7 +20,7 @@ EIGENVALUE_SLACK = 1e-11
 #: a constraint, and of the absolute gap.
 NEGLIGIBLE_DIP = 1e-7
 #: The largest order that is factorised as a dense matrix.
-DENSE = 1500
+LARGEST_DENSE_FORM = 1500
 #: Brackets are multiplied out if that takes this many products, a tenth of a second's worth,
 MOST_PRODUCTS = 50_000
 #: or this many for each term that was written.
@@ -70,14 +70,9 @@ def written_size(terms: Sum) -> int:
 
 def expanded(terms: Sum) -> Sum | None:
     """Affine and quadratic terms in the variables themselves. None if there would be too many."""
-    total = opened(
-        {m: w for m, w in terms.items() if not any(a.bracket for a, _ in m) or is_affine(m)}
-    )
-    pairs = [
-        (_factors(m), weight)
-        for m, weight in terms.items()
-        if any(atom.bracket for atom, _ in m) and not is_affine(m)
-    ]
+    nested = {m: w for m, w in terms.items() if any(a.bracket for a, _ in m) and not is_affine(m)}
+    total = opened({m: w for m, w in terms.items() if m not in nested})
+    pairs = [(_factors(m), weight) for m, weight in nested.items()]
     products = sum(len(a) * len(b) for (a, b), _ in pairs)
     if products > max(MOST_PRODUCTS, PRODUCTS_BY_TERM * written_size(terms)):
         return None
@@ -110,7 +105,7 @@ def semidefinite(matrix: sp.csr_matrix, reach: Floats, dip: float = NEGLIGIBLE_D
     unit = diagonal**-0.5
     scaled = (
         matrix.toarray() * np.outer(unit, unit)
-        if len(unit) <= DENSE
+        if len(unit) <= LARGEST_DENSE_FORM
         else sp.diags(unit) @ matrix @ sp.diags(unit)
     )
     with np.errstate(over="ignore"):
@@ -128,7 +123,9 @@ def is_semidefinite(
     atoms, matrix = matrix_of(flat)
     reach = np.array([max(-atom.low, atom.high) if atom else 1.0 for atom in atoms])
     found = semidefinite(sign * matrix, reach, dip)
-    return found if found is not None else _exactly_semidefinite(terms, sign, None in atoms) or None
+    if found is None and _exactly_semidefinite(terms, sign, with_constant=None in atoms):
+        return True
+    return found
 
 
 def _exactly_semidefinite(terms: Sum, sign: float, with_constant: bool) -> bool:
@@ -139,19 +136,21 @@ def _exactly_semidefinite(terms: Sum, sign: float, with_constant: bool) -> bool:
     operations = 0
 
     def subtract(a: dict[Monomial, Fraction], b: dict[Monomial, Fraction], by: Fraction) -> bool:
+        """Take `by` a b' from the matrix. False if that would take too many operations."""
         nonlocal operations
         operations += len(a) * len(b)
-        for i, j in product(a, b) if operations <= MOST_EXACT_OPERATIONS else ():
+        if operations > MOST_EXACT_OPERATIONS:
+            return False
+        for i, j in product(a, b):
             row = matrix.setdefault(i, {})
             row[j] = row.get(j, 0) - by * a[i] * b[j]
-        return operations <= MOST_EXACT_OPERATIONS
+        return True
 
     for monomial, weight in terms.items():
         factors = _factors(monomial) if is_quadratic(monomial) else (opened({monomial: 1}), {(): 1})
         a, b = ({m: Fraction(w) for m, w in f.items() if m or with_constant} for f in factors)
-        if not (
-            subtract(a, b, Fraction(-sign * weight)) and subtract(b, a, Fraction(-sign * weight))
-        ):
+        by = Fraction(-sign * weight)
+        if not (subtract(a, b, by) and subtract(b, a, by)):
             return False
     while matrix:
         i, row = matrix.popitem()
@@ -185,18 +184,19 @@ def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[F
     size = np.sqrt(matrix.diagonal())
     unit = matrix.toarray() / np.outer(size, size)
     least = own_share * np.linalg.eigvalsh(unit)[0] if own_share else 0.0
-    least *= least > 1e-3
+    if least <= 1e-3:  # so small a share of the diagonal is not worth squares of its own
+        least = 0.0
     factor, order, rank, _ = dpstrf(unit - least * np.eye(len(size)), EIGENVALUE_SLACK)
     vectors = np.zeros((rank, len(size)))
     vectors[:, order - 1] = np.triu(factor)[:rank]
-    vectors[abs(vectors) < 1e-14] = 0.0
+    vectors[abs(vectors) < 1e-14] = 0.0  # the rounding of entries that are 0
     return least * size**2, vectors * size
 
 
 def as_squares(algebra: Algebra, terms: Sum, own_share: float = 0.0) -> Sum | None:
     """An expanded semidefinite form as a sum of squares, unless it is too large for that."""
     atoms, matrix = matrix_of(terms)
-    if len(atoms) > DENSE:
+    if len(atoms) > LARGEST_DENSE_FORM:
         return None
     bases: list[Monomial] = [((atom, 1.0),) if atom else () for atom in atoms]
     own, vectors = squares(matrix, own_share)

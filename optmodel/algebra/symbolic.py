@@ -151,10 +151,8 @@ def sum_range(terms: Sum) -> Range:
     low = high = 0.0
     for monomial, weight in terms.items():
         a, b = monomial_range(monomial)
-        low, high = (
-            low + weight * (a if weight > 0 else b),
-            high + weight * (b if weight > 0 else a),
-        )
+        low += weight * (a if weight > 0 else b)
+        high += weight * (b if weight > 0 else a)
     return (low if low < math.inf else -math.inf), (high if high > -math.inf else math.inf)
 
 
@@ -334,18 +332,9 @@ def write_graph(sums: Sequence[Sum], places: Sequence[dict[int, int] | None], in
         terms.extend((output, source, weight) for source, weight in form(of, sources).items())
     code, parameter, first = np.array(nodes, float).reshape(-1, 3).T
     where, source, weight = np.array(terms, float).reshape(-1, 3).T
-    return Graph(
-        Draft(
-            inputs,
-            list(operators),
-            code.astype(np.intp),
-            parameter,
-            first.astype(np.intp),
-            forms,
-            np.arange(len(sums)),
-            Terms(where.astype(np.intp), source.astype(np.intp), weight),
-        )
-    )
+    layout = code.astype(np.intp), parameter, first.astype(np.intp), forms, np.arange(len(sums))
+    written = Terms(where.astype(np.intp), source.astype(np.intp), weight)
+    return Graph(Draft(inputs, list(operators), *layout, written))
 
 
 def value_at(terms: Sum, x: Floats, strict: bool = False) -> Floats:

@@ -8,13 +8,14 @@ from ..numerics.arrays import Bools, Ints
 from ..numerics.programs import Entries, Rows
 from .graph import Graph, Level
 from .operators import BRANCH
-from .propagation import CROSSING_TOLERANCE, LinearStep, Nodes, Step, propagated, whole_within
+from .propagation import LinearStep, Nodes, Step, propagated, whole_within
 from .ranges import Interval, everything
+from .violation import FEASIBILITY_TOLERANCE
 
 #: A bound is moved only by this share of its range or more, so the user's round numbers stay.
 WORTHWHILE_SHARE = 1e-3
 #: An implied bound beyond this is of no use to a linear program or as a start.
-LARGEST_USEFUL = 1e12
+LARGEST_USEFUL_BOUND = 1e12
 
 
 class Tightener:
@@ -43,8 +44,7 @@ class Tightener:
                 if (kept := needed[sources]).any():
                     read_kept = [read[span][kept] for span in operands]
                     down.append(Nodes(operator, p[kept], columns[kept], read_kept).backward)
-        form, source, weight = graph.terms.take(graph.top.terms)
-        top = Rows(Entries(form - graph.top.forms.start, source, weight), *outputs)
+        top = Rows(Entries(*graph.output_terms), *outputs)
         self._steps: list[Step] = [*up, LinearStep(top, self._width), *down[::-1]]
 
     def _sums(self, level: Level) -> list[Step]:
@@ -59,7 +59,7 @@ class Tightener:
         return [LinearStep(Rows(Entries.joined(terms, columns), zero, zero).take(own), self._width)]
 
     def implied(
-        self, box: Interval, rounds: int, crossing: float = CROSSING_TOLERANCE
+        self, box: Interval, rounds: int, crossing: float = FEASIBILITY_TOLERANCE
     ) -> Interval | None:
         """All that so many rounds show of the inputs. None if no point of the box will do."""
         box, inputs = whole_within(box, self._whole), slice(1, self._graph.base)
@@ -84,8 +84,8 @@ class Tightener:
         with np.errstate(all="ignore"):
             size = np.minimum(high - low, np.maximum(np.fmin(abs(low), abs(high)), 1.0))
         step = WORTHWHILE_SHARE * np.where(np.isfinite(size), size, 0.0)
-        rises = (found.low > low + step) & (abs(found.low) < LARGEST_USEFUL)
-        falls = (found.high < high - step) & (abs(found.high) < LARGEST_USEFUL)
+        rises = (found.low > low + step) & (abs(found.low) < LARGEST_USEFUL_BOUND)
+        falls = (found.high < high - step) & (abs(found.high) < LARGEST_USEFUL_BOUND)
         return Interval(np.where(rises, found.low, low), np.where(falls, found.high, high))
 
 
@@ -101,11 +101,7 @@ def _always_evaluated(graph: Graph) -> Bools:
     needed = np.ones(graph.sources, bool)
     if BRANCH in graph.operators:
         needed[graph.base :] = False
-        used = np.ones(graph.forms, bool)
-        used[graph.operands_of(BRANCH)[:, None] + (1, 2)] = False
-        for level in (graph.top, *graph.levels[::-1]):
-            if level.groups:
-                used[level.forms] &= needed[graph.feeds[level.forms]]
-            form, source, _ = graph.terms.take(level.terms)
-            needed[source[used[form]]] = True
+        read = np.ones(graph.forms, bool)
+        read[graph.operands_of(BRANCH)[:, None] + (1, 2)] = False
+        needed[graph.terms.source[graph.forms_in_use(read)[graph.terms.form]]] = True
     return needed

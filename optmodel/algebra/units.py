@@ -25,9 +25,9 @@ from .operators import BRANCH, EXP, GENERAL_POWER, MAXIMUM
 #: has the size of its sum is surer, and weighs 1.
 ARGUMENT_WEIGHT = 0.1
 #: An exponential has the size of its value at the start, unless that is beyond this power of e.
-EXTREME = 50.0
+LARGEST_START_LOG = 50.0
 #: Sizes stay within this power of e, so that their squares are finite.
-WIDEST = 150.0
+LARGEST_LOG_SIZE = 150.0
 
 
 class Sizes(NamedTuple):
@@ -133,7 +133,8 @@ class Dimensions:
                 if evaluator and (unlimited or operator is EXP):  # the others are near 1
                     if values is None:
                         values = np.log(abs(evaluator.sweep(self._start, again=True).sources))
-                    self._offset[sources] = np.where(abs(values) < EXTREME, values, 0.0)[sources]
+                    logs = values[sources]
+                    self._offset[sources] = np.where(abs(logs) < LARGEST_START_LOG, logs, 0.0)
         return np.concatenate(arguments)
 
     def _multiply(self, sources: Ints, first: Ints, degrees: Iterable[Floats | float]) -> None:
@@ -204,4 +205,4 @@ def _direct(places: Ints, sizes: Floats, weights: Floats) -> Equations:
 
 
 def _size(logs: Floats) -> Floats:
-    return np.exp(np.minimum(np.maximum(logs, -WIDEST), WIDEST))
+    return np.exp(np.minimum(np.maximum(logs, -LARGEST_LOG_SIZE), LARGEST_LOG_SIZE))

@@ -9,11 +9,11 @@ from .evaluator import Sweep
 from .functions import Functions
 
 #: The loosest tolerance for a violation that the user may ask for.
-TOLERANCE = 1e-6
+FEASIBILITY_TOLERANCE = 1e-6
 #: Rounding alone violates a row by up to this share of its terms.
 ROW_ROUNDING = 1e-13
 #: A violation this small meets any tolerance that can be met, and needs no closer look.
-NEGLIGIBLE = 1e-12
+NEGLIGIBLE_VIOLATION = 1e-12
 
 
 def floors(lower: Floats, upper: Floats, sizes: Floats) -> Floats:
@@ -23,7 +23,8 @@ def floors(lower: Floats, upper: Floats, sizes: Floats) -> Floats:
     bound is 0 to within the tolerance. Where the flow should vanish, it ends on the floor.
     """
     nearest = np.minimum(np.maximum(0.0, lower), upper)
-    return np.where((abs(nearest) <= TOLERANCE * sizes) & (lower < upper), nearest, 0.0)
+    tiny = abs(nearest) <= FEASIBILITY_TOLERANCE * sizes
+    return np.where(tiny & (lower < upper), nearest, 0.0)
 
 
 def below_floors(x: Floats, floors: Floats) -> Floats:
@@ -61,8 +62,8 @@ class Yardstick:
         self._rows = view.outputs[1:]
         self._scale = view.output_scale[1:]
         graph = view.evaluator.graph
-        form, source, weight = graph.terms.take(graph.top.terms)
-        constant = scatter(form - graph.top.forms.start, weight * (source == 0), len(graph.outputs))
+        output, source, weight = graph.output_terms
+        constant = scatter(output, weight * (source == 0), len(graph.outputs))
         bounds = np.array([lower, upper])
         bounds[np.isinf(bounds)] = 0.0
         sides = abs(bounds - constant[self._rows] * self._scale)
@@ -71,7 +72,7 @@ class Yardstick:
         # Each has a line for the lower bounds, and one for the upper.
         self._absolute = np.maximum(abs(bounds), 1 if factors is None else 1 / factors.clip(1))
         self._least_terms = np.where(
-            sides > 0, np.maximum(sides, natural * ROW_ROUNDING / TOLERANCE), natural
+            sides > 0, np.maximum(sides, natural * ROW_ROUNDING / FEASIBILITY_TOLERANCE), natural
         )
         self._smallest = np.minimum(self._absolute, self._least_terms)
         self._greatest = np.maximum(self._absolute, natural)
@@ -89,7 +90,7 @@ class Yardstick:
     def violations(self, sweep: Sweep, terms: Floats | None = None) -> Floats:
         """For each row. Far enough out all is rounding, so that excuses only the natural size."""
         terms = self.terms(sweep) if terms is None else terms
-        rounding = np.minimum(terms * (ROW_ROUNDING / TOLERANCE), self._natural)
+        rounding = np.minimum(terms * (ROW_ROUNDING / FEASIBILITY_TOLERANCE), self._natural)
         misses = self._misses(sweep)
         absolute = misses / np.maximum(self._absolute, rounding)
         relative = self._beyond_floors(sweep, misses) / np.maximum(terms, self._least_terms)
@@ -108,6 +109,8 @@ class Yardstick:
         """The worst. Where its exact value cannot matter, this gives a quicker upper bound."""
         misses = self._misses(sweep)
         most = largest((misses / self._smallest).ravel())
-        if not most > NEGLIGIBLE or largest((misses / self._greatest).ravel()) > TOLERANCE:
+        if not most > NEGLIGIBLE_VIOLATION:
+            return most
+        if largest((misses / self._greatest).ravel()) > FEASIBILITY_TOLERANCE:
             return most
         return largest(self.violations(sweep))

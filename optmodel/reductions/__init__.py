@@ -58,7 +58,7 @@ def presolve(problem: Problem, user_scaling: bool = True, rows_to_bounds: bool =
     chain = Chain(problem)
     chain.extend(Minimisation.of)
     chain.extend(FixedVariables.of)
-    for _ in range(PRESOLVE_ROUNDS * rows_to_bounds):
+    for _ in range(PRESOLVE_ROUNDS if rows_to_bounds else 0):
         if not (chain.extend(RowsToBounds.of) and chain.extend(FixedVariables.of)):
             break
     if user_scaling:

@@ -34,8 +34,7 @@ class Definitions:
         self.problem, self.box, self.pressure = problem, box, problem.pressure
         graph = box.graph
         self.equal = np.append(False, problem.row_lower == problem.row_upper)
-        form, source, weight = graph.terms.take(graph.top.terms)
-        output = form - graph.top.forms.start
+        output, source, weight = graph.output_terms
         #: The weight of each source in each equality, by output.
         self.terms = sp.csr_matrix(
             (weight * self.equal[output], (output, source)), (problem.m + 1, graph.sources)

@@ -15,12 +15,12 @@ import numpy as np
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.external import Callback, External, guarded
-from ..algebra.graph import Draft, Graph
+from ..algebra.graph import Graph
 from ..numerics.arrays import Floats
 from ..problem import Problem
 
 #: An argument this near to one of its values, as a share of a step, is that value but for rounding.
-ON_LATTICE = 1e-9
+LATTICE_ROUNDING = 1e-9
 #: The most answers that are kept, which take about 30 MB.
 KEPT_ANSWERS = 100_000
 
@@ -73,7 +73,8 @@ class OnLattice:
         pairs = zip(self._axes, arguments.tolist(), strict=True)
         values = np.array([axis.around(value) for axis, value in pairs], float).T
         offsets = arguments - values[1]
-        return values, np.where(abs(offsets) > ON_LATTICE * (values[2] - values[0]), offsets, 0.0)
+        between = abs(offsets) > LATTICE_ROUNDING * (values[2] - values[0])
+        return values, np.where(between, offsets, 0.0)
 
     def _parabolas(self, values: Floats) -> tuple[Floats, Floats]:
         """The slope and the curvature in each argument. A missing neighbour leaves a line."""
@@ -125,8 +126,7 @@ def on_lattice(problem: Problem) -> Problem:
             )
     if operators == list(graph.operators):
         return problem
-    parts = graph.code, graph.parameter, graph.first_operand, graph.forms, graph.outputs
-    evaluator = Evaluator(Graph(Draft(graph.inputs, operators, *parts, graph.terms)))
+    evaluator = Evaluator(Graph(graph.redrafted(operators, graph.terms)))
     return replace(problem, functions=replace(problem.functions, evaluator=evaluator))
 
 
@@ -149,5 +149,5 @@ def _axis(problem: Problem, form: int) -> _Evenly | _Listed | None:
         return None
     step = abs(weight[0]) if len(columns) == 1 else math.gcd(*map(int, weight))
     low, high = ((end[form] - origin) / step for end in box.forms)
-    ends = np.ceil(low - ON_LATTICE), np.floor(high + ON_LATTICE)
+    ends = np.ceil(low - LATTICE_ROUNDING), np.floor(high + LATTICE_ROUNDING)
     return _Evenly(origin, float(step), *map(float, ends))

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.functions import Functions
-from ..algebra.graph import Draft, Graph, Terms
+from ..algebra.graph import Graph, Terms
 from ..algebra.operators import BOX_CONDITION, CONDITION, CONDITIONS, PRODUCT, SMOOTHED
 from ..algebra.ranges import Interval
 from ..numerics.arrays import Bools, Floats, Ints
@@ -32,8 +32,8 @@ def condition_rows(problem: Problem) -> Ints:
     firsts = np.concatenate([graph.operands_of(operator) for operator in CONDITIONS])
     if not len(firsts):
         return firsts
-    form, source, _ = graph.terms.take(graph.top.terms)
-    return form[np.isin(source, graph.feeds[firsts])] - graph.top.forms.start - 1
+    output, source, _ = graph.output_terms
+    return output[np.isin(source, graph.feeds[firsts])] - 1
 
 
 class Pairs(Reduction):
@@ -167,14 +167,8 @@ class Pairs(Reduction):
         unit = np.ones(graph.forms)
         of_conditions = np.tile(np.arange(self.pairs.shape[1]) >= len(self._kinks), 2)
         unit[self._forms[of_conditions]] = self.sizes.ravel()[of_conditions]
-        draft = Draft(
-            graph.inputs,
+        draft = graph.redrafted(
             [SMOOTHED.get(operator, operator) for operator in graph.operators],
-            graph.code,
-            graph.parameter,
-            graph.first_operand,
-            graph.forms,
-            graph.outputs,
             graph.terms._replace(weight=graph.terms.weight / unit[graph.terms.form]),
         )
         sizes = self.reduced.sizes

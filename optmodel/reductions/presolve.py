@@ -8,15 +8,15 @@ import numpy as np
 
 from ..algebra.analysis import polynomial_degrees
 from ..algebra.graph import Terms
-from ..algebra.violation import TOLERANCE
+from ..algebra.violation import FEASIBILITY_TOLERANCE
 from ..numerics.arrays import Bools, Floats, Ints, scatter
 from ..problem import Names, Point, Problem
 from .base import Reduction
 
 #: Bounds that cross by less than this, relatively, only show rounding.
-ROUNDING = 1e-9
+CROSSING_SHARE = 1e-9
 #: Bounds that are apart by less than this share of that rounding, a few last digits, are equal.
-PINNED = 1e-6
+PINNED_SHARE = 1e-6
 
 
 class ClashError(Exception):
@@ -83,6 +83,15 @@ def _linearised(problem: Problem, x: Floats, rows: Bools, entries: Ints) -> tupl
     return values, slopes[view.jacobian_pattern.rows[entries]]
 
 
+def _check_constant_rows(problem: Problem, rows: Bools, x: Floats, values: Floats) -> None:
+    """Raises `ClashError` if one of these rows, whose `values` at x never change, is violated."""
+    if not (problem.violations(values)[rows] <= FEASIBILITY_TOLERANCE).all():
+        # In large units, rounding alone may miss by that much.
+        misses = problem.yardstick.violations(problem.functions.at(x).sweep)
+        if not (misses[rows] <= FEASIBILITY_TOLERANCE).all():
+            raise ClashError
+
+
 class RowsToBounds(Reduction):
     """Make each linear row in one variable, `low <= a x + b <= high`, a bound on it.
 
@@ -100,29 +109,11 @@ class RowsToBounds(Reduction):
         single[pattern.rows[entry[~known]]] = False
         entry, slope = entry[known], slope[known]
         idle[pattern.rows[entry[slope == 0]]] = True
-        constant = idle & (problem.pressure[1:] > 0)
-        if not (problem.violations(values)[constant] <= TOLERANCE).all():
-            # In large units, rounding alone may miss by that much.
-            misses = problem.yardstick.violations(problem.functions.at(near_zero).sweep)
-            if not (misses[constant] <= TOLERANCE).all():
-                raise ClashError
+        _check_constant_rows(problem, idle & (problem.pressure[1:] > 0), near_zero, values)
         entry, self.slope = entry[slope != 0], slope[slope != 0]
         self.row, self.variable = pattern.rows[entry], pattern.columns[entry]
         offset = values[self.row] - self.slope * near_zero[self.variable]
-        ends = [
-            (bound[self.row] - offset) / self.slope
-            for bound in (problem.row_lower, problem.row_upper)
-        ]
-        if np.isnan(ends).any():
-            raise ClashError
-        lower, self.sets_lower = self._tightest(problem.lower, np.minimum(*ends))
-        upper, self.sets_upper = self._tightest(-problem.upper, -np.maximum(*ends))
-        upper = -upper
-        room = ROUNDING * np.maximum(abs(lower), abs(upper))
-        if (lower - upper > np.maximum(room, ROUNDING)).any():
-            raise ClashError
-        pinned = (lower >= upper) | (np.isfinite(room) & (upper - lower < PINNED * room))
-        lower[pinned] = upper[pinned] = problem.clip(lower)[pinned]
+        lower, upper = self._implied_bounds(offset)
         self.kept = kept = (~(single | idle)).nonzero()[0]
         scaling = problem.scaling
         self.reduced = replace(
@@ -151,6 +142,22 @@ class RowsToBounds(Reduction):
             if (degrees[single] > 1).any():  # the bounds may yet make it linear
                 single &= problem.linear_rows
         return cls(problem, single, idle) if (single | idle).any() else None
+
+    def _implied_bounds(self, offset: Floats) -> tuple[Floats, Floats]:
+        """The variables' bounds, given each row's b. It notes which rows set them."""
+        problem = self.original
+        ends = [(bound[self.row] - offset) / self.slope for bound in problem.row_bounds]
+        if np.isnan(ends).any():
+            raise ClashError
+        lower, self.sets_lower = self._tightest(problem.lower, np.minimum(*ends))
+        upper, self.sets_upper = self._tightest(-problem.upper, -np.maximum(*ends))
+        upper = -upper
+        room = CROSSING_SHARE * np.maximum(abs(lower), abs(upper))
+        if (lower - upper > np.maximum(room, CROSSING_SHARE)).any():
+            raise ClashError
+        pinned = (lower >= upper) | (np.isfinite(room) & (upper - lower < PINNED_SHARE * room))
+        lower[pinned] = upper[pinned] = problem.clip(lower)[pinned]
+        return lower, upper
 
     def _tightest(self, own: Floats, implied: Floats) -> tuple[Floats, Ints]:
         """The largest lower bound of each variable, and which rows (one each) give it."""

@@ -7,21 +7,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..algebra.evaluator import Evaluator, Sweep
-from ..algebra.graph import Graph, Terms
+from ..algebra.graph import Graph, Level, Terms
 from ..algebra.operators import ABS, IDENTITY, MAXIMUM, QUOTIENT, SQRT, SQUARE
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, everything
 from ..algebra.sparsity import Supports
-from ..numerics.arrays import Bools, Floats, Ints, renumber, scatter
+from ..numerics.arrays import TINY, Bools, Floats, Ints, renumber, scatter
 from ..problem import NEARLY_ZERO, Point, Problem
 from ..stopping import check_deadline
 from .base import Reduction, extended, leading
 from .definitions import Definitions
 
-#: An operand is long if it holds this many variables...
-LONG = 32
-#: ...and long operands are lifted if they would put this many entries into the Hessian,
+#: An operand is long if it holds this many variables.
+LONG_WIDTH = 32
+#: Long operands are lifted if they would put this many entries into the Hessian.
 DENSE_ENTRIES = 60_000
-#: unless there are under this many variables for each. Then the Hessian is the smaller matrix.
+#: With fewer variables than this for each long operand, the Hessian is the smaller matrix.
 VARIABLES_PER_SUM = 4
 #: A long named expression with this many users is lifted wherever it appears.
 MANY_USERS = 8
@@ -146,7 +146,7 @@ class Epigraph(_Extension):
     def backward(self, point: Point) -> Point:
         pulls = np.maximum(self.original.sense * point.y[self.original.m :], 0.0)
         first, second = pulls.reshape(2, -1)
-        lean = (first - second) / np.maximum(first + second, np.finfo(float).tiny)
+        lean = (first - second) / np.maximum(first + second, TINY)
         maximum = self._signs > 0
         slopes = np.append(np.where(maximum, (1 + lean) / 2, lean), (1 - lean[maximum]) / 2)
         x, y, z, _ = super().backward(point)
@@ -261,7 +261,10 @@ class LiftedSums(_Extension):
 
 
 def _long_operands(graph: Graph, free: Ints) -> Ints:
-    """The operand forms worth lifting, chosen from the lowest level up."""
+    """The operand forms worth lifting, chosen from the lowest level up.
+
+    A *width* counts the variables under a source or a form, at first with their repeats.
+    """
     width = np.zeros(graph.sources)
     width[free + 1] = 1
     users = np.bincount(graph.terms.source, minlength=graph.sources)
@@ -274,28 +277,17 @@ def _long_operands(graph: Graph, free: Ints) -> Ints:
         widths = np.minimum(
             scatter(form - span.start, width[source], span.stop - span.start), len(free)
         )
-        if widths.max() >= LONG:
-            entries = np.zeros(graph.forms)  # that each form's width adds to the derivatives
-            whole = np.zeros(graph.forms)
-            whole[span] = widths
-            for operator, _, sources, operands, _ in level.groups:
-                for i, j in operator.curved:
-                    size = whole[operands[i]] * whole[operands[j]] / (1 + (i == j))
-                    for k in {i, j}:
-                        entries[operands[k]] += size * (
-                            np.minimum(whole[operands[i]], whole[operands[j]]) >= LONG
-                        )
-                if operator is IDENTITY:
-                    entries[operands[0]] = (
-                        whole[operands[0]] * users[sources] * (users[sources] >= MANY_USERS)
-                    )
-            chosen = ((entries > 0) & (whole >= LONG)).nonzero()[0]
+        if widths.max() >= LONG_WIDTH:
+            form_width = np.zeros(graph.forms)
+            form_width[span] = widths
+            entries = _added_entries(level, form_width, users)
+            chosen = ((entries > 0) & (form_width >= LONG_WIDTH)).nonzero()[0]
             if entries[chosen].sum() >= DENSE_ENTRIES:
                 for lower in graph.levels[reached:height]:
                     holder, column, *_ = supports.merge(lower)
                     supports.add(lower, holder[~lifted[holder]], column[~lifted[holder]])
                 holder, column, *_ = supports.merge(level)
-                density = entries[chosen] / whole[chosen] ** 2
+                density = entries[chosen] / form_width[chosen] ** 2
                 chosen = _worth_lifting(chosen, holder, column, density)
                 lifted[chosen], widths[chosen - span.start] = True, 1
                 supports.add(level, holder[~lifted[holder]], column[~lifted[holder]])
@@ -304,13 +296,27 @@ def _long_operands(graph: Graph, free: Ints) -> Ints:
     return lifted.nonzero()[0]
 
 
+def _added_entries(level: Level, width: Floats, users: Ints) -> Floats:
+    """For each long operand form of a level, the entries that it adds to the derivatives."""
+    entries = np.zeros(len(width))
+    for operator, _, nodes, operands, _ in level.groups:
+        for i, j in operator.curved:
+            a, b = width[operands[i]], width[operands[j]]
+            block = a * b / (2 if i == j else 1) * (np.minimum(a, b) >= LONG_WIDTH)
+            for k in {i, j}:
+                entries[operands[k]] += block
+        if operator is IDENTITY:
+            entries[operands[0]] = width[operands[0]] * users[nodes] * (users[nodes] >= MANY_USERS)
+    return entries
+
+
 def _worth_lifting(forms: Ints, holder: Ints, column: Ints, density: Floats) -> Ints:
     """Those of the forms that are still long, and few, once repeated variables count once.
 
     Each `holder`, in ascending order, is a form that depends on the variable in `column`.
     """
     widths = holder.searchsorted(forms, "right") - holder.searchsorted(forms)
-    long = widths >= LONG
+    long = widths >= LONG_WIDTH
     if (density * widths**2.0)[long].sum() < DENSE_ENTRIES:
         return forms[:0]
     involved = len(np.unique(column[np.isin(holder, forms[long])]))

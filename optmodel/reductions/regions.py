@@ -85,9 +85,7 @@ class Switches:
         tests = tests[self.decided[tests]]
         holds = self.forms_with(problem.clip(problem.start.x), values) != 0
         idle = np.concatenate((tests + 1 + holds[tests], extremes))
-        terms = graph.terms.take(~np.isin(graph.terms.form, idle))
-        parts = graph.code, graph.parameter, graph.first_operand, graph.forms, graph.outputs
-        return Draft(graph.inputs, graph.operators, *parts, terms)
+        return graph.redrafted(graph.operators, graph.terms.take(~np.isin(graph.terms.form, idle)))
 
     def in_use(self, values: Floats) -> Ints:
         """The variables that the outputs depend on, while the switches have these values."""
@@ -174,15 +172,9 @@ class Region(Reduction):
         factor[graph.feeds[extremes]] = signs
         branches = graph.terms_of((extremes[:, None] + (1, 2)).ravel())
         tested = graph.terms_of(switches.forms[live])
-        old = [
-            kept,
-            Terms(
-                operands[branches.form],
-                branches.source,
-                branches.weight * signs[branches.form // 2],
-            ),
-            tested._replace(form=rows[tested.form]),
-        ]
+        signed = branches.weight * signs[branches.form // 2]  # min(a, b) is -max(-a, -b)
+        of_maxima = Terms(operands[branches.form], branches.source, signed)
+        old = kept, of_maxima, tested._replace(form=rows[tested.form])
         terms = [Terms(f, stand_in[source], weight * factor[source]) for f, source, weight in old]
         rounding = switches.rounding[live]
         terms.append(Terms(rows[rounding], fixed[rounding], -np.ones(np.count_nonzero(rounding))))
