@@ -15,7 +15,7 @@ from ..problem import Problem
 from ..reductions import Chain, ClashError, Inverse, Preparation, Reduction, presolve
 from ..result import Outcome, Stop
 from ..stopping import Halt
-from ..verify.nearby import MARGIN
+from ..verify.nearby import GAIN_TOLERANCES
 from ..verify.verifier import Verifier
 from .options import Options
 from .run import Run
@@ -70,7 +70,7 @@ def _better_than(
     check = verdict.check
     at = known or problem.functions.at(problem.clip(problem.start.x))
     gain = problem.sense * (check.evaluation.objective - at.objective)
-    if not math.inf > gain > MARGIN * check.tolerance * check.value_scale:
+    if not math.inf > gain > GAIN_TOLERANCES * check.tolerance * check.value_scale:
         return None
     exact = problem.strict_violation(at) <= START_VIOLATION_SHARE * verifier.feasibility
     return at if exact and evaluable(at.sweep) else None

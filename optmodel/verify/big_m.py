@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import EPSILON, largest
+from ..numerics.arrays import FEW_ROUNDINGS, largest
 from ..problem import Problem
 
 #: Discrete terms that outweigh a row's others by this much lend it none of their size.
@@ -16,8 +16,6 @@ DISCRETE_RATIO = 10.0
 #: The same for fixed variables. Those are mostly data, which are no more exact than a constant is,
 #: so only a term that would hide all of the others counts.
 FIXED_RATIO = 1e6
-#: Adding a large term and taking it off again costs this share of it.
-SUM_ROUNDING = 4 * EPSILON
 
 
 def hidden_by_big_m(problem: Problem, at: Evaluation, tolerance: float) -> bool:
@@ -34,5 +32,5 @@ def hidden_by_big_m(problem: Problem, at: Evaluation, tolerance: float) -> bool:
     small = np.maximum(of_free, 1.0)
     huge = of_fixed > FIXED_RATIO * small
     small, exact = small + of_fixed * ~huge, of_discrete + of_fixed * huge
-    allowed = tolerance * small + SUM_ROUNDING * exact
+    allowed = tolerance * small + FEW_ROUNDINGS * exact
     return bool(((miss > allowed) & (exact > DISCRETE_RATIO * small)).any())

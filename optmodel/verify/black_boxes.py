@@ -18,12 +18,12 @@ from .verifier import Verifier
 
 #: The lengths of the lines that are sampled, as shares of the variables' sizes. The second is for
 #: a function whose noise hides its slope on the first.
-LENGTHS = (1e-4, 3e-2)
+LINE_LENGTHS = (1e-4, 3e-2)
 #: A slope is contradicted if it is off by this many standard errors, and this share of its terms.
 STANDARD_ERRORS = 10.0
 SLOPE_SHARE = 1e-3
 #: That matters if it changes the Lagrangian's slope by this many times the tolerance.
-SIGNIFICANT = 10.0
+SIGNIFICANT_TOLERANCES = 10.0
 
 
 def calls_of(problem: Problem) -> list[Call]:
@@ -35,9 +35,10 @@ def _contradicted(check: FirstOrder, calls: list[Call], way: Floats) -> Bools:
     its `way`, or the other way at a bound."""
     problem, here = check.problem, check.sweep
     nodes, partials = [call.source for call in calls], here.local()[0]
-    significant = SIGNIFICANT * check.tolerance * check.value_scale / abs(check.adjoints[nodes])
+    gain = SIGNIFICANT_TOLERANCES * check.tolerance * check.value_scale
+    significant = gain / abs(check.adjoints[nodes])
     found, undecided = np.zeros(len(calls), bool), np.isfinite(significant)
-    for length in LENGTHS:
+    for length in LINE_LENGTHS:
         if not undecided.any():
             break
         move = way * length * noise.direction(problem.n) * check.sizes
@@ -51,7 +52,7 @@ def _contradicted(check: FirstOrder, calls: list[Call], way: Floats) -> Bools:
         doubt = STANDARD_ERRORS * (fit.slope_error + STANDARD_ERRORS * EPSILON * abs(values[0]))
         allowed = length * significant + SLOPE_SHARE * np.array([abs(p[-1]).sum() for p in parts])
         # On one rounding step of a printed value, nothing changes.
-        level = (values == values[0]).all(axis=0) & (length < LENGTHS[-1])
+        level = (values == values[0]).all(axis=0) & (length < LINE_LENGTHS[-1])
         found |= undecided & ~level & (abs(fit.slope) > doubt + allowed)
         undecided &= ~found & (level | (doubt > allowed))
     return found
@@ -79,12 +80,10 @@ def wrong_gradient(check: FirstOrder) -> Diagnosis | None:
         for side in 1.0, -1.0:
             calls = [*compress(calls, _contradicted(check, calls, side * moved))] if calls else []
         if calls:
-            break
-    else:
-        return None
-    text = "The gradient that {} gives does not agree with its values here."
-    advice = "Correct it, or leave it out. optmodel.check_derivatives shows the entry."
-    return _about(check, calls[0], "wrong gradient", text, advice)
+            text = "The gradient that {} gives does not agree with its values here."
+            advice = "Correct it, or leave it out. optmodel.check_derivatives shows the entry."
+            return _about(check, calls[0], "wrong gradient", text, advice)
+    return None
 
 
 def _noisy(check: FirstOrder) -> Diagnosis | None:

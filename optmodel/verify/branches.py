@@ -37,14 +37,15 @@ from .verifier import Verifier
 SWITCH_TIE = 1e-4
 #: A branch is searched within this share of each variable's size. A slope of 3e-5 then gains the
 #: tolerance of 1e-6, and another valley is seldom so near.
-RADIUS = 0.03
+BRANCH_RADIUS = 0.03
 #: The most branches that are solved at one point: all those of six ties.
 MOST_BRANCHES = 64
 #: Across a tied switch, a function that changes by this share of its size jumps.
-JUMP = 10 * SWITCH_TIE
-#: An `Expr_if` is seen to be a maximum along this many directions, at this share of the sizes.
-DIRECTIONS = 4
-SAMPLED = 1e-2
+JUMP_SHARE = 10 * SWITCH_TIE
+#: To see whether an `Expr_if` is a maximum, it is sampled both ways along this many directions.
+SAMPLED_DIRECTIONS = 4
+#: How far, as a share of the sizes: well beyond a tie, and within the radius of a branch.
+SAMPLED_DISTANCE = 1e-2
 
 
 class Solution(NamedTuple):
@@ -115,7 +116,8 @@ def _differ(switches: Switches, check: FirstOrder, values: Floats, others: Float
     here, there = (
         switches.forms_with(check.x, v)[switches.graph.outputs] for v in (values, others)
     )
-    return bool((abs(there - here) > JUMP * np.append(check.variation, check.row_sizes)).any())
+    sizes = np.append(check.variation, check.row_sizes)
+    return bool((abs(there - here) > JUMP_SHARE * sizes).any())
 
 
 def lies_on_jump(switches: Switches, check: FirstOrder) -> bool:
@@ -166,34 +168,36 @@ class Meeting:
         switches, own, check = self.switches, self.piece.lifting, self.piece.check
         other = switches.across(values, switches.forms_with(self.x, values)[switches.forms])[0]
         extremes = self._extremes()
-        waiting = deque([(values, tied, -1)])
+        # A region's values, the ties that it may still flip, and the switch that it flipped last.
+        waiting: deque[tuple[Floats, Bools, int | None]] = deque([(values, tied, None)])
         while waiting:
             now, undecided, last = waiting.popleft()
-            if last >= 0 and _differ(switches, check, values, now):
+            if last is not None and _differ(switches, check, values, now):
                 self.jump, self.optimal = self.jump or switches.name(last), False
                 yield Lead(now, self.x)
                 continue
             if self.solved >= MOST_BRANCHES:
                 self.optimal = False
                 return
-            same = last < 0 and not len(extremes[0])
+            same = last is None and not len(extremes[0])
             lifting = own if same else Lifting(Region(switches, now, extremes))
             yield from self._across_pairs(lifting)
             live = lifting.region.live
             flips = live[undecided[live]].tolist()
-            if last < 0 and len(flips) > 1:
-                yield Lead(np.where(tied, other, values), self.x)
-            for k in flips if last < 0 or self.jump is None else ():
+            if last is None and len(flips) > 1:
+                yield Lead(np.where(tied, other, values), self.x)  # all flipped at once
+            for k in flips if last is None or self.jump is None else ():
                 undecided, flipped = undecided.copy(), now.copy()
                 undecided[k], flipped[k] = False, other[k]
                 waiting.append((flipped, undecided, k))
 
     def _extremes(self) -> tuple[Ints, Floats]:
         check, problem = self.piece.check, self.switches.problem
-        moves = np.random.default_rng(0).uniform(-1, 1, (DIRECTIONS, problem.n)) * check.sizes
-        points = (self.x + side * SAMPLED * move for move in moves for side in (1, -1))
+        random = np.random.default_rng(0)
+        moves = random.uniform(-1, 1, (SAMPLED_DIRECTIONS, problem.n)) * check.sizes
+        points = (self.x + side * SAMPLED_DISTANCE * move for move in moves for side in (1, -1))
         around = np.array([problem.functions.at(problem.clip(x)).sweep.forms for x in points])
-        return self.switches.extremes(check.sweep.forms, around, 4 * SWITCH_TIE / SAMPLED)
+        return self.switches.extremes(check.sweep.forms, around, 4 * SWITCH_TIE / SAMPLED_DISTANCE)
 
     def _across_pairs(self, lifting: Lifting) -> Iterator[Lead]:
         """Branch and bound on the tied pairs of one region."""
@@ -218,6 +222,7 @@ class Meeting:
             if self._is_no_better(found, branch):
                 continue
             end = found.check.point if found.feasible else point
+            # How far each pair is from having a side at 0, or -1 if this branch holds one there.
             overlap = np.where(zero.any(axis=0), -1.0, lifting.sides(end).min(axis=0))
             leaf = (overlap < 0).all()
             if found.feasible and (first or (overlap <= SWITCH_TIE * NEAR).all()):
@@ -231,7 +236,7 @@ class Meeting:
     def _near(self, lifting: Lifting, zero: Bools, point: Point) -> Problem:
         problem, n = lifting.pairs.held(zero), len(self.x)
         reach = np.full(problem.n, np.inf)
-        reach[:n] = RADIUS * np.maximum(abs(self.x), lifting.reduced.sizes.variables[:n])
+        reach[:n] = BRANCH_RADIUS * np.maximum(abs(self.x), lifting.reduced.sizes.variables[:n])
         lower = np.maximum(problem.lower, point.x - reach)
         upper = np.minimum(problem.upper, point.x + reach)
         return lifting.starting(replace(problem, lower=lower, upper=upper), point)
@@ -372,6 +377,6 @@ def _with_step(found: Diagnosis | None, check: FirstOrder) -> Diagnosis | None:
         return found
     graph = switches.graph
     under = graph.reachable(graph.outputs[1:][check.violations > check.tolerance])
-    names = map(switches.name, under[switches.nodes - graph.base].nonzero()[0][:1].tolist())
-    note = "".join(f" No gradient leads across {name}: try 'spatial_bb'." for name in names)
+    held = under[switches.nodes - graph.base].nonzero()[0].tolist()
+    note = f" No gradient leads across {switches.name(held[0])}: try 'spatial_bb'." if held else ""
     return replace(found, advice=f"{found.advice}{note}".strip())

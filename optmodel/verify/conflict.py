@@ -7,26 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.ranges import NEGATIVE, POSITIVE, Interval, everything
+from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, everything
 from ..algebra.tightening import Tightener
-from ..algebra.violation import ROW_ROUNDING
+from ..algebra.violation import FEASIBILITY_TOLERANCE, ROW_ROUNDING
 from ..numerics.arrays import Bools, Floats, Ints, largest, scatter
 from ..numerics.deletion import irreducible
 from ..numerics.highs import solve_linear
 from ..numerics.libraries import sp
+from ..numerics.programs import CANCELLED_SHARE
 from ..problem import Problem
 
 #: In a certificate, the coefficients of a free variable must cancel to this relative accuracy.
-CANCELLATION = 1e-9
+CERTIFICATE_ACCURACY = 1e-9
 #: A proof must hold with each row relaxed by this much, relatively, so that the rounding of the
 #: data is no part of it.
-MARGIN = 1e-9
-#: A proof by ranges must hold with the feasibility tolerance, wherever a solver could use that.
-RANGE_MARGIN = 1e-6
+PROOF_MARGIN = 1e-9
 #: The most rounds of propagation. Each follows a chain of equations for at least one link.
 PROPAGATION_ROUNDS = 50
 #: Among more rows than this, the simplex method is slow to find a certificate directly.
-FEW_ROWS = 200
+DIRECT_FARKAS_ROWS = 200
 
 
 class Conflict(NamedTuple):
@@ -45,30 +44,31 @@ class Conflict(NamedTuple):
 def _row_units(problem: Problem) -> Floats:
     """What a margin is a share of: 1, but no more than a row's size, nor lost in its rounding."""
     sizes = problem.sizes.rows
-    return np.minimum(np.maximum(1.0, sizes * (ROW_ROUNDING / MARGIN)), sizes)
+    return np.minimum(np.maximum(1.0, sizes * (ROW_ROUNDING / PROOF_MARGIN)), sizes)
 
 
 def by_bounds(problem: Problem) -> Conflict | None:
     """A pair of bounds that cross, or a row that the variables' bounds keep out of its range."""
     none = np.zeros(0, np.intp)
-    for j in (problem.lower > problem.upper).nonzero()[0][:1]:
+    if (crossed := problem.lower > problem.upper).any():
+        j = crossed.argmax()
         ends = np.array([problem.lower[j], problem.upper[j]])
         return Conflict(none, np.array([j, j]), ends, ends[0] - ends[1], "bounds")
-    for i in (problem.row_lower > problem.row_upper).nonzero()[0][:1]:
-        return Conflict(
-            np.array([i]), none, np.zeros(0), problem.row_lower[i] - problem.row_upper[i], "bounds"
-        )
+    if (crossed := problem.row_lower > problem.row_upper).any():
+        i = crossed.argmax()
+        overlap = problem.row_lower[i] - problem.row_upper[i]
+        return Conflict(np.array([i]), none, np.zeros(0), overlap, "bounds")
     low, high = (end[1:] for end in problem.box.outputs)
     below, above = problem.row_lower - high, low - problem.row_upper
     missed = np.where(below > 0, problem.row_lower, problem.row_upper)
     shortfall = np.fmax(below, above)
-    for i in (shortfall > RANGE_MARGIN * np.maximum(abs(missed), _row_units(problem))).nonzero()[0][
-        :1
-    ]:
-        return Conflict(
-            np.array([i]), *_bounds_behind(problem, i, below[i] > 0), shortfall[i], "bounds"
-        )
-    return None
+    # The proof must hold with the tolerance, which a solver could use.
+    out_of_reach = shortfall > FEASIBILITY_TOLERANCE * np.maximum(abs(missed), _row_units(problem))
+    if not out_of_reach.any():
+        return None
+    i = out_of_reach.argmax()
+    variables, bounds = _bounds_behind(problem, int(i), too_low=below[i] > 0)
+    return Conflict(np.array([i]), variables, bounds, shortfall[i], "bounds")
 
 
 def _bounds_behind(problem: Problem, row: int, too_low: bool) -> tuple[Ints, Floats]:
@@ -78,9 +78,8 @@ def _bounds_behind(problem: Problem, row: int, too_low: bool) -> tuple[Ints, Flo
     helps = problem.box.influence(wanted)[1 : problem.n + 1]
     at_upper = ((helps & POSITIVE > 0) & (problem.upper < np.inf)).nonzero()[0]
     at_lower = ((helps & NEGATIVE > 0) & (problem.lower > -np.inf)).nonzero()[0]
-    return np.concatenate((at_lower, at_upper)), np.concatenate(
-        (problem.lower[at_lower], problem.upper[at_upper])
-    )
+    bounds = np.concatenate((problem.lower[at_lower], problem.upper[at_upper]))
+    return np.concatenate((at_lower, at_upper)), bounds
 
 
 def _propagator(problem: Problem, margin: float, rows: Bools | bool = True) -> Tightener:
@@ -98,9 +97,8 @@ def leaves_no_point(problem: Problem, margin: float, rows: Bools | bool = True) 
     """Whether the propagation of bounds through these rows ends with an empty range."""
     if (problem.row_lower > problem.row_upper).any():
         return True
-    return (
-        _propagator(problem, margin, rows).implied(problem.bounds, PROPAGATION_ROUNDS, 0.0) is None
-    )
+    propagator = _propagator(problem, margin, rows)
+    return propagator.implied(problem.bounds, PROPAGATION_ROUNDS, crossing=0.0) is None
 
 
 def by_propagation(problem: Problem, margin: float, seconds: float) -> Conflict | None:
@@ -127,6 +125,7 @@ def by_propagation(problem: Problem, margin: float, seconds: float) -> Conflict 
 
     finite = [k for k in (*read.tolist(), *(read + n).tolist()) if np.isfinite(ends[k])]
     kept = irreducible(finite, clash_within, lambda: perf_counter() < last_moment)
+    # A fixed variable is named once, and not by both of its bounds.
     kept = [k for k in kept if k < n or ends[k] != ends[k - n] or k - n not in kept]
     return Conflict(every[used], np.array(kept, np.intp) % n, ends[kept], 0.0, "bounds")
 
@@ -141,11 +140,8 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     at = problem.functions.at(x)
     jacobian = at.jacobian_matrix() @ sp.diags((problem.lower < problem.upper) * 1.0)
     offset = at.rows - jacobian @ x
-    curvature = np.where(
-        np.isfinite(offset) & (convex_rows | problem.linear_rows),
-        problem.curvature[1:],
-        POSITIVE | NEGATIVE,
-    )
+    usable = np.isfinite(offset) & (convex_rows | problem.linear_rows)
+    curvature = np.where(usable, problem.curvature[1:], ANY)
     capped = ((curvature & NEGATIVE == 0) & (problem.row_upper < np.inf)).nonzero()[0]
     floored = ((curvature & POSITIVE == 0) & (problem.row_lower > -np.inf)).nonzero()[0]
     rows = np.concatenate((capped, floored))
@@ -154,34 +150,30 @@ def by_farkas(problem: Problem, x: Floats, seconds: float, convex_rows: bool) ->
     side = np.repeat([1.0, -1.0], [len(capped), len(floored)])
     limit = np.concatenate((problem.row_upper[capped], problem.row_lower[floored]))
     matrix = sp.diags(side) @ jacobian[rows]
-    rhs = side * (limit - offset[rows]) + MARGIN * np.maximum(abs(limit), _row_units(problem)[rows])
+    margin = PROOF_MARGIN * np.maximum(abs(limit), _row_units(problem)[rows])
+    rhs = side * (limit - offset[rows]) + margin
     weights = _farkas_weights(problem, _cleaned(matrix, ~problem.linear_rows[rows]), rhs, seconds)
-    if weights is None:
-        return None
-    # The weighted rows say `slope @ x <= weights @ rhs`; the bounds must make that impossible.
-    slope = matrix.T @ weights
-    slope[abs(slope) <= CANCELLATION * (abs(matrix).T @ weights)] = 0.0
+    return None if weights is None else _checked(problem, x, rows, matrix, rhs, weights)
+
+
+def _checked(
+    problem: Problem, x: Floats, rows: Ints, matrix: sp.spmatrix, rhs: Floats, weights: Floats
+) -> Conflict | None:
+    """The weighted rows say `slope @ x <= weights @ rhs`. The bounds must make that impossible."""
+    slope, terms = matrix.T @ weights, abs(matrix).T @ weights
+    slope[abs(slope) <= CERTIFICATE_ACCURACY * terms] = 0.0
     variables = slope.nonzero()[0]
-    bounds = np.where(slope > 0, problem.lower, problem.upper)[variables]
-    used = weights > 0
-    linear = problem.linear_rows[rows[used]].all()
+    slope, bounds = slope[variables], np.where(slope > 0, problem.lower, problem.upper)[variables]
+    used = rows[weights > 0]
+    linear = problem.linear_rows[used].all()
     # Tangents at a computed point cancel only as well as that point was computed.
-    loose = (
-        np.isinf(bounds)
-        & (abs(slope[variables]) <= CANCELLATION * largest(abs(matrix).T @ weights))
-        & (not linear)
-    )
-    gap = slope[variables] @ np.where(loose, x[variables], bounds) - weights @ rhs
+    loose = np.isinf(bounds) & (abs(slope) <= CERTIFICATE_ACCURACY * largest(terms)) & (not linear)
+    gap = slope @ np.where(loose, x[variables], bounds) - weights @ rhs
     variables, bounds = variables[~loose], bounds[~loose]
-    if not gap > CANCELLATION * (weights @ abs(rhs) + abs(slope[variables]) @ abs(bounds)):
+    if not gap > CERTIFICATE_ACCURACY * (weights @ abs(rhs) + abs(slope[~loose]) @ abs(bounds)):
         return None
-    return Conflict(
-        np.unique(rows[used]),
-        variables,
-        bounds,
-        float(gap / weights.max()),
-        "linear constraints" if linear else "convexity",
-    )
+    basis = "linear constraints" if linear else "convexity"
+    return Conflict(np.unique(used), variables, bounds, float(gap / weights.max()), basis)
 
 
 def _cleaned(matrix: sp.spmatrix, tangents: Bools) -> sp.csr_matrix:
@@ -189,7 +181,7 @@ def _cleaned(matrix: sp.spmatrix, tangents: Bools) -> sp.csr_matrix:
     entries = sp.coo_matrix(matrix, copy=True)
     sizes = np.zeros(len(tangents))
     np.maximum.at(sizes, entries.row, abs(entries.data))
-    entries.data[abs(entries.data) <= (CANCELLATION * sizes * tangents)[entries.row]] = 0.0
+    entries.data[abs(entries.data) <= (CERTIFICATE_ACCURACY * sizes * tangents)[entries.row]] = 0.0
     return entries.tocsr()
 
 
@@ -201,15 +193,14 @@ def _farkas_weights(
     size = abs(matrix).max(axis=1).toarray().ravel() if problem.n else np.zeros(len(rhs))
     scale = 1 / np.where(size > 0, size, 1.0)
     matrix, rhs = sp.diags(scale) @ matrix, scale * rhs
-    rows = _suspects(problem, matrix, rhs, seconds) if len(rhs) > FEW_ROWS else np.arange(len(rhs))
-    found = (
-        _farkas_vertex(problem, matrix[rows], rhs[rows], deadline - perf_counter())
-        if len(rows)
-        else None
-    )
+    direct = len(rhs) <= DIRECT_FARKAS_ROWS
+    rows = np.arange(len(rhs)) if direct else _suspects(problem, matrix, rhs, seconds)
+    if not len(rows):
+        return None
+    found = _farkas_vertex(problem, matrix[rows], rhs[rows], deadline - perf_counter())
     if found is None:
         return None
-    return scale * scatter(rows, found * (found > 1e-12 * largest(found)), len(rhs))
+    return scale * scatter(rows, found * (found > CANCELLED_SHARE * largest(found)), len(rhs))
 
 
 def _suspects(problem: Problem, matrix: sp.csr_matrix, rhs: Floats, seconds: float) -> Ints:

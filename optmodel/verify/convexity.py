@@ -27,15 +27,15 @@ from ..reductions import Reduction
 #: The most functions whose Hessians are factorised.
 MOST_FORMS = 20
 #: The most terms that are read one at a time, each in about 20 microseconds.
-MOST_TERMS = 5000
+MOST_READ_TERMS = 5000
 #: The rounds of tightening, whose bounds may give a factor its sign.
-ROUNDS = 2
+TIGHTENING_ROUNDS = 2
 #: Functions of more terms than this are sampled before they are read, which would take longer.
-FEW_TERMS = 1000
+UNSAMPLED_TERMS = 1000
 #: The points at which the Hessian is sampled.
-SAMPLES = 3
-#: It shows that no proof need be sought, if it curves down by this share of its largest entry.
-PLAIN_SHARE = 1e-8
+HESSIAN_SAMPLES = 3
+#: No proof is sought if a sampled Hessian curves down by this share of its largest entry.
+DOWNWARD_SHARE = 1e-8
 
 
 def proved_convex(smooth: Reduction) -> bool:
@@ -43,10 +43,8 @@ def proved_convex(smooth: Reduction) -> bool:
     problem = smooth.original
     if problem.convex:
         return True
-    key = (
-        problem.sense,
-        np.concatenate((*problem.bounds, *problem.row_bounds, problem.discrete)).tobytes(),
-    )
+    box = np.concatenate((*problem.bounds, *problem.row_bounds, problem.discrete))
+    key = problem.sense, box.tobytes()
     return problem.functions.evaluator.remembered("convex", key, lambda: _proved(smooth))
 
 
@@ -65,9 +63,8 @@ def _proved(smooth: Reduction) -> bool:
     with_hessian = smooth.reduced is problem
     if with_hessian and len(doubtful) <= MOST_FORMS and quadratic[doubtful].any():
         at = problem.functions.again(problem.clip(problem.start.x))
-        up = {
-            k: _curves_up(problem, at, k, pressure) for k in doubtful[quadratic[doubtful]].tolist()
-        }
+        forms = doubtful[quadratic[doubtful]].tolist()
+        up = {k: _curves_up(problem, at, k, pressure) for k in forms}
         if up.get(0) is False:  # a row may still be a cone
             return False
         doubtful = np.array([k for k in doubtful.tolist() if not up.get(k)], np.intp)
@@ -107,11 +104,12 @@ def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: 
     random, start = np.random.default_rng(0), problem.start.x.clip(*box)
     reach = np.where(start != 0, 2 * abs(start), 1.0)
     ends = np.maximum(box.low, start - reach), np.minimum(box.high, start + reach)
-    for _ in range(SAMPLES):
+    for _ in range(HESSIAN_SAMPLES):
         at = problem.functions.at(random.uniform(*ends))
         if (hessian := _hessian(problem, at, output, pressure)) is not None:
             i, j, values = hessian
-            diagonal = scatter(i[i == j], values[i == j], problem.n) + PLAIN_SHARE * largest(values)
+            slack = DOWNWARD_SHARE * largest(values)
+            diagonal = scatter(i[i == j], values[i == j], problem.n) + slack
             if (diagonal < 0).any() or (values**2 > diagonal[i] * diagonal[j]).any():
                 return True
     return False
@@ -124,24 +122,24 @@ def _is_quadratic(graph: Graph) -> bool:
 def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessian: bool) -> bool:
     """Whether these outputs, each held on one side, are convex within the implied bounds."""
     graph = problem.functions.evaluator.graph
-    if len(graph.terms.form) - np.diff(graph.term_start)[graph.outputs].sum() > MOST_TERMS:
+    if len(graph.terms.form) - np.diff(graph.term_start)[graph.outputs].sum() > MOST_READ_TERMS:
         return False
 
     @cache
     def implied() -> Interval:
-        box = problem.m and tightened(
-            graph, problem.output_bounds, problem.bounds, problem.whole, ROUNDS
-        )
-        return box or problem.bounds
+        if not problem.m:
+            return problem.bounds
+        ranges = problem.output_bounds, problem.bounds
+        return tightened(graph, *ranges, problem.whole, TIGHTENING_ROUNDS) or problem.bounds
 
     # Of a large model the first is read alone, as it most often settles the matter.
-    whole = not problem.m or len(graph.terms.form) <= FEW_TERMS
+    whole = not problem.m or len(graph.terms.form) <= UNSAMPLED_TERMS
     for batch in [outputs] if whole else filter(len, (outputs[:1], outputs[1:])):
         part = graph if whole else graph.rebuilt([graph.terms], graph.outputs[batch])
-        if len(part.terms.form) > MOST_TERMS:
+        if len(part.terms.form) > MOST_READ_TERMS:
             return False
         # A short or a quadratic row may bound a convex set, though it is not convex itself.
-        first, long = int(batch[0]), len(part.terms.form) > FEW_TERMS * len(batch)
+        first, long = int(batch[0]), len(part.terms.form) > UNSAMPLED_TERMS * len(batch)
         sampled = long and with_hessian and not (problem.guarded or (first and _is_quadratic(part)))
         if sampled and _seen_to_curve_down(problem, implied(), first, pressure):
             return False

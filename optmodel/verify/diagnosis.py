@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra import domain
 from ..algebra.functions import Evaluation
-from ..algebra.operators import MAXIMUM
+from ..algebra.operators import MAXIMUM, Operator
 from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..numerics.gram import GramSystem
 from ..numerics.libraries import sp
@@ -25,18 +25,20 @@ SEARCHED_DOMAINS = 100
 NAMED = 6
 #: How many a ranking keeps.
 RANKED = 20
+#: A component with less than this share of the largest one's part in a fault is not named.
+MINOR_SHARE = 1e-3
 #: An operand within this share of its size of a kink, a jump or a domain's edge is at it.
-EDGE = 1e-5
+EDGE_SHARE = 1e-5
 #: Multipliers this many times the objective's gradient suggest that there are none.
-HUGE_MULTIPLIER = 1e4
+HUGE_MULTIPLIER_RATIO = 1e4
 #: Coefficients that span this ratio are badly scaled.
-BAD_RANGE = 1e8
+BAD_SCALING_RATIO = 1e8
 #: Rows of norm 1 with a combination smaller than this are dependent.
-DEPENDENT = 1e-7
+DEPENDENT_NORM = 1e-7
 #: A few rows need only come this near. In a long chain, such as a fine discretisation, all do.
-NEARLY_DEPENDENT = 1e-4
+NEARLY_DEPENDENT_NORM = 1e-4
 #: An optimum gets a caveat if its violation is worth this share of the objective.
-FRAGILE = 1e-4
+FRAGILE_SHARE = 1e-4
 
 
 def listed(parts: Iterable[str]) -> str:
@@ -47,6 +49,10 @@ def listed(parts: Iterable[str]) -> str:
 
 def amounts_of(findings: Sequence[Finding], word: str = "by") -> str:
     return listed(f"'{name}' ({word} {amount:.3g})" for name, amount in findings)
+
+
+def constraints_named(rows: Sequence[Finding]) -> str:
+    return f"the constraint{'s' * (len(rows) > 1)} " + listed(f"'{row.name}'" for row in rows)
 
 
 def _worst(scores: np.ndarray, threshold: float) -> Ints:
@@ -67,9 +73,8 @@ def most_violated(check: FirstOrder, tolerance: float) -> tuple[Finding, ...]:
 def _bounds(problem: Problem, variables: Ints, bounds: Floats) -> tuple[tuple[Finding, ...], str]:
     findings, words = [], []
     for j, bound in zip(variables.tolist(), bounds.tolist(), strict=True):
-        relation = {(True, True): "==", (True, False): ">=", (False, True): "<="}[
-            bound == problem.lower[j], bound == problem.upper[j]
-        ]
+        at_lower, at_upper = bound == problem.lower[j], bound == problem.upper[j]
+        relation = "==" if at_lower and at_upper else ">=" if at_lower else "<="
         findings.append(Finding(problem.variable_names[j], bound))
         words.append(f"{problem.variable_names[j]} {relation} {bound:.6g}")
     return tuple(findings), f"the bounds {listed(words)}" if findings else ""
@@ -80,11 +85,7 @@ def proved_conflict(problem: Problem, conflict: Conflict) -> Diagnosis:
         Finding(problem.row_names[i], float(conflict.shortfall)) for i in conflict.rows.tolist()
     )
     bounds, bound_words = _bounds(problem, conflict.variables, conflict.bounds)
-    row_words = (
-        f"the constraint{'s' * (len(rows) > 1)} " + listed(f"'{row.name}'" for row in rows)
-        if rows
-        else ""
-    )
+    row_words = constraints_named(rows) if rows else ""
     text = f"{' and '.join(filter(None, (row_words, bound_words)))} cannot hold"
     if conflict.shortfall:
         text += f"; the shortfall is {conflict.shortfall:.3g}"
@@ -121,10 +122,10 @@ def local_conflict(check: FirstOrder, tolerance: float) -> Diagnosis:
     rows = _findings(problem.row_names, chosen, excess)
     # A row that became a bound holds exactly, and takes part all the same.
     pulls = abs(check.y) * check.row_sizes
-    holding = _worst(pulls * (share == 0), 1e-3 * largest(pulls[chosen]))
+    holding = _worst(pulls * (share == 0), MINOR_SHARE * largest(pulls[chosen]))
     rows += _findings(problem.row_names, holding, excess)
-    moves = check.sizes * (problem.lower < problem.upper)
-    pressed = _worst(abs(check.z) * moves, 1e-3 * largest(check.scale * moves))
+    moves = check.free_sizes
+    pressed = _worst(abs(check.z) * moves, MINOR_SHARE * largest(check.scale * moves))
     bounds, words = _bounds(
         problem, pressed, np.where(check.z > 0, problem.lower, problem.upper)[pressed]
     )
@@ -144,11 +145,8 @@ def runaway(problem: Problem, first: Floats, last: Evaluation) -> Diagnosis:
     harms = problem.sense * last.gradient() * (last.x - first) > 0
     move = abs(last.x - first) * (tied | ~harms)
     # Along a parabola, one variable runs as the square root of the other.
-    variables = _findings(
-        problem.variable_names,
-        _worst(move, 1e-3 * min(largest(move), largest(move) ** 0.5)),
-        last.x,
-    )
+    least = MINOR_SHARE * min(largest(move), largest(move) ** 0.5)
+    variables = _findings(problem.variable_names, _worst(move, least), last.x)
     return Diagnosis(
         "runaway",
         f"Unbounded: '{problem.objective_name}' reaches {last.objective:.3g} along feasible "
@@ -166,9 +164,9 @@ def _nowhere_defined(problem: Problem, form: int) -> bool:
         return operator.pole is not None and low == high == 0
     low, high = max(low, operator.domain[0]), min(high, operator.domain[1])
     parameter = graph.parameter[graph.feeds[[form]] - graph.base]
-    return low > high or (
-        low == high and not np.isfinite(operator.value(parameter, np.array([low]))[0])
-    )
+    if low != high:
+        return low > high
+    return not np.isfinite(operator.value(parameter, np.array([low]))[0])
 
 
 def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
@@ -195,13 +193,10 @@ def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
             f"No point was found where the model is defined: the {operator} in '{name}' has no "
             f"value or no slope at its argument {sweep.forms[form]:.6g}."
         )
-    advice = (
-        "Check the bounds and start values of " + listed(f"'{v.name}'" for v in variables) + "."
-    )
+    names = listed(f"'{variable.name}'" for variable in variables)
+    advice = f"Check the bounds and start values of {names}." if variables else ""
     rows = (Finding(name, float(sweep.forms[form])),)
-    return Diagnosis(
-        "domain", text, advice if variables else "", bool(proofs), rows, variables=variables
-    )
+    return Diagnosis("domain", text, advice, bool(proofs), rows, variables=variables)
 
 
 def fragility(check: FirstOrder) -> Diagnosis | None:
@@ -210,7 +205,7 @@ def fragility(check: FirstOrder) -> Diagnosis | None:
     if not check.residuals.violation:
         return None
     worth = abs(check.y * problem.excess(check.evaluation.rows))
-    if worth.sum() <= FRAGILE * check.value_scale:
+    if worth.sum() <= FRAGILE_SHARE * check.value_scale:
         return None
     rows = _findings(problem.row_names, _worst(worth, largest(worth) / 100), check.point.y)
     text = (
@@ -246,6 +241,7 @@ def trouble(verdict: Verdict, tolerance: float, stop: Stop) -> Diagnosis:
 _DEGENERACY_ADVICE = (
     "Relax these constraints slightly, or rewrite them so that their gradients do not vanish."
 )
+#: A diagnosis's cause, the words for it, and the advice.
 _Cause = tuple[str, str, str]
 _SADDLE = (
     "saddle",
@@ -271,6 +267,7 @@ def _fallback(stop: Stop) -> _Cause:
 
 
 def _edge(check: FirstOrder) -> _Cause | None:
+    """An operand at a kink, a jump, a pole or the end of its operator's domain."""
     problem, sweep = check.problem, check.sweep
     graph = sweep.evaluator.graph
     forms, sizes = np.arange(graph.forms), np.nan_to_num(operand_sizes(check), posinf=1.0)
@@ -285,55 +282,54 @@ def _edge(check: FirstOrder) -> _Cause | None:
         else:
             ends = [*operator.domain, 0.0 if operator.pole is not None else np.inf]
             distance = np.min([abs(u - end) for end in ends], axis=0)
-        for form in forms[span][distance <= EDGE * sizes[span]].tolist():
+        for form in forms[span][distance <= EDGE_SHARE * sizes[span]].tolist():
             if problem.box.forms.constant[form : form + 1 + (operator is MAXIMUM)].all():
                 continue
-            name = problem.output_name(graph.output_using(form))
-            if operator.smooth:
-                return (
-                    "domain",
-                    f"the {operator.name} in '{name}' is at the edge of its domain",
-                    "Give its argument a variable with a bound just inside the domain.",
-                )
-            what = operator.name if operator.name.isalpha() else "Expr_if"
-            what = "max or min" if operator is MAXIMUM else what
-            return (
-                "kink",
-                f"the {what} in '{name}' is at a kink or a jump",
-                "The default 'auglag' solves a kink as it is written, and 'spatial_bb' a jump.",
-            )
+            return _edge_of(operator, problem.output_name(graph.output_using(form)))
     return None
+
+
+def _edge_of(operator: Operator, owner: str) -> _Cause:
+    if operator.smooth:
+        return (
+            "domain",
+            f"the {operator.name} in '{owner}' is at the edge of its domain",
+            "Give its argument a variable with a bound just inside the domain.",
+        )
+    what = operator.name if operator.name.isalpha() else "Expr_if"
+    return (
+        "kink",
+        f"the {'max or min' if operator is MAXIMUM else what} in '{owner}' is at a kink or a jump",
+        "The default 'auglag' solves a kink as it is written, and 'spatial_bb' a jump.",
+    )
 
 
 def _flat(check: FirstOrder, tolerance: float) -> _Cause | None:
     """A violated row that no small move changes, as is x * y == 1 at the origin."""
     problem = check.problem
-    rows, columns = problem.functions.jacobian_pattern
-    moves = check.sizes * (problem.lower < problem.upper)
-    slopes = scatter(rows, abs(check.evaluation.jacobian() * moves[columns]), problem.m)
     excess = abs(problem.excess(check.evaluation.rows))
-    for i in ((excess > tolerance) & (slopes < tolerance * excess)).nonzero()[0].tolist():
-        return (
-            "zero gradient",
-            f"the gradient of '{problem.row_names[i]}' is 0 here, so the method sees no way to "
-            "meet it",
-            "Give its variables other initial values: one that has none starts at 0.",
-        )
-    return None
+    flat = (excess > tolerance) & (check.row_changes() < tolerance * excess)
+    if not flat.any():
+        return None
+    name = problem.row_names[int(flat.argmax())]
+    return (
+        "zero gradient",
+        f"the gradient of '{name}' is 0 here, so the method sees no way to meet it",
+        "Give its variables other initial values: one that has none starts at 0.",
+    )
 
 
 def _multipliers(check: FirstOrder, limited: bool) -> _Cause | None:
     problem = check.problem
     rows, columns = problem.functions.jacobian_pattern
-    moves = check.sizes * (problem.lower < problem.upper)
+    moves = check.free_sizes
     jacobian = np.nan_to_num(check.evaluation.jacobian() * moves[columns])
     norms = np.sqrt(scatter(rows, jacobian**2, problem.m))
-    dependent = _dependent_rows(
-        problem, jacobian / np.where(norms > 0, norms, 1.0)[rows], norms > 0
-    )
+    unit_rows = jacobian / np.where(norms > 0, norms, 1.0)[rows]
+    dependent = _dependent_rows(problem, unit_rows, norms > 0)
     force = abs(check.y) * np.maximum(norms, problem.sizes.rows)
     slope = largest(check.evaluation.gradient() * moves)
-    huge = _worst(force, HUGE_MULTIPLIER * max(problem.sizes.objective, slope))
+    huge = _worst(force, HUGE_MULTIPLIER_RATIO * max(problem.sizes.objective, slope))
     if len(dependent) and (len(huge) or not limited or not check.y.any()):
         names = listed(f"'{problem.row_names[i]}'" for i in dependent.tolist())
         return (
@@ -357,18 +353,18 @@ def _dependent_rows(problem: Problem, unit_rows: Floats, nonzero: np.ndarray) ->
     equal = ((problem.row_lower == problem.row_upper) & nonzero).nonzero()[0]
     if len(equal) < 2:
         return equal[:0]
-    rows = sp.csr_matrix((unit_rows, problem.functions.jacobian_pattern), (problem.m, problem.n))[
-        equal
-    ]
+    pattern = problem.functions.jacobian_pattern
+    rows = sp.csr_matrix((unit_rows, pattern), (problem.m, problem.n))[equal]
     system = GramSystem(rows)
-    if not system.factor(np.ones(problem.n), np.full(len(equal), 1e-10)):
+    shift = np.full(len(equal), 1e-10)  # above the rounding of A A', so that it has factors
+    if not system.factor(np.ones(problem.n), shift):
         return equal[:0]
     weights = np.random.default_rng(0).standard_normal(len(equal))
     for _ in range(4):
         weights = system.solve(weights)
         weights /= largest(weights)
-    involved = _worst(abs(weights), 1e-3)
-    limit = NEARLY_DEPENDENT if len(involved) < RANKED else DEPENDENT
+    involved = _worst(abs(weights), MINOR_SHARE)
+    limit = NEARLY_DEPENDENT_NORM if len(involved) < RANKED else DEPENDENT_NORM
     return equal[involved] if largest(rows.T @ weights) <= limit else equal[:0]
 
 
@@ -381,9 +377,8 @@ def _scaling(check: FirstOrder) -> _Cause | None:
     sizes = np.where(np.isfinite(sizes) & (problem.lower < problem.upper)[columns], sizes, 0.0)
     strongest = np.zeros(problem.n)
     np.maximum.at(strongest, columns, sizes)
-    if not largest(sizes) > BAD_RANGE * min(
-        1.0, strongest[strongest > 0].min(initial=1.0)
-    ) or largest(sizes) < np.sqrt(BAD_RANGE):
+    steepest, faintest = largest(sizes), strongest[strongest > 0].min(initial=1.0)
+    if not steepest > BAD_SCALING_RATIO * faintest or steepest < np.sqrt(BAD_SCALING_RATIO):
         return None
     k = int(sizes.argmax())
     output, variable = problem.output_name(outputs[k]), problem.variable_names[columns[k]]

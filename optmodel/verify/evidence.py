@@ -65,7 +65,7 @@ def _shown(problem: Problem, proof: Proof) -> float:
     """What the evidence itself shows of the bound that is claimed."""
     ground, bound, evidence = proof
     if ground is Ground.RANGES:
-        return bound if conflict.leaves_no_point(problem, conflict.MARGIN) else -math.inf
+        return bound if conflict.leaves_no_point(problem, conflict.PROOF_MARGIN) else -math.inf
     if isinstance(evidence, Duals):
         return min(bound, evidence.bound()[0])
     if ground in (Ground.MULTIPLIERS, Ground.MASTER):

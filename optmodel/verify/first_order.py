@@ -11,7 +11,7 @@ from ..algebra.domain import evaluable
 from ..algebra.evaluator import Sweep
 from ..algebra.external import calls_in
 from ..algebra.functions import Evaluation
-from ..numerics.arrays import EPSILON, Bools, Floats, largest
+from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
 from ..problem import Point, Problem
 from ..result import Residuals
 
@@ -20,7 +20,7 @@ NEAR = 1e-3
 #: The error that rounding alone can leave in a gradient, as a multiple of |H| |x| and its terms.
 GRADIENT_ROUNDING = 50 * EPSILON
 #: Terms that cancel count up to this multiple of the objective's steepest slope.
-CANCELLING = 1e3
+CANCELLING_RATIO = 1e3
 
 
 def _evaluate(problem: Problem, point: Point) -> Evaluation:
@@ -80,6 +80,8 @@ class FirstOrder:
             push = np.where(slack <= NEAR * self.row_sizes, push, 0.0)
             self._slack = np.where(push != 0, slack, 0.0)
         self.y = push
+
+        # Stationarity: a bound that is near takes up the residual as its multiplier z.
         self.weights = np.concatenate(([sense * objective_weight], -push))
         self.adjoints = sweep.adjoints(self.weights)
         self.residual = residual = self.adjoints[1 : problem.n + 1]
@@ -93,6 +95,7 @@ class FirstOrder:
         if largest(self.errors) > tolerance:
             self.errors[self._only_rounding()] = 0.0
 
+        # Complementarity: each multiplier times the distance from its bound.
         pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
         self._kink_gap = self._gap_at_kinks(point)
         gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.maximum(self._slack, 0.0)
@@ -123,7 +126,7 @@ class FirstOrder:
             return np.fmax(terms, floor)
         floor = np.minimum(1.0, floor)
         if not (terms <= floor).all():
-            terms = np.fmin(terms, (CANCELLING * self.steepest + self._value) / self.sizes)
+            terms = np.fmin(terms, (CANCELLING_RATIO * self.steepest + self._value) / self.sizes)
         return np.fmax(terms, floor)
 
     def _only_rounding(self) -> Bools:
@@ -163,6 +166,17 @@ class FirstOrder:
     def row_sizes(self) -> Floats:
         """The size of each row's terms, or its natural size if that is larger."""
         return np.maximum(self.row_terms, self.problem.sizes.rows)
+
+    @property
+    def free_sizes(self) -> Floats:
+        """How far each variable counts as moving: by its size, or not at all if it is fixed."""
+        return self.sizes * (self.problem.lower < self.problem.upper)
+
+    def row_changes(self) -> Floats:
+        """The most that each row changes, to first order, as the variables move by their sizes."""
+        rows, columns = self.problem.functions.jacobian_pattern
+        changes = abs(self.evaluation.jacobian()) * self.free_sizes[columns]
+        return scatter(rows, changes, self.problem.m)
 
     @cached_property
     def unchecked(self) -> Bools:

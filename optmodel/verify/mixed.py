@@ -10,7 +10,8 @@ import numpy as np
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
 from ..algebra.violation import ROW_ROUNDING
-from ..numerics.arrays import EPSILON, Floats, largest
+from ..numerics.arrays import FEW_ROUNDINGS, Floats, largest
+from ..numerics.highs import WHOLE_TOLERANCE
 from ..problem import Point, Problem
 from ..proof import Certificate
 from ..reductions import Chain
@@ -21,10 +22,6 @@ from .first_order import FirstOrder
 from .verdict import Claim, Conclusion, Verdict
 from .verifier import Verifier
 
-#: A row of whole numbers may miss its bound by this, as HiGHS's may.
-WHOLE_SLACK = 1e-6
-#: And by this share of it: what a bound that was computed, such as 0.1 * 30, is off by.
-WHOLE_SHARE = 4 * EPSILON
 REFUTED = (
     "A bound failed its check, or a feasible point beat it. The model may be badly scaled, or "
     "feasible only to the tolerance."
@@ -55,7 +52,7 @@ class MixedVerifier(Verifier):
     def holds_exactly(self, at: Evaluation) -> bool:
         """Whether what has no tolerance holds: the bounds, and the rows of whole numbers."""
         problem = self.problem
-        missed = abs(problem.excess(at.rows)) > WHOLE_SLACK + WHOLE_SHARE * abs(at.rows)
+        missed = abs(problem.excess(at.rows)) > WHOLE_TOLERANCE + FEW_ROUNDINGS * abs(at.rows)
         exact = (problem.clip(at.x) == at.x).all() and not (missed & problem.whole_rows).any()
         return bool(exact and not hidden_by_big_m(problem, at, self.feasibility))
 
@@ -69,7 +66,7 @@ class MixedVerifier(Verifier):
         if problem.continuous:
             check = FirstOrder(problem, point, self.tolerance)
         else:  # multipliers would be those of one subproblem only
-            check = FirstOrder(problem, problem.point(point.x), 1.0, 0.0)
+            check = FirstOrder(problem, problem.point(point.x), tolerance=1.0, objective_weight=0.0)
             check.residuals = Residuals(check.residuals.violation, 0.0, 0.0)
         if not self.admits(check.evaluation):
             check.residuals = check.residuals._replace(violation=math.inf)
@@ -98,9 +95,8 @@ class MixedVerifier(Verifier):
         allowed = 0.0 if known is None else abs(problem.excess(known.rows))
         if not ((abs(problem.excess(at.rows)) <= allowed).all() and self.admits(at)):
             return math.inf
-        value = problem.sense * at.objective + ROW_ROUNDING * largest(
-            at.sweep.sources[problem.n + 1 :]
-        )
+        rounding = ROW_ROUNDING * largest(at.sweep.sources[problem.n + 1 :])
+        value = problem.sense * at.objective + rounding
         return value if math.isfinite(value) else math.inf
 
     def conclude_at_once(self, point: Point | None) -> Conclusion:
@@ -110,7 +106,8 @@ class MixedVerifier(Verifier):
 
     def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         problem = self.problem
-        verdict = self._weigh(None if outcome.point is None else self.judge(outcome.point), True)
+        verdict = None if outcome.point is None else self.judge(outcome.point)
+        verdict = self._weigh(verdict, probing=True)
         if verdict is not None and verdict.optimal:
             return Conclusion(Status.OPTIMAL, verdict, None)
         if unbounded := self.unbounded(outcome):
@@ -158,14 +155,13 @@ class MixedVerifier(Verifier):
         rows = tuple(Finding(problem.row_names[i], 0.0) for i in certificate.conflict)
         if not rows and (found := self._empty_domain()) is not None:
             return found
-        names = diagnosis.listed(f"'{row.name}'" for row in rows)
-        named = f"the constraint{'s' * (len(rows) > 1)} {names}"
+        named = diagnosis.constraints_named(rows) if rows else "their domains"
         none = "no choice of the discrete values within their bounds"
         if problem.continuous:
             none = "no point within the variables' bounds"
         return Diagnosis(
             "conflict",
-            f"Infeasible ({self.bound.basis}): {none} meets {named if rows else 'their domains'}.",
+            f"Infeasible ({self.bound.basis}): {none} meets {named}.",
             "Relax or correct one of them, or widen a domain.",
             proved=True,
             rows=rows,
@@ -177,7 +173,8 @@ class MixedVerifier(Verifier):
         empty = problem.discrete & (np.ceil(problem.lower) > problem.upper)
         for j, values in problem.catalogues.items():
             empty[j] = not ((problem.lower[j] <= values) & (values <= problem.upper[j])).any()
-        for j in empty.nonzero()[0][:1].tolist():
+        if empty.any():
+            j = int(empty.argmax())
             name, low, high = problem.variable_names[j], problem.lower[j], problem.upper[j]
             return Diagnosis(
                 "conflict",
@@ -196,12 +193,13 @@ class MixedVerifier(Verifier):
         found = Diagnosis("limit", REFUTED if self.bound.refuted else certificate.remark)
         if names and not (self.bound.basis or self.bound.refuted):
             named = f"{diagnosis.listed(map(repr, names))} {'were' if len(names) > 1 else 'was'}"
+            advice = "Use 'spatial_bb' for a proof."
+            if certificate.may_assert:
+                advice += " If you know that it is convex, set assume_convex=True."
             found = Diagnosis(
                 "not convex",
                 f"There is no bound, as {named} not proved convex. {certificate.remark}".strip(),
-                "Use 'spatial_bb' for a proof."
-                + " If you know that it is convex, set assume_convex=True."
-                * certificate.may_assert,
+                advice,
                 rows=tuple(Finding(name, 0.0) for name in names),
             )
         if verdict is None or verdict.feasible:

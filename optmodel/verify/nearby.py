@@ -23,9 +23,9 @@ from .first_order import NEAR, FirstOrder
 from .singular import at_switch
 
 #: The distances that are tried, as shares of each variable's size.
-DISTANCES = (NEAR, 1e-2, 0.1, 0.5, 2.0)
+NEAR_DISTANCES = (NEAR, 1e-2, 0.1, 0.5, 2.0)
 #: The factors that are tried, for a plateau that only another order of magnitude leaves.
-FACTORS = (2.0, 10.0, 1e2, 1e3, 1e5)
+PLATEAU_FACTORS = (2.0, 10.0, 1e2, 1e3, 1e5)
 #: The distances along a faint slope.
 FAR_DISTANCES = tuple(100.0**k for k in range(16))
 #: How many random directions are tried where there is no gradient to go by.
@@ -33,7 +33,7 @@ RANDOM_DIRECTIONS = 3
 #: How many trial points may be brought back onto the rows, at a few factorisations each.
 RESTORATIONS = 3
 #: A better point must gain this many times the tolerance, which a solver may leave unused.
-MARGIN = 10.0
+GAIN_TOLERANCES = 10.0
 
 
 class Neighbourhood:
@@ -51,7 +51,7 @@ class Neighbourhood:
         check = self.check
         gap = check.residuals.complementarity * check.value_scale
         tolerance = check.tolerance * min(check.value_scale, check.variation)
-        return MARGIN * (tolerance + gap + ROW_ROUNDING * abs(self._value))
+        return GAIN_TOLERANCES * (tolerance + gap + ROW_ROUNDING * abs(self._value))
 
     def along_faint_slopes(self) -> Floats | None:
         """A better point along the slopes that pass the test but meet no resistance."""
@@ -77,10 +77,11 @@ class Neighbourhood:
             length = largest(direction / check.sizes)
             for side in (1, -1) if length else ():
                 step = side * direction / length
-                found = self._walk(x + t * step for t in DISTANCES)
+                found = self._walk(x + t * step for t in NEAR_DISTANCES)
                 if found is None and not self.problem.m:
                     power = np.sign(step * x) * (abs(step) > NEAR * check.sizes)
-                    found = self._walk(x * factor**power for factor in FACTORS if power.any())
+                    scaled = (x * factor**power for factor in PLATEAU_FACTORS)
+                    found = self._walk(scaled) if power.any() else None
                 if found is not None:
                     return found
         return None
@@ -91,11 +92,8 @@ class Neighbourhood:
         if not problem.m:
             return np.zeros(0, bool)
         rows, columns = problem.functions.jacobian_pattern
-        moves = check.sizes * (problem.lower < problem.upper)
-        changes = scatter(rows, abs(check.evaluation.jacobian()) * moves[columns], problem.m)
-        level = (changes <= NEAR * problem.sizes.rows) & (
-            scatter(rows, moves[columns], problem.m) > 0
-        )
+        movable = scatter(rows, check.free_sizes[columns], problem.m) > 0
+        level = movable & (check.row_changes() <= NEAR * problem.sizes.rows)
         if not level.any():
             return level
         _, _, at_lower, at_upper = check.reached(NEAR * NEAR)
@@ -106,27 +104,26 @@ class Neighbourhood:
         if self.problem.guarded:
             return None
         promising = list(self._gaining(trials, must_fall))
-        for at in promising[-1:] + promising[:1] * (len(promising) > 1):
+        furthest_and_nearest = [promising[-1], promising[0]] if len(promising) > 1 else promising
+        for at in furthest_and_nearest:
             found = self._feasible_near(at)
-            if (
-                found is not None
-                and self._value - self.problem.sense * found.objective > self._worth
-            ):
+            if found and self._value - self.problem.sense * found.objective > self._worth:
                 return found.x
         return None
 
     def _gaining(self, trials: Iterable[Floats], must_fall: bool) -> Iterator[Evaluation]:
+        """Each trial at which the Lagrangian is lower than at all before it, until it rises."""
         problem, origin, most = self.problem, self.check.evaluation, 0.0
         for x in trials:
             at = problem.functions.at(problem.clip(x))
             fall = self._value - problem.sense * at.objective
             gain = fall + float(self._y @ (at.rows - origin.rows))
-            if not (math.isfinite(gain) and gain > most - self._worth / MARGIN):
+            if not (math.isfinite(gain) and gain > most - self._worth / GAIN_TOLERANCES):
                 return
             if must_fall and not fall > -EPSILON * abs(self._value):
                 return
             if must_fall and not fall and largest((x - origin.x) / self.check.sizes) > 1e5:
-                return
+                return  # an objective that is level this far out has no slope to follow
             if gain > max(most, self._worth):
                 most = gain
                 yield at

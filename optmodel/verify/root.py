@@ -12,21 +12,21 @@ from ..numerics.arrays import Floats, largest, renumber
 from ..numerics.lu import SquareSystem
 from ..problem import TRACE
 from .first_order import FirstOrder
+from .structure import square_part
 
 #: The Newton step that remains may be this many times the tolerance, beside a variable's value.
-ALLOWANCE = 100.0
+STEP_TOLERANCES = 100.0
 #: Near a root of any multiplicity, a step cuts the residual to below 1 / e. Along an asymptote such
 #: as that of a smoothed minimum, which has no root, it only halves it.
-NEARER = 0.4
+RESIDUAL_CONTRACTION = 0.4
 
 
 def distance_from_root(check: FirstOrder) -> Floats | None:
     """The relative Newton step of each variable, if one is too long and truly leads to a root."""
     problem, at = check.problem, check.evaluation
-    free = (problem.lower < problem.upper).nonzero()[0]
-    equal = (problem.row_lower == problem.row_upper).nonzero()[0]
-    if len(free) != len(equal) or not len(free):
+    if (square := square_part(problem)) is None:
         return None
+    equal, free = square
     residual = problem.excess(at.rows)[equal]
     residual[abs(residual) <= ROW_ROUNDING * check.row_terms[equal]] = 0.0
     if not residual.any():
@@ -41,9 +41,10 @@ def distance_from_root(check: FirstOrder) -> Floats | None:
     x[free] -= system.solve(residual) * check.sizes[free]
     x = problem.clip(x)
     steps = abs(x - check.x) / np.maximum(abs(x), TRACE * problem.sizes.variables)
-    if not largest(steps) > ALLOWANCE * check.tolerance:
+    if not largest(steps) > STEP_TOLERANCES * check.tolerance:
         return None
     # A matrix that is singular but for rounding gives a long step that leads nowhere.
     sizes = check.row_sizes[equal]
     left = problem.excess(problem.functions.at(x).rows)[equal]
-    return steps if largest(left / sizes) < NEARER * largest(residual / sizes) else None
+    contracts = largest(left / sizes) < RESIDUAL_CONTRACTION * largest(residual / sizes)
+    return steps if contracts else None

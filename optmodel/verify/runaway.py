@@ -17,24 +17,44 @@ from ..problem import FAR_OUT, INFINITE, STEADY, Problem
 PATH_ROUNDING = 1e-11
 #: At the end of a path, a smaller natural size counts as this much.
 #: It may come from a start such as 1e-30.
-LEAST_SIZE = 1e-6
+LEAST_NATURAL_SIZE = 1e-6
 #: A straight path is followed on, by these multiples of its last step.
-BEYOND = tuple(10.0 ** (5 * k) for k in range(1, 13))
+FURTHER_MULTIPLES = tuple(10.0 ** (5 * k) for k in range(1, 13))
 #: Two steps lie on one line if no entry of theirs differs by more than this, relatively.
-STRAIGHT = 1e-9
+STRAIGHT_SHARE = 1e-9
 #: Far variables are hidden in a row if their part of it grows by this factor in a step,
 PART_GROWS = 2.0
 #: and all its terms by less than this: they then make up under a tenth of it.
 WHOLE_GROWS = 1.1
 #: The rounds of propagation that may show the objective to be bounded.
-ROUNDS = 20
+BOUNDING_ROUNDS = 20
 
 
 def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
-    """Whether the path starts feasible, stays so to rounding, and gains at a steady pace."""
+    """Whether the points are feasible, gain at a steady pace, and end far out with no end ahead."""
     if len(path) < 4 or not all((problem.clip(x) == x).all() for x in path):
         return False
     points = [problem.functions.at(x) for x in path]
+    if not _feasible_throughout(problem, points, feasibility):
+        return False
+    move = path[-1] - path[0]
+    escapes = (move != 0) & np.isinf(np.where(move > 0, problem.upper, problem.lower))
+    values = [problem.sense * at.objective for at in points]
+    gains = [before - after for before, after in pairwise(values)]
+    steady = min(gains) > 0 and gains[-1] >= STEADY * gains[-2]
+    sizes = np.append(problem.sizes.variables, problem.sizes.objective)
+    horizon = np.minimum(FAR_OUT * np.maximum(sizes, LEAST_NATURAL_SIZE), INFINITE)
+    far = np.append(abs(path[-1]), -values[-1]) >= horizon
+    return (
+        bool(escapes.any() and steady and far.any())
+        and not _hidden_in_a_row(problem, points[-2], points[-1], far[:-1])
+        and not _ends_further_out(problem, path, values[-1], feasibility)
+        and not _limited_by_ranges(problem)
+    )
+
+
+def _feasible_throughout(problem: Problem, points: list[Evaluation], feasibility: float) -> bool:
+    """Whether the first point is feasible, and the later ones are so to rounding."""
     if not all(math.isfinite(at.objective) and evaluable(at.sweep) for at in points):
         return False
     if not problem.strict_violation(points[0]) <= feasibility:
@@ -44,28 +64,13 @@ def diverges(problem: Problem, path: list[Floats], feasibility: float) -> bool:
         first = problem.yardstick.violations(points[1].sweep)
         if not largest(first[~problem.linear_rows]) <= feasibility:
             return False
-    if not all(_holding(problem, at, feasibility).all() for at in points[1:]):
-        return False
-    values = [problem.sense * at.objective for at in points]
-    *_, earlier, last = gains = [before - after for before, after in pairwise(values)]
-    sizes = np.append(problem.sizes.variables, problem.sizes.objective)
-    horizon = np.minimum(FAR_OUT * np.maximum(sizes, LEAST_SIZE), INFINITE)
-    far = np.append(abs(path[-1]), -values[-1]) >= horizon
-    steady = min(gains) > 0 and last >= STEADY * earlier
-    move = path[-1] - path[0]
-    escapes = (move != 0) & np.isinf(np.where(move > 0, problem.upper, problem.lower))
-    return (
-        bool(far.any() and steady and escapes.any())
-        and not _hidden_in_a_row(problem, points[-2], points[-1], far[:-1])
-        and not _ends_further_out(problem, path, values[-1], feasibility)
-        and not _limited_by_ranges(problem)
-    )
+    return all(_holding(problem, at, feasibility).all() for at in points[1:])
 
 
 def _limited_by_ranges(problem: Problem) -> bool:
     """Whether the bounds that the rows imply keep the objective finite, whatever the path."""
-    graph = problem.functions.evaluator.graph
-    box = Tightener(graph, problem.output_bounds, problem.whole).implied(problem.bounds, ROUNDS)
+    tightener = Tightener(problem.functions.evaluator.graph, problem.output_bounds, problem.whole)
+    box = tightener.implied(problem.bounds, BOUNDING_ROUNDS)
     if box is None:  # only the tolerance makes the path feasible
         return True
     low, high = problem.functions.analyse(*box).outputs
@@ -87,7 +92,7 @@ def _hidden_in_a_row(problem: Problem, before: Evaluation, last: Evaluation, far
     return bool((bounded & dwarfed).any())
 
 
-def _holding(problem: Problem, at: Evaluation, feasibility: float) -> np.ndarray:
+def _holding(problem: Problem, at: Evaluation, feasibility: float) -> Bools:
     terms = problem.yardstick.terms(at.sweep)
     return (abs(problem.excess(at.rows)) <= PATH_ROUNDING * terms) | (
         problem.yardstick.violations(at.sweep, terms) <= feasibility
@@ -103,16 +108,16 @@ def _ends_further_out(
     """
     before, step = path[-2] - path[-3], path[-1] - path[-2]
     parallel = step - before * (largest(step) / largest(before))
-    if (abs(parallel) > STRAIGHT * abs(step)).any():
+    if (abs(parallel) > STRAIGHT_SHARE * abs(step)).any():
         return False
     moves = abs(step) / problem.sizes.variables
-    cleaned = step * (moves > STRAIGHT * largest(moves))  # the rest may be noise
-    return all(_ends(problem, path[-1], way, value, feasibility) for way in (step, cleaned))
+    cleaned = step * (moves > STRAIGHT_SHARE * largest(moves))  # the rest may be noise
+    return all(_blocked(problem, path[-1], way, value, feasibility) for way in (step, cleaned))
 
 
-def _ends(problem: Problem, x: Floats, step: Floats, value: float, feasibility: float) -> bool:
+def _blocked(problem: Problem, x: Floats, step: Floats, value: float, feasibility: float) -> bool:
     levels = []
-    for multiple in BEYOND:
+    for multiple in FURTHER_MULTIPLES:
         at = problem.functions.at(x + multiple * step)
         further = problem.sense * at.objective
         if not math.isfinite(further + largest(at.rows)):
@@ -128,9 +133,6 @@ def _ends(problem: Problem, x: Floats, step: Floats, value: float, feasibility: 
     # A logarithm that keeps its pace reaches its bound too, if only beyond all floating point.
     earlier, last = np.diff(levels[-3:], axis=0)
     ahead = np.isfinite(np.where(last > 0, problem.row_upper, problem.row_lower))
-    paced = (
-        (last * earlier > 0)
-        & (abs(last) >= STEADY * abs(earlier))
-        & (abs(last) <= 2 * abs(earlier))
-    )
+    keeps_pace = (abs(last) >= STEADY * abs(earlier)) & (abs(last) <= 2 * abs(earlier))
+    paced = (last * earlier > 0) & keeps_pace
     return bool((ahead & paced & (abs(last) > PATH_ROUNDING * abs(levels[-1]))).any())

@@ -12,20 +12,20 @@ from ..numerics.saddle import SaddleSystem
 from .first_order import NEAR, FirstOrder
 
 #: Curvature below minus this counts as negative, with the Hessian scaled to a norm of 1 at most.
-FLAT = 1e-6
+FLAT_CURVATURE = 1e-6
 #: Curvature above this settles that the point is a minimum. Beside an inflection, the slope meets
 #: a tolerance of 1e-6 while the curvature is still about the square root of that.
-CLEAR = 1e-2
-#: The active rows, scaled to a norm of 1, enter as the penalty |A d|^2 / REGULARISATION.
-REGULARISATION = 1e-9
+CLEAR_CURVATURE = 1e-2
+#: The active rows, scaled to a norm of 1, enter as the penalty |A d|^2 / ROW_REGULARISATION.
+ROW_REGULARISATION = 1e-9
 #: A direction counts only if it keeps the active rows to this accuracy.
-TANGENT = 1e-7
+TANGENT_ACCURACY = 1e-7
 #: A bound this close, relatively, blocks a direction even if it has no multiplier.
-TOUCHING = 1e-6
+TOUCHING_SHARE = 1e-6
 #: A local optimum need only be the best within this relative distance.
-NEARBY = 1e-5
+LOCAL_RADIUS = 1e-5
 #: Up to this order a dense Cholesky factorisation is the quickest test.
-DENSE_ORDER = 80
+CHOLESKY_ORDER = 80
 #: The most inverse iterations for a direction of negative curvature that is known to exist.
 INVERSE_ITERATIONS = 200
 #: Those for a flat direction. The shift is then near its eigenvalue, so that few are needed.
@@ -67,7 +67,7 @@ class ActiveSystem:
         curvature = (scatter(hi, sizes, self.n) + scatter(hj, sizes, self.n)) * check.sizes
         doubt = np.fmin(
             check.tolerance * check.scale,
-            np.maximum(check.tolerance * check.terms, NEARBY * curvature),
+            np.maximum(check.tolerance * check.terms, LOCAL_RADIUS * curvature),
         )
         firm = abs(check.z) > doubt
         pulling = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]
@@ -79,7 +79,7 @@ class ActiveSystem:
     def hold(self, variables: Bools, rows: Bools) -> None:
         """Choose the active set, and scale the matrix for it."""
         self.held, self.active = variables, rows
-        self._loading = -1
+        self._loading = -1  # the system's count of `loadings` when it last held this matrix
         (hi, hj), (ji, jj) = self.hessian_pattern, self.jacobian_pattern
         h = np.where(variables[hi] | variables[hj], 0.0, self.hessian)
         a = np.where(variables[jj] | ~rows[ji], 0.0, self.jacobian)
@@ -94,9 +94,8 @@ class ActiveSystem:
     def _product(self, v: Floats) -> Floats:
         """The scaled matrix, with no shift, times a vector."""
         (hi, hj), (ji, jj), d = self.hessian_pattern, self.jacobian_pattern, v[: self.n]
-        top = scatter(hi, self._h * d[hj], self.n) + scatter(
-            hj, self._h * d[hi] * (hi != hj), self.n
-        )
+        top = scatter(hi, self._h * d[hj], self.n)
+        top += scatter(hj, self._h * d[hi] * (hi != hj), self.n)
         top += scatter(jj, self._a * v[self.n + ji], self.n)
         return np.concatenate((top, scatter(ji, self._a * d[jj], self.m)))
 
@@ -104,13 +103,14 @@ class ActiveSystem:
         """Tests that need no sparse factorisation: diagonal dominance, or a small Cholesky."""
         (hi, hj), (ji, jj), n = self.hessian_pattern, self.jacobian_pattern, self.n
         off = np.where(hi == hj, -self._h / 2, abs(self._h))
-        if (self.held | (scatter(hi, off, n) + scatter(hj, off, n) <= -CLEAR)).all():
+        if (self.held | (scatter(hi, off, n) + scatter(hj, off, n) <= -CLEAR_CURVATURE)).all():
             return True
-        if n > DENSE_ORDER or self.m > 10 * DENSE_ORDER:
+        if n > CHOLESKY_ORDER or self.m > 10 * CHOLESKY_ORDER:
             return False
         rows = np.zeros((self.m, n))
         rows[ji, jj] = self._a
-        matrix = rows.T @ rows / REGULARISATION + np.diag(np.where(self.held, 1.0, -CLEAR))
+        shift = np.where(self.held, 1.0, -CLEAR_CURVATURE)
+        matrix = rows.T @ rows / ROW_REGULARISATION + np.diag(shift)
         matrix[hj, hi] += self._h
         try:
             np.linalg.cholesky(matrix)  # reads the lower triangle
@@ -125,7 +125,7 @@ class ActiveSystem:
         )
         self._system.load(self._h, self._a)
         diagonal = np.concatenate(
-            (np.where(self.held, 1.0, shift), np.where(self.active, -REGULARISATION, -1.0))
+            (np.where(self.held, 1.0, shift), np.where(self.active, -ROW_REGULARISATION, -1.0))
         )
         return self._system.factor(diagonal, 0 * diagonal)
 
@@ -138,60 +138,62 @@ class ActiveSystem:
             v[self.n :] = 0.0
             v /= np.linalg.norm(v)
             image = self._product(v)
-            tangent = largest(image[self.n :]) <= TANGENT
+            tangent = largest(image[self.n :]) <= TANGENT_ACCURACY
             yield v[: self.n] * self.column_scale, float(v @ image) if tangent else np.inf
 
     def _lowest_curvature(self) -> Curvature:
         """Checked directions with A d = 0."""
         if not np.isfinite(largest(self._h) + largest(self._a)) or self._plainly_curved():
             return Curvature(None, [])
-        if self.factor(FLAT):
+        if self.factor(FLAT_CURVATURE):
             flat = []
-            for seed in range(FLAT_DIRECTIONS if self.n <= DENSE_ORDER else 1):
+            for seed in range(FLAT_DIRECTIONS if self.n <= CHOLESKY_ORDER else 1):
                 *_, (direction, curvature) = self._inverse_iterates(seed, FLAT_ITERATIONS)
-                if not curvature < CLEAR:
+                if not curvature < CLEAR_CURVATURE:
                     break
                 flat.append(direction)
             return Curvature(None, flat)
-        shift = 2.0 * FLAT
+        shift = 2.0 * FLAT_CURVATURE
         while not self.factor(shift := 4 * shift):
             if shift > 2:  # the scaled Hessian is definite by now: only rounding says otherwise
                 return Curvature(None, [])
         for direction, curvature in self._inverse_iterates(0, INVERSE_ITERATIONS):
-            if curvature < -FLAT:
+            if curvature < -FLAT_CURVATURE:
                 return Curvature(direction, [])
-        return Curvature(None, [direction] if curvature < CLEAR else [])
+        return Curvature(None, [direction] if curvature < CLEAR_CURVATURE else [])
 
     def curvature(self) -> Curvature:
         """Bounds that are reached but carry no multiplier may be left, inwards."""
-        (ji, jj), start = self.jacobian_pattern, (self.held, self.active)
-        found = Curvature(None, [])
+        start, found = (self.held, self.active), Curvature(None, [])
         for _ in range(CONE_PASSES):
             d, flat = self._lowest_curvature()
             if d is None:
                 found = Curvature(None, flat)
                 break
-            change = scatter(ji, self.jacobian * d[jj], self.m)
-            at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING)
-            blocked = []
-            for side in 1, -1:
-                variables = ~self.held & ((at_lower & (side * d < 0)) | (at_upper & (side * d > 0)))
-                rows = ~self.active & (
-                    (row_at_lower & (side * change < 0)) | (row_at_upper & (side * change > 0))
-                )
-                blocked.append((variables.sum() + rows.sum(), side, variables, rows))
-            count, side, variables, rows = min(blocked, key=lambda option: option[0])
-            if not count:
-                found = Curvature(side * d, [])
+            d, variables, rows = self._less_blocked_side(d)
+            if not (variables.any() or rows.any()):
+                found = Curvature(d, [])
                 break
             self.hold(self.held | variables, self.active | rows)
         if self.held is not start[0]:
             self.hold(*start)
         return found
 
+    def _less_blocked_side(self, d: Floats) -> tuple[Floats, Bools, Bools]:
+        """d or -d, with the reached bounds and rows that it would cross."""
+        ji, jj = self.jacobian_pattern
+        change = scatter(ji, self.jacobian * d[jj], self.m)
+        at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING_SHARE)
+        sides = []
+        for move, rise in (d, change), (-d, -change):
+            variables = ~self.held & ((at_lower & (move < 0)) | (at_upper & (move > 0)))
+            rows = ~self.active & ((row_at_lower & (rise < 0)) | (row_at_upper & (rise > 0)))
+            sides.append((move, variables, rows))
+        return min(sides, key=lambda side: side[1].sum() + side[2].sum())
+
     def weakly_active(self) -> tuple[Bools, Bools]:
         """The bounds and rows that are reached without a multiplier."""
-        at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING * NEAR)
+        at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING_SHARE * NEAR)
         return (at_lower | at_upper) & ~self.held, (row_at_lower | row_at_upper) & ~self.active
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
@@ -202,7 +204,7 @@ class ActiveSystem:
         from scipy.sparse.linalg import LinearOperator, gmres
 
         if self._loading < 0 or self._loading != self._system.loadings:
-            if not self.factor(FLAT):
+            if not self.factor(FLAT_CURVATURE):
                 return None
             self._loading = self._system.loadings
         inverse = self._system.solve_roughly
@@ -213,10 +215,9 @@ class ActiveSystem:
         shape = (len(rhs), len(rhs))
         matrix = LinearOperator(shape, lambda v: self._product(inverse(v)), dtype=float)
         solution = inverse(gmres(matrix, rhs, rtol=1e-12, restart=50, maxiter=4)[0])
-        if not (
-            largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
-            and largest(solution[: self.n]) <= 1e13 * largest(rhs)
-        ):
+        # A singular matrix leaves a residual, or gives a solution that only rounding limits.
+        solved = largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
+        if not (solved and largest(solution[: self.n]) <= 1e13 * largest(rhs)):
             return None
         solution *= scale
         return solution[: self.n], solution[self.n :]

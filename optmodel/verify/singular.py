@@ -12,7 +12,7 @@ from ..reductions.reformulate import kinks_within, second_sides
 from .first_order import FirstOrder
 
 #: An argument smaller than this share of its size is at the kink or the switch.
-KINK = 1e-8
+KINK_SHARE = 1e-8
 
 
 def hides_descent(check: FirstOrder) -> bool:
@@ -32,8 +32,7 @@ def hides_descent(check: FirstOrder) -> bool:
 
 def operand_sizes(check: FirstOrder) -> Floats:
     """How much each form changes when the variables that are free move by their sizes."""
-    free = check.problem.lower < check.problem.upper
-    return check.sweep.tangents(check.sizes * free, absolute=True)
+    return check.sweep.tangents(check.free_sizes, absolute=True)
 
 
 def _concave_kink(check: FirstOrder) -> bool:
@@ -45,7 +44,7 @@ def _concave_kink(check: FirstOrder) -> bool:
     sizes = (reach[forms] + reach[seconds]) / 2
     helps = check.adjoints[graph.feeds[forms]] * sizes < -check.tolerance * check.value_scale
     apart = abs(check.sweep.forms[forms] - signs * check.sweep.forms[seconds]) / 2
-    return bool((helps & (apart <= KINK * sizes)).any())
+    return bool((helps & (apart <= KINK_SHARE * sizes)).any())
 
 
 def at_switch(check: FirstOrder, distance: float) -> bool:
@@ -76,15 +75,9 @@ def beyond_pole(check: FirstOrder) -> bool:
     if not single.any():
         return False
     x = check.x.copy()
-    x[j[single]] += np.nan_to_num(
-        shortfall[i[single]] / check.evaluation.jacobian()[single], posinf=0, neginf=0
-    )
+    steps = shortfall[i[single]] / check.evaluation.jacobian()[single]
+    x[j[single]] += np.nan_to_num(steps, posinf=0, neginf=0)
     before, after = check.sweep.forms, problem.functions.at(x).sweep.forms
-    poles = [
-        group.operands[group.operator.pole]
-        for group in graph.groups
-        if group.operator.pole is not None
-    ]
-    return any(
-        ((before[span] * after[span] <= 0) & (before[span] != after[span])).any() for span in poles
-    )
+    crossed = (before * after <= 0) & (before != after)
+    poles = (g.operands[g.operator.pole] for g in graph.groups if g.operator.pole is not None)
+    return any(crossed[span].any() for span in poles)

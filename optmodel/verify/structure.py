@@ -14,15 +14,19 @@ from ..problem import Problem
 from ..result import Diagnosis, Finding
 from .diagnosis import listed
 
-ADVICE = "Free a variable of the first group, and fix one of the second."
+
+def square_part(problem: Problem) -> Part | None:
+    """The equalities and the free variables, if there are some, and as many of each."""
+    free = (problem.lower < problem.upper).nonzero()[0]
+    equal = (problem.row_lower == problem.row_upper).nonzero()[0]
+    return Part(equal, free) if len(free) == len(equal) > 0 else None
 
 
 def with_structure(problem: Problem, x: Floats, found: Diagnosis | None) -> Diagnosis | None:
     """The diagnosis, or that of a singular structure. A conflict keeps its own cause."""
-    free = (problem.lower < problem.upper).nonzero()[0]
-    equal = (problem.row_lower == problem.row_upper).nonzero()[0]
-    if len(free) != len(equal) or not len(free):
+    if (square := square_part(problem)) is None:
         return found
+    equal, free = square
     rows, columns = problem.functions.jacobian_pattern
     pattern = sp.csr_matrix((np.ones(len(rows)), (rows, columns)), (problem.m, problem.n))
     over, under = (
@@ -41,7 +45,7 @@ def with_structure(problem: Problem, x: Floats, found: Diagnosis | None) -> Diag
     return Diagnosis(
         "singular",
         text,
-        ADVICE,
+        "Free a variable of the first group, and fix one of the second.",
         proved=True,
         rows=tuple(Finding(problem.row_names[i], float(misses[i])) for i in over.rows.tolist()),
         variables=tuple(

@@ -27,10 +27,10 @@ from .second_order import ActiveSystem
 #: An optimum is global if the gap is within this many times the tolerance of its KKT conditions.
 #: Each variable and each row may use that tolerance up.
 GAP_TOLERANCES = 10.0
-#: A residual is excused if a change in this digit of the point would reverse it.
+#: A residual is excused if a move by this share of the variables' sizes could reverse its sign.
 CURVED_SHARE = 1e-9
 #: The most Newton steps towards a point whose tangents prove more. Each gains about six digits.
-NEWTON_STEPS = 3
+POLISHING_STEPS = 3
 #: The relative accuracy of a step that is found from products alone,
 MINRES_ACCURACY = 1e-10
 #: and the most products that it may take.
@@ -53,29 +53,28 @@ def tangent_bound(check: FirstOrder, y: Floats, workspace: dict[str, Any]) -> Ta
     problem, x = check.problem, check.x
     value = problem.sense * check.evaluation.objective
     enough = value - GAP_TOLERANCES * check.tolerance * check.value_scale
-    bound, residual = _at(check, x, problem.sense * y, problem.lower, problem.upper)
+    bound, _ = _bound_at(check, x, problem.sense * y, problem.lower, problem.upper)
     if bound < enough:
         bound = max(bound, _least_value(problem))
     if bound >= enough:
         return Tangents(min(bound, value), True)
     # The point is good enough, but not its multipliers: move both to where the residual vanishes.
-    way, push = None, check.y
-    residual = check.residual
+    way, push, residual = None, check.y, check.residual
     newton = _newton(check, workspace)
-    for _ in range(NEWTON_STEPS):
+    for _ in range(POLISHING_STEPS):
         step = newton(residual)
         if step is None:
             break
         way = step[0] if way is None else way
         x, push = problem.clip(x + step[0]), push - step[1]
-        found, residual = _at(check, x, push, problem.lower, problem.upper)
+        found, residual = _bound_at(check, x, push, problem.lower, problem.upper)
         if (bound := max(bound, found)) >= enough:
             return Tangents(min(bound, value), True)
     # Only better points matter, and the rows may keep those from going far.
     outputs = problem.output_bounds
     (outputs.high if problem.sense > 0 else outputs.low)[0] = problem.sense * enough
     box = tightened(problem.functions.evaluator.graph, outputs, problem.bounds, problem.whole)
-    if box is None or _at(check, check.x, problem.sense * y, *box)[0] >= enough:
+    if box is None or _bound_at(check, check.x, problem.sense * y, *box)[0] >= enough:
         return Tangents(enough, True)
     if way is None or not way.any():
         way = -np.sign(check.residual) * check.sizes * (check.room > check.sizes)
@@ -90,7 +89,7 @@ def _newton(check: FirstOrder, workspace: dict[str, Any]) -> Callable[[Floats], 
     problem, sweep, (n, m) = check.problem, check.sweep, (check.problem.n, check.problem.m)
     if problem.guarded:
         return lambda residual: None
-    if "hessian" in vars(sweep.evaluator):
+    if sweep.evaluator.has_hessian:
         system = ActiveSystem(check, workspace)
         return lambda residual: system.solve(-residual, np.zeros(m))
     from scipy.sparse.linalg import LinearOperator, minres
@@ -120,7 +119,7 @@ def _least_value(problem: Problem) -> float:
     return float(low[0] if problem.sense > 0 else -high[0])
 
 
-def _at(
+def _bound_at(
     check: FirstOrder, x: Floats, push: Floats, lower: Floats, upper: Floats
 ) -> tuple[float, Floats]:
     """The bound from the tangents at x, and the residual. `push` is y as for a minimisation."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.functions import Evaluation
+from ..algebra.violation import FEASIBILITY_TOLERANCE
 from ..numerics.arrays import Floats
 from ..problem import Point
 from ..reductions import Chain
@@ -72,26 +73,38 @@ class Verifier:
         return self._last[1]
 
     def _judge(self, point: Point) -> Verdict:
+        """The four tests of `optimal`, as in the manual's "How an answer is verified"."""
         if not self.problem.has_objective:  # then any feasible point has the multipliers 0
             point = self.smooth.reduced.point(point.x)
         check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
-        if not check.residuals.violation <= self.feasibility:
-            return Verdict(check, False, False)
-        if hidden_by_big_m(self.problem, check.evaluation, self.feasibility):
-            return Verdict(check, False, False)
+        # 1. The point is feasible.
+        within = check.residuals.violation <= self.feasibility
+        if not within or hidden_by_big_m(self.problem, check.evaluation, self.feasibility):
+            return Verdict(check, feasible=False, optimal=False)
         if singular.beyond_pole(check):
-            return Verdict(check, False, False, beyond_pole=True)
-        if not check.stationary or singular.hides_descent(check):
-            # At the tip of a norm there is no gradient, but its epigraph has multipliers.
-            tips = any(isinstance(step, NormEpigraph) for step in self.smooth.steps)
-            lifted = FirstOrder(self.smooth.reduced, point, self.tolerance) if tips else None
-            if lifted is None or not self._meets_kkt(lifted):
-                return Verdict(check, True, False)
+            return Verdict(check, feasible=False, optimal=False, beyond_pole=True)
+        # 2. It is stationary.
+        if not self._meets_kkt(check):
+            if (lifted := self._kkt_at_norm_tips(point)) is None:
+                return Verdict(check, feasible=True, optimal=False)
             check.take_multipliers(lifted)
+        # 3. A square system is at its root.
         if (distance := distance_from_root(check)) is not None:
-            return Verdict(check, True, False, root_distance=distance)
+            return Verdict(check, feasible=True, optimal=False, root_distance=distance)
+        # 4. Nothing nearby is better.
         if not self.problem.has_objective:
-            return Verdict(check, True, True)
+            return Verdict(check, feasible=True, optimal=True)
+        return self._judge_surroundings(point, check)
+
+    def _kkt_at_norm_tips(self, point: Point) -> FirstOrder | None:
+        """At the tip of a norm there is no gradient, but its epigraph may have multipliers."""
+        if not any(isinstance(step, NormEpigraph) for step in self.smooth.steps):
+            return None
+        lifted = FirstOrder(self.smooth.reduced, point, self.tolerance)
+        return lifted if self._meets_kkt(lifted) else None
+
+    def _judge_surroundings(self, point: Point, check: FirstOrder) -> Verdict:
+        """Follow faint slopes. Then test the curvature or, on a convex problem, the tangents."""
         smooth = self._smooth_check(point, check)
         around = Neighbourhood(smooth, self.workspace)
         saddle, system, better = None, None, around.along_faint_slopes()
@@ -180,12 +193,12 @@ class Verifier:
     def conclude(self, outcome: Outcome, seconds: float) -> Conclusion:
         """The status that an outcome earns, with its diagnosis."""
         found = self._conclude(outcome, seconds)
-        x = (
-            self.problem.clip(self.problem.start.x)
-            if found.verdict is None
-            else found.verdict.check.x
-        )
+        x = self._point_of(found.verdict)
         return found._replace(diagnosis=with_structure(self.problem, x, found.diagnosis))
+
+    def _point_of(self, verdict: Verdict | None) -> Floats:
+        """Where a failure is diagnosed: at the point that was judged, or else at the start."""
+        return self.problem.clip(self.problem.start.x) if verdict is None else verdict.check.x
 
     def conclude_at_once(self, point: Point | None) -> Conclusion:
         """What one evaluation shows, when there is no time for more: at most `feasible`."""
@@ -215,8 +228,7 @@ class Verifier:
                     Status.INFEASIBLE, verdict, diagnosis.proved_conflict(problem, self._proof)
                 )
         if verdict is None or stop is Stop.UNDEFINED or verdict.check.residuals.violation == np.inf:
-            x = problem.clip(problem.start.x) if verdict is None else verdict.check.x
-            found = None if stop.limited else diagnosis.undefined(problem, x)
+            found = None if stop.limited else diagnosis.undefined(problem, self._point_of(verdict))
             return Conclusion(
                 Status.INFEASIBLE if found and found.proved else Status.UNKNOWN, None, found
             )
@@ -235,7 +247,7 @@ class Verifier:
         if stop is Stop.INFEASIBLE and point is not None and (balance := self._balance(point)):
             return balance
         # With no point, presolve has met a clash, however slight, and nothing was tried.
-        margin = conflict.MARGIN if point is None else conflict.RANGE_MARGIN
+        margin = conflict.PROOF_MARGIN if point is None else FEASIBILITY_TOLERANCE
         self._proof = conflict.by_propagation(self.problem, margin, seconds)
         return None
 
