@@ -38,8 +38,11 @@ def amounts(kind: Any) -> list[str]:
     return [f.name for f in fields(kind) if str(f.type).startswith("float")]
 
 
-def require_amounts(record: Any, title: str) -> None:
-    """Store the numbers of a frozen record as floats, if they are finite and not negative."""
+def require_amounts(record: Any, title: str, shares: Sequence[str] = ()) -> None:
+    """Store the numbers of a frozen record as floats, if they are finite and not negative.
+
+    The fields that are `shares` must also be at most 1.
+    """
     for field in fields(record):
         name = field.name
         value = getattr(record, name)
@@ -50,10 +53,7 @@ def require_amounts(record: Any, title: str) -> None:
         if float(value) < 0 and name not in _MAY_BE_NEGATIVE:
             raise CaseError(f"{title}: {name} is {value:g}, but cannot be negative.", record)
         object.__setattr__(record, name, float(value))
-
-
-def require_shares(record: Any, title: str, *names: str) -> None:
-    for name in names:
+    for name in shares:
         if (value := getattr(record, name)) is not None and value > 1:
             raise CaseError(f"{title}: {name} is {value:g}, but is a share from 0 to 1.", record)
 
@@ -99,8 +99,7 @@ class Plant:
         if not isinstance(self.name, str) or not fold(self.name):
             raise CaseError(f"A plant's name must be some text, not {self.name!r}.")
         title = f"Plant '{self.name}'"
-        require_amounts(self, title)
-        require_shares(self, title, "availability")
+        require_amounts(self, title, shares=["availability"])
         for curve in "forebay", "tailrace":
             object.__setattr__(self, curve, self._coefficients(curve))
         low, high = self.storage_min, self.storage_max
@@ -158,7 +157,8 @@ class Cascade(Mapping[str, Plant]):
         for plant in plants:
             if (key := fold(plant.name)) in seen:
                 raise CaseError(f"Plant '{plant.name}' is a duplicate of '{seen[key]}'.", plant)
-            seen[key], self._plants[plant.name] = plant.name, plant
+            seen[key] = plant.name
+            self._plants[plant.name] = plant
         if not self._plants:
             raise CaseError("A cascade needs at least one plant.")
         self._graph = nx.DiGraph()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import months
-from .cascade import Array, Cascade, amounts, polynomial, require_amounts, require_shares
+from .cascade import Array, Cascade, amounts, polynomial, require_amounts
 from .grid import check_span
 from .names import CaseError, nearest
 
@@ -40,8 +40,7 @@ class Change:
     tailrace_level: float | None = None
 
     def __post_init__(self) -> None:
-        require_amounts(self, self.title)
-        require_shares(self, self.title, "availability")
+        require_amounts(self, self.title, shares=["availability"])
         if self.every is not None and self.every not in range(1, 13):
             raise CaseError(f"{self.title}: every must be a calendar month, not {self.every!r}.")
         check_span(self)
@@ -61,8 +60,7 @@ class Reserve:
     last: str | None = None
 
     def __post_init__(self) -> None:
-        require_amounts(self, self.title)
-        require_shares(self, self.title, "share")
+        require_amounts(self, self.title, shares=["share"])
         check_span(self)
 
     @property
@@ -96,9 +94,11 @@ class Limits:
         self.loss = np.c_[[p.loss for p in plants]]
         self.productivity = np.c_[[p.productivity for p in plants]]
         self.spill_counts = np.c_[[p.spill_raises_tailrace for p in plants]]
+        self.spill_max = np.c_[[np.inf if p.spill_max is None else p.spill_max for p in plants]]
         #: The least storage that the dam allows. `storage_min` may ask for more.
         self.bottom = np.c_[[p.storage_min for p in plants]]
-        for k, t in np.argwhere(self.storage_min > self.storage_max)[:1]:
+        if len(crossed := np.argwhere(self.storage_min > self.storage_max)):
+            k, t = crossed[0]
             raise CaseError(
                 f"Plant '{plants[k].name}': in {months.label(horizon[t])}, storage_min "
                 f"{self.storage_min[k, t]:g} is above storage_max {self.storage_max[k, t]:g}."

@@ -112,7 +112,7 @@ class Case:
                 f"{MOST_PLANT_MONTHS} plant-months. Shorten the horizon with 'months'.",
                 "months",
             )
-        _ = self.natural, self.limits
+        _ = self.natural, self.limits  # working these out checks the data that they come from
         self._check_sets_of_plants()
         if self.objective != "energy":
             _ = self.total_load
@@ -158,40 +158,41 @@ class Case:
             known(reserve.region, set(self.regions.values()), "region", reserve)
         of_plants: dict[str, bool] = {}
         for member in self.groups:
+            is_plant = member.plant is not None
             if member.plant is not None:
                 known(member.plant, self.cascade, "plant", member)
-            is_plant = member.plant is not None
             if of_plants.setdefault(member.group, is_plant) != is_plant:
                 raise CaseError(f"Group '{member.group}' has both plants and links.", member)
         for limit in self.group_limits:
             known(limit.group, of_plants, "group", limit)
-        by_month(self.reserves, self.horizon)
+        by_month(self.reserves, self.horizon)  # refuses two records for one month
         by_month(self.group_limits, self.horizon)
 
-    def _check_grid(self) -> None:
-        def known(area: str | None, who: str, subject: object) -> None:
-            if area not in self.areas:
-                where = "has no area." if area is None else f"names the unknown area '{area}'."
-                raise CaseError(f"{who} {where}{nearest(area or '', self.areas)}", subject)
+    def _check_area(self, area: str | None, who: str, subject: object) -> None:
+        if area not in self.areas:
+            where = "has no area." if area is None else f"names the unknown area '{area}'."
+            raise CaseError(f"{who} {where}{nearest(area or '', self.areas)}", subject)
 
+    def _check_grid(self) -> None:
         for plant in self.cascade.values():
-            known(plant.area, f"Plant '{plant.name}'", plant)
+            self._check_area(plant.area, f"Plant '{plant.name}'", plant)
         for thermal in self.thermals:
-            known(thermal.area, thermal.title, thermal)
+            self._check_area(thermal.area, thermal.title, thermal)
         for link in self.links:
-            known(link.source, link.title, link)
-            known(link.target, link.title, link)
+            self._check_area(link.source, link.title, link)
+            self._check_area(link.target, link.title, link)
         for area in self.load:
-            known(area, "The demand", self.demand)
+            self._check_area(area, "The demand", self.demand)
         self._check_deficit_prices()
-        by_month(self.thermals, self.horizon)
+        by_month(self.thermals, self.horizon)  # refuses two records for one month
         by_month(self.links, self.horizon)
         for member in self.groups:
-            for end in (member.source, member.target) if member.plant is None else ():
-                known(end, member.title, member)
+            if member.plant is None:
+                self._check_area(member.source, member.title, member)
+                self._check_area(member.target, member.title, member)
         parts: list[DeficitTier | Block] = [*self.deficit_tiers, *self.blocks]
         for part in parts:
-            known(part.area, part.title, part)
+            self._check_area(part.area, part.title, part)
             if part.area not in self.load:
                 raise CaseError(f"{part.title} is of an area that has no demand.", part)
         _ = self.block_shares
@@ -280,6 +281,16 @@ class Case:
         return [calendar.label(month) for month in self.horizon]
 
     @cached_property
+    def plant_index(self) -> dict[str, int]:
+        """By name, a plant's row in the arrays [plant, month]."""
+        return {name: k for k, name in enumerate(self.cascade)}
+
+    @cached_property
+    def month_index(self) -> dict[str, int]:
+        """By label, a month's column in them."""
+        return {label: t for t, label in enumerate(self.labels)}
+
+    @cached_property
     def hours(self) -> Array:
         thirty = self.month_length == "30"
         return np.array([24.0 * (30 if thirty else calendar.days(m)) for m in self.horizon])
@@ -311,7 +322,7 @@ class Case:
     def mean_natural(self) -> Array:
         """The record's mean for each month of the horizon."""
         first = self.inflows.span[0]
-        self.inflows._place(range(first, first + 12), "inflows")
+        self.inflows._place(range(first, first + 12), "inflows")  # refuses less than a year
         means = np.array([self.record[:, k::12].mean(axis=1) for k in range(12)]).T
         return means[:, (np.array(self.horizon) - first) % 12]
 

@@ -89,7 +89,8 @@ def _reaches(case: Case, storage: Array, by_area: bool) -> Iterator[tuple[str, i
     """
     plants = case.cascade
     per_volume = _productivities(case, storage) * case.weights / case.volume_per_flow
-    row = {name: k for k, name in enumerate(plants)}
+    row = case.plant_index
+    # From each plant down to its area's border: the energy of a unit, and the first plant beyond.
     to_border: dict[str, Array] = {}
     beyond: dict[str, str | None] = {}
     for name in reversed(plants.upstream_first()):
@@ -109,6 +110,7 @@ def _reaches(case: Case, storage: Array, by_area: bool) -> Iterator[tuple[str, i
 
 
 def _productivities(case: Case, storage: Array) -> Array:
+    """The power of a unit of flow, at the mean head between empty and this storage."""
     limits = case.limits
     middle = (storage + limits.bottom) / 2
     half = (storage - limits.bottom) / 2

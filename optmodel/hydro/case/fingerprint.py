@@ -13,8 +13,8 @@ import numpy as np
 from . import months
 from .monthly import Monthly
 
-#: What a policy does not depend on.
-FREE = ("name", "months", "inflow_year", "complement_of", "requirements", "power_limits")
+#: The fields of a case that a policy does not depend on.
+IGNORED = ("name", "months", "inflow_year", "complement_of", "requirements", "power_limits")
 #: Where a study begins. A policy compares the record of inflows by itself.
 BEGINNING = ("start", "inflows", "past_inflows")
 END_TARGETS = ("storage_end", "end_value")
@@ -28,7 +28,7 @@ def fingerprints(case: Any, start: str) -> dict[str, str]:
     A field at its default has none, so a new field changes nothing.
     """
     parts = _plain(case) | {"start": start}
-    return {name: digest(part) for name, part in parts.items() if name not in FREE and part}
+    return {name: digest(part) for name, part in parts.items() if name not in IGNORED and part}
 
 
 def monthly_fingerprints(case: Any, horizon: range) -> dict[str, list[str]]:
@@ -40,7 +40,7 @@ def monthly_fingerprints(case: Any, horizon: range) -> dict[str, list[str]]:
     found = {}
     for field in fields(case):
         name, value = field.name, getattr(case, field.name)
-        if name in FREE + BEGINNING or not _is_given(field, value):
+        if name in IGNORED + BEGINNING or not _is_given(field, value):
             continue
         if name == "cascade":
             plants = [_plain(plant) for plant in value.values()]

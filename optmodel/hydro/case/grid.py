@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from . import months
-from .cascade import require_amounts, require_shares
+from .cascade import require_amounts
 from .names import CaseError
 
 
@@ -56,8 +56,7 @@ class Link:
     loss: float = 0.0
 
     def __post_init__(self) -> None:
-        require_amounts(self, self.title)
-        require_shares(self, self.title, "loss")
+        require_amounts(self, self.title, shares=["loss"])
         if self.source == self.target:
             raise CaseError(f"{self.title} leads nowhere.")
         check_span(self)
@@ -76,8 +75,7 @@ class DeficitTier:
     price: float
 
     def __post_init__(self) -> None:
-        require_amounts(self, self.title)
-        require_shares(self, self.title, "share")
+        require_amounts(self, self.title, shares=["share"])
 
     @property
     def title(self) -> str:
@@ -97,8 +95,7 @@ class Block:
     last: str | None = None
 
     def __post_init__(self) -> None:
-        require_amounts(self, self.title)
-        require_shares(self, self.title, "share")
+        require_amounts(self, self.title, shares=["share"])
         if not self.share:
             raise CaseError(f"{self.title} has no hours.")
         check_span(self)

@@ -12,8 +12,20 @@ from .cascade import Array
 from .definition import Case
 from .grid import Block, by_month
 
-#: A deficit below this share of the greatest load is what an interior method leaves of none.
-NO_DEFICIT = 1e-7
+#: An interior method ends a little off its bounds: below this share of the greatest load, a
+#: deficit counts as none.
+DEFICIT_ROUNDING = 1e-7
+#: By kind of offer, the table that sums its power and the cost that it adds to.
+ACCOUNTS = {
+    "thermal": ("thermal", "fuel_cost"),
+    "interchange": ("imports", "interchange_cost"),
+    "deficit": ("deficit", "deficit_cost"),
+    "tier": ("deficit", "deficit_cost"),
+}
+
+OfferKey = tuple[str | int, ...]
+#: The weight of each link of a group, and the limit of their sum.
+LinkGroup = tuple[Mapping[OfferKey, float], float]
 
 
 class Offer(NamedTuple):
@@ -23,7 +35,7 @@ class Offer(NamedTuple):
     """
 
     kind: str
-    key: tuple[str | int, ...]
+    key: OfferKey
     low: float
     high: float | None
     price: float
@@ -31,37 +43,19 @@ class Offer(NamedTuple):
 
 
 class Period(NamedTuple):
-    """A month, or a load block of one. `block` is () or the block's name, as part of an index.
-
-    `link_groups` has, by group, the weight of each link and the limit of their sum.
-    """
+    """A month, or a load block of one. `block` is () or the block's name, as part of an index."""
 
     block: tuple[str, ...]
     share: float
     load: Mapping[str, float]
     offers: Sequence[Offer]
-    link_groups: Mapping[str, tuple[Mapping[tuple[str | int, ...], float], float]]
+    link_groups: Mapping[str, LinkGroup]
 
 
 def periods(case: Case) -> list[list[Period]]:
     """The periods of each month of a dispatch."""
-    offers = defaultdict(list)
-    for unit, t in by_month(case.thermals, case.horizon):
-        low, high = unit.output_min, unit.output_max
-        offers[t].append(Offer("thermal", (unit.name,), low, high, unit.price, {unit.area: 1.0}))
-    for link, t in by_month(case.links, case.horizon):
-        feeds = {link.source: -1.0, link.target: 1.0 - link.loss}
-        offers[t].append(Offer("interchange", tuple(feeds), 0.0, link.limit, link.price, feeds))
-    weights: dict[str, dict[tuple[str | int, ...], float]] = defaultdict(dict)
-    for member in case.groups:
-        if member.source is not None and member.target is not None:
-            weights[member.group][member.source, member.target] = member.weight
-    groups: dict[str, dict[str, tuple[Mapping[tuple[str | int, ...], float], float]]]
-    groups = defaultdict(dict)
-    for limit, t in by_month(case.group_limits, case.horizon):
-        present = {offer.key for offer in offers[t]}
-        if own := {key: w for key, w in weights[limit.group].items() if key in present}:
-            groups[t][limit.group] = own, limit.limit
+    offers = _thermals_and_links(case)
+    groups = _link_groups(case, offers)
     factors = {(b.name, b.area, t): b for b, t in by_month(case.blocks, case.horizon)}
 
     def net_load(area: str, k: int, block: Block | None) -> float:
@@ -80,6 +74,31 @@ def periods(case: Case) -> list[list[Period]]:
     return months
 
 
+def _thermals_and_links(case: Case) -> dict[str, list[Offer]]:
+    offers = defaultdict(list)
+    for unit, t in by_month(case.thermals, case.horizon):
+        low, high = unit.output_min, unit.output_max
+        offers[t].append(Offer("thermal", (unit.name,), low, high, unit.price, {unit.area: 1.0}))
+    for link, t in by_month(case.links, case.horizon):
+        feeds = {link.source: -1.0, link.target: 1.0 - link.loss}
+        offers[t].append(Offer("interchange", tuple(feeds), 0.0, link.limit, link.price, feeds))
+    return offers
+
+
+def _link_groups(case: Case, offers: Mapping[str, list[Offer]]) -> dict[str, dict[str, LinkGroup]]:
+    """By month and group. A link that is absent in a month is left out of its group."""
+    weights: dict[str, dict[OfferKey, float]] = defaultdict(dict)
+    for member in case.groups:
+        if member.source is not None and member.target is not None:
+            weights[member.group][member.source, member.target] = member.weight
+    groups: dict[str, dict[str, LinkGroup]] = defaultdict(dict)
+    for limit, t in by_month(case.group_limits, case.horizon):
+        present = {offer.key for offer in offers[t]}
+        if own := {key: w for key, w in weights[limit.group].items() if key in present}:
+            groups[t][limit.group] = own, limit.limit
+    return groups
+
+
 def _deficits(case: Case, load: Mapping[str, float]) -> list[Offer]:
     offers = [Offer("deficit", (a,), 0.0, None, case.areas[a] or 0.0, {a: 1.0}) for a in load]
     for k, tier in enumerate(case.deficit_tiers):
@@ -95,7 +114,7 @@ def plant_groups(case: Case) -> dict[tuple[str, int], tuple[dict[str, float], fl
         if member.plant is not None:
             weights[member.group][member.plant] = member.weight
     return {
-        (limit.group, case.labels.index(t)): (weights[limit.group], limit.limit)
+        (limit.group, case.month_index[t]): (weights[limit.group], limit.limit)
         for limit, t in by_month(case.group_limits, case.horizon)
         if weights[limit.group]
     }
@@ -116,16 +135,10 @@ def settle(
     `amounts` has, for each month, the power of each offer of each period in turn.
     """
     count = len(months)
-    rounding = NO_DEFICIT * abs(case.total_load).max()
+    rounding = DEFICIT_ROUNDING * abs(case.total_load).max()
     sources = ("hydro", "thermal", "imports", "deficit")
     sums = {name: {area: np.zeros(count) for area in case.areas} for name in ("demand", *sources)}
     costs = dict.fromkeys(("fuel_cost", "interchange_cost", "deficit_cost"), 0.0)
-    names = {
-        "thermal": ("thermal", "fuel_cost"),
-        "interchange": ("imports", "interchange_cost"),
-        "deficit": ("deficit", "deficit_cost"),
-        "tier": ("deficit", "deficit_cost"),
-    }
     for plant, series in zip(case.cascade.values(), power, strict=True):
         sums["hydro"][str(plant.area)] += series
     for t, own_periods in enumerate(months):
@@ -135,7 +148,7 @@ def settle(
             for area, load in period.load.items():
                 sums["demand"][area][t] += period.share * load
             for offer, value in zip(period.offers, values, strict=False):
-                table, cost = names[offer.kind]
+                table, cost = ACCOUNTS[offer.kind]
                 if table == "deficit" and value < rounding:
                     continue
                 costs[cost] += money * period.share * offer.price * value

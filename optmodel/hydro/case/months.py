@@ -23,6 +23,8 @@ _BY_NAME = {
 _FILLERS = {"de", "of", "m", "st", "nd", "rd", "th"}
 _TIME = re.compile(r"[\st]\d\d?:\d\d.*", re.I)
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+#: Where nothing tells the century, a year of two digits is the one nearest to this.
+MIDDLE_YEAR = 2000
 
 
 def label(month: int) -> str:
@@ -47,7 +49,7 @@ def of_year(text: str) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def readings(text: str, near: int = 2000) -> list[int]:
+def readings(text: str, near: int = MIDDLE_YEAR) -> list[int]:
     """Each month that a text can mean. Two come from a date such as 01/02/2024, day-first first.
 
     A year of two digits is the one nearest to the year `near`.
@@ -63,7 +65,7 @@ def readings(text: str, near: int = 2000) -> list[int]:
         if len(word) == 5:  # a date that has lost its format: days since the epoch
             day = _SPREADSHEET_EPOCH + timedelta(int(word))
             return [12 * day.year + day.month - 1]
-        digits = [word[:4], word[4:6]] if len(word) in (6, 8) else []
+        digits = [word[:4], word[4:6]] if len(word) in (6, 8) else []  # 202401 or 20240131
     if not 2 <= len(digits) + len(named) <= 3:
         return []
     return _months_of_date(words[0], digits, named, near)
@@ -80,7 +82,7 @@ def _months_of_date(first: str, digits: list[str], named: list[int], near: int) 
     return [12 * full + number - 1 for number in dict.fromkeys(possible) if number <= 12]
 
 
-def parse(text: str, near: int = 2000) -> int:
+def parse(text: str, near: int = MIDDLE_YEAR) -> int:
     found = readings(text, near)
     if not found:
         raise CaseError(f"'{text}' is not a month. Write it as 2024-01, 01/2024 or Jan 2024.")

@@ -43,8 +43,8 @@ def fold(text: str) -> str:
     return re.sub(r"[\s_\u2010-\u2015-]+", "_", plain.strip()).replace("\u2019", "'")
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def nearest(word: str, known: Iterable[str], question: str = "Did you mean") -> str:
     """A sentence that suggests the nearest known name, or nothing."""
     spelled = {fold(name): name for name in known}
     close = get_close_matches(fold(word), spelled, n=1)
-    return f" Did you mean '{spelled[close[0]]}'?" if close else ""
+    return f" {question} '{spelled[close[0]]}'?" if close else ""

@@ -18,7 +18,15 @@ from .grid import Thermal
 from .monthly import Monthly
 from .names import CaseError, fold, listing, nearest, warn
 from .series import INFLOW_HEADINGS, read_inflows, read_wide
-from .settings import FORMAT, FRACTIONAL, MARKS, OF_CASE, OF_FILES, setting_name, setting_value
+from .settings import (
+    DECIMAL_MARKS,
+    FORMAT,
+    FRACTIONAL,
+    OF_FILES,
+    OVERRIDABLE,
+    setting_name,
+    setting_value,
+)
 from .sources import Source, open_case
 from .tables import Row, Table, truth
 
@@ -28,10 +36,12 @@ LATER_TABLES = "changes reserves deficit_tiers blocks groups group_limits past_i
 #: The weight of water, in MW for each m3/s and metre of head: what a perfect turbine would give.
 WATER_POWER = 9.81e-3
 #: A productivity may pass that by this factor: 0.01 is a common round figure.
-ROUND_FIGURE = 1.1
+PRODUCTIVITY_SLACK = 1.1
 CURVES = ("forebay", "tailrace")
+#: The columns of each curve's coefficients.
 TERMS = {curve: [f"{curve}_{j}" for j in range(10)] for curve in CURVES}
-#: That of a fitted head, as in NEWAVE's registry of plants.
+PLANT_NUMBERS = [*amounts(Plant), *TERMS["forebay"], *TERMS["tailrace"]]
+#: The degree of a fitted head, as in NEWAVE's registry of plants.
 DEFAULT_DEGREE = 4
 #: What people put in a cell to say that a river meets no further plant.
 NO_PLANT = ("", "_", "0", "none", "sea", "mar", "n/a")
@@ -43,7 +53,7 @@ def read_case(folder: str | os.PathLike[str], **settings: Any) -> Case:
     `settings` take the place of those in its table `case`.
     """
     for name in settings:
-        setting_name(name, (*OF_CASE, "decimal", "head_degree"))
+        setting_name(name, OVERRIDABLE)
     source = open_case(Path(folder), FIRST_TABLES + LATER_TABLES)
     case = _Reader(source, settings).case()
     _check_productivities(case)
@@ -64,7 +74,7 @@ def columns_of(kind: type) -> dict[str, str]:
 def _check_productivities(case: Case) -> None:
     cubic_metres = case.volume_per_flow[0] * CUBIC_METRES[case.volume_unit] / (3600 * case.hours[0])
     most = WATER_POWER * cubic_metres / MEGAWATTS[case.power_unit]
-    wrong = [p for p in case.cascade.values() if p.productivity > ROUND_FIGURE * most]
+    wrong = [p for p in case.cascade.values() if p.productivity > PRODUCTIVITY_SLACK * most]
     if wrong:
         named = listing(f"'{p.name}' has {p.productivity:g}" for p in wrong)
         warn(
@@ -94,6 +104,16 @@ def _spellings(names: Iterable[str]) -> dict[str, str]:
     return {fold(name): name for name in reversed(list(names))}
 
 
+def _spans(table: Table, year: int) -> dict[int, dict[str, Any]]:
+    """By line, the months `first` and `last`. They are read together, to settle their form."""
+    cells = [(row, end) for row in table.rows for end in ("first", "last") if row[end]]
+    dates = table.months([(row, row[end]) for row, end in cells], year, series=False)
+    spans: dict[int, dict[str, Any]] = defaultdict(dict)
+    for (row, end), month in zip(cells, dates, strict=True):
+        spans[row.line][end] = months.label(month)
+    return spans
+
+
 class _Reader:
     def __init__(self, source: Source, overrides: Mapping[str, Any]) -> None:
         self.source = source
@@ -110,7 +130,7 @@ class _Reader:
         if found is None:
             return None
         try:
-            table = Table(*found, required, MARKS.get(self.settings.get("decimal", "")))
+            table = Table(*found, required, DECIMAL_MARKS.get(self.settings.get("decimal", "")))
             table.require(required if exact else ())
             if name != "case":
                 table.skip_units(self._units())
@@ -131,6 +151,7 @@ class _Reader:
         return [volume, flow, power, *derived, "m", "km2", "mm"]
 
     def _name(self, column: str, text: str) -> str:
+        """A name as it was first spelled."""
         kind = "area" if column in ("source", "target") else column
         return self.spelled[kind].setdefault(fold(text), text)
 
@@ -166,8 +187,8 @@ class _Reader:
         try:
             prices = self._deficit_prices()
             cascade = Cascade(self._plants())
-            first = settings.get("inflow_year")
-            inflows = self._inflows("inflows", cascade, first if isinstance(first, int) else year)
+            taken = settings.get("inflow_year")
+            inflows = self._inflows("inflows", cascade, taken if isinstance(taken, int) else year)
             assert inflows is not None
             year = year or inflows.span[0] // 12
             return Case(
@@ -180,7 +201,7 @@ class _Reader:
                 **{field: self._records(field, year) for field in RECORDS},
                 **settings,
             )
-        except CaseError as error:
+        except CaseError as error:  # add the file and the row, if they are known
             key = error.subject if isinstance(error.subject, str | tuple) else id(error.subject)
             if key not in self.places:
                 raise
@@ -200,48 +221,47 @@ class _Reader:
             area = self._area(row["area"])
             if area in prices:
                 raise table.error(f"Area '{row['area']}' is a duplicate.", row)
-            prices[area] = _numbers(table, row, f"Area '{area}'", ["deficit_price"]).get(
-                "deficit_price"
-            )
+            given = _numbers(table, row, f"Area '{area}'", ["deficit_price"])
+            prices[area] = given.get("deficit_price")
             self.places["area", area] = table, row
         return prices
 
     def _plants(self) -> list[Plant]:
         table = self._table("plants", "plant", "turbine_max", "productivity", needed=True)
-        numeric = [*amounts(Plant), *TERMS["forebay"], *TERMS["tailrace"]]
-        table.allow(["plant", "downstream", "area", "region", "spill_raises_tailrace", *numeric])
-        table.learn_numbers(numeric)
+        words = "plant", "downstream", "area", "region", "spill_raises_tailrace"
+        table.allow([*words, *PLANT_NUMBERS])
+        table.learn_numbers(PLANT_NUMBERS)
         if not table.rows:
             raise table.error("There is no plant below the header.")
-        names = _spellings(row["plant"] for row in table.rows if row["plant"])
-        self.spelled["plant"] = dict(names)
-        levels = self._levels(names)
-        plants = []
-        for row in table.rows:
-            _require(table, row, "A plant", ["plant"])
-            who = f"Plant '{row['plant']}'"
-            _require(table, row, who, ("turbine_max", "productivity"))
-            given: dict[str, Any] = _numbers(table, row, who, numeric)
-            for curve in CURVES:
-                if any(term in given for term in TERMS[curve]):
-                    given[curve] = [given.pop(term, 0.0) for term in TERMS[curve]]
-            if given.get("storage_max", 0) > given.get("storage_min", 0):
-                _require(table, row, who, ["storage_start"])
-            given.setdefault("storage_start", given.get("storage_min", 0.0))
-            below = fold(row["downstream"])
-            if below in names or below not in NO_PLANT:
-                given["downstream"] = names.get(below, row["downstream"])
-            given["area"] = self._area(row["area"]) if row["area"] else None
-            given["region"] = self._name("region", row["region"]) if row["region"] else None
-            if given["area"] and not given["region"]:
-                self._name("region", given["area"])
-            with table.blaming(row, who):
-                if row["spill_raises_tailrace"]:
-                    given["spill_raises_tailrace"] = truth(row["spill_raises_tailrace"])
-                given["forebay"] = self._forebay(given, levels.get(fold(row["plant"]), []))
-                plants.append(Plant(row["plant"], **given))
-            self.places[id(plants[-1])] = table, row
-        return plants
+        self.spelled["plant"] = _spellings(row["plant"] for row in table.rows if row["plant"])
+        levels = self._levels(self.spelled["plant"])
+        return [self._plant(table, row, levels.get(fold(row["plant"]), [])) for row in table.rows]
+
+    def _plant(self, table: Table, row: Row, levels: Sequence[tuple[float, float]]) -> Plant:
+        _require(table, row, "A plant", ["plant"])
+        who = f"Plant '{row['plant']}'"
+        _require(table, row, who, ("turbine_max", "productivity"))
+        given: dict[str, Any] = _numbers(table, row, who, PLANT_NUMBERS)
+        for curve, terms in TERMS.items():
+            if any(term in given for term in terms):
+                given[curve] = [given.pop(term, 0.0) for term in terms]
+        if given.get("storage_max", 0) > given.get("storage_min", 0):
+            _require(table, row, who, ["storage_start"])
+        given.setdefault("storage_start", given.get("storage_min", 0.0))
+        below = fold(row["downstream"])
+        if below in self.spelled["plant"] or below not in NO_PLANT:
+            given["downstream"] = self.spelled["plant"].get(below, row["downstream"])
+        given["area"] = self._area(row["area"]) if row["area"] else None
+        given["region"] = self._name("region", row["region"]) if row["region"] else None
+        if given["area"] and not given["region"]:
+            self._name("region", given["area"])  # its area is its region, which a reserve may name
+        with table.blaming(row, who):
+            if row["spill_raises_tailrace"]:
+                given["spill_raises_tailrace"] = truth(row["spill_raises_tailrace"])
+            given["forebay"] = self._forebay(given, levels)
+            plant = Plant(row["plant"], **given)
+        self.places[id(plant)] = table, row
+        return plant
 
     def _levels(self, plants: Mapping[str, str]) -> dict[str, list[tuple[float, float]]]:
         points = defaultdict(list)
@@ -300,11 +320,7 @@ class _Reader:
         named = [name for name in columns if name not in (*numeric, "first", "last", "every")]
         table.allow(list(columns.values()))
         table.learn_numbers(numeric)
-        cells = [(row, end) for row in table.rows for end in ("first", "last") if row[end]]
-        dates = table.months([(row, row[end]) for row, end in cells], year, series=False)
-        spans: dict[int, dict[str, Any]] = defaultdict(dict)
-        for (row, end), month in zip(cells, dates, strict=True):
-            spans[row.line][end] = months.label(month)
+        spans = _spans(table, year)
         noun = re.sub("(?<=.)(?=[A-Z])", " ", kind.__name__).lower()
         records = []
         for row in table.rows:

@@ -40,7 +40,8 @@ def _dates(table: Table, rows: Sequence[Row], year: int | None, column: str = "m
     texts = [
         (row, f"{months.whole(row[column])} {months.whole(row['year'])}".strip()) for row in rows
     ]
-    return table.months(texts, 2000 if year is None else year - 48, series=True)
+    # A series begins by `year`, so its first two-digit year is in the century up to year + 1.
+    return table.months(texts, months.MIDDLE_YEAR if year is None else year - 48, series=True)
 
 
 def read_wide(table: Table, names: Sequence[str], year: int | None, kind: str) -> Monthly:
@@ -84,8 +85,7 @@ def _rows_by_plant(table: Table, plants: Sequence[str], natural: bool) -> dict[s
     others = [rows[0]["plant"] for key, rows in found.items() if key not in known]
     for name in plants:
         if fold(name) not in found:
-            hint = nearest(name, others).replace("Did you mean", "Is it")
-            raise table.error(f"Plant '{name}' has no row.{hint}")
+            raise table.error(f"Plant '{name}' has no row.{nearest(name, others, 'Is it')}")
     if others and not natural:
         warn(
             f"{table.name} has local inflows of plants that are not in the case: "

@@ -13,14 +13,18 @@ from .tables import truth
 
 #: The latest format of cases. Each format reads all the earlier ones.
 FORMAT = 2
-TABLES = ("cascade", "areas", *SERIES, *RECORDS)
-OF_CASE = tuple(f.name for f in fields(Case) if f.name not in TABLES)
+#: The fields of a case that have no table of their own.
+OF_CASE = tuple(
+    f.name for f in fields(Case) if f.name not in ("cascade", "areas", *SERIES, *RECORDS)
+)
 #: These say how to read the files, and are no part of the case.
 OF_FILES = ("format", "decimal", "head_degree")
+#: What a caller may give in the place of case.csv.
+OVERRIDABLE = tuple(name for name in OF_CASE + OF_FILES if name != "format")
 WHOLE = ("format", "months", "inflow_year", "head_degree")
 FRACTIONAL = ("outflow_cut", "demand_factor", "discount_rate", "shortfall_price")
 OPTIONAL = tuple(f.name for f in fields(Case) if f.default is None)
-MARKS = {"point": ".", "comma": ","}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 def setting_name(text: str, known: tuple[str, ...] = OF_CASE + OF_FILES) -> str:
@@ -45,7 +49,7 @@ def setting_value(name: str, text: str, number: Callable[[str], float]) -> Any:
         if not number(text).is_integer():
             raise CaseError(f"'{name}' must be a whole number, not '{text}'.")
         return int(number(text))
-    choices = tuple(MARKS) if name == "decimal" else CHOICES.get(name)
+    choices = tuple(DECIMAL_MARKS) if name == "decimal" else CHOICES.get(name)
     if choices is None:
         return text
     spelled = {fold(choice): choice for choice in choices}

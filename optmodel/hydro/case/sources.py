@@ -17,11 +17,12 @@ from typing import Any
 from .names import CaseError, fold, warn
 from .tables import Exact, Sheet, decode
 
-#: All is read in memory. So there is a limit on one file,
+# All is read in memory, so each size has a limit.
+#: The bytes of one file.
 MOST_BYTES = 50_000_000
-#: on all that a zip or a workbook unpacks to,
+#: The bytes that a zip or a workbook unpacks to.
 MOST_UNPACKED = 200_000_000
-#: and on a sheet's cells.
+#: The cells of one sheet.
 MOST_CELLS = 5_000_000
 #: A file with one of these endings may have been meant as a table.
 TABLE_ENDINGS = ("csv", "tsv", "txt", "xls", "xlsx", "ods")

@@ -28,7 +28,7 @@ SYNONYMS = {"mes": "month", "date": "month", "data": "month", "ano": "year", "us
     "din_instante": "month",
     "nom_reservatorio": "plant",
 }
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -46,7 +46,9 @@ _NUMBER = {
 _DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-]\d{2,4}(?!\d)", re.ASCII)
 #: A unit of volume, flow, length, surface, power, energy or price, or a per cent.
 _UNIT = re.compile(r"(?:[khdcm]?m[23]?|l|[kmg]w(?:h|med)?|%)(?:/.+)?|[^/]{1,3}/(?:[kmg]wh|[kh]?m3)")
+#: A byte that is not UTF-8, as the handler "surrogateescape" keeps it.
 _STRAY = re.compile("[\udc80-\udcff]")
+#: The decimal mark that usually goes with a separator of cells.
 _USUAL_MARK = {",": ".", ";": ","}
 #: Typographic signs and full-width characters, as their ASCII forms.
 _PLAIN = {0x2212: ord("-"), 0x2019: ord("'")} | {c + 0xFEE0: c for c in range(0x21, 0x7F)}
@@ -64,9 +66,9 @@ class Exact(str):
 
 def decode(raw: bytes) -> str:
     """Follow a byte-order mark; else UTF-16 if there are zero bytes, UTF-8, or Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:200]:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in (head := raw[:200]):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -136,25 +138,29 @@ class Table:
             if _key(heading) in self.headings:
                 raise self.error(f"The column '{heading}' is a duplicate.")
             self.headings[_key(heading)] = heading
-        keys = [_key(heading) for heading in header]
-        body = islice(self._records(text, self._separator), self.header_line, None)
-        records = [(line, cells) for line, cells in body if any(cells) and cells != header]
-        if records and records[-1][1] == ["```"]:  # pasted with its fence
-            records.pop()
-        self.rows = [Row(line, dict(zip(keys, cells, strict=False))) for line, cells in records]
-        width = max(len(keys), min((len(cells) for _, cells in records), default=0))
-        for row, (_, cells) in zip(self.rows, records, strict=True):
-            if len(cells) > width or row[""] or any(cells[len(keys) :]):
-                raise self.error(
-                    f"The row of '{cells[0]}' has a cell under no heading."
-                    + f" Is a '{self._separator}' within a number or a name not in quotes?"
-                    * isinstance(text, str),
-                    row,
-                )
+        self.rows = self._body(text, header)
         for key in REMARKS:
             self.headings.pop(key, None)
+        #: What `learn_numbers` has seen: a cell that shows each decimal mark, and grouped digits.
         self._marks: dict[str, tuple[Row, str]] = {}
         self._grouped = False
+
+    def _body(self, text: str | Sheet, header: list[str]) -> list[Row]:
+        """The rows below the header, without those that are empty or repeat it."""
+        keys = [_key(heading) for heading in header]
+        below = islice(self._records(text, self._separator), self.header_line, None)
+        records = [(line, cells) for line, cells in below if any(cells) and cells != header]
+        if records and records[-1][1] == ["```"]:  # pasted with its fence
+            records.pop()
+        rows = [Row(line, dict(zip(keys, cells, strict=False))) for line, cells in records]
+        width = max(len(keys), min((len(cells) for _, cells in records), default=0))
+        for row, (_, cells) in zip(rows, records, strict=True):
+            if len(cells) > width or row[""] or any(cells[len(keys) :]):
+                message = f"The row of '{cells[0]}' has a cell under no heading."
+                if isinstance(text, str):
+                    message += f" Is a '{self._separator}' within a number or a name not in quotes?"
+                raise self.error(message, row)
+        return rows
 
     def _records(self, text: str | Sheet, separator: str) -> Iterator[tuple[int, list[str]]]:
         if not isinstance(text, str):
@@ -172,23 +178,16 @@ class Table:
     def _find_header(
         self, text: str | Sheet, required: Sequence[str]
     ) -> tuple[str, int, list[str]]:
-        best = max(
-            (
-                (
-                    len(set(required) & set(map(_key, cells))),
-                    any(cells[1:]),
-                    -line,
-                    separator,
-                    cells,
-                )
-                for separator in (",;\t|" if isinstance(text, str) else [""])
-                for line, cells in islice(self._records(text, separator), HEADER_ROWS)
-            ),
-            default=None,
-        )
-        if best is None or not best[0]:
+        """The separator, line and cells of the best row. Ties go to one of several cells."""
+        candidates = [
+            (len(set(required) & set(map(_key, cells))), any(cells[1:]), -line, separator, cells)
+            for separator in (",;\t|" if isinstance(text, str) else [""])
+            for line, cells in islice(self._records(text, separator), HEADER_ROWS)
+        ]
+        if not any(matches for matches, *_ in candidates):
             raise CaseError(f"{self.name} has no header row with {', '.join(required)}.")
-        return best[3], -best[2], best[4]
+        _, _, minus_line, separator, cells = max(candidates)
+        return separator, -minus_line, cells
 
     def skip_units(self, units: Collection[str]) -> None:
         """Drop a row of units below the header. Other `units` than these would be misread."""
@@ -225,8 +224,7 @@ class Table:
         for key, column in wanted.items():
             if key not in self.headings:
                 spare = [heading for k, heading in self.headings.items() if k not in wanted]
-                hint = nearest(column, spare).replace("Did you mean", "Is it")
-                raise self.error(fault.format(column) + hint)
+                raise self.error(fault.format(column) + nearest(column, spare, "Is it"))
 
     def allow(self, columns: Collection[str]) -> None:
         """Refuse any other column: a misspelt one would silently take its default."""
@@ -288,20 +286,22 @@ class Table:
             found.append(months.readings(text, near))
             if not found[-1]:
                 with self.blaming(row):
-                    months.parse(text)
+                    months.parse(text)  # raises that it is no month
             near = found[-1][0] // 12 if series else near
         if all(len(both) == 1 for both in found):
             return [both[0] for both in found]
         # A day past the 12th shows its place. Else the day is the part that does not change.
         dates = [date for _, text in texts if (date := _DATE.match(text))]
-        varies = [any(int(date[k]) > 12 for date in dates) for k in (1, 2)]
-        if varies[0] == varies[1]:
-            varies = [len({both[k] % 12 for both in found if len(both) > 1}) > 1 for k in (0, 1)]
-        if varies[0] == varies[1]:
+        day_first, month_first = (any(int(date[k]) > 12 for date in dates) for k in (1, 2))
+        if day_first == month_first:
+            day_first, month_first = (
+                len({both[k] % 12 for both in found if len(both) > 1}) > 1 for k in (0, 1)
+            )
+        if day_first == month_first:
             row, text = next(t for t, both in zip(texts, found, strict=True) if len(both) > 1)
             with self.blaming(row):
-                months.parse(text, near)
-        return [both[0] if varies[0] else both[-1] for both in found]
+                months.parse(text, near)  # raises that it is ambiguous
+        return [both[0] if day_first else both[-1] for both in found]
 
 
 def truth(text: str) -> bool:

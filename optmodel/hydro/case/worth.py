@@ -11,10 +11,12 @@ from .definition import Case
 SHORTFALL_FACTOR = 2.0
 #: Water that passes no turbine is priced as if it had this share of the best fall of the case.
 LEAST_FALL_SHARE = 0.01
-#: A water value below this share of the usual one is taken as none.
-WORTHLESS = 1e-5
 #: Storage that is missing for this many months costs as much as water that is missing for good.
 MONTHS_OF_STORAGE = 12
+#: A flow, storage or power below this share of its usual size is left by a solver's tolerance.
+AMOUNT_ROUNDING = 1e-6
+#: The same for a water value or a price, as a share of the usual one.
+PRICE_ROUNDING = 1e-5
 #: What each kind of miss is measured in. A reserve is a region's; the others are a plant's.
 MISS_UNITS = {
     "outflow_min": "flow",
@@ -66,29 +68,28 @@ def miss_prices(case: Case) -> dict[str, Array]:
 
     The price of a reserve is the same in every row.
     """
-    # First, the price of water that could give one unit of power over a month.
+    # First, by what it is missing from, the price of water that gives a unit of power for a month.
     if case.objective == "dispatch":
         deficit = max(price or 0.0 for price in case.areas.values())
         fuel = max((unit.price for unit in case.thermals), default=0.0)
         shed = min([deficit, *(tier.price for tier in case.deficit_tiers)])
         # Every thermal plant runs before a target is missed, but no load is shed to refill.
-        end = (shed + min(fuel, shed)) / 2 * case.megawatt_hours
-        stated = case.shortfall_price
-        flow = (stated or SHORTFALL_FACTOR * deficit) * case.megawatt_hours
-        kept = (flow if stated else end) / MONTHS_OF_STORAGE
-        taken = np.maximum(flow, deficit * case.megawatt_hours)
+        target = (shed + min(fuel, shed)) / 2 * case.megawatt_hours
+        flow = (case.shortfall_price or SHORTFALL_FACTOR * deficit) * case.megawatt_hours
+        storage = (flow if case.shortfall_price else target) / MONTHS_OF_STORAGE
+        withdrawal = np.maximum(flow, deficit * case.megawatt_hours)
     else:
-        flow = end = taken = SHORTFALL_FACTOR * usual_worth(case) * case.weights
-        kept = end / MONTHS_OF_STORAGE
+        flow = target = withdrawal = SHORTFALL_FACTOR * usual_worth(case) * case.weights
+        storage = target / MONTHS_OF_STORAGE
     fall = np.c_[list(falls(case).values())]
     each = np.ones_like(fall)
     return {
         "outflow_min": fall * flow,
         "turbine_min": fall * flow,
-        "withdrawal": fall * taken,
+        "withdrawal": fall * withdrawal,
         "spill_max": fall * flow,
-        "storage_min": fall * kept / case.volume_per_flow,
-        "storage_end": fall * end / case.volume_per_flow,
+        "storage_min": fall * storage / case.volume_per_flow,
+        "storage_end": fall * target / case.volume_per_flow,
         "power_min": each * flow,
-        "reserve": each * kept / case.weights,
+        "reserve": each * storage / case.weights,
     }

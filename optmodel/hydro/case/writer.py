@@ -80,6 +80,7 @@ def _monthly(table: Monthly) -> Rows:
 
 def _records(records: Sequence[Any]) -> Rows:
     kind = type(records[0])
+    # A column of format 2 that holds only zeros is left out, so that format 1 may still do.
     optional = LATER_COLUMNS["links"] if kind is RECORDS["links"] else ()
     columns = {}
     for name, column in columns_of(kind).items():

@@ -13,15 +13,14 @@ from pyomo.repn import generate_standard_repn
 from ...numerics.highs import solve_linear
 from ..case.definition import Case
 from ..case.names import CaseError
-from .model import shortages
-from .water import water_model
+from .water import is_soft, shortages, water_model
 
-#: Less than this share of a plant's largest volume is rounding.
-NEGLIGIBLE = 1e-8
+#: A shortfall below this share of a plant's largest volume is rounding in the linear program.
+SHORTFALL_ROUNDING = 1e-8
 #: A message names at most this many.
 SHORTFALLS_SHOWN = 5
 #: The blame falls on an end target first, and on a withdrawal last. The other weights are 1.
-WEIGHTS = {"storage_end": 0.4, "withdrawal": 1.5}
+MISS_WEIGHTS = {"storage_end": 0.4, "withdrawal": 1.5}
 _CAUSES = {
     "outflow_min": "lacks {} to meet its least outflow",
     "storage_end": "ends {} below its end target",
@@ -66,29 +65,42 @@ def find_shortfalls(case: Case, model: Any) -> tuple[Shortfall, ...]:
     m.excess = pyo.Var(m.plants, m.months, bounds=(0, None))
     for key, row in m.balance.items():
         row.set_value(row.body + m.excess[key] - m.lacking[key] == 0)
-    depth: dict[str | None, int] = {None: 0}
+    depth: dict[str | None, int] = {None: 0}  # the plants from each one down to the sea
     for i in reversed(plants.upstream_first()):
         depth[i] = depth[plants[i].downstream] + 1
-    deepest, last = max(depth.values()), case.labels[-1]
-    volume = dict(zip(case.labels, case.volume_per_flow.tolist(), strict=True))
-    early = {t: 2 - k / len(volume) for k, t in enumerate(volume)}
-
-    soft = model.component("outflow_short") is not None
-    misses: list[tuple[str, str, str, Any, float]] = [
-        (i, t, kind, v if "storage" in kind else volume[t] * v, WEIGHTS.get(kind, 1) * early[t])
-        for kind, i, t, v in (() if soft else shortages(m))
-    ]
-    for limit, water in ("storage_min", m.lacking), ("spill_max", m.excess):
-        # Water from nowhere serves every plant below it, so it must cost more than they all do.
-        misses += [
-            (i, t, limit, v, early[t] * (3 * deepest + depth[i])) for (i, t), v in water.items()
-        ]
+    misses = _weighted_misses(case, m, depth, is_soft(model))
     if not _minimise(m, sum(weight * amount for *_, amount, weight in misses)):
         return ()
-    size = {i: max(p.storage_max, p.turbine_max * volume[last], 1.0) for i, p in plants.items()}
+    month = float(case.volume_per_flow[-1])
+    size = {i: max(p.storage_max, p.turbine_max * month, 1.0) for i, p in plants.items()}
     found = (Shortfall(i, t, limit, pyo.value(amount)) for i, t, limit, amount, _ in misses)
-    real = [miss for miss in found if miss.volume > NEGLIGIBLE * size[miss.plant]]
+    real = [miss for miss in found if miss.volume > SHORTFALL_ROUNDING * size[miss.plant]]
     return tuple(sorted(real, key=lambda miss: (miss.month, -depth[miss.plant])))
+
+
+def _weighted_misses(
+    case: Case, m: Any, depth: dict[str | None, int], soft: bool
+) -> list[tuple[str, str, str, Any, float]]:
+    """The plant, month, limit, volume and weight of each miss that is a shortfall."""
+    volume = dict(zip(case.labels, case.volume_per_flow.tolist(), strict=True))
+    early = {t: 2 - k / len(volume) for k, t in enumerate(volume)}  # falls from 2 towards 1
+    misses = [
+        (
+            i,
+            t,
+            kind,
+            v if "storage" in kind else volume[t] * v,
+            MISS_WEIGHTS.get(kind, 1) * early[t],
+        )
+        for kind, i, t, v in (() if soft else shortages(m))
+    ]
+    # Water from nowhere serves every plant below it, so it must cost more than they all do.
+    whole_river = 2 * max(MISS_WEIGHTS.values()) * max(depth.values())
+    for limit, water in ("storage_min", m.lacking), ("spill_max", m.excess):
+        misses += [
+            (i, t, limit, v, early[t] * (whole_river + depth[i])) for (i, t), v in water.items()
+        ]
+    return misses
 
 
 def _minimise(m: Any, objective: Any) -> bool:
@@ -107,9 +119,11 @@ def _minimise(m: Any, objective: Any) -> bool:
 
     ends = limits(rows, np.array([form.constant for form in forms[1:]]))
     x = solve_linear(matrix[0].toarray()[0], matrix[1:], ends, limits(variables, 0.0), np.inf).x
-    for variable, value in () if x is None else zip(variables, x.tolist(), strict=True):
+    if x is None:
+        return False
+    for variable, value in zip(variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
-    return x is not None
+    return True
 
 
 def describe(case: Case, shortfalls: Sequence[Shortfall]) -> str:

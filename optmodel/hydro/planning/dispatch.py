@@ -14,10 +14,8 @@ import pyomo.environ as pyo
 
 from ..case.cascade import Array
 from ..case.definition import Case
-from ..case.market import Period, hydro_peaks, periods
+from ..case.market import ACCOUNTS, Period, hydro_peaks, periods
 from ..reports.detail import Market
-
-KINDS = ("thermal", "interchange", "deficit", "tier")
 
 
 def add_dispatch(m: Any, case: Case) -> Any:
@@ -25,7 +23,7 @@ def add_dispatch(m: Any, case: Case) -> Any:
     months = dict(zip(case.labels, periods(case), strict=True))
     by_index = {(*p.block, t): p for t, own in months.items() for p in own}
     m.areas = pyo.Set(initialize=list(case.load))
-    for kind in KINDS:
+    for kind in ACCOUNTS:
         bounds = {
             (*offer.key, *when): (offer.low, offer.high)
             for when, period in by_index.items()
@@ -89,7 +87,7 @@ def _hydro_supply(m: Any, case: Case, months: dict[str, list[Period]]) -> dict[A
 
 def read_amounts(m: Any, case: Case, months: list[list[Period]]) -> list[Array]:
     """The value of each offer, as `settle` takes them."""
-    variables = {kind: m.component(kind) for kind in KINDS}
+    variables = {kind: m.component(kind) for kind in ACCOUNTS}
     return [
         np.array([variables[o.kind][(*o.key, *p.block, t)].value for p in own for o in p.offers])
         for t, own in zip(case.labels, months, strict=True)
@@ -103,22 +101,23 @@ def read_market(m: Any, case: Case, months: list[list[Period]]) -> Market:
         np.array([m.block_hydro[(area, *p.block, t)].value for p in own for area in areas], float)
         for t, own in by_month
     ]
-    per_dual = m.objective_unit.value / (case.discounts * case.megawatt_hours)
-    prices = [
+    duals = [
         np.array(
             [m.dual.get(m.demand[(a, *p.block, t)], 0.0) / p.share for p in own for a in p.load]
         )
         for t, own in by_month
     ]
-    prices = [factor * own + 0.0 for factor, own in zip(per_dual, prices, strict=True)]
+    prices = [price * y + 0.0 for price, y in zip(_price_per_dual(m, case), duals, strict=True)]
     return Market(read_amounts(m, case, months), block_hydro, prices)
 
 
 def marginal_costs(m: Any, case: Case) -> dict[str, Array]:
     """By area, the price of one more MWh spread over the month, in that month's money."""
-    month = {label: t for t, label in enumerate(case.labels)}
-    duals = {area: np.zeros(len(month)) for area in case.load}
-    for key, row in m.demand.items():
-        duals[key[0]][month[key[-1]]] += m.dual.get(row, 0.0)
-    per_dual = m.objective_unit.value / (case.discounts * case.megawatt_hours)
-    return {area: per_dual * y + 0.0 for area, y in duals.items()}
+    duals = {area: np.zeros(len(case.labels)) for area in case.load}
+    for (area, *_, t), row in m.demand.items():
+        duals[area][case.month_index[t]] += m.dual.get(row, 0.0)
+    return {area: _price_per_dual(m, case) * y + 0.0 for area, y in duals.items()}
+
+
+def _price_per_dual(m: Any, case: Case) -> Array:
+    return m.objective_unit.value / (case.discounts * case.megawatt_hours)

@@ -15,9 +15,9 @@ from ..reports.plan import Plan
 from .model import build_model
 from .schedule import solve
 from .solution import heads_and_powers
-from .ties import SAME_COST
+from .ties import COST_TOLERANCE
 
-#: The source samples this many storages, evenly spaced, and leaves the least storage out.
+#: Ferreira samples this many storages, evenly spaced, and leaves the least storage out.
 SAMPLES = 50
 
 
@@ -67,15 +67,15 @@ def _best_plan(case: Case, reference: Plan, keywords: dict[str, Any]) -> Plan:
     model = build_model(case)
     for name in "storage", "turbined", "spill":
         for (i, t), variable in model.component(name).items():
-            value = getattr(reference, name)[i][case.labels.index(t)]
+            value = getattr(reference, name)[i][case.month_index[t]]
             variable.set_value(float(value), skip_validation=True)
     near = solve(case, **keywords | {"model": model})
-    return near if near.energy > (1 + SAME_COST) * plan.energy else plan
+    return near if near.energy > (1 + COST_TOLERANCE) * plan.energy else plan
 
 
 def _fit(plant: Plant, degree: int) -> HeadFit:
     storage = np.linspace(plant.storage_min, plant.storage_max, SAMPLES + 1)[1:]
-    level = polynomial(plant.forebay, storage) + 0 * storage
+    level = np.broadcast_to(polynomial(plant.forebay, storage), storage.shape)
     datum = plant.tailrace[0] + plant.loss
     # A dam with no turbines has no head, and so no relative error of it.
     return fit_head(storage, level, degree, datum if level.min() > datum else level.min() - 1)

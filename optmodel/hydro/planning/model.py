@@ -20,11 +20,12 @@ from ..case.energy import reserve_rows
 from ..case.market import plant_groups
 from ..case.worth import miss_prices, usual_sizes, usual_worth
 from .dispatch import add_dispatch
-from .water import SHORT, cells, opening, require, set_start, water_model
+from .water import cells, opening_storage, require, set_start, shortages, water_model
 
-#: The objective's unit is the least in which a unit of flow at a mean plant is worth this or less.
-STEEPEST = 10.0
-#: Steps to the flow that gives a power. Each gains a digit, as the tailrace takes little of a head.
+#: The objective's unit is chosen so that its gradient, by a mean plant's flow, is at most this.
+LARGEST_GRADIENT = 10.0
+#: The fixed-point steps that find the flow for a given power. Each gains about a digit, since the
+#: tailrace takes little of a head.
 FLOW_STEPS = 10
 
 
@@ -56,37 +57,40 @@ def assemble(case: Case, soft: bool, policy: FutureCost | None, drought: Array) 
         _add_power(m, case)
         _add_power_limits(m, case, soft)
         _add_reserves(m, case, soft)
-        weights = dict(zip(case.labels, case.weights.tolist(), strict=True))
-        if case.objective == "energy":
-            goal = sum(weights[t] * m.hydro[t] for t in m.months)
-        elif case.objective == "thermal":
-            load = dict(zip(case.labels, case.total_load.tolist(), strict=True))
-            m.complement = pyo.Expression(m.months, rule=lambda m, t: load[t] - m.hydro[t])
-            goal = sum(weights[t] / 2 * m.complement[t] ** 2 for t in m.months)
-        else:
-            goal = add_dispatch(m, case)
-        last = case.labels[-1]
+        goal = _add_goal(m, case)
         if cuts is None:
-            left = sum(case.cascade[i].end_value * m.storage[i, last] for i in m.reservoirs)
+            last = case.labels[-1]
+            end_value = sum(case.cascade[i].end_value * m.storage[i, last] for i in m.reservoirs)
         else:
-            left = -_add_future(m, case, *cuts)
+            end_value = -_add_future(m, case, *cuts)
         m.penalty = pyo.Expression(expr=_penalty(m, case) if soft else 0.0)
         sign = 1 if case.objective == "energy" else -1
-        _add_objective(m, case, goal + sign * (float(case.discounts[-1]) * left - m.penalty))
+        _add_objective(m, case, goal + sign * (float(case.discounts[-1]) * end_value - m.penalty))
         m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         set_start(m, case, case.natural)
     return m
 
 
+def _add_goal(m: Any, case: Case) -> Any:
+    """Returns the energy, the thermal complement's squares or the cost, within the horizon."""
+    if case.objective == "dispatch":
+        return add_dispatch(m, case)
+    weights = dict(zip(case.labels, case.weights.tolist(), strict=True))
+    if case.objective == "energy":
+        return sum(weights[t] * m.hydro[t] for t in m.months)
+    load = dict(zip(case.labels, case.total_load.tolist(), strict=True))
+    m.complement = pyo.Expression(m.months, rule=lambda m, t: load[t] - m.hydro[t])
+    return sum(weights[t] / 2 * m.complement[t] ** 2 for t in m.months)
+
+
 def _add_power(m: Any, case: Case) -> None:
     limits = case.limits
-    row = {name: k for k, name in enumerate(case.cascade)}
-    month = {label: t for t, label in enumerate(case.labels)}
+    row, month = case.plant_index, case.month_index
     forebay, tailrace = (np.moveaxis(c, 0, -1).tolist() for c in (limits.forebay, limits.tailrace))
 
     def level(curves: Any, i: str, t: str, x: Any) -> Any:
         curve = curves[row[i]][month[t]]
-        while curve[1:] and not curve[-1]:
+        while curve[1:] and not curve[-1]:  # zeros pad all the curves to one degree
             curve.pop()
         return polynomial(curve, x)
 
@@ -94,7 +98,7 @@ def _add_power(m: Any, case: Case) -> None:
         plant = case.cascade[i]
         storage = plant.storage_start
         if plant.useful_storage:
-            storage = opening(m, case, i, t)
+            storage = opening_storage(m, case, i, t)
             if case.head_storage == "mean":
                 storage = 0.5 * (storage + m.storage[i, t])
         outflow = m.turbined[i, t]
@@ -178,23 +182,11 @@ def set_cuts(m: Any, intercepts: Array) -> None:
 
 
 def _penalty(m: Any, case: Case) -> Any:
-    row = {name: k for k, name in enumerate(case.cascade)}
-    month = {label: t for t, label in enumerate(case.labels)}
     prices = {kind: (own * case.discounts).tolist() for kind, own in miss_prices(case).items()}
     return sum(
-        prices[kind][row.get(name, 0)][month[t]] * variable
+        prices[kind][case.plant_index.get(name, 0)][case.month_index[t]] * variable
         for kind, name, t, variable in shortages(m)
     )
-
-
-def shortages(m: Any) -> list[tuple[Any, ...]]:
-    """The kind, plant or region, month and variable of each miss that a model allows."""
-    return [
-        (kind, *(key if isinstance(key, tuple) else (key, m.months.last())), variable)
-        for kind, name in SHORT.items()
-        if m.component(name) is not None
-        for key, variable in m.component(name).items()
-    ]
 
 
 def _add_objective(m: Any, case: Case, total: Any) -> None:
@@ -207,7 +199,7 @@ def _add_objective(m: Any, case: Case, total: Any) -> None:
     flow = 1 / sizes["flow"]
     power = 1 / sizes["power"]
     goal = power**2 if case.objective == "thermal" else power / usual_worth(case)
-    unit = 1000.0 ** max(0, math.ceil(math.log(flow / goal / STEEPEST, 1000)))
+    unit = 1000.0 ** max(0, math.ceil(math.log(flow / goal / LARGEST_GRADIENT, 1000)))
     m.objective_unit = pyo.Param(initialize=unit)
     sense = pyo.maximize if case.objective == "energy" else pyo.minimize
     m.objective = pyo.Objective(expr=total / unit, sense=sense)

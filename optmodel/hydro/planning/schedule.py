@@ -14,13 +14,13 @@ from ..case.market import periods
 from ..case.monthly import Monthly
 from ..case.names import warn
 from ..reports.course import Course
-from ..reports.detail import Detail
+from ..reports.detail import Detail, Item
 from ..reports.schedule import Schedule
 from .conflict import InfeasibleCaseError, describe, find_shortfalls
 from .dispatch import marginal_costs, read_market
 from .model import FutureCost, build_model
 from .solution import heads_and_powers, read_course, table, verdict, water_values
-from .ties import ROUGH, break_tie, wastes, with_thrift
+from .ties import TIE_OPTIONS, break_tie, wastes, with_thrift
 
 DEFAULT_SOLVER = "auglag"
 
@@ -59,14 +59,14 @@ def solve(
     if status not in ("optimal", "feasible"):
         raise _failure(case, model, name, status, message)
 
-    ours = hasattr(results, "details")
+    ours = hasattr(results, "details")  # only optmodel's own solvers give these
 
     def solve_again() -> str:
         again = dict(keywords)
         if keywords.get("timelimit") is not None:
             again["timelimit"] = max(keywords["timelimit"] - (perf_counter() - began), 0.0)
-        if ours and not set(ROUGH) & set(keywords):
-            again["options"] = ROUGH | dict(keywords.get("options") or {})
+        if ours and not set(TIE_OPTIONS) & set(keywords):
+            again["options"] = TIE_OPTIONS | dict(keywords.get("options") or {})
         return verdict(model, solver.solve(model, **again))[0]
 
     course = read_course(case, model)
@@ -102,19 +102,10 @@ def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending
     def by_plant(series: Array) -> Monthly:
         return Monthly(case.labels[0], dict(zip(case.cascade, series, strict=True)), gaps=True)
 
+    priced = values is not None
     dispatch = dict(course.dispatch)
-    if dispatch and values is not None:
+    if dispatch and priced:
         dispatch["marginal_cost"] = marginal_costs(m, case)
-    detail = {}
-    if dispatch:
-        months = periods(case)
-        layout = Detail(case, months)
-        numbers = layout.values(read_market(m, case, months)).tolist()
-        detail = {
-            item: number
-            for item, number in zip(layout.items, numbers, strict=True)
-            if values is not None or item.quantity != "marginal_cost"
-        }
     objective = next(m.component_data_objects(pyo.Objective, active=True))
     unit = m.objective_unit.value if objective is m.objective else 1.0
     return Schedule(
@@ -131,6 +122,13 @@ def _schedule(case: Case, m: Any, course: Course, values: Array | None, **ending
         dispatch={name: Monthly(case.labels[0], by_area) for name, by_area in dispatch.items()},
         costs=course.costs,
         misses=course.misses,
-        detail=detail,
+        detail=_detail(case, m, priced) if dispatch else {},
         **ending,
     )
+
+
+def _detail(case: Case, m: Any, priced: bool) -> dict[Item, float]:
+    months = periods(case)
+    layout = Detail(case, months)
+    figures = zip(layout.items, layout.values(read_market(m, case, months)).tolist(), strict=True)
+    return {item: x for item, x in figures if priced or item.quantity != "marginal_cost"}

@@ -9,20 +9,18 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from ... import Options
+from ...numerics.arrays import Bools
 from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.market import periods, settle
-from ..case.worth import WORTHLESS, usual_sizes, usual_water_values
+from ..case.worth import AMOUNT_ROUNDING, PRICE_ROUNDING, usual_sizes, usual_water_values
 from ..reports.course import Course, misses_of
 from .dispatch import read_amounts
-from .model import shortages
+from .water import is_soft, shortages
 
-#: How far another package's solver may leave a row or a bound, relatively, for a usable plan.
-FEASIBLE = 1e-6
-#: A flow or a storage within this share of its usual size from a limit is at that limit.
-AT_LIMIT = 1e-6
-#: A water value that nothing pins is left out if it is this many times the largest pinned one.
-SPIKE = 2.0
+#: A dual with no bound is out of line if it is over this many times the largest bounded one.
+OUTLIER_FACTOR = 2.0
 
 
 def verdict(model: Any, results: Any) -> tuple[str, str]:
@@ -41,13 +39,14 @@ def verdict(model: Any, results: Any) -> tuple[str, str]:
 
 
 def _is_feasible(model: Any) -> bool:
+    """For another package's solver, whose answer the verifier has not seen."""
     for part in model.component_data_objects((pyo.Var, pyo.Constraint), active=True):
         value = part(exception=False)
         if value is not None:
             miss = max(
                 value - part.ub if part.has_ub() else 0, part.lb - value if part.has_lb() else 0
             )
-            if not miss <= FEASIBLE * max(1.0, abs(value)):
+            if not miss <= Options.feas_tol * max(1.0, abs(value)):
                 return False
     return True
 
@@ -67,8 +66,7 @@ def read_course(case: Case, m: Any) -> Course:
     turbined = table(case, m.turbined)
     spill = table(case, m.spill)
     _, power = heads_and_powers(case, storage, turbined, spill)
-    month = {label: t for t, label in enumerate(case.labels)}
-    short = [(kind, name, month[t], v.value) for kind, name, t, v in shortages(m)]
+    short = [(kind, name, case.month_index[t], v.value) for kind, name, t, v in shortages(m)]
     course = Course(storage, turbined, spill, power, misses_of(case, short), {}, {})
     if case.objective != "dispatch":
         return course
@@ -100,38 +98,41 @@ def water_values(case: Case, m: Any, course: Course) -> Array:
     gain = m.objective_unit.value * (1 if case.objective == "energy" else -1)
     values = gain * table(case, m.balance, lambda row: m.dual.get(row, 0.0)) / case.discounts + 0.0
     size = abs(values) / usual_water_values(case)[:, None]
-    pinned = _pinned(case, m, course)
-    return np.where(pinned | (size <= SPIKE * size[pinned].max(initial=WORTHLESS)), values, np.nan)
+    bounded = _reach_the_sea(case, *_off_their_limits(case, m, course))
+    in_line = size <= OUTLIER_FACTOR * size[bounded].max(initial=PRICE_ROUNDING)
+    return np.where(bounded | in_line, values, np.nan)
 
 
-def _pinned(case: Case, m: Any, course: Course) -> Any:
-    """Where water can get to the sea, or past the horizon, by flows that can rise and fall."""
+def _off_their_limits(case: Case, m: Any, course: Course) -> tuple[Bools, Bools]:
+    """Where the outflow can both rise and fall, and where the storage can."""
     limits = case.limits
-    plants = case.cascade
-    flow, power, volume = (AT_LIMIT * usual_sizes(case)[k] for k in ("flow", "power", "volume"))
-    # A requirement that may be missed has a price, which bounds its dual.
-    hard = m.component("outflow_short") is None
-    most_spill = np.c_[[np.inf if p.spill_max is None else p.spill_max for p in plants.values()]]
+    sizes = usual_sizes(case)
+    flow, power, volume = (AMOUNT_ROUNDING * sizes[k] for k in ("flow", "power", "volume"))
+    hard = not is_soft(m)  # a requirement that may be missed has a price, which bounds its dual
 
-    def inside(values: Array, low: Any, high: Any, margin: float) -> Any:
+    def inside(values: Array, low: Any, high: Any, margin: float) -> Bools:
         return (values > low + margin) & (values < high - margin)
 
     turbines = inside(course.turbined, hard * limits.turbine_min, limits.turbine_max, flow)
     turbines &= inside(course.power, hard * limits.power_min, limits.power_max, power)
-    flows = turbines | inside(course.spill, 0.0, most_spill, flow)
+    flows = turbines | inside(course.spill, 0.0, limits.spill_max, flow)
     flows &= course.turbined + course.spill > hard * case.least_outflows(case.natural) + flow
     least = np.where(hard, limits.storage_min, limits.bottom)
     if hard and len(m.end_target):
         least[:, -1] = np.fmax(least[:, -1], limits.storage_end)
-    stores = inside(course.storage, least, limits.storage_max, volume)
+    return flows, inside(course.storage, least, limits.storage_max, volume)
 
+
+def _reach_the_sea(case: Case, flows: Bools, stores: Bools) -> Bools:
+    """The plants and months that these outflows and storages join to the sea or the horizon's end.
+
+    A little more or less water there still has a plan, so their duals are bounded.
+    """
     sea = flows.size
     nodes = np.arange(sea).reshape(flows.shape)
-    row = {name: k for k, name in enumerate(plants)}
-    outlet = np.full(nodes.shape[1], sea)
-    below = np.array(
-        [nodes[row[p.downstream]] if p.downstream else outlet for p in plants.values()]
-    )
+    outlet = np.full(len(case.horizon), sea)
+    downstream = (plant.downstream for plant in case.cascade.values())
+    below = np.array([nodes[case.plant_index[i]] if i else outlet for i in downstream])
     later = np.column_stack((nodes[:, 1:], np.full(len(nodes), sea)))
     ends = np.r_[nodes[flows], nodes[stores]], np.r_[below[flows], later[stores]]
     graph = sp.coo_matrix((np.ones(len(ends[0])), ends), shape=(sea + 1, sea + 1))

@@ -1,7 +1,8 @@
 """Among plans of equal cost, choose one that keeps its water and generates no more than is needed.
 
-A first solve finds the cost and the prices. If its plan wastes water, a second adds a faint reward
-for stored energy and a faint charge on generation. That plan is kept only if it costs the same.
+A first solve finds the cost and the prices. If its plan wastes water, a second adds "thrift": a
+faint reward for stored energy and a faint charge on generation. That plan is kept only if it costs
+the same.
 """
 
 from __future__ import annotations
@@ -18,20 +19,23 @@ from ..case.worth import usual_sizes, usual_water_values, usual_worth
 from ..reports.course import Course
 from .water import set_start
 
-#: What is tried in turn: a weight, as a share of the usual worth of power, and whether to start
+#: A spill or a surplus below this share of its usual size is not worth a second solve.
+LEAST_WASTE = 1e-4
+#: What is tried in turn: the thrift, as a share of the usual worth of power, and whether to start
 #: afresh. The first plan is the better start, unless it lies on very many bounds.
 ATTEMPTS = ((2e-4, False), (2e-4, True), (2e-6, False))
 #: For our own solvers: the second solve needs only a feasible plan, and must not take long.
-ROUGH = {"max_iter": 100}
-#: The charge on the square of each turbined flow, beside that on generation. It leaves no tie,
-#: so the Brazilian system takes 31 iterations where it took 1,800.
+TIE_OPTIONS = {"max_iter": 100}
+#: The charge on the square of each turbined flow, as a share of that on generation. It leaves no
+#: tie, so the Brazilian system takes 31 iterations where it took 1,800.
 SQUARE_SHARE = 0.1
-#: Two plans cost the same if they differ by this share of the cost, or of a mean plant's month.
-SAME_COST = 1e-6
-#: A spill or a surplus below this share of its usual size is rounding.
-WASTE = 1e-4
 #: Interchange is charged this share of generation, so that no power goes round in a circle.
 LINK_SHARE = 0.1
+#: The second plan may cost this share more than the first.
+COST_TOLERANCE = 1e-6
+#: It may be cheaper by this many tolerances, since the first solve was inexact. One that is
+#: cheaper still is another local optimum, to which the first solve's prices do not belong.
+TOLERANCES_CHEAPER = 10
 
 
 def add_thrift(m: Any, case: Case, ours: bool = True) -> None:
@@ -71,10 +75,10 @@ def with_thrift(m: Any, case: Case, ours: bool) -> Iterator[None]:
 def wastes(case: Case, course: Course) -> bool:
     """Whether a plan has a surplus, or spills while some reservoir has room."""
     sizes = usual_sizes(case)
-    room = course.storage < case.limits.storage_max - WASTE * sizes["volume"]
-    spills = course.spill > WASTE * sizes["flow"]
+    room = course.storage < case.limits.storage_max - LEAST_WASTE * sizes["volume"]
+    spills = course.spill > LEAST_WASTE * sizes["flow"]
     surplus = course.dispatch.get("surplus", {}).values()
-    overproduces = any(series.max() > WASTE * sizes["power"] for series in surplus)
+    overproduces = any(series.max() > LEAST_WASTE * sizes["power"] for series in surplus)
     return overproduces or bool((room.any(axis=0) & spills.any(axis=0)).any())
 
 
@@ -82,14 +86,13 @@ def break_tie(m: Any, case: Case, solve: Callable[[], str], natural: Array | Non
     """Move a solved model that has thrift to its thriftiest plan. Returns whether it did.
 
     `solve` solves the model again and gives the status. The duals stay those of the first solve.
-    `natural` has the model's flows, if they are not the case's. A plan may be a little cheaper
-    than the first, whose solver had a tolerance, but not so much that it is another optimum.
+    `natural` has the model's flows, if they are not the case's.
     """
     values = [(variable, variable.value) for variable in m.component_data_objects(pyo.Var)]
     duals = list(m.dual.items())
     cost = int(m.objective.sense) * pyo.value(m.objective)
-    month = usual_worth(case) * usual_sizes(case)["power"] / m.objective_unit.value
-    same = SAME_COST * max(abs(cost), WASTE * month)
+    plant_month = usual_worth(case) * usual_sizes(case)["power"] / m.objective_unit.value
+    tolerance = COST_TOLERANCE * max(abs(cost), LEAST_WASTE * plant_month)  # the cost may be 0
     done = False
 
     def restore() -> None:
@@ -105,7 +108,8 @@ def break_tie(m: Any, case: Case, solve: Callable[[], str], natural: Array | Non
             status = solve()
             m.thrift = 0.0
             rise = int(m.objective.sense) * pyo.value(m.objective) - cost
-            if done := status in ("optimal", "feasible") and -10 * same <= rise <= same:
+            same_cost = -TOLERANCES_CHEAPER * tolerance <= rise <= tolerance
+            if done := same_cost and status in ("optimal", "feasible"):
                 break
     finally:
         m.thrift = 0.0

@@ -49,6 +49,20 @@ def require(m: Any, name: str, kind: str, least: Any, body: Any, soft: bool) -> 
     m.add_component(name, pyo.Constraint(list(least), rule=row))
 
 
+def is_soft(m: Any) -> bool:
+    return m.component(SHORT["outflow_min"]) is not None
+
+
+def shortages(m: Any) -> list[tuple[Any, ...]]:
+    """The kind, plant or region, month and variable of each miss that a model allows."""
+    return [
+        (kind, *(key if isinstance(key, tuple) else (key, m.months.last())), variable)
+        for kind, name in SHORT.items()
+        if m.component(name) is not None
+        for key, variable in m.component(name).items()
+    ]
+
+
 def water_model(case: Case, soft: bool, drought: Array | None = None, targets: bool = True) -> Any:
     """The flows, the storages and their rows, with no objective.
 
@@ -102,7 +116,7 @@ def _add_balances(m: Any, case: Case, soft: bool) -> None:
         terms += [-c * flow[j, t] for j in above[i] for flow in (m.turbined, m.spill)]
         if plants[i].useful_storage:
             terms.append((slope[i, t] + 1) * m.storage[i, t])
-            terms.append((slope[i, t] - 1) * opening(m, case, i, t))
+            terms.append((slope[i, t] - 1) * opening_storage(m, case, i, t))
         if (i, t) in taken:
             terms.append(-c * m.withdrawal_short[i, t])
         # Solvers allow a row an error in proportion to its right-hand side, so that is kept at 0.
@@ -127,7 +141,7 @@ def _least_outflows(m: Any, case: Case, drought: Array) -> dict[tuple[str, str],
     }
 
 
-def opening(m: Any, case: Case, i: str, t: str) -> Any:
+def opening_storage(m: Any, case: Case, i: str, t: str) -> Any:
     return case.cascade[i].storage_start if t == case.labels[0] else m.storage[i, m.months.prev(t)]
 
 
@@ -140,10 +154,9 @@ def set_start(m: Any, case: Case, natural: Array) -> None:
     limits = case.limits
     plants = case.cascade.values()
     turbined = np.minimum(natural.clip(0), limits.turbine_max)
-    most_spill = np.c_[[np.inf if p.spill_max is None else p.spill_max for p in plants]]
     guesses = {
         "turbined": cells(case, turbined),
-        "spill": cells(case, np.minimum(natural.clip(0) - turbined, most_spill)),
+        "spill": cells(case, np.minimum(natural.clip(0) - turbined, limits.spill_max)),
         "storage": cells(case, np.minimum(limits.storage_max, [[p.storage_start] for p in plants])),
     }
     for component in m.component_objects(pyo.Var):

@@ -9,10 +9,8 @@ from typing import NamedTuple
 from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.names import listing
-from ..case.worth import MISS_UNITS, miss_prices, usual_sizes
+from ..case.worth import AMOUNT_ROUNDING, MISS_UNITS, miss_prices, usual_sizes
 
-#: A miss or a deficit below this share of its kind's usual size is rounding.
-NEGLIGIBLE = 1e-6
 REQUIREMENTS = {
     "outflow_min": "least outflow",
     "turbine_min": "least turbined flow",
@@ -56,16 +54,15 @@ def misses_of(case: Case, short: Iterable[tuple[str, str, int, float]]) -> tuple
     sizes = usual_sizes(case)
     found = defaultdict(list)
     for kind, name, t, amount in short:
-        if amount > NEGLIGIBLE * sizes[MISS_UNITS[kind]]:
+        if amount > AMOUNT_ROUNDING * sizes[MISS_UNITS[kind]]:
             found[kind, name].append((t, amount))
     prices = miss_prices(case)
-    row = {name: k for k, name in enumerate(case.cascade)}
     lengths = {"flow": case.volume_per_flow, "power": case.weights}
     misses = []
     for (kind, name), own in found.items():
         length = lengths.get(MISS_UNITS[kind])
         total = max(x for _, x in own) if length is None else sum(length[t] * x for t, x in own)
-        price = prices[kind][row.get(name, 0)] * case.discounts
+        price = prices[kind][case.plant_index.get(name, 0)] * case.discounts
         penalty = sum(price[t] * x for t, x in own)
         misses.append(Miss(name, kind, len(own), float(total), float(penalty)))
     return tuple(sorted(misses, key=lambda miss: -miss.penalty))

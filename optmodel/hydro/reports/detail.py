@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.cascade import Array
 from ..case.definition import Case
-from ..case.market import NO_DEFICIT, Offer, Period, hydro_peaks
+from ..case.market import DEFICIT_ROUNDING, Offer, Period, hydro_peaks
 
 
 class Item(NamedTuple):
@@ -46,12 +46,12 @@ class Detail:
         place = {item: k for k, item in enumerate(self.items)}
         self._places = np.array([place[item] for item in given])
         self._deficits = np.array([item.quantity == "deficit" for item in self.items])
-        self._no_deficit = NO_DEFICIT * abs(case.total_load).max()
+        self._rounding = DEFICIT_ROUNDING * abs(case.total_load).max()
 
     def values(self, market: Market) -> Array:
         given = np.concatenate([month for part in market for month in part])
         values = np.bincount(self._places, given).astype(float)
-        values[self._deficits & (values < self._no_deficit)] = 0.0
+        values[self._deficits & (values < self._rounding)] = 0.0
         return values
 
 

@@ -7,10 +7,10 @@ from html import escape
 
 from ..case.cascade import Cascade
 
-#: Lengths in the picture's own units: of a row, around it all, to the sea, and of a mean letter.
-ROW = 40
-MARGIN = 12
-SEA = 26
+# Lengths are in the picture's own units.
+ROW_HEIGHT = 40
+TOP_MARGIN = 12
+SEA_WIDTH = 26
 LETTER_WIDTH = 6.6
 #: A name is cut at this many letters.
 LONGEST_LABEL = 24
@@ -54,8 +54,12 @@ def diagram(cascade: Cascade, river: Sequence[str], anchors: Mapping[str, str], 
     labels = {i: i if len(i) <= LONGEST_LABEL else i[: LONGEST_LABEL - 1] + "…" for i in river}
     step = round(LETTER_WIDTH * max(8, *map(len, labels.values()))) + 14
     columns, rows = (1 + max(place[k] for place in places.values()) for k in (0, 1))
-    width, height = columns * step + SEA, rows * ROW + MARGIN
-    at = {i: ((columns - c - 0.5) * step, (r + 0.5) * ROW + MARGIN) for i, (c, r) in places.items()}
+    width = columns * step + SEA_WIDTH
+    height = rows * ROW_HEIGHT + TOP_MARGIN
+    at = {
+        i: ((columns - c - 0.5) * step, (r + 0.5) * ROW_HEIGHT + TOP_MARGIN)
+        for i, (c, r) in places.items()
+    }
     water, plants = [], []
     for name in river:
         plant, (x, y) = cascade[name], at[name]

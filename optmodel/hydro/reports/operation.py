@@ -9,7 +9,8 @@ import numpy as np
 from ..case.cascade import Array
 from ..case.definition import Case
 from ..case.energy import stored_energy
-from .course import NEGLIGIBLE, Course, Miss, unit_of
+from ..case.worth import AMOUNT_ROUNDING
+from .course import Course, Miss, unit_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def operation_of(
     deficit = np.zeros(len(case.horizon))
     if course.dispatch:
         deficit += sum(course.dispatch["deficit"].values())
-        deficit[deficit < NEGLIGIBLE * abs(case.total_load).max()] = 0.0
+        deficit[deficit < AMOUNT_ROUNDING * abs(case.total_load).max()] = 0.0
     return Operation(
         status,
         objective,

@@ -13,7 +13,7 @@ from ..case.definition import Case
 from ..case.energy import greatest_energy, initial_energy, stored_energy
 from ..case.monthly import Monthly
 from ..case.names import listing
-from ..case.worth import WORTHLESS, usual_water_values, usual_worth
+from ..case.worth import PRICE_ROUNDING, usual_water_values, usual_worth
 from .course import Miss, name_misses
 from .detail import Item
 
@@ -68,7 +68,7 @@ class Plan:
 
     def _monthly_means(self, wanted: str) -> dict[str, Array]:
         case = self.case
-        place = {month: t for t, month in enumerate(case.labels)}
+        place = case.month_index
         means: dict[str, Array] = {}
         for (month, quantity, name, block), value in self.detail.items():
             if quantity == wanted:
@@ -83,13 +83,13 @@ class Plan:
             return False
         sizes = abs(np.array(list(self.water_value.values())))
         known = ~np.isnan(sizes)
-        large = sizes >= WORTHLESS * usual_water_values(self.case)[:, None]
+        large = sizes >= PRICE_ROUNDING * usual_water_values(self.case)[:, None]
         return not large.any() and bool(known.any() or self._power_is_free)
 
     @property
     def _power_is_free(self) -> bool:
         prices = self.dispatch.get("marginal_cost", {}).values()
-        least = WORTHLESS * usual_worth(self.case) / self.case.megawatt_hours
+        least = PRICE_ROUNDING * usual_worth(self.case) / self.case.megawatt_hours
         return bool(prices) and all((abs(series) < least).all() for series in prices)
 
     @property
@@ -140,9 +140,10 @@ class Plan:
             "spilled": float(sum(series @ case.volume_per_flow for series in self.spill.values())),
             "balance_error": self.balance_error,
         }
-        for name in ("thermal", "deficit", "surplus") if self.dispatch else ():
-            total = sum(series @ case.weights for series in self.dispatch[name].values())
-            figures[f"{name}_energy"] = float(total)
+        if self.dispatch:
+            for name in "thermal", "deficit", "surplus":
+                total = sum(series @ case.weights for series in self.dispatch[name].values())
+                figures[f"{name}_energy"] = float(total)
         figures |= self.costs | {"penalty": self.penalty}
         figures["misses"] = [miss._asdict() for miss in self.misses]
         storage = np.array(list(self.storage.values()))

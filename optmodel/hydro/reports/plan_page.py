@@ -11,7 +11,7 @@ import numpy as np
 from ...output.svg import COLOURS, INK, SMALL, Series, chart, stack
 from ..case.cascade import Array
 from ..case.energy import greatest_energy, initial_energy
-from ..case.worth import WORTHLESS, usual_water_values
+from ..case.worth import PRICE_ROUNDING, usual_water_values
 from .course import REQUIREMENTS, unit_of
 from .diagram import diagram, rivers
 from .files import per_cent
@@ -130,7 +130,7 @@ def _accounts(plan: Plan) -> list[str]:
 
 def _water_values(plan: Plan) -> dict[str, Array]:
     """As they are drawn: what is unknown, or mere rounding, is 0."""
-    least = WORTHLESS * usual_water_values(plan.case)
+    least = PRICE_ROUNDING * usual_water_values(plan.case)
     return {
         name: np.where(abs(values) >= floor, values, 0.0)
         for (name, values), floor in zip((plan.water_value or {}).items(), least, strict=False)

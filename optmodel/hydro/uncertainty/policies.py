@@ -19,7 +19,7 @@ from ..planning.conflict import describe, find_shortfalls
 from ..planning.dispatch import marginal_costs
 from ..planning.model import assemble, set_cuts
 from ..planning.solution import read_course, verdict
-from ..planning.ties import ROUGH, add_thrift, break_tie, wastes
+from ..planning.ties import TIE_OPTIONS, add_thrift, break_tie, wastes
 from ..planning.water import set_inflows, set_start
 from ..reports.operation import Operation, operation_of
 from .autoregression import InflowModel
@@ -68,7 +68,7 @@ class Planner:
         m, case = self.model, self.case
         status, prices = self._plan(natural)
         if wastes(case, read_course(case, m)):
-            break_tie(m, case, lambda: verdict(m, self._solve(ROUGH))[0], natural)
+            break_tie(m, case, lambda: verdict(m, self._solve(TIE_OPTIONS))[0], natural)
         return self._operation(status, prices)
 
     def rolling(self, natural: Array) -> Operation:
