@@ -244,6 +244,8 @@ def test_a_row_of_units_is_skipped_unless_it_has_other_units(folder):
     row = ",".join(units.get(column, "-") for column in header.split(","))
     file.write_text("\n".join([header, row, *rows]), "utf-8")
     assert hydro.read_case(folder) == clean
+    file.write_text("\n".join([header, row.replace("$/MWh", "$"), *rows]), "utf-8")
+    assert hydro.read_case(folder) == clean
     file.write_text("\n".join([header, row.replace("[MW]", "kW"), *rows]), "utf-8")
     with pytest.raises(CaseError, match=r"thermal.csv, row 2: This is a row of units.* 'kW'"):
         hydro.read_case(folder)

@@ -148,7 +148,7 @@ class _Reader:
             for name in ("volume_unit", "flow_unit", "power_unit", "currency")
         )
         derived = f"{currency}/MWh", f"{currency}/{volume}", f"{power}/({flow})/m", f"{power}med"
-        return [volume, flow, power, *derived, "m", "km2", "mm"]
+        return [volume, flow, power, currency, *derived, "m", "km2", "mm"]
 
     def _name(self, column: str, text: str) -> str:
         """A name as it was first spelled."""
