@@ -62,9 +62,20 @@ def _reporting() -> Iterator[None]:
             raise typer.Exit(EXIT_CODES["infeasible" if infeasible else "unknown"]) from None
 
 
+def _case(path: Path, objective: str | None, settings: list[str] | None) -> Any:
+    from ..hydro.case.reader import read_case
+
+    return read_case(path, **_settings(objective, settings))
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    """Those that the user gave. The others keep the defaults of the function that is called."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def _settings(objective: str | None, given: list[str] | None) -> dict[str, Any]:
     from ..hydro.case.names import CaseError
-    from ..hydro.case.settings import OF_CASE, setting_name, setting_value
+    from ..hydro.case.settings import OVERRIDABLE, setting_name, setting_value
 
     def number(text: str) -> float:
         try:
@@ -77,7 +88,7 @@ def _settings(objective: str | None, given: list[str] | None) -> dict[str, Any]:
         name, equals, text = pair.partition("=")
         if not equals:
             raise CaseError(f"--set takes SETTING=VALUE, not '{pair}'.")
-        name = setting_name(name, (*OF_CASE, "decimal", "head_degree"))
+        name = setting_name(name, OVERRIDABLE)
         settings[name] = setting_value(name, text.strip(), number)
     return settings
 
@@ -128,18 +139,14 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a case, and write its schedule, a summary and a report page."""
-    from ..hydro.case.reader import read_case
     from ..hydro.planning import schedule
     from ..hydro.reports.text import costs_line, energy_lines
     from ..hydro.uncertainty.production import heads_vary
 
     with _reporting():
-        study = read_case(
-            case, **_settings(objective or ("dispatch" if policy else None), settings)
-        )
+        study = _case(case, objective or ("dispatch" if policy else None), settings)
         _prepare(case, out)
-        given = {"timelimit": time_limit, "options": pairs(option or []) or None}
-        keywords: dict[str, Any] = {key: v for key, v in given.items() if v is not None}
+        keywords = _given(timelimit=time_limit, options=pairs(option or []) or None)
         plan = schedule.solve(study, solver, policy=_policy(policy), tee=log, **keywords)
         paths = plan.write(out)
     typer.echo(
@@ -206,46 +213,38 @@ def simulate(
     ] = None,
 ) -> None:
     """Operate a case through historical or synthetic inflows, and report the spread."""
-    from ..hydro.case.reader import read_case
-    from ..hydro.uncertainty import inflows, many_series, simulation
+    from ..hydro.reports.series import QUANTITIES
+    from ..hydro.uncertainty import many_series, simulation
 
+    # There are two studies, and both may run: policies side by side, and a trained one alone.
+    foresight = not series if foresight is None else foresight
+    compared = foresight or rolling
+    alone = bool(series) or not compared
     if sum(map(bool, (synthetic, years, series))) > 1:
         raise typer.BadParameter("--years, --synthetic and --series each choose the inflows.")
     if forecast != "mean" and not rolling:
         raise typer.BadParameter("--forecast is that of the rolling policy: add --rolling.")
-    foresight = not series if foresight is None else foresight
-    compared = foresight or rolling
-    alone = bool(series) or not compared
     if alone and policy is None:
         raise typer.BadParameter("--series and --no-foresight run a trained policy: add --policy.")
     if quantities and not alone:
         raise typer.BadParameter("--quantities needs --series or --no-foresight.")
     with _reporting():
-        study = read_case(
-            case, **_settings(objective or ("dispatch" if policy else None), settings)
-        )
+        study = _case(case, objective or ("dispatch" if policy else None), settings)
         trained = _policy(policy)
-        if series:
+        if series:  # a policy that runs alone draws its series as it goes
             scenarios = trained.inflow_series(study, series, seed) if compared else {}
-        elif synthetic:
-            scenarios = inflows.synthetic_inflows(study, synthetic, seed, order)
         else:
-            scenarios = _chosen(inflows.historical_windows(study), years)
+            scenarios = _scenarios(study, synthetic, seed, order, years)
         _prepare(case, out)
-        options: dict[str, Any] = dict(pairs(option or []))
-        if time_limit is not None:
-            options["time_limit"] = time_limit
+        options = pairs(option or []) | _given(time_limit=time_limit)
         with _executor(scheduler) as executor:
             batch: dict[str, Any] = {"executor": executor, "workers": workers}
             if alone:
-                kept: dict[str, Any] = (
-                    {"quantities": quantities.replace(" ", "").split(",")} if quantities else {}
+                kept = quantities.replace(" ", "").split(",") if quantities else QUANTITIES
+                summed_up = many_series.simulate_policy(
+                    study, trained, out, series or scenarios, seed=seed, quantities=kept, **batch
                 )
-                _tell_series(
-                    many_series.simulate_policy(
-                        study, trained, out, series or scenarios, seed=seed, **batch, **kept
-                    )
-                )
+                _tell_series(summed_up)
             if compared:
                 arguments = rolling, solver, options, trained, forecast, foresight
                 done = simulation.simulate(study, scenarios, *arguments, resume=resume, **batch)
@@ -263,31 +262,40 @@ def _tell_series(done: Any) -> None:
 
 
 def _tell_scenarios(done: Any, paths: list[Path]) -> None:
+    from ..hydro.reports.simulation_page import FAILURES_SHOWN
     from ..hydro.reports.text import policy_lines
 
     policies = done.summary()["policies"]
     for kind, figures in policies.items():
         for line in policy_lines(kind, figures, done.case.units):
             typer.echo(line)
-        for name, message in list(figures["failures"].items())[:3]:
+        for name, message in list(figures["failures"].items())[:FAILURES_SHOWN]:
             typer.echo(f"Scenario {name} failed. {message}", err=True)
     _wrote(paths)
     if any(figures["failures"] for figures in policies.values()):
         raise typer.Exit(EXIT_CODES["unknown"])
 
 
-def _chosen(windows: dict[str, Any], years: str | None) -> dict[str, Any]:
-    if years is None:
-        return windows
+def _scenarios(
+    study: Any, synthetic: int | None, seed: int, order: int, years: str | None
+) -> dict[str, Any]:
+    from ..hydro.uncertainty.inflows import historical_windows, synthetic_inflows
+
+    if synthetic:
+        return synthetic_inflows(study, synthetic, seed, order)
+    windows = historical_windows(study)
+    return windows if years is None else _chosen(windows, years)
+
+
+def _chosen(windows: dict[str, Any], years: str) -> dict[str, Any]:
     chosen: dict[str, Any] = {}
     for part in years.split(","):
         first, _, last = (word.strip() for word in part.partition("-"))
-        if first not in windows or (last or first) not in windows or first > (last or first):
+        last = last or first
+        if first not in windows or last not in windows or first > last:
             span = f"from {min(windows)} to {max(windows)}"
             raise typer.BadParameter(f"'{part}' is not a year or a range of years {span}.")
-        chosen |= {
-            year: flows for year, flows in windows.items() if first <= year <= (last or first)
-        }
+        chosen |= {year: flows for year, flows in windows.items() if first <= year <= last}
     return chosen
 
 
@@ -342,7 +350,6 @@ def train(
     settings: Settings = None,
 ) -> None:
     """Train a policy for inflows that are not known, by stochastic dual dynamic programming."""
-    from ..hydro.case.reader import read_case
     from ..hydro.reports.text import training_lines
     from ..hydro.uncertainty import training
     from ..hydro.uncertainty.openings import read_openings
@@ -350,16 +357,16 @@ def train(
     with _reporting():
         if out.is_file() and not (resume or overwrite):
             raise OptionError(f"'{out}' exists. Go on from it with --resume, or use --overwrite.")
-        study = read_case(case, **_settings(objective or "dispatch", settings))
-        method: dict[str, Any] = {
-            "seed": seed,
-            "order": order,
-            "risk_weight": risk_weight,
-            "risk_tail": risk_tail,
-            "extra_years": extra_years,
-            "lanes": lanes,
-            "cut_selection": False if keep_cuts else None,
-        }
+        study = _case(case, objective or "dispatch", settings)
+        method = _given(
+            seed=seed,
+            order=order,
+            risk_weight=risk_weight,
+            risk_tail=risk_tail,
+            extra_years=extra_years,
+            lanes=lanes,
+            cut_selection=False if keep_cuts else None,
+        )
         if openings is not None:
             method["openings"] = (
                 int(openings) if openings.isdecimal() else read_openings(openings, study)
@@ -378,7 +385,7 @@ def train(
                 executor=executor,
                 workers=workers,
                 progress=True,
-                **{name: value for name, value in method.items() if value is not None},
+                **method,
             )
         if report is not None:
             policy.write_report(study, report)

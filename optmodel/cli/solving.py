@@ -46,7 +46,8 @@ def lines(found: dict[str, Any], duals: bool, everything: bool) -> Iterator[str]
             if value is not None and math.isfinite(value) and not repeated:
                 yield f"{key:11}{value:.10g}"
     yield f"\n{found['message']}"
-    for key, heading in (("values", "variable"), ("duals", "constraint"))[: 1 + duals]:
+    headings = {"values": "variable"} | ({"duals": "constraint"} if duals else {})
+    for key, heading in headings.items():
         table = list(found[key].items())
         shown = table if everything else table[:MOST_TABLE_LINES]
         if shown:

@@ -75,7 +75,7 @@ def plan_page(plan: Plan) -> str:
     values = _water_values(plan)
     for river in courses:
         count = f"{len(river)} plants down to " if len(river) > 1 else ""
-        body.append(f"<details{' open' * (len(case.cascade) <= PLANTS_OPEN)}>")
+        body.append("<details open>" if len(case.cascade) <= PLANTS_OPEN else "<details>")
         body.append(f"<summary>{count}{escape(river[-1])}</summary>")
         body += [_plant_section(plan, name, anchors[name], values.get(name)) for name in river]
         body.append("</details>")
@@ -141,10 +141,9 @@ def _system_charts(plan: Plan) -> list[str]:
     case, units, plants = plan.case, plan.case.units, plan.case.cascade
     by_size = sorted(plants, key=lambda i: -plants[i].useful_storage)
     reservoirs = [i for i in by_size if plants[i].useful_storage]
-    largest = (reservoirs or by_size)[
-        : PLANTS_NAMED if len(plants) <= PLANTS_NAMED else PLANTS_NAMED - 2
-    ]
-    colour = dict(zip(plants if len(plants) <= PLANTS_NAMED else largest, COLOURS, strict=False))
+    few = len(plants) <= PLANTS_NAMED  # then a plant has one colour in all the charts
+    largest = (reservoirs or by_size)[: PLANTS_NAMED if few else PLANTS_NAMED - 2]
+    colour = dict(zip(plants if few else largest, COLOURS, strict=False))
     which = ": the largest reservoirs" if len(largest) < len(reservoirs) else ""
 
     def share(names: Sequence[str]) -> Array:
@@ -154,7 +153,8 @@ def _system_charts(plan: Plan) -> list[str]:
     charts = []
     if reservoirs:
         lines = [Series(i, share([i]), colour[i]) for i in largest]
-        lines += [Series("All reservoirs", share(reservoirs), INK, dashed=True)] * (len(lines) > 1)
+        if len(lines) > 1:
+            lines.append(Series("All reservoirs", share(reservoirs), INK, dashed=True))
         title = f"Storage, % of the useful volume{which}"
         charts.append(chart(title, case.labels, lines, include=(0, 100)))
     greatest = {area: most for area, most in greatest_energy(case).items() if most.any()}
@@ -219,7 +219,7 @@ def _plant_section(plan: Plan, name: str, anchor: str, worth: Array | None) -> s
         return chart(title, case.labels, series, SMALL, include)
 
     if plant.useful_storage:
-        k = list(case.cascade).index(name)
+        k = case.plant_index[name]
         ends = case.limits.storage_min[k], case.limits.storage_max[k]
         limits = [Series("", end, GREY, dashed=True) for end in ends]
         first = small(f"Storage, {units['volume']}", *limits, Series("", plan.storage[name], BLUE))

@@ -64,12 +64,16 @@ class Schedule(Plan):
         tables["stored_energy"] = _long_table("area", stored, case)
         page = partial(plan_page, self)
         written = write_results(Path(folder), tables, ("summary", self.summary()), ("report", page))
-        headers = {"dispatch": ("area", "month", *by_area), "dispatch_detail": DETAIL_COLUMNS}
-        for name, header in () if self.dispatch else headers.items():
-            stale = Path(folder, f"{name}.csv")
-            if stale.is_file() and csv_text(header, ()).encode() in stale.read_bytes()[:200]:
-                stale.unlink()  # an earlier run's, which would pass for part of this one
+        if not self.dispatch:
+            _remove_stale(Path(folder, "dispatch.csv"), ("area", "month", *AREA_COLUMNS))
+            _remove_stale(Path(folder, "dispatch_detail.csv"), DETAIL_COLUMNS)
         return written
+
+
+def _remove_stale(path: Path, header: tuple[str, ...]) -> None:
+    """An earlier run's table would pass for part of this one. Its header shows that it is ours."""
+    if path.is_file() and csv_text(header, ()).encode() in path.read_bytes()[:200]:
+        path.unlink()
 
 
 def _long_table(key: str, columns: Mapping[str, Any], case: Case) -> Rows:

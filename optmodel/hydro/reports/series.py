@@ -50,7 +50,7 @@ BY_AREA = ("hydro", "thermal", "imports", "deficit")
 #: Percentiles are taken of this many numbers at a time: 2 MB.
 NUMBERS_AT_A_TIME = 250_000
 #: gzip's quickest level. Its default takes five times as long, for a file that is a fifth smaller.
-COMPRESSION = 1
+GZIP_LEVEL = 1
 #: Stands for the name of a series in the lines of the long table.
 _NAME = "\0"
 
@@ -109,7 +109,7 @@ def batch_of(
         label = Verbatim(name) if name.isdigit() else name
         own = lines.replace(_NAME, _lines([(label,)])[0].replace("%", "%%"))
         text = own % tuple((values[chosen] + 0.0).tolist())
-        table.append(gzip.compress(text.encode(), COMPRESSION, mtime=0))
+        table.append(gzip.compress(text.encode(), GZIP_LEVEL, mtime=0))
         costs.append((label, operation.status, *_costs(operation).values()))
         figures.append(dict(_figures(case, greatest, operation, course)))
     operations = [own.operation for own in series.values()]
@@ -210,9 +210,8 @@ class Collector:
                 done = 0
                 for size in self._sizes:
                     file.seek(values.itemsize * (done * keys + first * size))
-                    values[:, done : done + size] = np.fromfile(file, count=rows * size).reshape(
-                        rows, size
-                    )
+                    block = np.fromfile(file, count=rows * size)
+                    values[:, done : done + size] = block.reshape(rows, size)
                     done += size
                 error = values.std(axis=1, ddof=int(count > 1)) / np.sqrt(count)
                 found = np.percentile(values, list(PERCENTILES.values()), axis=1)

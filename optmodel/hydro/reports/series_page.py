@@ -8,7 +8,7 @@ from html import escape
 from ...output.svg import chart
 from .course import REQUIREMENTS
 from .page import BLUE, COSTS, GREEN, GREY, ORANGE, RED, SKY, amount, group, note, page, table
-from .simulation_page import FAN, MISSES_SHOWN, fan
+from .simulation_page import FAN_SIZE, MISSES_SHOWN, fan
 from .spreads import Key, PolicySimulation
 from .training import Training, section
 
@@ -32,7 +32,7 @@ def series_page(done: PolicySimulation, training: Training) -> str:
         *section(case, training),
     ]
     about = f"A trained policy, on the true heads, through {done.series} series of inflows."
-    return page(case, about, remarks * done.interrupted, body)
+    return page(case, about, remarks if done.interrupted else (), body)
 
 
 def _costs(done: PolicySimulation) -> str:
@@ -62,14 +62,14 @@ def _fans(done: PolicySimulation) -> Iterator[str]:
         ("imports", f"Net imports, {power}", GREY),
         ("deficit", f"Deficit, {power}", RED),
     ):
+        extreme, top = ("min", 100) if quantity == "stored_percent" else ("mean", 0)
         charts = []
         for area in case.areas:
             if Key(quantity, area, case.labels[0]) in done.spreads:
                 months = [done.spreads[Key(quantity, area, t)] for t in case.labels]
                 if any(own["min"] or own["max"] for own in months):
-                    stored = quantity == "stored_percent"
-                    lines = fan(months, colour, "min" if stored else "mean")
-                    charts.append(chart(area, case.labels, lines, FAN, (0, 100 * stored)))
+                    lines = fan(months, colour, extreme)
+                    charts.append(chart(area, case.labels, lines, FAN_SIZE, (0, top)))
         if charts:
             yield f"<h2>{escape(title)}</h2>{group('fans', charts)}"
 

@@ -17,7 +17,7 @@ from .files import per_cent, write_results
 from .outcomes import PERCENTILES, Outcomes, spread
 from .simulation_page import simulation_page
 
-FIGURES = ("mean", *PERCENTILES)
+SPREAD_COLUMNS = ("mean", *PERCENTILES)
 
 
 class Simulation(Outcomes):
@@ -58,7 +58,10 @@ class Simulation(Outcomes):
             "scenarios": ((*header, "status", *columns), totals),
             "scenario_months": ((*header, "month", "stored", "deficit"), months),
             "scenario_misses": ((*header, *Miss._fields), misses),
-            "area_spread": (("policy", "area", "quantity", "month", *FIGURES), self._by_area()),
+            "area_spread": (
+                ("policy", "area", "quantity", "month", *SPREAD_COLUMNS),
+                self._by_area(),
+            ),
         }
         page = "simulation", partial(simulation_page, self)
         return write_results(Path(folder), tables, ("simulation", self.summary()), page)
@@ -67,17 +70,18 @@ class Simulation(Outcomes):
         greatest = greatest_energy(self.case)
         for policy, operations in self.operations.items():
             runs = list(operations.values())
+            if not runs:
+                continue
             series = {}
-            for name in ("stored_energy", "marginal_cost") if runs else ():
-                for area in getattr(runs[0], name):
-                    series[area, name] = np.array([getattr(run, name)[area] for run in runs])
-                    if name == "stored_energy":
-                        series[area, "stored_percent"] = per_cent(
-                            series[area, name], greatest[area]
-                        )
+            for area in runs[0].stored_energy:
+                stored = np.array([run.stored_energy[area] for run in runs])
+                series[area, "stored_energy"] = stored
+                series[area, "stored_percent"] = per_cent(stored, greatest[area])
+            for area in runs[0].marginal_cost:
+                series[area, "marginal_cost"] = np.array([run.marginal_cost[area] for run in runs])
             for (area, name), values in series.items():
                 for month, own in zip(self.case.labels, values.T, strict=True):
-                    yield policy, area, name, Verbatim(month), *map(spread(own).get, FIGURES)
+                    yield policy, area, name, Verbatim(month), *map(spread(own).get, SPREAD_COLUMNS)
 
 
 def _name(scenario: str) -> str:

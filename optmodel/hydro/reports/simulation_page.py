@@ -25,9 +25,11 @@ POLICIES = {
     "sddp": ("SDDP policy", GREEN),
 }
 #: The size of a fan, so that three policies stand side by side.
-FAN = (370, 190)
+FAN_SIZE = (370, 190)
 #: The page names this many missed requirements of each policy.
 MISSES_SHOWN = 8
+#: The page and the command name this many failed scenarios of each policy.
+FAILURES_SHOWN = 3
 
 Runs = Mapping[str, Sequence[Operation]]
 
@@ -40,7 +42,7 @@ def simulation_page(study: Outcomes) -> str:
     remarks = [
         f"{POLICIES[policy][0]}, scenario {name}, is left out. {message}"
         for policy, failures in study.failures.items()
-        for name, message in list(failures.items())[:3]
+        for name, message in list(failures.items())[:FAILURES_SHOWN]
     ]
     body = [
         _side_by_side(case, figures),
@@ -147,15 +149,17 @@ def _fans(case: Case, solved: Runs) -> list[str]:
         ("Stored energy, % of the greatest", stored, "min"),
         (f"Marginal cost, {case.units['price']}", prices, "mean"),
     ):
-        parts += [f"<h2>{escape(title)}</h2>"] * bool(by_area)
+        if by_area:
+            parts.append(f"<h2>{escape(title)}</h2>")
         for area, by_policy in by_area.items():
             fans = {
                 p: fan([*map(spread, values.T)], POLICIES[p][1], extreme)
                 for p, values in by_policy.items()
             }
-            top = max(100 * (extreme == "min"), *(s.values.max() for f in fans.values() for s in f))
+            highest = (line.values.max() for lines in fans.values() for line in lines)
+            top = max(100 if by_area is stored else 0, *highest)
             charts = (
-                chart(f"{area}: {POLICIES[p][0]}", case.labels, lines, FAN, (0, top))
+                chart(f"{area}: {POLICIES[p][0]}", case.labels, lines, FAN_SIZE, (0, top))
                 for p, lines in fans.items()
             )
             parts.append(group("fans", charts))

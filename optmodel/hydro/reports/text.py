@@ -55,7 +55,7 @@ def policy_lines(
 
 def series_lines(done: PolicySimulation) -> Iterator[str]:
     currency, price = done.case.currency, done.case.units["price"]
-    ending = ", before the interruption" * done.interrupted
+    ending = ", before the interruption" if done.interrupted else ""
     yield f"The policy went through {done.series} series{ending}."
     means = {kind: own["mean"] for kind, own in done.costs.items()}
     yield f"On average: {costs_line(means)}; in all {_amount(round(means['total']))} {currency}."

@@ -20,7 +20,7 @@ from .page import BLUE, GREY, ORANGE, amount, cards, group, note, page
 
 CONFIDENCE = 0.95
 #: Where the display cannot redraw its line, as in a log, it writes one this often, in seconds.
-LOG_EVERY = 10.0
+LOG_SECONDS = 10.0
 #: The chart of convergence shows at most this many iterations.
 DRAWN_ITERATIONS = 200
 #: It begins where the cost is within this factor of the last. The first would flatten the others.
@@ -91,7 +91,7 @@ def display(case: Case, wanted: bool | None) -> Iterator[Callable[[Progress], No
 
     def log(step: Progress) -> None:
         nonlocal shown
-        if wanted and step.seconds >= shown + LOG_EVERY:
+        if wanted and step.seconds >= shown + LOG_SECONDS:
             shown = step.seconds
             console.print(line(step), soft_wrap=True)
 
@@ -120,7 +120,6 @@ def section(case: Case, training: Training) -> list[str]:
         figures["Promised by the planes"] = f"{amount(last.promised)} {case.currency}"
     figures["Iterations"] = f"{last.iteration}, in {last.seconds:.0f} s"
     method = ", ".join(f"{name} {value}" for name, value in training.method.items())
-    shares = None
     charts = []
     for area, by_month in training.water_values.items():
         lines = [
