@@ -82,8 +82,9 @@ class SequentialLinearisation:
     def _master(self) -> Answer:
         """Within the box; or anywhere, if the first box about an infeasible base is empty."""
         walk = self.walk
-        for visit in walk.search.visits.made.values() if self.options.exclude_visited else ():
-            walk.leave(visit)
+        if self.options.exclude_visited:
+            for visit in walk.search.visits.made.values():
+                walk.leave(visit)
         answer = walk.ask(self.base, self.radius)
         first = self.radius == self.first_radius < math.inf
         if first and not answer.points and not self.base.candidate.feasible:
@@ -132,7 +133,7 @@ class SequentialLinearisation:
         return self.radius >= (self.options.step_tol if self.options.region == "all" else 1.0)
 
     def _demand_feasibility(self) -> bool:
-        """Never end merely near to feasible: tolerate nothing from here on, if that is news."""
+        """Tolerate no violation from here on. False if the base has none, or none was tolerated."""
         if self.base.candidate.feasible or self.tolerated <= self.options.feas_tol:
             return False
         self.tolerated = self.least = self.options.feas_tol
@@ -205,12 +206,8 @@ class PolyhedralTrustRegion:
 
     def _descends(self, x: Floats) -> bool:
         """Whether grad f(c)'(x - c) is below `stop_slope`, in the user's units."""
-        search, centre = self.walk.search, self.centre.candidate.at
-        slope = (
-            search.record.problem.sense
-            * centre.gradient()
-            @ (x / search.record.units.variables - centre.x)
-        )
+        record, centre = self.walk.search.record, self.centre.candidate.at
+        slope = record.problem.sense * centre.gradient() @ (x / record.units.variables - centre.x)
         return bool(slope < self.options.stop_slope)
 
     def _begin_certificate(self) -> bool:
@@ -226,8 +223,6 @@ class PolyhedralTrustRegion:
 
     def _end(self) -> None:
         self.walk.stopped_within(self.radius)
-        search = self.walk.search
-        if self._test != "master" and not (
-            self.options.certify or search.record.closed or search.record.reason
-        ):
-            search.record.stop(Reason.GRADIENT_TEST)
+        record = self.walk.search.record
+        if self._test != "master" and not (self.options.certify or record.closed or record.reason):
+            record.stop(Reason.GRADIENT_TEST)

@@ -12,19 +12,19 @@ from ..search.ending import Reason
 from ..search.incumbent import Visit
 from ..search.masters import outer
 from ..search.masters.approximation import Approximation
-from ..search.masters.master import Answer, Effort
+from ..search.masters.master import SUGGESTING_GAP, Answer, Effort
 from .options import RegionOptions
 
 #: The nodes of a local master, which only suggests a step.
 LOCAL_NODES = 100
-#: The relative gap that it may leave.
-LOCAL_GAP = 1e-3
-#: The gap of the first, which only gives a point to start from.
+#: The relative gap of the first, which only gives a point to start from.
 FIRST_GAP = 0.1
 
 
 class Walk:
-    """On the extended formulation: the valid cuts all stay, and only the others come and go.
+    """What Hsing's methods do in a step: choose the cuts, ask a master, and visit its solution.
+
+    This is on the extended formulation: the valid cuts all stay, and only the others come and go.
 
     Attributes:
         model: The visits whose cuts the master holds.
@@ -50,7 +50,7 @@ class Walk:
         return search.record.best or visit
 
     def effort(self) -> Effort:
-        return self.search.exact()._replace(relative_gap=LOCAL_GAP, nodes=LOCAL_NODES)
+        return self.search.exact()._replace(relative_gap=SUGGESTING_GAP, nodes=LOCAL_NODES)
 
     @property
     def going(self) -> bool:
@@ -108,14 +108,12 @@ class Walk:
 
     def begin_certificate(self) -> None:
         """Record what the local method reached alone, the first time that it stops."""
-        search = self.search
-        if search.record.phase == "local":
-            search.record.run.figures["local masters"] = search.record.run.counts["masters"]
-            if search.record.best:
-                search.record.run.figures["local objective"] = search.record.shown(
-                    search.record.upper
-                )
-        search.record.phase = "certify"
+        record = self.search.record
+        if record.phase == "local":
+            record.run.figures["local masters"] = record.run.counts["masters"]
+            if record.best:
+                record.run.figures["local objective"] = record.shown(record.upper)
+        record.phase = "certify"
 
     def stopped_within(self, radius: float) -> None:
         if radius < math.inf and not self.options.certify:

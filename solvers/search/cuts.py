@@ -19,16 +19,18 @@ from optmodel.numerics.programs import ROUNDING_SHARE
 
 from .formulation import Formulation
 
-#: A tangent with a larger slope or constant would be noise to the simplex method.
-STEEPEST = 1e9
+#: A tangent with a larger slope would be noise to the simplex method.
+MAX_CUT_SLOPE = 1e9
+#: So would one with a larger constant.
+MAX_CUT_CONSTANT = MAX_CUT_SLOPE**1.5
 #: Where there is no usable tangent, the point moves by these shares of the way to a safe one.
-RETREATS = (1e-5, 1e-3, 0.03, 0.3, 0.7, 0.95, 0.999, 1.0)
+RETREAT_SHARES = (1e-5, 1e-3, 0.03, 0.3, 0.7, 0.95, 0.999, 1.0)
 #: A smaller slope goes into the constant, at its worst within the bounds, if there are any.
-NEGLIGIBLE = 1e-9
+MIN_CUT_SLOPE = 1e-9
 #: Further out, the difference of two neighbouring values is too much rounding to be a slope.
 FARTHEST_CHORD = 1e6
 #: The points at which a function of one column is sampled, to place its first cuts.
-SAMPLES = 33
+SLOPE_SAMPLES = 33
 
 
 class Tangents(NamedTuple):
@@ -50,6 +52,15 @@ class Batch(NamedTuple):
 
 
 class Cutter:
+    """Makes the cuts of a formulation's pieces.
+
+    Attributes:
+        slots, owner: For each slot, the column that it copies and the piece that reads it.
+        first, columns: For each piece, its first slot and its column t.
+        single: The pieces that read one column.
+        switched: The pieces whose columns are all switched off by one binary.
+    """
+
     def __init__(self, formulation: Formulation) -> None:
         model, pieces = formulation.model, formulation.pieces
         self.n, self.count, self.width = formulation.problem.n, len(pieces), len(model.lower)
@@ -89,7 +100,7 @@ class Cutter:
         differs = (binary != self._binary[self.owner]) | (on != self._on[self.owner])
         self._at_rest = Sweep(self._functions, self._rest).outputs
         self.switched = (self._binary >= 0) & (self._by_piece(differs) == 0) & self.convex
-        self.switched &= (abs(self._at_rest) < STEEPEST) & ~self.assumed
+        self.switched &= (abs(self._at_rest) < MAX_CUT_SLOPE) & ~self.assumed
 
     def _by_piece(self, values: np.ndarray) -> Floats:
         return scatter(self.owner, values, self.count)
@@ -104,6 +115,7 @@ class Cutter:
 
     def trust(self, x: Floats) -> None:
         """Retreat towards this point from now on, for each piece that has a tangent near it."""
+        # A little towards the old point, since x may be on the edge of a piece's domain.
         point = 0.99 * self.lifted(x) + 0.01 * self.safe
         self.safe = np.where(self._tangents(point).usable[self.owner], point, self.safe)
 
@@ -115,7 +127,7 @@ class Cutter:
         # A reverse sweep would give sqrt(x) sqrt(y) a slope of 0 at the origin, where it has none.
         slopes = scatter(self._functions.jacobian.columns, sweep.jacobian(), len(point))
         constant = self._intercept(sweep.outputs, slopes * point)
-        usable = (self._by_piece(abs(slopes)) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
+        usable = (self._by_piece(abs(slopes)) < MAX_CUT_SLOPE) & (abs(constant) < MAX_CUT_CONSTANT)
         usable &= self._foldable(slopes)
         return Tangents(sweep.outputs, constant, slopes, np.zeros(self.count), usable)
 
@@ -126,7 +138,7 @@ class Cutter:
 
     def _foldable(self, slopes: Floats) -> Bools:
         """The pieces with no slope that is too faint for HiGHS on a column with no bound."""
-        return self._by_piece((abs(slopes) < NEGLIGIBLE) & np.isinf(self._least(slopes))) == 0
+        return self._by_piece((abs(slopes) < MIN_CUT_SLOPE) & np.isinf(self._least(slopes))) == 0
 
     def _least(self, slopes: Floats) -> Floats:
         """The least that each slot adds to its cut, within its bounds."""
@@ -136,7 +148,7 @@ class Cutter:
         """At a point or, for a piece that has none there, as near as it has one."""
         found = self._tangents(point)
         values, moved = found.values, point
-        for share in RETREATS:
+        for share in RETREAT_SHARES:
             if found.usable.all():
                 break
             moved = np.where(found.usable[self.owner], moved, point + share * (self.safe - point))
@@ -157,13 +169,13 @@ class Cutter:
         """The tangents that a solution of the master violates most, and by how much."""
         point = self.lifted(u)
         if self.switched.any():
+            # A perspective cut is deepest at x / y, where y is how far the binary is on.
             share = (1 - abs(u[self._binary] - self._on))[self.owner]
             unfolded = (self._rest + (point - self._rest) / share).clip(self.low, self.high)
             point = np.where(self.switched[self.owner] & (share > 1e-6), unfolded, point)
         tangents = self.tangents(point)
-        return tangents, self.heights(tangents, u[self.slots]) + tangents.gate * u[
-            self._binary
-        ] - u[self.columns]
+        heights = self.heights(tangents, u[self.slots]) + tangents.gate * u[self._binary]
+        return tangents, heights - u[self.columns]
 
     def heights(self, tangents: Tangents, point: Floats) -> Floats:
         return tangents.constant + self._by_piece(tangents.slopes * point)
@@ -174,12 +186,15 @@ class Cutter:
         start, end = self.values(left), self.values(left + self.whole)
         slopes = (end - start)[self.owner]
         constant = self._intercept(start, slopes * left)
-        usable = self.stepped & (abs(end - start) < STEEPEST) & (abs(constant) < STEEPEST**1.5)
+        usable = (
+            self.stepped & (abs(end - start) < MAX_CUT_SLOPE) & (abs(constant) < MAX_CUT_CONSTANT)
+        )
         usable &= self._foldable(slopes) & (abs(left[self.first]) < FARTHEST_CHORD)
         return self._in_perspective(Tangents(start, constant, slopes, 0 * start, usable))
 
     @property
     def stepped(self) -> Bools:
+        """The convex functions of one integer, which get chords in place of tangents."""
         return self.single & self.convex & self.whole[self.first]
 
     def spread(self, shares: Floats, low: Floats, high: Floats) -> Iterator[Floats]:
@@ -191,21 +206,22 @@ class Cutter:
         low, width = np.where(
             np.isfinite(high - low), (low, high - low), (self.safe, 0 * self.safe)
         )
-        even = np.linspace(0.0, 1.0, SAMPLES)[:, None]
+        # The samples are even, or in geometric progression on a wide positive range.
+        even = np.linspace(0.0, 1.0, SLOPE_SAMPLES)[:, None]
         ratio = np.where(low > 0, np.minimum(1 + width / low, 1e6), 1.0)
         grid = low + width * np.where(ratio > 4, (ratio**even - 1) / (ratio - 1), even)
         slopes = np.array([self._tangents(point).slopes for point in grid])
         weight = np.sqrt(abs(np.diff(slopes, axis=0)) * np.diff(grid, axis=0))
-        weight = np.where(abs(slopes[1:]) + abs(slopes[:-1]) < STEEPEST, weight, 0.0) + 1e-300
+        weight = np.where(abs(slopes[1:]) + abs(slopes[:-1]) < MAX_CUT_SLOPE, weight, 0.0) + 1e-300
         reach, slots = weight.cumsum(axis=0), np.arange(len(low))
         for share in shares:
             target = share * reach[-1]
-            step = np.minimum((reach < target).sum(axis=0), SAMPLES - 2)
+            step = np.minimum((reach < target).sum(axis=0), SLOPE_SAMPLES - 2)
             back = ((reach[step, slots] - target) / weight[step, slots]).clip(0.0, 1.0)
             yield grid[step + 1, slots] - back * (grid[step + 1, slots] - grid[step, slots])
 
     def keys(self, tangents: Tangents, wanted: Bools) -> Iterator[tuple[int, float, float]]:
-        """For some pieces, what tells a cut from one that differs by more than rounding."""
+        """A hash of some pieces' cuts in single precision, which near duplicates share."""
         mixed = self._by_piece(tangents.slopes * (2 + np.sin(np.arange(len(self.slots)))))
         parts = (part[wanted].astype(np.float32).tolist() for part in (tangents.constant, mixed))
         return zip(wanted.nonzero()[0].tolist(), *parts, strict=True)
@@ -217,9 +233,9 @@ class Cutter:
         row[pieces] = np.arange(len(pieces))
         slopes = tangents.slopes
         least = self._least(slopes)
-        faint = (abs(slopes) < NEGLIGIBLE) & np.isfinite(least)
+        faint = (abs(slopes) < MIN_CUT_SLOPE) & np.isfinite(least)
         constant = tangents.constant + self._by_piece(np.where(faint, least, 0.0))
-        faint_gate = abs(tangents.gate) < NEGLIGIBLE
+        faint_gate = abs(tangents.gate) < MIN_CUT_SLOPE
         constant += np.where(faint_gate, np.minimum(tangents.gate, 0.0), 0.0)
         slots, gated = ((row[self.owner] >= 0) & ~faint).nonzero()[0], pieces[~faint_gate[pieces]]
         entries = np.concatenate((slopes[slots], tangents.gate[gated], -np.ones(len(pieces))))

@@ -32,19 +32,14 @@ class Choices:
         for j, values in problem.catalogues.items():
             slack = 1e-9 * np.maximum(abs(values), 1.0)
             allowed = (problem.lower[j] <= values) & (values <= problem.upper[j])
-            self._pick(
-                j,
-                values[allowed & (box.low[j] - slack <= values) & (values <= box.high[j] + slack)],
-            )
-        self._windows = [
-            self._window(sos.variables.tolist(), sos.level) for sos in problem.special_sets
-        ]
-        groups = [self._picks[j][1] for j in problem.catalogues] + self._windows
+            within = (box.low[j] - slack <= values) & (values <= box.high[j] + slack)
+            self._pick(j, values[allowed & within])
+        windows = [self._window(sos.variables.tolist(), sos.level) for sos in problem.special_sets]
         self.integers = (self.whole & (box.low < box.high)).nonzero()[0]
         self._box = box
         #: Of each group of binaries, exactly one is 1.
-        self.groups = groups
-        self.decisions = np.array([*self.integers, *(j for g in groups for j in g)], np.intp)
+        self.groups = [self._picks[j][1] for j in problem.catalogues] + windows
+        self.decisions = np.array([*self.integers, *(j for g in self.groups for j in g)], np.intp)
 
     def _one_of(self, count: int) -> list[int]:
         binaries = [self.model.binary() for _ in range(count)]
@@ -52,11 +47,13 @@ class Choices:
         return binaries
 
     def _pick(self, j: int, values: Floats) -> None:
+        """Make a column equal one of some values, with a binary for each."""
         binaries = self._one_of(len(values))
         self.model.row({j: -1.0, **dict(zip(binaries, values.tolist(), strict=True))}, 0.0, 0.0)
         self._picks[j] = values, binaries
 
     def _window(self, members: list[int], level: int) -> list[int]:
+        """A binary for each run of `level` members. Those outside the chosen run are 0."""
         windows = self._one_of(max(len(members) - level + 1, 1))
         for k, j in enumerate(members):
             off = self.model.binary()
@@ -97,7 +94,7 @@ class Choices:
 
     def of_solution(self, u: Floats) -> Floats:
         """The assignment of a solution of the master."""
-        return np.rint(u[self.decisions]) + 0.0
+        return np.rint(u[self.decisions]) + 0.0  # -0.0 becomes 0.0, as its bytes are a key
 
     def nearest(self, x: Floats) -> Floats | None:
         """The assignment that a point rounds to. None if some list of values is empty."""
@@ -117,6 +114,7 @@ class Choices:
 
     @property
     def combinations(self) -> float:
+        """The number of assignments, up to e^700, which is just short of overflow."""
         sizes = [*map(self.count, self.integers.tolist()), *map(len, self.groups)]
         return math.exp(min(sum(math.log(size) for size in sizes), 700)) if all(sizes) else 0.0
 

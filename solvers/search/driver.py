@@ -1,4 +1,4 @@
-"""What every global solver does about its search: units, bounds, new starts and the outcome."""
+"""What every global solver does around its search: units, bounds, new starts and the outcome."""
 
 from __future__ import annotations
 
@@ -31,15 +31,15 @@ from .subproblem import Candidate
 from .units import WIDENING, check_coefficients, in_units, natural_units, own_units, with_wider_rows
 
 #: How many components a message names.
-NAMED = 5
+MOST_NAMES_SHOWN = 5
 #: How often a search may begin again in other units. Each time gains many powers of ten.
-MOST_RESTARTS = 8
+MOST_RESCALINGS = 8
 #: The rounds of tightening. Later ones seldom move a bound by much.
-TIGHTENING_ROUNDS = 10
+MODEL_TIGHTENING_ROUNDS = 10
 #: An incumbent from an earlier search limits the objective, with this relative margin.
 CUTOFF_MARGIN = 1e-3
 #: The local solves from random points that must fail before a model is called infeasible.
-LAST_ATTEMPTS = 3
+REFUTING_STARTS = 3
 
 
 class GlobalSolver(Solver):
@@ -91,7 +91,7 @@ class GlobalSolver(Solver):
             units, run, problem.bounds, assume_convex, widened=of_part, may_widen=may_widen
         )
         known: Floats | None = None
-        restarts = 0 if own else MOST_RESTARTS
+        restarts = 0 if own else MOST_RESCALINGS
         while True:
             rows = with_wider_rows(units) if setting.widened else units
             box = self._implied_box(rows, known, run)
@@ -118,7 +118,7 @@ class GlobalSolver(Solver):
     def _implied_box(self, units: Scaling, known: Floats | None, run: Run) -> Interval | None:
         """Bounds on every point that is feasible, and no worse than one that is `known` to be."""
         problem = units.reduced
-        rounds = 0 if self.takes_model_as_given(run.options) else TIGHTENING_ROUNDS
+        rounds = 0 if self.takes_model_as_given(run.options) else MODEL_TIGHTENING_ROUNDS
         if (problem.row_lower > problem.row_upper).any():
             return None
         graph, outputs = problem.functions.evaluator.graph, problem.output_bounds
@@ -140,7 +140,7 @@ class GlobalSolver(Solver):
         if record.lower == math.inf and not of_part:  # the strongest of claims: try to refute it
             heuristics = Heuristics(record)
             heuristics.descend(record.problem.start.x)
-            for _ in range(LAST_ATTEMPTS):
+            for _ in range(REFUTING_STARTS):
                 heuristics.spread()
         best = record.best.candidate if record.best else None
         if record.closed and best and record.setting.may_widen and _only_by_tolerance(best):
@@ -189,7 +189,7 @@ def _after(error: RestartError, setting: Setting, units: Scaling) -> tuple[Setti
 
 
 def _warn_not_convex(problem: Problem, error: RestartError) -> None:
-    names = " or ".join(repr(problem.output_name(k)) for k in error.not_convex[:NAMED])
+    names = " or ".join(repr(problem.output_name(k)) for k in error.not_convex[:MOST_NAMES_SHOWN])
     message = f"assume_convex is ignored: a tangent of {names} lies above its function."
     warnings.warn(message, OptmodelWarning, stacklevel=3)
 

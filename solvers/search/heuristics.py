@@ -49,6 +49,7 @@ class Heuristics:
         self._tightenings = 0
         self._unswitched: dict[bytes, list[int]] = {}  # by the assignment that they would change
         self._switched: set[bytes] = set()
+        # For each of the two ways of `_local`, the optima that it has reached and its work.
         self._optima, self._spent = np.zeros(2), np.full(2, TIGHTENING_SECONDS)
 
     @property
@@ -78,23 +79,24 @@ class Heuristics:
     def nudge(self) -> None:
         """From the incumbent, with all its continuous values moved a little (Leary, 2000)."""
         if self.record.best is None:
-            return self.spread()
+            self.spread()
+            return
         (low, high), x = self._ranges(), self.record.best.candidate.x
         size = np.minimum(high - low, np.maximum(np.ptp(x), 1.0)) * ~self.problem.discrete
         moves = 10.0 ** self.random.uniform(*NUDGE_DECADES) * size * self.random.normal(size=len(x))
         self.descend((x + moves).clip(*self.box))
-        return None
 
     def shake(self) -> None:
         """From the incumbent, with some of its values drawn anew, and those integers set free."""
         if self.record.best is None:
-            return self.spread()
+            self.spread()
+            return
         problem, x = self.problem, self.record.best.candidate.x
         count = max(SHAKEN_SHARE * problem.n, 2.0) ** self.random.random()
-        drawn = self.some(problem.n, count / problem.n)
+        drawn = self.random_subset(problem.n, count / problem.n)
         held = problem.discrete & ~drawn & (self.random.random() < 0.5)
         bounds = Interval(x, x).where(held, problem.bounds)
-        return self.dive(np.where(drawn, self.scattered(), x), bounds)
+        self.dive(np.where(drawn, self.scattered(), x), bounds)
 
     def switch(self) -> bool:
         """From the incumbent, with a binary changed and only what else the rows then demand.
@@ -123,7 +125,7 @@ class Heuristics:
         return False
 
     def _kept(self, box: Interval, columns: Ints, x: Floats) -> Interval | None:
-        """Fix some integers, as many as can be at their values in x."""
+        """Fix some integers at their values in x. Bisection finds those that must move by 1."""
         columns = columns[(box.low < box.high)[columns]]
         found = self._propagated(box, columns, x[columns]) if len(columns) else box
         if found is not None:
@@ -135,15 +137,15 @@ class Heuristics:
         found = self._kept(box, first, x)
         return found and self._kept(found, rest, x)
 
-    def flip(self) -> None:
+    def search_by_tabu(self) -> None:
         """A tabu search, from the incumbent or the start with some values drawn anew."""
         best, n = self.record.best, self.problem.n
-        drawn = self.some(n, self.random.random() ** 2)
+        drawn = self.random_subset(n, self.random.random() ** 2)
         self.tabu.run(
             np.where(drawn, self.scattered(), best.candidate.x if best else self.problem.start.x)
         )
 
-    def some(self, n: int, share: float) -> Bools:
+    def random_subset(self, n: int, share: float) -> Bools:
         """A random choice among n: neighbours in the model's order as often as not."""
         order = self.random.permutation(n)
         if self.random.random() < 0.5:
@@ -157,6 +159,7 @@ class Heuristics:
         subproblems = self.record.subproblems
         if care is not None:
             return subproblems.solve(box, x, care, reduce)
+        # Each way is credited with one more optimum, at the usual work, so that neither starves.
         rates = (self._optima + 1) / (self._spent + self._spent.mean() / (self._optima.sum() + 1))
         way, before = int(self.random.random() * rates.sum() > rates[0]), subproblems.work
         candidate = subproblems.solve(box, x, (BRIEF, BRIEF_AND_GENTLE)[way], reduce)
@@ -175,22 +178,19 @@ class Heuristics:
         record.offer(Visit(assignment, candidate))
         return candidate
 
-    def dive(self, x: Floats, bounds: Interval) -> None:
+    def dive(self, x: Floats, box: Interval) -> None:
         """Solve the continuous relaxation, fix some of its fractional integers, and repeat."""
-        box: Interval | None = bounds
         for left in range(DIVE_SOLVES, 0, -1):
-            assert box is not None
             open_ = self.problem.whole & (box.low < box.high)
             if not open_.any() or self.record.timed_out:
                 break
             relaxed = self._local(box, x, reduce=left < DIVE_SOLVES)
             x = relaxed.x
-            if self._hopeless(relaxed) or (box := self._fixed(box, x, open_, 1 / left)) is None:
+            hopeless = relaxed.optimal and relaxed.value >= self.record.upper
+            if hopeless or (fixed := self._fixed(box, x, open_, 1 / left)) is None:
                 return
-        self.descend(x.clip(*(box or bounds)))
-
-    def _hopeless(self, relaxed: Candidate) -> bool:
-        return relaxed.optimal and relaxed.value >= self.record.upper
+            box = fixed
+        self.descend(x.clip(*box))
 
     def _fixed(self, box: Interval, x: Floats, open_: Bools, share: float) -> Interval | None:
         """Fix a share of the fractional integers, the largest fractions first, and propagate."""
@@ -211,7 +211,7 @@ class Heuristics:
             if narrower is None and len(group) > 1:
                 waiting = [*np.array_split(group, 2), *waiting]
                 continue
-            other = 2 * np.floor(x[group]) + 1 - values
+            other = 2 * np.floor(x[group]) + 1 - values  # rounded the other way
             found = narrower or self._propagated(box, group, other)
             if found is None:
                 return None

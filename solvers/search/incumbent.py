@@ -19,7 +19,7 @@ ABSOLUTE_GAP = 1e-6
 #: It is this share of the objective's terms, if that is less.
 GAP_SHARE_OF_TERMS = 1e-5
 #: No bound is more accurate than this share of the terms, so no smaller gap can be asked for.
-LEAST_GAP_SHARE = 1e-11
+LEAST_GAP_SHARE_OF_TERMS = 1e-11
 
 
 @dataclass
@@ -37,9 +37,11 @@ class Visit:
 
 
 class Incumbent:
-    """Attributes:
-    terms: The size of the objective's terms at the last good point, in the user's units.
-    gaps: The relative gap, and the absolute one in the user's units.
+    """The best visit so far, and its value.
+
+    Attributes:
+        terms: The size of the objective's terms at the last good point, in the user's units.
+        gaps: The relative gap, and the absolute one in the user's units.
     """
 
     def __init__(self, units: Scaling, options: GapOptions) -> None:
@@ -56,17 +58,19 @@ class Incumbent:
         return max(self.gaps[0] * abs(value) if value < math.inf else 0.0, self.absolute_gap)
 
     def fit_gap(self, candidate: Candidate) -> None:
-        self.terms, given = (
-            objective_size(self._units.original, candidate.at.x),
-            self._options.abs_gap,
-        )
+        """Set the absolute gap by the size of the objective's terms at a point."""
+        self.terms = objective_size(self._units.original, candidate.at.x)
+        given = self._options.abs_gap
         gap = min(ABSOLUTE_GAP, GAP_SHARE_OF_TERMS * self.terms)
         if given is not None:
-            gap = max(given, min(gap, LEAST_GAP_SHARE * self.terms))
+            gap = max(given, min(gap, LEAST_GAP_SHARE_OF_TERMS * self.terms))
         self.gaps = self.gaps[0], gap
 
     def take(self, visit: Visit) -> bool:
-        """If it is better. Far out, a polynomial's terms cancel to any value at all."""
+        """Keep a visit if it is feasible and better, unless rounding could explain its gain.
+
+        Far out, a polynomial's terms cancel to any value at all.
+        """
         candidate = visit.candidate
         if not (candidate.feasible and candidate.value < self.value):
             return False

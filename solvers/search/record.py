@@ -25,7 +25,7 @@ from .units import MISFIT_RATIO, better_unit
 #: A ray is followed for this many powers of ten, which takes a step of 1 past `INFINITE`.
 RAY_DECADES = 22
 #: It is followed from an incumbent that is this many units from the origin.
-RAY_FROM = 1e2
+RAY_DISTANCE = 1e2
 
 
 class Setting(NamedTuple):
@@ -87,7 +87,7 @@ class Record:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self.units, self.run, self.box = setting[:3]
+        self.units, self.run, self.box = setting.units, setting.run, setting.box
         self.problem = self.units.reduced
         self.choices = Choices(self.problem, self.box, LinearModel())
         self.subproblems = Subproblems(self.units, self.run)
@@ -114,6 +114,11 @@ class Record:
         return self.incumbent.gap_at(self.upper)
 
     @property
+    def to_beat(self) -> float:
+        """A value must be below this to improve on the incumbent by more than that gap."""
+        return self.upper - self.tolerance
+
+    @property
     def closed(self) -> bool:
         if self.problem.objective_name is None and self.best:
             return True
@@ -137,6 +142,7 @@ class Record:
     # The bound.
 
     def prove(self, proof: Proof) -> None:
+        """Record a bound, and check it against the incumbent."""
         self.ledger.add(proof)
         self.hold_against(self.ledger.bound)
         if proof.bound == math.inf and self.setting.may_widen:
@@ -181,6 +187,7 @@ class Record:
         return self.offer(Visit(assignment, self.subproblems.evaluate(inside)))
 
     def offer(self, visit: Visit) -> Visit:
+        """Make it the incumbent if it is better. That may end the search, or begin it again."""
         candidate, previous = visit.candidate, self.best
         if candidate.path:
             self._end_if_unbounded(list(candidate.path))
@@ -213,8 +220,8 @@ class Record:
             raise RestartError(factor)
 
     def _follow_ray(self, before: Candidate, after: Candidate) -> None:
-        """If a new incumbent lies so much further out that the objective may be unbounded."""
-        if self.follows_rays or largest(after.x) > 2 * largest(before.x) > RAY_FROM:
+        """Test for an unbounded objective, if a new incumbent lies much further out."""
+        if self.follows_rays or largest(after.x) > 2 * largest(before.x) > RAY_DISTANCE:
             start, step = before.at.x, after.at.x - before.at.x
             self._end_if_unbounded([start + k * step for k in (0, *10.0 ** np.arange(RAY_DECADES))])
 

@@ -17,7 +17,7 @@ from optmodel.reductions.lattice import is_on_lattice
 
 from .ending import Reason
 from .incumbent import Visit
-from .masters.nonconvex import ENUMERATED
+from .masters.nonconvex import enumerable
 from .record import Record
 from .subproblem import BRIEF
 
@@ -26,7 +26,7 @@ MOST_PAIRED = 30
 #: The search ends after this many new starts in a row that gain nothing.
 IDLE_STARTS = 5
 #: A new start lies within this many steps of the best point, if the bounds are further away.
-REACH = 50
+START_REACH = 50
 
 #: Whether it is infeasible, by how much, and its value. The least is the best.
 Rank = tuple[bool, float, float]
@@ -40,7 +40,7 @@ def search_by_steps(record: Record) -> bool:
     graph = problem.functions.evaluator.graph
     calls = [call for call in calls_in(graph) if is_on_lattice(call.operator)]
     countable = bool((problem.discrete | (problem.lower == problem.upper)).all())
-    if not calls or (countable and record.choices.combinations <= ENUMERATED):
+    if not calls or enumerable(record):
         return False
     record.phase = "steps"
     lattice = _Lattice(record)
@@ -75,7 +75,9 @@ class _Lattice:
 
     def scattered(self, x: Floats) -> Floats:
         low, high = self.record.box
-        draws = self._random.uniform(np.maximum(low, x - REACH), np.minimum(high, x + REACH))
+        draws = self._random.uniform(
+            np.maximum(low, x - START_REACH), np.minimum(high, x + START_REACH)
+        )
         for j, values in self.record.problem.catalogues.items():
             draws[j] = self._random.choice(values)
         return self._moved(draws, tuple((j, 0) for j in self.columns))

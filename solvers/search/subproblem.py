@@ -41,7 +41,7 @@ from .twins import Twins
 #: A range is only the margin that propagation leaves if it is this narrow beside its values.
 PINNED_SHARE = 1e-10
 #: The rounds of tightening for one subproblem.
-TIGHTENING_ROUNDS = 4
+SUBPROBLEM_TIGHTENING_ROUNDS = 4
 
 # A model of a local solve's time, fitted on MINLPLib to a factor of about 3.
 #: The fixed part of an iteration.
@@ -49,7 +49,7 @@ ITERATION_SECONDS = 5e-4
 #: The part for each term of the graph.
 TERM_SECONDS = 3e-7
 #: The iterations that setting up counts as.
-SET_UP_ITERATIONS = 8
+LOCAL_SET_UP_ITERATIONS = 8
 
 
 class Care(NamedTuple):
@@ -123,7 +123,6 @@ class Subproblems:
             warm=False,
             start=problem.point(problem.start.x),
         )
-        self._elastic: Functions | None = None
         #: In the masters' units, once a formulation has read the rows.
         self.twins: Twins | None = None
         #: Of the solves with all the discrete variables fixed, the one that came nearest.
@@ -197,9 +196,9 @@ class Subproblems:
             path = solved.verifier.smooth.backward_path(solved.outcome.path)
             return replace(candidate, path=(*path, result.point.x))
         proved = result.status is Status.INFEASIBLE and result.diagnosis and result.diagnosis.proved
-        return (
-            replace(candidate, floor=math.inf) if proved and not candidate.feasible else candidate
-        )
+        if proved and not candidate.feasible:
+            return replace(candidate, floor=math.inf)
+        return candidate
 
     @cached_property
     def _tightener(self) -> Tightener:
@@ -209,8 +208,11 @@ class Subproblems:
         )
 
     def _reduced(self, problem: Problem, given: Interval) -> Problem | None:
-        """`given` is its box in the masters' units, which the tolerance of propagation suits."""
-        box = self._tightener.tightened(given, TIGHTENING_ROUNDS)
+        """With pinned variables fixed, twin rows merged and idle rows freed. None if infeasible.
+
+        `given` is its box in the masters' units, which the tolerance of propagation suits.
+        """
+        box = self._tightener.tightened(given, SUBPROBLEM_TIGHTENING_ROUNDS)
         if box is None:
             return None
         pinned = (box.high - box.low <= PINNED_SHARE * abs(box.low)) & np.isfinite(box.low)
@@ -250,29 +252,29 @@ class Subproblems:
         run.counts["subproblem iterations"] += result.iterations
         run.spent("subproblems", began)
         size = len(problem.functions.evaluator.graph.terms.form) + 4 * (problem.n + problem.m)
-        self.work += (result.iterations + SET_UP_ITERATIONS) * (
+        self.work += (result.iterations + LOCAL_SET_UP_ITERATIONS) * (
             ITERATION_SECONDS + TERM_SECONDS * size
         )
         self.seconds = max(self.seconds, perf_counter() - began)
         return solved
 
-    def least_violated(self, box: Interval, start: Floats, convex: bool) -> Candidate:
-        """Minimise the sum of the violations (Fletcher and Leyffer, 1994).
+    @cached_property
+    def _elastic(self) -> Functions:
+        """Each row gains p - q, with p, q >= 0, and the sum of those is the objective."""
+        graph, m = self.problem.functions.evaluator.graph, self.problem.m
+        slacks, total = graph.sources + np.arange(2 * m), np.full(2 * m, graph.forms)
+        terms = [
+            graph.terms,
+            Terms(np.tile(graph.outputs[1:], 2), slacks, np.repeat([1.0, -1.0], m)),
+            Terms(total, slacks, np.ones(2 * m)),
+        ]
+        outputs = np.concatenate(([graph.forms], graph.outputs[1:]))
+        return Functions.of(Evaluator(graph.rebuilt(terms, outputs, 2 * m)))
 
-        Each row gains p - q, with p, q >= 0, and the sum of those is the objective.
-        """
-        problem, (n, m) = self.problem, (self.problem.n, self.problem.m)
+    def least_violated(self, box: Interval, start: Floats, convex: bool) -> Candidate:
+        """Minimise the sum of the violations (Fletcher and Leyffer, 1994)."""
+        problem, n, m = self.problem, self.problem.n, self.problem.m
         box, start = self._for_user(box, start)
-        if self._elastic is None:
-            graph = problem.functions.evaluator.graph
-            slacks, total = graph.sources + np.arange(2 * m), np.full(2 * m, graph.forms)
-            terms = [
-                graph.terms,
-                Terms(np.tile(graph.outputs[1:], 2), slacks, np.repeat([1.0, -1.0], m)),
-                Terms(total, slacks, np.ones(2 * m)),
-            ]
-            outputs = np.concatenate(([graph.forms], graph.outputs[1:]))
-            self._elastic = Functions.of(Evaluator(graph.rebuilt(terms, outputs, 2 * m)))
         needed = np.isfinite(np.concatenate((problem.row_lower, problem.row_upper)))
         x = np.concatenate((start, needed))
         elastic = replace(

@@ -15,15 +15,14 @@ from optmodel.numerics.arrays import Floats, scatter
 
 from .record import Record
 
-#: A run takes this many steps for each variable,
+#: A run takes this many steps for each variable.
 STEPS_EACH = 12
-#: but at least this many,
+#: The fewest steps of a run.
 LEAST_STEPS = 300
-#: and at most this many, which take about a fifth of a second.
+#: The most, which take about a fifth of a second.
 MOST_STEPS = 1500
-#: A variable that has moved stays for between one step and this many,
+#: A variable that has moved stays for up to TENURE_STEPS + TENURE_SHARE n steps, with n variables.
 TENURE_STEPS = 8
-#: plus this share of the variables.
 TENURE_SHARE = 0.05
 #: What a violated row's price is multiplied by at each step, and every price at a feasible point.
 #: A run takes either pair: each was the better on some binary quadratics of MINLPLib.
@@ -31,9 +30,10 @@ PRICE_RATES = ((1.15, 0.9), (1.02, 0.98))
 #: A row holds if it is missed by no more than this.
 ROW_TOLERANCE = 1e-7
 #: The fixed part of a step's seconds, in the model of work.
-STEP_SECONDS = 1.2e-4
+TABU_STEP_SECONDS = 1.2e-4
 #: The part for each term of the graph.
-TERM_SECONDS = 1e-8
+TABU_TERM_SECONDS = 1e-8
+#: A step down and a step up, as a column.
 _WAYS = np.array([[-1.0], [1.0]])
 
 
@@ -41,6 +41,7 @@ class _State(NamedTuple):
     """A point of the walk.
 
     Attributes:
+        entries: Of the Jacobian.
         weights: Of the rows that define a cost, in the objective and its `gradient`.
         value: Infinity unless the point is feasible.
         completed: The point, with the variables that carry a cost at their best.
@@ -67,7 +68,7 @@ class TabuSearch:
         rows, columns = self._pattern = problem.functions.jacobian_pattern
         self._carriers = others[columns].nonzero()[0]
         self.applies = bool(self._moving.any() and not (problem.special_sets or problem.catalogues))
-        if others.any():
+        if others.any():  # each must be linear, in one row of its own, and free to lower the cost
             once = np.bincount(columns, minlength=problem.n)[others] == 1
             alone = len(np.unique(rows[self._carriers])) == len(self._carriers)
             at = problem.functions.at(problem.start.x.clip(*box))
@@ -83,7 +84,7 @@ class TabuSearch:
         steps = min(max(STEPS_EACH * count, LEAST_STEPS), MOST_STEPS)
         tenure = int(min(TENURE_STEPS + TENURE_SHARE * count, count / 2 + 1))
         here = best = self._state(x)
-        prices, bend = self._first_prices(here), self._diagonal(here)
+        prices, curvature = self._first_prices(here), self._diagonal(here)
         free_from = np.zeros(problem.n)
         rise, fall = PRICE_RATES[self.random.integers(len(PRICE_RATES))]
         for step in range(steps):
@@ -91,7 +92,7 @@ class TabuSearch:
                 break
             violated = here.missed > ROW_TOLERANCE
             prices *= np.where(violated, rise, 1.0) if violated.any() else fall
-            costs = self._penalties(here, prices) + _WAYS * here.gradient + bend
+            costs = self._penalties(here, prices) + _WAYS * here.gradient + curvature
             allowed = self._moving & (free_from <= step) & np.array((x > box.low, x < box.high))
             costs = np.where(allowed & np.isfinite(costs), costs, np.inf)
             way, j = divmod(int(costs.argmin()), problem.n)
@@ -101,7 +102,7 @@ class TabuSearch:
                 here = self._state(x)
                 best = here if here.value < best.value else best
         terms = len(problem.functions.evaluator.graph.terms.form) + len(self._pattern.rows)
-        self.work += steps * (STEP_SECONDS + TERM_SECONDS * terms)
+        self.work += steps * (TABU_STEP_SECONDS + TABU_TERM_SECONDS * terms)
         if best.value < np.inf:
             record.offer_point(best.completed)
 

@@ -21,13 +21,14 @@ from optmodel.reductions.scaling import Scaling, power_of_two
 
 #: The user's units stay if no variable or row is further than this from a size of 1.
 BALANCED_RATIO = 1e3
-#: Even then each stays that is this near, so that a variable that is whole in effect remains so.
+#: Otherwise, a size within this factor of 1 still keeps its unit. So a continuous variable that
+#: only takes whole values goes on doing so.
 NEAR_RATIO = 30.0
 #: The units are fitted again if a local solve ends with a variable this many times its unit.
 MISFIT_RATIO = 1e5
-#: The objective's usual term is brought up to this size, far above HiGHS's tolerances,
+#: The objective's usual term is brought up to this size, far above HiGHS's tolerances.
 LEAST_TERM = 0.1
-#: or down to this one.
+#: A larger one than this is brought down to it.
 LARGEST_TERM = 1e4
 #: No term at the incumbent passes this, where its rounding would near those tolerances.
 HUGE_TERM = 1e7
@@ -144,7 +145,9 @@ def check_coefficients(units: Scaling) -> None:
     moves = np.zeros(graph.sources, bool)
     moves[1 : graph.base] = units.reduced.lower < units.reduced.upper
     refused = (form > graph.top.forms.start) & moves[source] & (abs(weight) >= LARGEST)
-    for k in (refused & np.isfinite(weight)).nonzero()[0][:1]:
+    refused &= np.isfinite(weight)
+    if refused.any():
+        k = refused.argmax()
         output = int(form[k]) - graph.top.forms.start
         own = given.terms_of(given.outputs[[output]])
         raise UnsupportedModelError(

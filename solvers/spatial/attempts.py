@@ -13,19 +13,17 @@ from ..search.masters.nonconvex import Explorer
 from ..search.masters.outer import relax
 from ..search.record import Record
 from ..search.subproblem import FROM_THE_START
-from .masters import Masters
+from .masters import SUGGESTING_TIME_SHARE, Masters
 from .tree import Tree
 
 #: The most random starts before the root.
 FIRST_STARTS = 4
 #: They end once they have had this much work.
-FIRST_WORK = 0.5
+FIRST_STARTS_WORK = 0.5
 #: A local solve that ends with no more violation than this shows the sizes of the variables.
-NEARLY_FEASIBLE = 1e-3
-#: The share of the time left for one master of `outer_approx`'s, which only suggests points here.
-TIME_SHARE = 0.15
+SIZING_VIOLATION = 1e-3
 #: An attempt counts as at least this much work, so that one with nothing to do waits its turn.
-LEAST_WORK = 0.02
+LEAST_ATTEMPT_WORK = 0.02
 
 
 @dataclass
@@ -44,9 +42,11 @@ class Kind:
 
 
 class Attempts:
-    """Attributes:
-    idle: How many attempts in a row have gained nothing.
-    borrowed: The work that they have done with the tree's LP.
+    """Shares the work among the kinds of attempt, by their weights and successes.
+
+    Attributes:
+        idle: How many attempts in a row have gained nothing.
+        borrowed: The work that they have done with the tree's LP.
     """
 
     def __init__(self, record: Record, search: Approximation | None) -> None:
@@ -66,17 +66,17 @@ class Attempts:
         record, heuristics, start = self.record, self.heuristics, self.record.problem.start.x
         record.offer_point(start)
         if heuristics.tabu.applies:
-            self._make(Kind("tabu", heuristics.flip))
+            self._make(Kind("tabu", heuristics.search_by_tabu))
         elif search := self.search:
-            search.master.time_share = TIME_SHARE
+            search.master.time_share = SUGGESTING_TIME_SHARE
             self._explorer = Explorer(search, relax(search), heuristics)
         elif local := heuristics.descend(start, FROM_THE_START):
-            if local.excess <= NEARLY_FEASIBLE:
+            if local.excess <= SIZING_VIOLATION:
                 record.fit_variables(local)
             record.take_floor(local)
             record.report(None)
             for _ in range(min(FIRST_STARTS, most)):
-                if self.work < FIRST_WORK and not record.closed:
+                if self.work < FIRST_STARTS_WORK and not record.closed:
                     self._make(Kind("spread", heuristics.spread))
 
     def plan(self, tree: Tree) -> None:
@@ -92,7 +92,7 @@ class Attempts:
         ]
         by_milps = [Kind("master", masters.whole, 4.0), Kind("near", masters.near, 2.0)]
         if heuristics.tabu.applies:
-            self._kinds = [Kind("tabu", heuristics.flip, 8.0), *by_milps]
+            self._kinds = [Kind("tabu", heuristics.search_by_tabu, 8.0), *by_milps]
         elif self._explorer:
             linearised = Kind("restart", self._explorer.restart), Kind("local", self._explorer.near)
             switch = Kind("switch", heuristics.switch)
@@ -110,11 +110,11 @@ class Attempts:
 
     def _make(self, kind: Kind) -> None:
         record, tree, before = self.record, self._tree, self.work
-        record.phase, level = kind.name, record.upper - record.tolerance
+        record.phase, level = kind.name, record.to_beat
         lent = tree.work if tree else 0.0
         kind.attempt()
         self.borrowed += tree.work - lent if tree else 0.0
-        kind.work += max(self.work - before, LEAST_WORK)
+        kind.work += max(self.work - before, LEAST_ATTEMPT_WORK)
         self.idle += 1
         if record.upper < level:
             kind.successes += 1

@@ -18,10 +18,10 @@ from .terms import Terms
 #: A term is missed if its column is off by this much, beside its value or 1.
 LEAST_MISS = 1e-9
 #: A range is not split once it is this narrow beside its ends or 1.
-NARROWEST = 1e-9
-#: A split lies this share of the way from the LP's point to the middle,
+NARROWEST_SPLIT = 1e-9
+#: A split lies this share of the way from the LP's point to the middle.
 TOWARDS_MIDDLE = 0.25
-#: and no nearer to an end than this share of the range, so that both parts shrink.
+#: It lies no nearer to an end than this share of the range, so that both parts shrink.
 END_SHARE = 0.15
 #: A range that is this many times its point's size is split as if it had no end; and the part
 #: that is split off such a range is at most this many times the size of its nearer end.
@@ -31,7 +31,7 @@ UNPRICED_SHARE = 0.5
 #: The usual gain counts for as much as this amount of a column's own record.
 PRIOR_WEIGHT = 2.0
 #: Gains are compared as shares of the node's gap, and no less than this.
-LEAST_GAIN = 1e-3
+LEAST_SPLIT_GAIN = 1e-3
 
 
 class Split(NamedTuple):
@@ -62,9 +62,11 @@ class Brancher:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.root = terms.box
+        # By side and column: the sums of the gains and of the amounts, and the number of splits.
         self._gains, self._amounts, self.trials = np.zeros((3, 2, terms.width))
         self._read = np.zeros(terms.width, bool)
         self._read[terms.operands[terms.pressure[terms.defined[terms.owner]] > 0]] = True
+        # The operands of a kink or of a pole, which are split at 0.
         self._bends_at_zero = np.zeros(terms.width, bool)
         for group in terms.curves:
             within = Interval(terms.box.low[group.operands], terms.box.high[group.operands])
@@ -81,15 +83,16 @@ class Brancher:
         """A continuous column's gain counts as a share of the gap, as its amount is a share."""
         j = split.column
         if math.isfinite(gain + gap) and split.amounts[side] > 0 and gap > 0:
-            self._gains[side, j] += max(
-                gain if self.terms.integer[j] else min(gain / gap, 1.0), 0.0
-            )
+            counted = gain if self.terms.integer[j] else min(gain / gap, 1.0)
+            self._gains[side, j] += max(counted, 0.0)
             self._amounts[side, j] += split.amounts[side]
             self.trials[side, j] += 1
 
     def splittable(self, box: Interval) -> Bools:
         least = box.magnitude().low
-        return (box.high - box.low > NARROWEST * np.maximum(least, 1.0)) & (least < FARTHEST_END)
+        return (box.high - box.low > NARROWEST_SPLIT * np.maximum(least, 1.0)) & (
+            least < FARTHEST_END
+        )
 
     def ranked(self, box: Interval, solution: Solution, count: int) -> list[Split]:
         """The most promising splits, best first. None at all if the point misses nothing."""
@@ -110,12 +113,8 @@ class Brancher:
         usual = gains.sum() / seen.sum() if gains.any() else 1.0
         expected = amounts * (gains + PRIOR_WEIGHT * usual) / (seen + PRIOR_WEIGHT)
         order = np.argsort(-expected.prod(axis=0), kind="stable")[:count]
-        return [
-            self.split(box, j, float(u[j]), (down, up))
-            for j, down, up in zip(
-                columns[order].tolist(), *amounts[:, order].tolist(), strict=True
-            )
-        ]
+        best = zip(columns[order].tolist(), *amounts[:, order].tolist(), strict=True)
+        return [self.split(box, j, float(u[j]), (down, up)) for j, down, up in best]
 
     def shares(self, box: Interval, solution: Solution) -> Floats:
         """For each column, its share of the weighed misses of the terms that read it."""
@@ -140,7 +139,7 @@ class Brancher:
     def _relative_width(self, box: Interval) -> Floats:
         width, whole = box.high - box.low, self.root.high - self.root.low
         whole = np.where(np.isfinite(whole), whole, np.maximum(box.magnitude().high, 1.0))
-        return np.where(np.isfinite(width), width / np.maximum(whole, NARROWEST), WIDE_RATIO)
+        return np.where(np.isfinite(width), width / np.maximum(whole, NARROWEST_SPLIT), WIDE_RATIO)
 
     def any_split(self, box: Interval, u: Floats | None) -> Split | None:
         """For a node that nothing else moves: an open integer, or else the widest operand."""
@@ -167,6 +166,7 @@ def _point(low: float, high: float, value: float) -> float:
     if high - low <= WIDE_RATIO * max(nearest, 1.0):
         point = value + TOWARDS_MIDDLE * ((low + high) / 2 - value)
         return min(max(point, low + END_SHARE * (high - low)), high - END_SHARE * (high - low))
+    # A wide range is split at 0, or else a part of moderate size comes off its nearer end.
     if low < -1 and high > 1:
         return 0.0
     reach = max(nearest, 1.0)

@@ -12,20 +12,22 @@ from optmodel.numerics.programs import Entries, Rows
 from .terms import Terms
 
 #: Up to this many terms, each is enclosed from both sides. Beyond, only from where it is pressed.
-FEW_TERMS = 200
+MOST_TWO_SIDED_TERMS = 200
 #: A bound beyond this gives no row, is none in the LP, and is not split at.
 FARTHEST_END = 1e10
 
 
 class Envelopes:
-    """Attributes:
-    columns: For each row, the column that it holds up or down.
+    """McCormick's inequalities for the products, and chords and tangents for the curves.
+
+    Attributes:
+        columns: For each row, the column that it holds up or down.
     """
 
     def __init__(self, terms: Terms, linked: Ints) -> None:
         """`linked` are columns that further rows use, in ways that the pressure does not show."""
         self.terms, self.sides = terms, terms.pressure.copy()
-        self.sides[linked if len(terms.defined) > FEW_TERMS else slice(None)] = ANY
+        self.sides[linked if len(terms.defined) > MOST_TWO_SIDED_TERMS else slice(None)] = ANY
         self._lay_products()
         self._slots = [self._slots_of(group) for group in terms.curves]
         pairs = [*zip(terms.curves, self._slots, strict=True)]
@@ -40,6 +42,7 @@ class Envelopes:
         """For each row the ends of the two factors that it uses, in an array of lows and highs."""
         w, a, b = products = self.terms.products
         wanted = np.array([POSITIVE, POSITIVE, NEGATIVE, NEGATIVE])[:, None] & self.sides[w] > 0
+        # The four kinds use the ends (low, low), (high, high), (low, high) and (high, low).
         kind, k = wanted.nonzero()
         width = self.terms.width
         self._ends = a[k] + width * (kind % 2), b[k] + width * np.isin(kind, (1, 2))

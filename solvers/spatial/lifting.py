@@ -41,8 +41,8 @@ from optmodel.stopping import check_deadline
 from ..search.formulation import Formulation, Piece, Side
 
 _TESTS = (op.NEGATIVE_TEST, op.NONPOSITIVE_TEST, op.ZERO_TEST)
+#: The range of x less its rounded value.
 _ROUNDINGS = {op.TABLE["floor"]: (0.0, 1.0), op.TABLE["ceil"]: (-1.0, 0.0)}
-_TOTAL = (-math.inf, math.inf)
 
 
 class Product(NamedTuple):
@@ -59,10 +59,12 @@ class Curve(NamedTuple):
 
 
 class Lifted(Formulation):
-    """Attributes:
-    products, curves, sums, opaque: What defines each new column.
-    identities: Further products that hold between columns, such as (x / y) y = x.
-    pressure: For a column, POSITIVE if some row gains by its being too low, NEGATIVE if too high.
+    """The formulation in which each nonlinear operation has a column of its own.
+
+    Attributes:
+        products, curves, sums, opaque: What defines each new column.
+        identities: Further products that hold between columns, such as (x / y) y = x.
+        pressure: POSITIVE if some row gains by a column's being too low, NEGATIVE if too high.
     """
 
     def __init__(self, problem: Problem, box: Interval) -> None:
@@ -79,7 +81,7 @@ class Lifted(Formulation):
         self._bases: dict[Atom, tuple[int, float]] = {}
         self._known: dict[object, int] = {}
         self._lifted: dict[Monomial, Linear] = {}
-        self._meanings: dict[int, Sum] = {}
+        self._meanings: dict[int, Sum] = {}  # of the columns that are convex or concave as a whole
         super().__init__(problem, box, assume_convex=False)
         self.model.shrink_big_ms()  # the nonlinear rows have theirs too
         self.model.merge_big_ms()
@@ -120,9 +122,8 @@ class Lifted(Formulation):
         """The convex quadratic forms of a sum, as squares that tangents can meet; and the rest."""
         squares: Sum = {}
         rest = dict(terms)
-        for block in quadratic.blocks(
-            {m: w for m, w in terms.items() if quadratic.is_quadratic(m)}
-        ):
+        quadratics = {m: w for m, w in terms.items() if quadratic.is_quadratic(m)}
+        for block in quadratic.blocks(quadratics):
             if all(len(m) == 1 for m in block) or self.prover.curvature(block) & NEGATIVE:
                 continue
             flat = quadratic.expanded(block) or {}
@@ -159,8 +160,9 @@ class Lifted(Formulation):
     def _kept_whole(self, column: int, signs: int) -> int:
         """The sides on which a column is convex as a whole. It gets a piece for each."""
         terms, kept = self._meanings.get(column), 0
-        for side, sign in ((POSITIVE, 1.0), (NEGATIVE, -1.0)) if terms else ():
-            assert terms is not None
+        if not terms:
+            return 0
+        for side, sign in (POSITIVE, 1.0), (NEGATIVE, -1.0):
             if signs & side and is_convex(self.prover.parts(scaled(terms, sign))):
                 kept |= side
                 if (column, side) not in self._known:
@@ -172,6 +174,7 @@ class Lifted(Formulation):
     # Expressions.
 
     def exact(self, terms: Sum) -> Linear:
+        """A linear sum of columns that equals `terms`."""
         total: Linear = {}
         for monomial, weight in opened(terms).items():
             if monomial not in self._lifted:
@@ -216,7 +219,7 @@ class Lifted(Formulation):
             return ONE, linear.get(ONE, 0.0)
         scale = max(abs(linear[j]) for j in moving)
         first = math.copysign(1.0, linear[moving[0]])
-        plain = self._sum_key(scaled(linear, 1 / scale)) in self._known
+        plain = frozenset(scaled(linear, 1 / scale).items()) in self._known
         scale *= first if signed_scale and not plain else 1.0
         return self._sum({j: weight / scale for j, weight in linear.items()}), scale
 
@@ -228,9 +231,8 @@ class Lifted(Formulation):
         operands = [self.exact(terms) for terms in atom.operands]
         if operator is op.BRANCH:  # test a + (1 - test) b, for a test that is 0 or 1
             test, yes, no = operands
-            return self._sum(
-                add(self._times(test, yes), self._times(add({ONE: 1.0}, test, -1.0), no))
-            )
+            fails = add({ONE: 1.0}, test, -1.0)
+            return self._sum(add(self._times(test, yes), self._times(fails, no)))
         if operator is op.MAXIMUM:  # (a + b + |a - b|) / 2
             a, b = operands
             apart = self._curve(op.ABS, self._sum(add(dict(a), b, -1.0)))
@@ -286,14 +288,10 @@ class Lifted(Formulation):
         self._register(atom, factors or ((atom, 1.0),))
         return atom.column
 
-    @staticmethod
-    def _sum_key(linear: Linear) -> object:
-        return frozenset(linear.items())
-
     def _sum(self, linear: Linear) -> int:
         if len(linear) == 1 and ONE not in linear and 1.0 in linear.values():
             return next(iter(linear))
-        key = self._sum_key(linear)
+        key = frozenset(linear.items())
         if key not in self._known:
             terms: Sum = {() if j == ONE else ((self.atoms[j], 1.0),): w for j, w in linear.items()}
             column = self._known[key] = self._new(*sum_range(terms))
@@ -379,6 +377,7 @@ def _worth_distributing(monomial: Monomial) -> bool:
 
 
 def _is_opaque(atom: Atom) -> bool:
+    """Whether it has no envelope, so that only its range is used."""
     operator = atom.operator
     if operator is op.GENERAL_POWER:
         return not sum_range(atom.operands[0])[0] > 0
@@ -393,11 +392,13 @@ def _is_total(terms: Sum) -> bool:
     """Whether it is defined everywhere."""
     atoms = atoms_under(terms)
     sums = [terms, *(operand for atom in atoms for operand in atom.operands)]
-    return all(
+    polynomial = all(
         math.isfinite(weight) and all(p > 0 and not p % 1 for _, p in monomial)
         for part in sums
         for monomial, weight in part.items()
-    ) and all(atom.operator is None or atom.operator.domain == _TOTAL for atom in atoms)
+    )
+    domains = (atom.operator.domain for atom in atoms if atom.operator is not None)
+    return polynomial and all(domain == (-math.inf, math.inf) for domain in domains)
 
 
 def _liftable(monomials: Iterable[Monomial]) -> list[Atom]:

@@ -18,30 +18,32 @@ from .relaxation import Solution
 from .tree import ROOT_PASSES, Tree
 
 #: The nodes of the first master, and of any in a neighbourhood.
-NODES = 200
+MILP_NODES = 200
 #: After a master that runs out of them, the next gets this many times more.
 NODE_GROWTH = 4
 #: A master may leave this share of the gap that is still open.
-GAP_SHARE = 0.1
+OPEN_GAP_SHARE = 0.1
 #: One in a neighbourhood may leave this relative gap, the default.
 NEAR_GAP = 1e-4
 #: The share of the time left that a master may take.
-TIME_SHARE = 0.4
-#: The same, for one in a neighbourhood.
-NEAR_TIME_SHARE = 0.15
+MILP_TIME_SHARE = 0.4
+#: The same, for one that only suggests points.
+SUGGESTING_TIME_SHARE = 0.15
 #: The most solutions of one master that are followed by a local solve.
-FOLLOWED = 3
+MOST_POLISHED_SOLUTIONS = 3
 #: The most ranges that are cut after one master. Each cut adds a binary.
-REFINED = 8
+MOST_REFINED_RANGES = 8
 #: The shares of their ranges that the operands keep in a neighbourhood, in turn.
-WIDTHS = (0.0, 0.1, 0.0, 0.3)
+NEAR_WIDTHS = (0.0, 0.1, 0.0, 0.3)
 
 
 class Masters:
+    """Two kinds of attempt: a MILP on the whole relaxation, and one near a good point."""
+
     def __init__(self, tree: Tree, heuristics: Heuristics) -> None:
         self.tree, self.heuristics, self.record = tree, heuristics, tree.record
         self.partition = Partition(tree.terms)
-        self._nodes, self._turn = NODES, 0
+        self._nodes, self._turn = MILP_NODES, 0
         self._cuts = Rows.none()
         self._followed: set[bytes] = set()
         self._latest: Floats | None = None
@@ -52,11 +54,11 @@ class Masters:
         """Search the whole relaxation, and cut its ranges where the solution misses the terms."""
         tree, record, relaxation = self.tree, self.record, self.tree.relaxation
         relaxation.load(tree.root, Rows.stacked(tree.root_cuts, self._cuts))
-        gap = max(GAP_SHARE * (record.upper - record.lower), record.tolerance / 20)
+        gap = max(OPEN_GAP_SHARE * (record.upper - record.lower), record.tolerance / 20)
         limits = Limits(0.0, gap, tree.cutoff_in_use(), None, self._nodes)
         if not math.isfinite(gap):
-            limits = limits._replace(relative_gap=GAP_SHARE / 10, absolute_gap=0.0)
-        found = relaxation.search(limits, TIME_SHARE, self.partition.model(tree.root))
+            limits = limits._replace(relative_gap=OPEN_GAP_SHARE / 10, absolute_gap=0.0)
+        found = relaxation.search(limits, MILP_TIME_SHARE, self.partition.model(tree.root))
         record.prove(Proof(Ground.MASTER, min(found.bound, limits.cutoff), found.evidence))
         self._nodes *= NODE_GROWTH if found.ending is Ending.STOPPED else 1
         points = [u for _, u in found.solutions]
@@ -77,14 +79,14 @@ class Masters:
         priced = relaxation.solve()
         prices = np.zeros(len(u)) if priced.u is None else priced.prices
         shares = tree.brancher.shares(box, Solution(0.0, u, prices=prices))
-        for j in np.argsort(-shares, kind="stable")[:REFINED].tolist():
-            if shares[j] > GAP_SHARE / 10 * shares.max():
+        for j in np.argsort(-shares, kind="stable")[:MOST_REFINED_RANGES].tolist():
+            if shares[j] > OPEN_GAP_SHARE / 10 * shares.max():
                 self.partition.refine(tree.root, j, float(u[j]))
 
     def _follow(self, points: list[Floats]) -> None:
         record, n = self.record, self.tree.terms.n
         self._latest = points[0] if points else self._latest
-        for k, u in enumerate(points[:FOLLOWED]):
+        for k, u in enumerate(points[:MOST_POLISHED_SOLUTIONS]):
             key = np.rint(u[self.tree.terms.integer]).tobytes()
             if (not k or key not in self._followed) and not (record.closed or record.timed_out):
                 self._followed.add(key)
@@ -100,15 +102,16 @@ class Masters:
         terms, root = tree.terms, tree.root
         centre = terms.lifted(record.best.candidate.x) if record.best else self._latest
         if centre is None:
-            return self.heuristics.spread()
-        width = WIDTHS[self._turn % len(WIDTHS)]
+            self.heuristics.spread()
+            return
+        width = NEAR_WIDTHS[self._turn % len(NEAR_WIDTHS)]
         self._turn += 1
         covered = np.zeros(terms.width, bool)
         covered[self._cover()] = True
         reach = width * np.minimum(root.high - root.low, 2 * np.maximum(abs(centre), 1.0))
         reach = np.where(covered, reach, np.inf)
         if record.best:
-            held = ~self.heuristics.some(terms.n, self._freed) & terms.integer[: terms.n]
+            held = ~self.heuristics.random_subset(terms.n, self._freed) & terms.integer[: terms.n]
             reach[: terms.n][held] = 0.0
         wide = terms.box
         centre = centre.clip(*wide)
@@ -118,12 +121,13 @@ class Masters:
         if narrowed is not None:
             tree.relaxation.load(narrowed, Rows.none())
             found = tree.relaxation.search(
-                Limits(NEAR_GAP, 0.0, tree.cutoff, None, NODES), NEAR_TIME_SHARE
+                Limits(NEAR_GAP, 0.0, tree.cutoff, None, MILP_NODES), SUGGESTING_TIME_SHARE
             )
             complete = found.ending not in (Ending.STOPPED, Ending.TIME_LIMIT)
             points = [u for _, u in found.solutions]
+        # A neighbourhood that was searched to its end grows, and any other shrinks.
         self._freed = min(self._freed * (1.3 if complete else 0.6), 1.0)
-        return self._follow(points)
+        self._follow(points)
 
     def _cover(self) -> Ints:
         """Columns at random, such that each term that is not exact at whole values reads one."""

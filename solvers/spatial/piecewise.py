@@ -17,7 +17,7 @@ from optmodel.numerics.linear_model import Linear, LinearModel
 from .terms import Terms
 
 #: A range is cut into parts only if it is no wider than this: HiGHS takes a binary of 1e-6 for 0.
-WIDEST = 1e4
+WIDEST_PARTITION = 1e4
 #: No part is narrower than this share of it.
 NARROWEST_SHARE = 1e-3
 
@@ -35,7 +35,7 @@ class Partition:
         k = min(max(int(np.searchsorted(edges, point)), 1), len(edges) - 1)
         low, high = edges[k - 1 : k + 1].tolist()
         whole = edges[-1] - edges[0]
-        if not (whole <= WIDEST and high - low > NARROWEST_SHARE * whole):
+        if not (whole <= WIDEST_PARTITION and high - low > NARROWEST_SHARE * whole):
             return False
         margin = 0.1 * (high - low)
         self.points.setdefault(column, []).append(min(max(point, low + margin), high - margin))
@@ -60,9 +60,8 @@ class Partition:
             chosen = [model.binary() for _ in parts.low]
             model.row(dict.fromkeys(chosen, 1.0), 1.0, 1.0)
             pieces = _shared_out(model, column, chosen, parts)
-            for w, a, b in terms.definitions.T[
-                (terms.definitions[1:] == column).any(axis=0)
-            ].tolist():
+            is_factor = (terms.definitions[1:] == column).any(axis=0)
+            for w, a, b in terms.definitions.T[is_factor].tolist():
                 self._product(model, (w, column, a + b - column), chosen, parts)
             for group in terms.curves:
                 for k in (group.operands == column).nonzero()[0].tolist():
@@ -75,7 +74,7 @@ class Partition:
         """McCormick's rows for w = a b on each part of a, summed over the parts."""
         w, a, b = product
         low, high = model.lower[b], model.upper[b]
-        if not high - low <= WIDEST:
+        if not high - low <= WIDEST_PARTITION:
             return
         count = len(chosen)
         pieces = _shared_out(model, b, chosen, Interval(np.full(count, low), np.full(count, high)))

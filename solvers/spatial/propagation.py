@@ -12,37 +12,41 @@ from optmodel.numerics.programs import Rows
 from .terms import Terms
 
 #: Another round follows if some range shrank by this share.
-WORTHWHILE_SHARE = 0.05
+NODE_SHRINKAGE = 0.05
 #: No bound passes this on its way inwards, and one that is beyond it outwards is none.
-VAST = 1e18
+LARGEST_END = 1e18
 
 
 class Propagator:
     """Each round takes each kind of term, and then all the rows at once."""
 
     def __init__(self, terms: Terms) -> None:
-        self.terms, (columns, *factors) = terms, terms.products
+        self.terms = terms
+        columns, *factors = terms.products
         self._rows = LinearStep(
             Rows.stacked(Rows.capping(terms.cost, 0.0), terms.rows), terms.width
         )
         groups = [Nodes(c.operator, c.p, c.columns, [c.operands]) for c in terms.curves]
-        groups += [Nodes(PRODUCT, np.zeros(len(columns)), columns, factors)] * bool(len(columns))
+        if len(columns):
+            groups.append(Nodes(PRODUCT, np.zeros(len(columns)), columns, factors))
         self._steps: list[Step] = [
             way for nodes in groups for way in (nodes.forward, nodes.backward)
         ]
-        self._steps += [self._others, self._rows]
+        self._steps += [self._opaque_and_implied, self._rows]
         self._whole = terms.integer.nonzero()[0]
 
     def tightened(self, box: Interval, cutoff: float, rounds: int) -> Interval | None:
         """A box that holds every feasible point whose objective is below a cutoff, or None."""
         self._rows.limits[0] = cutoff - self.terms.offset
-        found = propagated(self._steps, box, self._whole, rounds, WORTHWHILE_SHARE)
+        found = propagated(self._steps, box, self._whole, rounds, NODE_SHRINKAGE)
         if found is None:
             return None
-        low, high = np.minimum(found.low, VAST), np.maximum(found.high, -VAST)
-        return Interval(np.where(low < -VAST, -np.inf, low), np.where(high > VAST, np.inf, high))
+        low, high = np.minimum(found.low, LARGEST_END), np.maximum(found.high, -LARGEST_END)
+        return Interval(
+            np.where(low < -LARGEST_END, -np.inf, low), np.where(high > LARGEST_END, np.inf, high)
+        )
 
-    def _others(self, ranges: Ranges) -> None:
+    def _opaque_and_implied(self, ranges: Ranges) -> None:
         terms = self.terms
         if len(terms.opaque):
             ranges.narrow(terms.opaque, terms.opaque_ranges(ranges.of(np.arange(terms.n))))

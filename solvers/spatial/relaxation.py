@@ -30,7 +30,7 @@ FAINT_SHARE = 1e-9
 #: An LP that is unbounded is solved within this many units of 0, for the sake of a point.
 TEMPORARY_BOX = 1e3
 #: A cut must be missed by this much, beside its largest entry: ten times the LP's tolerance.
-VIOLATION = 1e-6
+LEAST_CUT_VIOLATION = 1e-6
 #: A round takes this many cuts, and one more for each curve and piece.
 MOST_CUTS = 30
 #: A bound is not sought by an LP if it could move by no more than this share of the range.
@@ -66,11 +66,12 @@ class Relaxation:
         self.envelopes = Envelopes(terms, linked)
         self._cutter = Cutter(lifted) if lifted.pieces else None
         self._most_cuts = MOST_CUTS + len(lifted.curves) + len(lifted.pieces)
-        self._fixed = terms.rows.size + len(self.envelopes.columns)
+        self._first_cut_row = terms.rows.size + len(self.envelopes.columns)
         self.program = LinearProgram(run.options.seed, presolve=False)
         self._mixed = MixedSolver(run.options.seed)
         self.box, self.cuts = terms.box, Rows.none()
-        self._unit, self._gain = np.ones(terms.width), 1.0
+        # In the LP a column is divided by its unit, and the cost is multiplied by a scale.
+        self._unit, self._cost_scale = np.ones(terms.width), 1.0
         #: The share of the time left that one LP may take.
         self.time_share = 1.0
 
@@ -84,7 +85,8 @@ class Relaxation:
         terms, self.box, self.cuts = self.terms, box, cuts
         least, most = box.magnitude()
         sizes = np.maximum(np.minimum(np.maximum(most, LEAST_UNIT), 1.0), least)
-        self._unit = unit = np.where(terms.integer, 1.0, np.ldexp(0.5, np.frexp(sizes)[1]))
+        powers_of_two = np.ldexp(0.5, np.frexp(sizes)[1])
+        self._unit = unit = np.where(terms.integer, 1.0, powers_of_two)
         low, high = box.low / unit, box.high / unit
         self._bounds = (
             np.where(low < -FARTHEST_END, -np.inf, low),
@@ -92,8 +94,10 @@ class Relaxation:
         )
         rows = self._scaled(Rows.stacked(terms.rows, self.envelopes.rows(box), cuts))
         self._cost = terms.cost * unit
-        self._gain = min(1.0, FARTHEST_END / (largest(self._cost) or 1.0))
-        self.program.load(self._cost * self._gain, rows.entries, rows[1:], self._bounds, basis)
+        self._cost_scale = min(1.0, FARTHEST_END / (largest(self._cost) or 1.0))
+        self.program.load(
+            self._cost * self._cost_scale, rows.entries, rows[1:], self._bounds, basis
+        )
 
     def _scaled(self, given: Rows) -> Rows:
         """In the LP's units, with 1 as each row's largest entry, and without the faint ones."""
@@ -121,7 +125,7 @@ class Relaxation:
         _, columns, values = cuts.entries
         size = _largest_or_one(cuts, values * self._unit[columns])
         missed = cuts.excess(u) / size
-        wanted = missed > VIOLATION
+        wanted = missed > LEAST_CUT_VIOLATION
         if not wanted.any():
             return False
         if wanted.sum() > self._most_cuts:
@@ -133,7 +137,7 @@ class Relaxation:
 
     def drop_idle_cuts(self, solution: Solution) -> None:
         if solution.u is not None and not solution.binding.all():
-            self.program.delete_rows(self._fixed + (~solution.binding).nonzero()[0])
+            self.program.delete_rows(self._first_cut_row + (~solution.binding).nonzero()[0])
             self.cuts = self.cuts.take(solution.binding)
 
     # Solving.
@@ -150,15 +154,15 @@ class Relaxation:
             return self._in_temporary_box()
         if not vertex.optimal:
             return Solution(bound)
-        return self._solution(vertex, bound / self._gain + self.terms.offset, reduced)
+        return self._solution(vertex, bound / self._cost_scale + self.terms.offset, reduced)
 
     def _solution(self, vertex: Vertex, bound: float, reduced: Floats) -> Solution:
         rows, columns, values = self.program.entries
-        first, unit = self.terms.rows.size, self._unit * self._gain
+        first, unit = self.terms.rows.size, self._unit * self._cost_scale
         pulls = (values * vertex.y[rows])[rows >= first]
         prices = scatter(columns[rows >= first], abs(pulls), self.terms.width) / unit
         u = (vertex.x * self._unit).clip(*self.box)
-        return Solution(bound, u, reduced / unit, prices, vertex.y[self._fixed :] != 0)
+        return Solution(bound, u, reduced / unit, prices, vertex.y[self._first_cut_row :] != 0)
 
     def _in_temporary_box(self) -> Solution:
         """A point to cut and to branch at. It proves nothing."""
@@ -175,7 +179,7 @@ class Relaxation:
         """Solve it as a MILP, perhaps with `more` columns and rows. Then load it again."""
         terms, began = self.terms, perf_counter()
         cost, _, rows, lower, upper, _ = self.program.program
-        cost, integer, unit = cost / self._gain, terms.integer, self._unit
+        cost, integer, unit = cost / self._cost_scale, terms.integer, self._unit
         if more is not None and more.rows:
             low, high, whole = (
                 np.array(part[terms.width :]) for part in (more.lower, more.upper, more.integer)
@@ -215,7 +219,9 @@ class Relaxation:
             program.add_rows(*self._scaled(Rows.capping(terms.cost, cutoff - terms.offset)))
         program.set_costs(np.arange(terms.width), np.zeros(terms.width))
         ends = np.array((self.box.low, -self.box.high))
-        near = VIOLATION * unit + NEAR_END * np.nan_to_num(self.box.high - self.box.low, posinf=0.0)
+        near = LEAST_CUT_VIOLATION * unit + NEAR_END * np.nan_to_num(
+            self.box.high - self.box.low, posinf=0.0
+        )
         open_ = np.ones(ends.shape, bool) if u is None else np.array((u, -u)) > ends + near
         for j in columns.tolist():
             for side, sign in enumerate((1.0, -1.0)):

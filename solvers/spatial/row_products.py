@@ -25,11 +25,11 @@ LONGEST_ROW = 60
 #: The most entries that are looked at, a second's worth.
 MOST_LOOKED_AT = 200_000
 #: The most that are written, as each slows every LP.
-MOST_ENTRIES = 30_000
-#: Products that are missing may get this many new columns,
-LEAST_NEW = 40
-#: or this share of the terms.
-NEW_SHARE = 0.5
+MOST_WRITTEN = 30_000
+#: Products that are missing may get new columns, up to this share of the terms.
+NEW_COLUMN_SHARE = 0.5
+#: However few the terms, they may get this many.
+LEAST_NEW_COLUMNS = 40
 #: With more terms than this, no column is added.
 MANY_TERMS = 1000
 
@@ -94,7 +94,7 @@ class RowProducts:
         """Those that need the fewest new columns, for as long as there is room."""
         lifted = self._lifted
         count = len(lifted.products) + len(lifted.curves)
-        room = max(LEAST_NEW, NEW_SHARE * count) if count <= MANY_TERMS else 0
+        room = max(LEAST_NEW_COLUMNS, NEW_COLUMN_SHARE * count) if count <= MANY_TERMS else 0
         last_column, entries = len(lifted.model.lower) + room, 0
         for candidate in sorted(self._candidates(), key=lambda found: len(found.missing)):
             missing = [m for m in candidate.missing if m not in lifted.columns]
@@ -102,7 +102,7 @@ class RowProducts:
                 self._pays(candidate, missing)
                 and len(lifted.model.lower) + len(missing) <= last_column
             ):
-                if (entries := entries + len(candidate.products)) > MOST_ENTRIES:
+                if (entries := entries + len(candidate.products)) > MOST_WRITTEN:
                     return
                 yield candidate
 

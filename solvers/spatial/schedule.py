@@ -15,7 +15,7 @@ from optmodel.proof import Ground, Proof
 from optmodel.result import Tables, by_name
 from optmodel.stopping import Halt
 
-from ..search.driver import NAMED
+from ..search.driver import MOST_NAMES_SHOWN
 from ..search.ending import Reason
 from ..search.record import Record
 from .attempts import Attempts
@@ -23,16 +23,16 @@ from .lifting import Lifted
 from .options import SpatialOptions
 from .tree import Tree
 
-#: The work for narrowing the root is this much,
+#: Narrowing the root may take ROOT_WORK, plus ROOT_SHARE of all the work so far.
 ROOT_WORK = 0.4
-#: and this share of all the work so far.
 ROOT_SHARE = 0.15
 #: The share of the time left for one of the root's LPs. Points may be all that there is time for.
 ROOT_TIME_SHARE = 0.4
 #: The root is narrowed again once the incumbent has closed this share of the gap.
 WORTH_NARROWING = 0.1
-#: The tree's share of the work, by what is left of the gap each time that its work has doubled.
-SHARES = ((0.6, 0.8), (0.85, 0.5), (math.inf, 0.2))
+#: Each time that the tree's work has doubled, its share of the work is set anew. In each pair, if
+#: at most the first number is left of the gap, the tree gets the second.
+TREE_SHARES = ((0.6, 0.8), (0.85, 0.5), (math.inf, 0.2))
 #: The first such judgement comes after this much work on nodes.
 FIRST_JUDGEMENT = 0.2
 
@@ -46,12 +46,13 @@ class Schedule:
         self.tree = Tree(lifted, record)
         attempts.plan(self.tree)
         # HiGHS searches integers far faster than this tree, which must first show its worth.
-        self._share = SHARES[0 if record.problem.continuous else -1][1]
+        self._share = TREE_SHARES[0 if record.problem.continuous else -1][1]
         self._root_work = 0.0
         self._judged_at, self._judged_bound = FIRST_JUDGEMENT / 2, -math.inf
         self._narrowed_at = math.inf
 
     def run(self, most_work: float = math.inf) -> None:
+        """Steps 2 to 4 of docs/methods/global.md. The tree's relaxation has had step 1."""
         record, tree, attempts = self.record, self.tree, self.attempts
         try:
             self._narrow()
@@ -62,20 +63,23 @@ class Schedule:
                     raise Halt(Stop.ITERATION_LIMIT)
                 searching = attempts.idle < self.options.restarts
                 behind = self._work * (1 - self._share) <= attempts.work * self._share
-                if self._branching and (behind or not searching):
-                    self._narrow() if self._worth_narrowing else self._branch()
+                trees_turn = self._branching and (behind or not searching)
+                if trees_turn and self._worth_narrowing:
+                    self._narrow()  # 2. Narrow the root again, with a better incumbent.
+                elif trees_turn:
+                    self._branch()  # 3. Branch.
                 elif searching:
-                    attempts.next()
-                    self._update()
+                    attempts.next()  # 4. Look for good points.
+                    self._record_bound()
                 else:
                     break
                 record.run.check_limits()
         except (Halt, KeyboardInterrupt):
-            self._update()
+            self._record_bound()
             raise
         finally:
             record.run.counts["nodes"] += tree.nodes
-        self._update()
+        self._record_bound()
         record.report(None)
 
     @property
@@ -87,7 +91,7 @@ class Schedule:
         """Whether the tree has work that could raise the bound."""
         return self.tree.hopeful and not self.record.ledger.contradicted
 
-    def _update(self) -> None:
+    def _record_bound(self) -> None:
         record, tree = self.record, self.tree
         record.prove(Proof(Ground.TREE, tree.bound))
         record.columns = {"nodes": tree.nodes, "open": tree.waiting}
@@ -112,37 +116,36 @@ class Schedule:
         tree.narrow_root(self._root_allowance)
         tree.relaxation.time_share = 1.0
         self._root_work += self._work - before
-        self._update()
+        self._record_bound()
         self._explain()
         record.report(None, lambda: self._tables(tree.root))
         if not record.closed:
             self.attempts.after_root()
-            self._update()
+            self._record_bound()
 
     # Nodes.
 
     def _branch(self) -> None:
         record, tree = self.record, self.tree
-        record.phase, nodes, level = "branch", tree.nodes, record.upper - record.tolerance
+        record.phase, nodes, level = "branch", tree.nodes, record.to_beat
         unbounded = record.lower == -math.inf
         box, fate = tree.step()
-        self._update()
+        self._record_bound()
         if not tree.hopeful or (unbounded and record.lower > -math.inf):
             self._explain()
-        due = self.options.log_every == 1 or (
-            tree.nodes > nodes and not tree.nodes % self.options.log_every
-        )
+        every = self.options.log_every
+        due = every == 1 or (tree.nodes > nodes and not tree.nodes % every)
         if due or record.upper < level:
             record.report(None, lambda: self._tables(box), fate=fate)
         if self._work - self._root_work > 2 * self._judged_at:
-            self._judge()
+            self._set_share()
 
-    def _judge(self) -> None:
+    def _set_share(self) -> None:
         """Set the tree's share by its progress since the last time."""
         record = self.record
         before, now = record.upper - self._judged_bound, record.upper - record.lower
         left = now / before if 0 < now < math.inf else math.inf
-        self._share = next(share for most, share in SHARES if left <= most)
+        self._share = next(share for most, share in TREE_SHARES if left <= most)
         self._judged_at, self._judged_bound = self._work - self._root_work, record.lower
 
     # What the user is told.
@@ -164,6 +167,8 @@ class Schedule:
             record.explain(None if tree.hopeful else Reason.SMALLEST_BOX)
 
     def _named(self, variables: Ints) -> str:
-        names = ", ".join(repr(self.record.problem.variable_names[j]) for j in variables[:NAMED])
-        more = f" and {len(variables) - NAMED} more" * (len(variables) > NAMED)
+        shown = variables[:MOST_NAMES_SHOWN]
+        names = ", ".join(repr(self.record.problem.variable_names[j]) for j in shown)
+        hidden = len(variables) - len(shown)
+        more = f" and {hidden} more" if hidden > 0 else ""
         return f"{names}{more} {'have' if len(variables) > 1 else 'has'}"

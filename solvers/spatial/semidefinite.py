@@ -16,23 +16,25 @@ from .lifting import Lifted
 #: The most variables in one matrix. A cut has the square of that in entries.
 LARGEST_CLIQUE = 20
 #: The most entries in all the matrices.
-MOST_ENTRIES = 20_000
+MOST_CLIQUE_ENTRIES = 20_000
 #: The most cuts from one, by its lowest eigenvalues.
 CUTS_EACH = 3
 #: An eigenvalue counts if it is this far below 0, beside a diagonal of at most 1.
-NEGATIVE_ENOUGH = 1e-6
+EIGENVALUE_TOLERANCE = 1e-6
 
 
 class SemidefiniteCuts:
-    """Attributes:
-    linked: The columns that the cuts use.
+    """The matrices of a lifted problem, grouped by their order.
+
+    Attributes:
+        linked: The columns that the cuts use.
     """
 
     def __init__(self, lifted: Lifted) -> None:
         by_size: dict[int, list[list[list[int]]]] = {}
         products, entries = _products(lifted), 0
         for clique in _cliques(products):
-            if (entries := entries + len(clique) ** 2) > MOST_ENTRIES:
+            if (entries := entries + len(clique) ** 2) > MOST_CLIQUE_ENTRIES:
                 break
             # The index -1 stands for the constant 1.
             matrix = [[-1, *clique], *([a, *(products[a][b] for b in clique)] for a in clique)]
@@ -46,10 +48,10 @@ class SemidefiniteCuts:
         for places in self._matrices:
             matrices = values[places]
             size = np.sqrt(
-                np.maximum(abs(np.diagonal(matrices, axis1=1, axis2=2)), NEGATIVE_ENOUGH)
+                np.maximum(abs(np.diagonal(matrices, axis1=1, axis2=2)), EIGENVALUE_TOLERANCE)
             )
             levels, vectors = np.linalg.eigh(matrices / size[:, :, None] / size[:, None, :])
-            which, k = (levels[:, :CUTS_EACH] < -NEGATIVE_ENOUGH).nonzero()
+            which, k = (levels[:, :CUTS_EACH] < -EIGENVALUE_TOLERANCE).nonzero()
             if len(which):
                 parts.append(_squared(vectors[which, :, k] / size[which], places[which], len(u)))
         return Rows.stacked(*parts)

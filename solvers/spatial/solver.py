@@ -20,7 +20,7 @@ from .schedule import Schedule
 
 #: A model that is linear or convex in further binaries gets this much work here, for a good point
 #: or a quick proof, before HiGHS takes it whole.
-FIRST_WORK = 0.8
+WORK_BEFORE_MASTERS = 0.8
 
 
 class SpatialBB(GlobalSolver):
@@ -48,7 +48,7 @@ class SpatialBB(GlobalSolver):
             enumerate_all(record)
         else:
             if search.formulation.rewritten:
-                _branch_and_bound(record, search, FIRST_WORK)
+                _branch_and_bound(record, search, WORK_BEFORE_MASTERS)
                 search.master.time_share = 1.0
                 record.stop(None)
             relaxed = None if record.closed else relax(search)

@@ -18,11 +18,13 @@ from .lifting import Curve, Lifted
 
 
 class Terms:
-    """Attributes:
-    n: The problem's own variables, which are the first columns.
-    products: The column and its two factors, for the definitions and then the identities.
-    defined: The columns that are a product, a curve or opaque, in that order.
-    owner, operands: Each pair says that a column of `defined` depends on another column.
+    """What every node shares.
+
+    Attributes:
+        n: The problem's own variables, which are the first columns.
+        products: The column and its two factors, for the definitions and then the identities.
+        defined: The columns that are a product, a curve or opaque, in that order.
+        owner, operands: Each pair says that a column of `defined` depends on another column.
     """
 
     def __init__(self, lifted: Lifted) -> None:

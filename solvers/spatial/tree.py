@@ -17,13 +17,13 @@ from optmodel.numerics.programs import Rows
 from ..search.incumbent import Visit
 from ..search.record import Record
 from ..search.subproblem import BRIEF
-from .branching import LEAST_GAIN, Brancher, Split
+from .branching import LEAST_SPLIT_GAIN, Brancher, Split
 from .lifting import Lifted
 from .propagation import Propagator
 from .relaxation import Relaxation, Solution
 
 #: A box is dropped once it cannot beat the incumbent by this share of the allowed gap.
-GAP_SHARE = 0.9
+PRUNING_GAP_SHARE = 0.9
 #: The rounds of propagation at the root, whose ranges every node inherits.
 ROOT_PASSES = 30
 #: Those at other nodes.
@@ -36,29 +36,29 @@ NODE_ROUNDS = 4
 ROOT_GAIN = 0.003
 #: The same at other nodes, where a split is the other choice.
 NODE_GAIN = 0.1
-#: The root is narrowed by LPs again while that shrinks its ranges by this share,
+#: The root is narrowed by LPs again while that shrinks its ranges by this share.
 SHRINKING_SHARE = 0.03
-#: at most this often.
+#: The most times that it is.
 ROOT_NARROWINGS = 12
 #: A column's splits are tried out until each side has been seen this often (Achterberg, 2005).
 RELIABLE_TRIALS = 2
 #: The most splits that are tried out at a node.
 TRIED_SPLITS = 4
 #: A node is given up after this many splits in a row that no miss calls for, and that gain nothing.
-MOST_BLIND = 20
+MOST_BLIND_SPLITS = 20
 #: Where a model has jumps, points this far to either side of an LP's are tried too.
-ASIDE = 1e-8
+JUMP_OFFSET = 1e-8
 #: With this many bytes in open nodes the search goes depth first, which needs few more.
-MEMORY = 200e6
+MOST_OPEN_BYTES = 200e6
 #: The fixed part of a node's own seconds, beside its LPs, in the model of work.
 NODE_SECONDS = 2e-3
 #: The part for each entry.
 ENTRY_SECONDS = 5e-7
 #: The columns of a node whose ranges are narrowed by LPs.
 NARROWED_COLUMNS = 5
-#: That goes on while it closes this share of what a split closes,
+#: That goes on while it closes this share of what a split closes.
 NARROWING_WORTH = 0.7
-#: and is tried at every so many nodes, to find out.
+#: Even if it does not, it is tried at every so many nodes, to keep that measure up to date.
 PROBING_INTERVAL = 16
 #: The weight of the latest node in the running means of those shares.
 MEAN_WEIGHT = 0.1
@@ -99,9 +99,11 @@ class Gains:
 
 
 class Tree:
-    """Attributes:
-    root: Bounds on every column at any point that beats the incumbent.
-    latest: The problem's variables at the last LP's solution, and the box of that node.
+    """The open nodes: a heap by their bounds, and a stack for when memory is short.
+
+    Attributes:
+        root: Bounds on every column at any point that beats the incumbent.
+        latest: The problem's variables at the last LP's solution, and the box of that node.
     """
 
     def __init__(self, lifted: Lifted, record: Record) -> None:
@@ -125,7 +127,7 @@ class Tree:
 
     @property
     def cutoff(self) -> float:
-        return self.record.upper - GAP_SHARE * self.record.tolerance
+        return self.record.upper - PRUNING_GAP_SHARE * self.record.tolerance
 
     @property
     def waiting(self) -> int:
@@ -143,7 +145,7 @@ class Tree:
     @property
     def hopeful(self) -> bool:
         """Whether some node is left whose split could raise the bound."""
-        return self._least_open < self._stuck - LEAST_GAIN * self.record.tolerance
+        return self._least_open < self._stuck - LEAST_SPLIT_GAIN * self.record.tolerance
 
     @property
     def work(self) -> float:
@@ -151,7 +153,7 @@ class Tree:
         return self.relaxation.work + self._evaluations * each
 
     def cutoff_in_use(self) -> float:
-        """Whatever is dropped from here on is no better than this."""
+        """The cutoff for a step that drops points. The tree's bound never passes it afterwards."""
         self._least_dropped = min(self._least_dropped, self.cutoff)
         return self._least_dropped
 
@@ -212,7 +214,7 @@ class Tree:
             relaxation.drop_idle_cuts(solution)
             before, self.root, self.root_cuts = self.root, relaxation.box, relaxation.cuts
             self._root_bound = max(self._root_bound, self._least_cost(self.root))
-            self._note(solution)
+            self._keep_latest(solution)
             columns = self._by_importance(solution)
             idle = basis is not None and _shrinkage(before, self.root, columns) < SHRINKING_SHARE
             basis = relaxation.program.basis()
@@ -253,7 +255,7 @@ class Tree:
         shares = self.brancher.shares(box, solution)[columns]
         return columns[np.argsort(-shares, kind="stable")]
 
-    def _note(self, solution: Solution) -> None:
+    def _keep_latest(self, solution: Solution) -> None:
         if solution.u is not None:
             n, box = self.terms.n, self.relaxation.box
             self.latest = solution.u[:n], Interval(box.low[:n], box.high[:n])
@@ -270,33 +272,35 @@ class Tree:
         else:
             self._stack = children  # so that they count in the bound at every moment
             heapq.heappop(self._open)
-            if self.waiting * node.bytes <= MEMORY:
+            if self.waiting * node.bytes <= MOST_OPEN_BYTES:
                 for child in children:
                     heapq.heappush(self._open, child)
                 self._stack = []
         return node.box, "split" if children else self._fate
 
     def _children(self, node: Node) -> list[Node]:
+        """Bound a node, narrow it, and split it. It has no children if it can be dropped."""
         relaxation, root = self.relaxation, self.root
         self.nodes += 1
+        # Bound it, and learn from that what its parent's split has gained.
         box = Interval(np.maximum(node.box.low, root.low), np.minimum(node.box.high, root.high))
-        solution = self._cut(
-            self._relaxed(box, node.cuts, node.basis, NODE_PASSES), NODE_ROUNDS, NODE_GAIN
-        )
+        solution = self._bounded(box, node.cuts, node.basis)
         if node.origin is not None:
             split, side, level = node.origin
             gain = min(solution.bound, self.cutoff) - level
             self.brancher.record(split, side, gain, self._gap(level))
             self._by_splits.add(gain, self._gap(level))
+        # Narrow it by LPs, if that pays.
         if solution.u is not None and solution.bound < self.cutoff and self._narrowing_pays():
             solution = self._narrowed(solution)
         if solution.bound >= self.cutoff:
             self._fate = "worse" if solution.u is not None else "empty"
             return []
+        # Rank the splits, narrow it by reduced costs, and take the best split.
         box = relaxation.box
         bound = max(node.bound, solution.bound, self._least_cost(box))
         splits = [] if solution.u is None else self.brancher.ranked(box, solution, TRIED_SPLITS)
-        self._note(solution)
+        self._keep_latest(solution)
         if solution.u is not None:
             relaxation.drop_idle_cuts(solution)
             box = relaxation.narrowed_by_costs(solution, self.cutoff_in_use())
@@ -305,6 +309,9 @@ class Tree:
             return self._without_miss(parent, solution, node)
         split, bounds = self._tried(parent, splits, solution.bound)
         return self._split(parent, split, bounds, solution.bound)
+
+    def _bounded(self, box: Interval, cuts: Rows, basis: Any) -> Solution:
+        return self._cut(self._relaxed(box, cuts, basis, NODE_PASSES), NODE_ROUNDS, NODE_GAIN)
 
     def _narrowing_pays(self) -> bool:
         return (
@@ -318,14 +325,9 @@ class Tree:
         relaxation.drop_idle_cuts(before)
         basis, columns = relaxation.program.basis(), self._by_importance(before)[:NARROWED_COLUMNS]
         box = relaxation.narrowed_by_programs(columns, self.cutoff_in_use(), before.u, math.inf)
-        after = Solution(math.inf)
-        if box is not None:
-            after = self._cut(
-                self._relaxed(box, relaxation.cuts, basis, NODE_PASSES), NODE_ROUNDS, NODE_GAIN
-            )
-        self._by_narrowing.add(
-            min(after.bound, self.cutoff) - before.bound, self._gap(before.bound)
-        )
+        after = Solution(math.inf) if box is None else self._bounded(box, relaxation.cuts, basis)
+        gain = min(after.bound, self.cutoff) - before.bound
+        self._by_narrowing.add(gain, self._gap(before.bound))
         return after
 
     def _without_miss(self, node: Node, solution: Solution, before: Node) -> list[Node]:
@@ -335,22 +337,24 @@ class Tree:
         x = middle if solution.u is None else solution.u[:n]
         self._settle(x, polish=not before.blind)
         for way in (-1, 1) if len(self.terms.opaque) else ():  # it may lie just beyond a jump
-            self.record.offer_point(x + way * ASIDE * np.maximum(abs(x), 1.0))
+            self.record.offer_point(x + way * JUMP_OFFSET * np.maximum(abs(x), 1.0))
         if node.bound >= self.cutoff or (box.low[:n] == box.high[:n]).all():
             return []
-        gained = node.bound > before.bound + LEAST_GAIN * self.record.tolerance
+        gained = node.bound > before.bound + LEAST_SPLIT_GAIN * self.record.tolerance
         if gained and solution.u is not None:
             node.rank = next(self._ranks)  # its cuts are still gaining
             return [node]
         node.blind = 0 if gained else before.blind + 1
-        split = self.brancher.any_split(box, solution.u) if node.blind <= MOST_BLIND else None
+        split = (
+            self.brancher.any_split(box, solution.u) if node.blind <= MOST_BLIND_SPLITS else None
+        )
         if split is None:
             self._fate, self._stuck = "stuck", min(self._stuck, node.bound)
             return []
         return self._split(node, split, (node.bound, node.bound), math.nan)
 
     def _settle(self, x: Floats, polish: bool) -> None:
-        """A local solve follows if it is the best so far or, with `polish`, is not feasible."""
+        """Offer x, and solve from it if it is the best so far or, with `polish`, infeasible."""
         record, visit = self.record, self.record.offer_point(x)
         if visit is not None and (
             visit is record.best or (polish and not visit.candidate.feasible)
@@ -361,12 +365,12 @@ class Tree:
     def _tried(
         self, node: Node, splits: list[Split], level: float
     ) -> tuple[Split, tuple[float, ...]]:
-        """The best split, with its children's bounds. Those of unknown worth are tried out."""
+        """The best split, with its children's bounds, by reliability branching."""
         brancher = self.brancher
         best: tuple[float, Split, tuple[float, ...]] = -1.0, splits[0], (node.bound, node.bound)
         if len(splits) == 1 or not math.isfinite(level):
             return best[1:]
-        floor = LEAST_GAIN * self._gap(level)
+        floor = LEAST_SPLIT_GAIN * self._gap(level)
         for split in splits:
             if brancher.trials[:, split.column].min() >= RELIABLE_TRIALS and best[0] < 0:
                 break
@@ -392,7 +396,8 @@ class Tree:
             box, origin = split.child(node.box, side), (split, side, level)
             rank, bound = next(self._ranks), max(bound, node.bound)
             child = replace(node, bound=bound, rank=rank, box=box, origin=origin)
-            children += [child] if child.bound < self.cutoff_in_use() else []
+            if child.bound < self.cutoff_in_use():
+                children.append(child)
         return children
 
     # Why there may be no bound.

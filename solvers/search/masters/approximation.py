@@ -11,7 +11,7 @@ import numpy as np
 
 from optmodel.numerics.arrays import Floats, largest
 from optmodel.numerics.linear_model import ONE
-from optmodel.numerics.programs import Duals
+from optmodel.numerics.programs import FAR_BOUND, Duals
 from optmodel.proof import Ground, Proof
 
 from ..ending import Reason, RestartError
@@ -20,19 +20,19 @@ from ..incumbent import Visit
 from ..record import Record
 from ..twins import Twins
 from .extended import Extended
-from .master import MASTER_SHARE, Answer, Effort, Master, Tag
+from .master import MASTER_GAP_SHARE, Answer, Effort, Master, Tag
 from .pool import Pool
 from .visits import Visits
 
 #: The first radius of the box for a master that is unbounded, in the masters' units.
-FIRST_RADIUS = 1e2
-#: What it grows by.
-RADIUS_GROWTH = 10.0
-#: Beyond this HiGHS would get no bounds, and the search gives up.
-LAST_RADIUS = 1e9
+FIRST_BOX_RADIUS = 1e2
+#: What it grows by. The search gives up beyond `FAR_BOUND`, where HiGHS would get no bounds.
+BOX_GROWTH = 10.0
 
 
 class Approximation:
+    """The parts of one search by masters. A published method replaces the first three."""
+
     formulate: ClassVar[type[Formulation]] = Extended
     visiting: ClassVar[type[Visits]] = Visits
     #: Whether the valid cuts stay for good, or come and go with a method's points.
@@ -46,7 +46,7 @@ class Approximation:
         self.master = Master(self.model, record)
         self.pool = Pool(form, self.master, self.keeps_valid_cuts)
         self.visits = self.visiting(record, self.pool)
-        self._radius, self._upper_at_radius = FIRST_RADIUS, -math.inf
+        self._radius, self._upper_at_radius = FIRST_BOX_RADIUS, -math.inf
         self._sizes: list[int] = []
         # An assertion of convexity cannot help an equality.
         unset = not getattr(record.run.options, "assume_convex", True)
@@ -67,7 +67,7 @@ class Approximation:
         record.report(visit, cuts=self.master.cuts, **shown)
 
     def take_bound(self, answer: Answer) -> None:
-        """It holds for the assignments that are not excluded."""
+        """Record a master's bound, or the floor of the assignments that it excludes, if lower."""
         record, bound = self.record, min(answer.bound, self.visits.floor)
         if bound == math.inf:
             self.pool.challenge(np.random.default_rng(record.run.options.seed))
@@ -83,7 +83,10 @@ class Approximation:
             self._distrust_faint_gains()
 
     def _distrust_faint_gains(self) -> None:
-        """The incumbent's value often bounds the variables whose range is too wide for HiGHS."""
+        """Withdraw a bound that HiGHS's tolerances put in doubt, and begin again if that may help.
+
+        The incumbent's value often bounds the variables whose range is too wide for HiGHS.
+        """
         record, master = self.record, self.master
         if master.faint_gain:
             record.withdraw(Ground.MASTER, Reason.FAINT_GAIN)
@@ -94,12 +97,14 @@ class Approximation:
     def exact(self) -> Effort:
         """The effort that can close the gap."""
         incumbent = self.record.incumbent
-        return Effort(MASTER_SHARE * incumbent.gaps[0], MASTER_SHARE * incumbent.absolute_gap)
+        return Effort(
+            MASTER_GAP_SHARE * incumbent.gaps[0], MASTER_GAP_SHARE * incumbent.absolute_gap
+        )
 
     def flawed(self, u: Floats, value: float) -> bool:
         """Whether a solution of the master beats the incumbent only by missing its pieces."""
         record = self.record
-        if value >= record.upper - record.tolerance:
+        if value >= record.to_beat:
             return False
         candidate = record.subproblems.evaluate(record.problem.clip(u[: record.problem.n]))
         close = candidate.value - value <= self.exact().relative_gap * abs(value)
@@ -111,8 +116,8 @@ class Approximation:
         if answer.unbounded:
             answer = self._within_box(effort)
         else:
-            self._radius, self._upper_at_radius = FIRST_RADIUS, -math.inf
-        self.record.follows_rays = self._radius > FIRST_RADIUS
+            self._radius, self._upper_at_radius = FIRST_BOX_RADIUS, -math.inf
+        self.record.follows_rays = self._radius > FIRST_BOX_RADIUS
         if not (restricted or self.pool.doubtful):
             self.take_bound(answer)
         return answer
@@ -126,21 +131,21 @@ class Approximation:
         master.set_costs(costs)
         if not anywhere.points:
             return anywhere if anywhere.bound == math.inf else anywhere._replace(bound=-math.inf)
-        if self._radius > LAST_RADIUS:
+        if self._radius > FAR_BOUND:
             record.stop(Reason.UNBOUNDED_MASTER)
             return Answer([], math.inf, -math.inf, complete=False)
         u, n = anywhere.points[0], record.problem.n
         centre = record.best.candidate.x if record.best else u[:n]
         if record.upper < self._upper_at_radius:
-            self._radius *= RADIUS_GROWTH
+            self._radius *= BOX_GROWTH
         self._upper_at_radius = record.upper
         radius = np.full(len(u), 1e3 * self._radius**2 + largest(u))  # room for the squares
         radius[:n] = self._radius + abs(u[:n] - centre)
         middle = np.concatenate((centre, np.zeros(len(u) - n)))
         with master.bounded(np.arange(len(u)), middle - radius, middle + radius):
             answer = master.solve(effort._replace(cutoff=math.inf, start=None))
-        if not answer.value < record.upper - record.tolerance or self.visits.seen(answer.points[0]):
-            self._radius *= RADIUS_GROWTH
+        if not answer.value < record.to_beat or self.visits.seen(answer.points[0]):
+            self._radius *= BOX_GROWTH
         found = answer if answer.points else anywhere
         return found._replace(bound=-math.inf, value=-math.inf, complete=False)
 

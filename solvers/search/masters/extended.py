@@ -8,6 +8,7 @@ log-sum-exp are split likewise (Vielma, Dunning, Huchette and Lubin, 2017).
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,14 +46,14 @@ from ..formulation import Formulation, Piece, Switch, is_plain
 TABULATED_VALUES = 300
 #: A factor of a product is, up to this many: each value costs two rows more.
 TABULATED_FACTOR_VALUES = 24
-#: Products are not rewritten once that has added this many columns,
+#: Products are not rewritten once that has added this many columns.
 MOST_COLUMNS = 50_000
-#: nor past this many factors, as their parts multiply.
+#: Nor is a product of more factors than this, as the numbers of their parts multiply.
 MOST_FACTORS = 8
 #: A product with an unbounded factor needs branching outside HiGHS, so only a few are taken.
 MOST_IMPLICATIONS = 8
 #: The share of a quadratic form's diagonal that is kept apart, for cuts that use integrality.
-OWN_SHARE = 0.98
+KEPT_DIAGONAL_SHARE = 0.98
 
 
 class Standin(NamedTuple):
@@ -60,6 +61,19 @@ class Standin(NamedTuple):
 
     terms: Linear
     exact: bool
+
+
+def _total(standins: Iterable[Standin]) -> Standin:
+    total: Linear = {}
+    exact = True
+    for standin in standins:
+        add(total, standin.terms)
+        exact &= standin.exact
+    return Standin(total, exact)
+
+
+def _at_most_quadratic(monomial: Monomial) -> bool:
+    return is_affine(monomial) or quadratic.is_quadratic(monomial)
 
 
 class Extended(Formulation):
@@ -92,18 +106,20 @@ class Extended(Formulation):
         """Find the variables that a binary switches off: those of a row that it leaves no room."""
         model = self.model
         for terms, low, high in model.rows:
-            binaries = [j for j in terms if self.model.is_binary(j)]
+            binaries = [j for j in terms if model.is_binary(j)]
+            if not binaries or len(binaries) == len(terms):
+                continue
+            binary = max(binaries, key=lambda j: abs(terms[j]))
             for side, limit in (1, high), (-1, -low):
-                if not binaries or len(binaries) == len(terms) or limit == math.inf:
+                if limit == math.inf:
                     continue
+                # The bounds at which the row is loosest. Is it tight there, with the binary off?
                 rest = {
                     j: (model.lower if side * w > 0 else model.upper)[j] for j, w in terms.items()
                 }
-                least = {j: side * w * rest[j] for j, w in terms.items()}
-                binary = max(binaries, key=lambda j: abs(terms[j]))
-                # Summed exactly, and judged beside the other terms: a big M hides no allowance.
-                others = [value for j, value in least.items() if j != binary]
+                others = [side * w * rest[j] for j, w in terms.items() if j != binary]
                 size, off = sum(map(abs, others)), side * terms[binary] * (1 - rest[binary])
+                # Summed exactly, and judged beside the other terms: a big M hides no allowance.
                 if (
                     size < math.inf
                     and abs(math.fsum([-limit, off, *others])) <= ROUNDING_SHARE * size
@@ -119,7 +135,7 @@ class Extended(Formulation):
             self.unproved.add(output)
         if self.assume_convex and alone and not is_convex(parts):
             return self.whole(terms, output, side, proved=False, assumed=True)
-        for part in self._peeled(parts):
+        for part in self._with_binary_products_apart(parts):
             if len(part.terms) > 1 and part.curvature == POSITIVE:
                 add(total, self._quadratic(part.terms))
                 continue
@@ -129,6 +145,7 @@ class Extended(Formulation):
                     add(total, standin.terms)
                 else:
                     doubtful.append(({monomial: weight}, standin.terms))
+        # A doubtful term is above its valid relaxation, and above its tangents less a slack.
         for term, relaxed in doubtful:
             column = self._column(term)
             self.model.row(add({column: -1.0}, relaxed), upper=0.0)
@@ -154,7 +171,7 @@ class Extended(Formulation):
         self.definitions[column] = terms
         return self.algebra.variable(column, low, high)
 
-    def _peeled(self, parts: list[Part]) -> list[Part]:
+    def _with_binary_products_apart(self, parts: list[Part]) -> list[Part]:
         """An indefinite quadratic form may be convex once its products with binaries are out."""
         peeled = []
         for part in parts:
@@ -174,20 +191,14 @@ class Extended(Formulation):
         """A semidefinite form as squares. Integers and switched variables keep their own."""
         columns = [atom.column for monomial in terms for atom, _ in monomial]
         special = any(self.model.integer[j] or j in self.switches for j in columns)
-        return quadratic.as_squares(self.algebra, terms, OWN_SHARE * special)
+        return quadratic.as_squares(self.algebra, terms, KEPT_DIAGONAL_SHARE * special)
 
     def _quadratic(self, terms: Sum) -> Linear:
         squares = self._squares(terms)
         return {self._piece(terms): 1.0} if squares is None else self._sum(squares).terms
 
     def _sum(self, terms: Sum) -> Standin:
-        total: Linear = {}
-        exact = True
-        for monomial, weight in terms.items():
-            standin = self.term(monomial, weight)
-            add(total, standin.terms)
-            exact &= standin.exact
-        return Standin(total, exact)
+        return _total(self.term(monomial, weight) for monomial, weight in terms.items())
 
     def term(self, monomial: Monomial, weight: float) -> Standin:
         if is_affine(monomial):
@@ -255,10 +266,8 @@ class Extended(Formulation):
     def _convex_sum(self, terms: Sum) -> Linear:
         total: Linear = {}
         for part in self.prover.parts(terms):
-            add(
-                total,
-                self._quadratic(part.terms) if len(part.terms) > 1 else self._sum(part.terms).terms,
-            )
+            form = len(part.terms) > 1
+            add(total, self._quadratic(part.terms) if form else self._sum(part.terms).terms)
         return total
 
     def _of_one_column(self, atom: Atom, p: float) -> Monomial:
@@ -274,42 +283,39 @@ class Extended(Formulation):
             argument = self._defined(inner, max(low, floor), min(high, ceiling))
             linear = self.linear(inner)
             self.model.row({argument.column: -1.0, **linear}, 0.0, 0.0)
-            switches = {j: self.switches.get(j) for j in linear if j != ONE}
-            if len(shared := {s and s[:2] for s in switches.values()}) == 1 and None not in shared:
-                rest = linear.get(ONE, 0.0) + sum(
-                    linear[j] * s.rest for j, s in switches.items() if s
-                )
-                self.switches[argument.column] = next(filter(None, switches.values()))._replace(
-                    rest=rest
-                )
+            self._inherit_switch(argument.column, linear)
             self._arguments[key] = argument
         outer = self.algebra.apply(atom.operator, [self._arguments[key].content])
         return tuple((base, power * p) for base, power in next(iter(outer)))
 
+    def _inherit_switch(self, column: int, linear: Linear) -> None:
+        """A column that equals a sum is switched off if one binary switches off all its terms."""
+        variables = [j for j in linear if j != ONE]
+        if not all(j in self.switches for j in variables):
+            return
+        switches = {j: self.switches[j] for j in variables}
+        if len({(s.binary, s.on) for s in switches.values()}) == 1:
+            rest = linear.get(ONE, 0.0) + sum(linear[j] * s.rest for j, s in switches.items())
+            self.switches[column] = switches[variables[0]]._replace(rest=rest)
+
     def _split(self, atom: Atom, p: float) -> int | None:
-        """The t of a norm, `sum b_i t^(1 - 1/p) <= t`, or of log-sum-exp, `sum b_i e^-t <= 1`."""
+        """The column t of a norm or of log-sum-exp, with a piece for each term b_i of its sum.
+
+        (sum b_i)^p <= t   becomes   sum b_i t^(1 - 1/p) <= t
+        log(sum b_i) <= t  becomes   sum b_i e^-t <= 1
+        """
         norm = atom.bracket and 0 < p < 1
         if not (norm or (atom.operator is LOG and p == 1)):
             return None
-        needed, terms = 1 / p if norm else math.inf, opened(atom.operands[0])
-
-        def fit(of: Sum) -> bool:
-            return all(w > 0 and self.prover.monomial(m).order >= needed for m, w in of.items())
-
-        if (
-            needed == 2
-            and not fit(terms)
-            and all(is_affine(m) or quadratic.is_quadratic(m) for m in terms)
-        ):
-            flat = quadratic.expanded(terms)
-            terms = (flat and self._squares(flat)) or terms
-        if len(terms) < 3 or not fit(terms):
+        order = 1 / p if norm else math.inf
+        terms = self._summands(opened(atom.operands[0]), order)
+        if terms is None:
             return None
         whole: Sum = {((atom, p),): 1.0}
         t = self._defined(whole, *sum_range(whole))
         algebra = self.algebra
         if norm:
-            factor, row = algebra.power(t.content, 1 - needed), {t.column: -1.0}
+            factor, row = algebra.power(t.content, 1 - order), {t.column: -1.0}
         else:
             factor, row = algebra.apply(EXP, [scaled(t.content, -1.0)]), {ONE: -1.0}
         for monomial, weight in terms.items():
@@ -318,6 +324,17 @@ class Extended(Formulation):
             row[self._piece(algebra.product({monomial: weight}, factor))] = 1.0
         self.model.row(row, upper=0.0)
         return t.column
+
+    def _summands(self, terms: Sum, order: float) -> Sum | None:
+        """A sum as three or more terms whose roots of this order are convex, if it is one."""
+
+        def fit(of: Sum) -> bool:
+            return all(w > 0 and self.prover.monomial(m).order >= order for m, w in of.items())
+
+        if order == 2 and not fit(terms) and all(map(_at_most_quadratic, terms)):
+            flat = quadratic.expanded(terms)
+            terms = (flat and self._squares(flat)) or terms
+        return terms if len(terms) >= 3 and fit(terms) else None
 
     # Terms that are not convex.
 
@@ -348,22 +365,25 @@ class Extended(Formulation):
             gates = self._as_binaries(own, column)
             if gates is None or not rest:
                 continue
-            if self.model.is_binary(column) and is_plain(own):
-                if self._vanishes_without(rest, column):
-                    return self.term(rest, weight)
-                terms = distributed(rest) or {}
-                if terms and all(not m or self._vanishes_without(m, column) for m in terms):
-                    return self._sum({m or own: weight * w for m, w in terms.items()})
+            if (switched := self._without_switch(own, column, rest, weight)) is not None:
+                return switched
             few = len(self.model.implications) + 2 * len(gates) <= MOST_IMPLICATIONS
             if max(map(abs, monomial_range(rest))) > FAR_BOUND and not (few and is_affine(rest)):
                 continue
-            total: Linear = {}
-            exact = True
-            for value, gate in gates:
-                standin = self._gated(gate, rest, weight * value)
-                add(total, standin.terms)
-                exact &= standin.exact
-            return Standin(total, exact)
+            return _total(self._gated(gate, rest, weight * value) for value, gate in gates)
+        return None
+
+    def _without_switch(
+        self, own: Monomial, column: int, rest: Monomial, weight: float
+    ) -> Standin | None:
+        """y g as g, if `own` is a binary y and g is 0 whenever y is. And y (g + c) as g + c y."""
+        if not (self.model.is_binary(column) and is_plain(own)):
+            return None
+        if self._vanishes_without(rest, column):
+            return self.term(rest, weight)
+        terms = distributed(rest) or {}
+        if terms and all(not m or self._vanishes_without(m, column) for m in terms):
+            return self._sum({m or own: weight * w for m, w in terms.items()})
         return None
 
     def _as_binaries(self, factors: Monomial, column: int) -> list[tuple[float, Linear]] | None:
@@ -394,7 +414,7 @@ class Extended(Formulation):
         if gate.keys() == {ONE}:
             return inner
         if max(map(abs, monomial_range(monomial))) > FAR_BOUND:
-            return Standin({self._either(gate, monomial): weight}, True)
+            return Standin({self._gated_unbounded(gate, monomial): weight}, True)
         key = frozenset(gate.items()), monomial, weight > 0
         low, high = sum_range({monomial: math.copysign(1.0, weight)})
         if key not in self._gates:
@@ -405,7 +425,7 @@ class Extended(Formulation):
             self.model.row(row, upper=0.0)
         return Standin({self._gates[key]: abs(weight)}, inner.exact)
 
-    def _either(self, gate: Linear, monomial: Monomial) -> int:
+    def _gated_unbounded(self, gate: Linear, monomial: Monomial) -> int:
         """A column that equals an unbounded affine factor if the gate is 1, and 0 if not."""
         key = frozenset(gate.items()), monomial
         if key in self._gates:
@@ -425,14 +445,12 @@ class Extended(Formulation):
     def _multiplied_out(self, monomial: Monomial, weight: float) -> Standin | None:
         """A product of brackets that hold discrete variables, term by term."""
         brackets = [(atom, p) for atom, p in monomial if atom.bracket and p in (1, 2, 3)]
-        if not any(
-            self.choices.count(v.column) < math.inf for v in variables_of([tuple(brackets)])
-        ):
+        variables = variables_of([tuple(brackets)])
+        if not any(self.choices.count(v.column) < math.inf for v in variables):
             return None
         others = [factor for factor in monomial if factor not in brackets]
-        terms = distributed(
-            (*others, *((atom, 1.0) for atom, p in brackets for _ in range(int(p))))
-        )
+        repeated = [(atom, 1.0) for atom, p in brackets for _ in range(int(p))]
+        terms = distributed((*others, *repeated))
         return None if terms is None else self._sum(scaled(terms, weight))
 
     def _envelope(self, monomial: Monomial, weight: float) -> Standin | None:

@@ -22,15 +22,16 @@ from ..ending import Reason
 from ..record import Record
 
 #: The share of the allowed gap that a master may leave.
-MASTER_SHARE = 0.5
-#: After a flawed solution at node k, a master stops at this multiple of k,
+MASTER_GAP_SHARE = 0.5
+#: The relative gap that a master may leave if it only suggests points.
+SUGGESTING_GAP = 1e-3
+#: After a flawed solution at node k, a master stops at node FLAWED_NODE_RATIO k + FLAWED_NODES.
 FLAWED_NODE_RATIO = 1.3
-#: plus this many nodes.
 FLAWED_NODES = 30
 #: The seconds that a master leaves for the subproblem of its solution, beside twice the longest.
-LEAST_RESERVE = 0.02
+LEAST_RESERVED_SECONDS = 0.02
 #: The most that it leaves.
-MOST_RESERVE = 5.0
+MOST_RESERVED_SECONDS = 5.0
 
 
 class Tag(IntEnum):
@@ -74,11 +75,13 @@ class Effort(NamedTuple):
 
 
 class Master:
-    """Attributes:
-    time_share: The share of the time left that one run may take.
-    faint_gain: Whether an LP has shown a gain that is too faint for HiGHS's tolerances. The
-        bounds of its MILPs, which cannot be checked, are then not to be trusted.
-    branched: Whether a big M has had to be branched on outside HiGHS, which is slow.
+    """Keeps HiGHS in step with a linear model, and remembers how long each row is to stay.
+
+    Attributes:
+        time_share: The share of the time left that one run may take.
+        faint_gain: Whether an LP has shown a gain that is too faint for HiGHS's tolerances. The
+            bounds of its MILPs, which cannot be checked, are then not to be trusted.
+        branched: Whether a big M has had to be branched on outside HiGHS, which is slow.
     """
 
     def __init__(self, model: LinearModel, record: Record) -> None:
@@ -155,7 +158,9 @@ class Master:
     @property
     def _seconds(self) -> float:
         left = self.run.time_left
-        reserve = min(2 * self.record.subproblems.seconds + LEAST_RESERVE, MOST_RESERVE)
+        reserve = min(
+            2 * self.record.subproblems.seconds + LEAST_RESERVED_SECONDS, MOST_RESERVED_SECONDS
+        )
         return self.time_share * max(left - reserve, left / 2, 0.0)
 
     def _ended(self, ending: Ending, kind: str, began: float) -> None:

@@ -1,8 +1,13 @@
-"""Outer approximation: the method itself, and the certificate phase of the other two."""
+"""Outer approximation: the method itself, and the certificate phase of the other two.
+
+The numbered steps are those of docs/methods/outer-approximation.md.
+"""
 
 from __future__ import annotations
 
 import numpy as np
+
+from optmodel.numerics.highs import WHOLE_TOLERANCE
 
 from ..ending import Reason
 from ..incumbent import Visit
@@ -12,9 +17,9 @@ from .approximation import Approximation
 from .master import Answer, Effort
 
 #: Rounds of cuts on the first LP.
-ROOT_ROUNDS = 40
+FIRST_LP_ROUNDS = 40
 #: The most solutions of one master whose assignments are visited.
-FOLLOWED = 8
+MOST_VISITED_SOLUTIONS = 8
 #: After a master of this many nodes, more cuts are cheaper than another master.
 MANY_NODES = 100
 #: So they are after this many masters in a row that have not improved the incumbent.
@@ -22,33 +27,32 @@ IDLE_MASTERS = 2
 #: After this many, a gap that is below the tolerance on the master's rows is given up.
 HOPELESS_MASTERS = 10
 #: With more rows than this, even the LPs may outlast a time limit, so an incumbent comes first.
-LARGE = 10_000
-#: A value this near to a whole number is not rounded up.
-WHOLE = 1e-6
+MANY_ROWS = 10_000
 
 
 def relax(search: Approximation) -> Candidate | None:
-    """Build a first outer approximation, about the optimum of the continuous relaxation."""
-    problem, pool, candidate = search.record.problem, search.pool, None
-    search.record.phase = "relax"
+    """Step 3: cut before branching. Returns the solution of the continuous relaxation."""
+    record, problem, pool = search.record, search.record.problem, search.pool
+    candidate = None
+    record.phase = "relax"
     if search.formulation.pieces:
-        candidate = search.record.subproblems.solve(problem.bounds, problem.start.x, BRIEF)
-        if candidate.optimal and search.pool.convex and not search.record.best:
-            search.record.fit_variables(candidate)
-            search.record.fit_objective(candidate)
-        search.record.take_floor(candidate)
+        candidate = record.subproblems.solve(problem.bounds, problem.start.x, BRIEF)
+        if candidate.optimal and search.pool.convex and not record.best:
+            record.fit_variables(candidate)
+            record.fit_objective(candidate)
+        record.take_floor(candidate)
         pool.cutter.trust(candidate.x)
         pool.cut_at(candidate.x)
         pool.lay_ahead()
-        if search.master.rows > LARGE:
+        if search.master.rows > MANY_ROWS:
             _round_early(search, candidate)
-    root = pool.rounds(ROOT_ROUNDS)
+    root = pool.rounds(FIRST_LP_ROUNDS)
     search.take_bound(root)
-    given = None if search.record.closed else search.record.offer_point(problem.start.x)
+    given = None if record.closed else record.offer_point(problem.start.x)
     if given and given.candidate.feasible:
         search.visits.visit(given.assignment, given.candidate.x)
     rounded = search.choices.nearest(root.points[0][: problem.n]) if root.points else None
-    if rounded is not None and not search.record.closed:
+    if rounded is not None and not record.closed:
         search.visits.visit(rounded, root.points[0])
     search.report(None)
     return candidate
@@ -56,7 +60,7 @@ def relax(search: Approximation) -> Candidate | None:
 
 def _round_early(search: Approximation, relaxed: Candidate) -> None:
     """Round up, which switches on all that is in use, and then to the nearest."""
-    upwards = np.where(search.choices.whole, np.ceil(relaxed.x - WHOLE), relaxed.x)
+    upwards = np.where(search.choices.whole, np.ceil(relaxed.x - WHOLE_TOLERANCE), relaxed.x)
     for x in upwards, relaxed.x:
         assignment = search.choices.nearest(x)
         if assignment is not None:
@@ -79,9 +83,9 @@ def absorb(search: Approximation, answer: Answer) -> Visit | None:
         return None
     known = search.visits.seen(answer.points[0])
     best = search.visits.follow(answer.points[0])
-    if known and answer.value < search.record.upper - search.record.tolerance:
+    if known and answer.value < search.record.to_beat:
         search.visits.exclude(known)  # its cuts were not enough
-    for u in answer.points[1:FOLLOWED]:
+    for u in answer.points[1:MOST_VISITED_SOLUTIONS]:
         if search.record.run.time_left > 0 and not search.record.closed:
             search.visits.follow(u)
     return best
@@ -89,34 +93,29 @@ def absorb(search: Approximation, answer: Answer) -> Visit | None:
 
 def certify(search: Approximation) -> None:
     """Solve masters until the gap closes. Each is cut short once it is plain that it cannot."""
-    effort = search.exact()._replace(flawed=search.flawed)
+    record, effort = search.record, search.exact()._replace(flawed=search.flawed)
+
+    def progress() -> tuple[float, float, int, int]:
+        return record.upper, record.lower, len(search.visits.made), search.master.rows
+
     idle = 0
-    while not (search.record.closed or search.record.reason):
-        before = (
-            search.record.upper,
-            search.record.lower,
-            len(search.visits.made),
-            search.master.rows,
-        )
+    while not (record.closed or record.reason):
+        upper, before = record.upper, progress()
+        # Steps 4 and 5: solve the master, and try each of its improving solutions.
         answer, visit = step(search, effort)
         search.report(visit, answer)
-        idle = idle + 1 if search.record.upper >= before[0] - search.record.tolerance else 0
-        if (answer.nodes >= MANY_NODES or idle >= IDLE_MASTERS) and not search.record.closed:
+        idle = idle + 1 if record.upper >= upper - record.tolerance else 0
+        if (answer.nodes >= MANY_NODES or idle >= IDLE_MASTERS) and not record.closed:
             search.pool.refine()
-        unresolved = search.record.tolerance < search.record.upper - search.record.lower < LEAST_GAP
-        if unresolved and idle >= HOPELESS_MASTERS:
-            search.record.stop(Reason.TINY_OBJECTIVE)
+        if record.tolerance < record.upper - record.lower < LEAST_GAP and idle >= HOPELESS_MASTERS:
+            record.stop(Reason.TINY_OBJECTIVE)
+        # If the next master would be the same, exclude an assignment from it.
         if answer.complete and not answer.points:
-            visit = search.record.best  # its own floor may be sharper than the master's bound
-            if visit is None or visit.excluded or visit.floor <= search.record.lower:
+            visit = record.best  # its own floor may be sharper than the master's bound
+            if visit is None or visit.excluded or visit.floor <= record.lower:
                 return
             search.visits.exclude(visit)
-        elif before == (
-            search.record.upper,
-            search.record.lower,
-            len(search.visits.made),
-            search.master.rows,
-        ):
+        elif progress() == before:
             if visit is None or visit.excluded:
                 return
             search.visits.exclude(visit)

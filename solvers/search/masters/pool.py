@@ -15,16 +15,15 @@ from ..cuts import Cutter, Tangents
 from ..ending import RestartError
 from ..formulation import Formulation
 from ..subproblem import Candidate
+from ..units import LEAST_GAP
 from .master import Answer, Master, Tag
 
-#: A cut is violated if it is missed by this much, half of a master's tolerance,
-VIOLATION = 5e-7
-#: plus this share of its function.
-VIOLATION_SHARE = 1e-8
-#: Rounds of cuts end when this many in a row have raised the LP
-IDLE_ROUNDS = 4
-#: by less than this share, the default gap.
+#: A cut is violated if it is missed by `LEAST_GAP` plus this share of its function.
+CUT_VIOLATION_SHARE = 1e-8
+#: A round of cuts is idle if it raises the LP by less than this share, the default gap.
 IDLE_GAIN = 1e-5
+#: The rounds end after this many idle ones in a row.
+IDLE_ROUNDS = 4
 #: The cuts laid ahead, in all. More would slow every master.
 FIRST_CUTS = 600
 #: The most of them for one piece.
@@ -34,20 +33,22 @@ MORE_CUTS = 200
 #: The most of those for one piece.
 MORE_CUTS_EACH = 32
 #: How often they are added.
-REFINEMENTS = 4
+MORE_CUTS_TIMES = 4
 #: Each set is shifted by this share of its spacing, and so falls between the others.
-GOLDEN = (5**0.5 - 1) / 2
-#: Asserted convexity is checked on this many recent points,
+GOLDEN_SHARE = (5**0.5 - 1) / 2
+#: Asserted convexity is checked on this many recent points.
 WITNESSES = 12
-#: to this relative accuracy.
+#: A tangent that lies above its function by this share disproves it.
 WITNESS_TOLERANCE = 1e-6
 #: Missing a doubtful cut costs this many times what its multiplier says.
 PRICE_FACTOR = 10.0
 
 
 class Pool:
-    """Attributes:
-    doubtful: Whether the master holds cuts that may be invalid.
+    """Adds cuts to the master, prices the doubtful ones, and tests asserted convexity.
+
+    Attributes:
+        doubtful: Whether the master holds cuts that may be invalid.
     """
 
     def __init__(self, formulation: Formulation, master: Master, keeps_valid: bool) -> None:
@@ -56,7 +57,9 @@ class Pool:
         # The pieces whose cuts come and go with a method's points.
         self._passing = ~self.cutter.convex | (not keeps_valid)
         unknown = np.full(len(self.cutter.slots), np.nan)
-        self._missed, self._refinements = (unknown, unknown), 0
+        # For each slot, the range of the masters' solutions that have violated its piece.
+        self._missed = unknown, unknown
+        self._refinements = 0
         self._prices: dict[int, float] = {}
         self._known: set[tuple[int, float, float]] = set()
         self._witnesses: deque[tuple[Floats, Tangents]] = deque(maxlen=WITNESSES)
@@ -111,9 +114,9 @@ class Pool:
         cutter, (low, high) = self.cutter, self._missed
         wanted = cutter.single & cutter.convex & (low < high)[cutter.first]
         count = min(MORE_CUTS // max(wanted.sum(), 1), MORE_CUTS_EACH)
-        if wanted.any() and count and self._refinements < REFINEMENTS:
+        if wanted.any() and count and self._refinements < MORE_CUTS_TIMES:
             self._refinements += 1
-            shares = (np.arange(count) + self._refinements * GOLDEN % 1) / count
+            shares = (np.arange(count) + self._refinements * GOLDEN_SHARE % 1) / count
             margin = (high - low) / 4
             ends = np.maximum(low - margin, cutter.low), np.minimum(high + margin, cutter.high)
             for point in cutter.spread(shares, *ends):
@@ -122,7 +125,7 @@ class Pool:
     def _violations(self, u: Floats) -> tuple[Tangents, Bools]:
         cutter = self.cutter
         tangents, violation = cutter.separating(u)
-        limit = VIOLATION + VIOLATION_SHARE * abs(u[cutter.columns])
+        limit = LEAST_GAP + CUT_VIOLATION_SHARE * abs(u[cutter.columns])
         return tangents, cutter.convex & tangents.usable & (violation > limit)
 
     def violated(self, u: Floats) -> bool:
@@ -168,6 +171,7 @@ class Pool:
     def extend(
         self, candidate: Candidate, both_sides: bool = False, rows_only: bool = False
     ) -> None:
+        """Add the cuts at one more point to the method's model."""
         cutter = self.cutter
         wanted = self._passing.copy()
         if not wanted.any():
@@ -183,21 +187,19 @@ class Pool:
 
     def _price(self, candidate: Candidate, multipliers: Floats) -> None:
         """Set the cost of missing each doubtful cut (Viswanathan and Grossmann, 1990)."""
-        problem = self.formulation.problem
-        if any(piece.slack >= 0 for piece in self.formulation.pieces):
-            terms = np.where(
-                np.isfinite(sizes := abs(self.cutter.values(self.cutter.lifted(candidate.x)))),
-                sizes,
-                0,
-            )
-            row_size = np.bincount(self._output.clip(0), terms, problem.m + 1)[self._output.clip(0)]
-            worth = max(abs(candidate.value), 1.0) if math.isfinite(candidate.value) else 1.0
-            costs = PRICE_FACTOR * (
-                abs(multipliers) + worth / np.maximum(row_size, 1.0) * (self._output > 0)
-            )
-            pairs = zip(self.formulation.pieces, costs.clip(max=1e9).tolist(), strict=True)
-            self._prices = {piece.slack: cost for piece, cost in pairs if piece.slack >= 0}
-            self.master.set_costs(self._prices)
+        pieces, outputs = self.formulation.pieces, self._output.clip(0)
+        if not any(piece.slack >= 0 for piece in pieces):
+            return
+        sizes = abs(self.cutter.values(self.cutter.lifted(candidate.x)))
+        sizes = np.where(np.isfinite(sizes), sizes, 0)
+        row_size = np.bincount(outputs, sizes, self.formulation.problem.m + 1)[outputs]
+        # Even with no multiplier, to miss a row by its whole size costs the whole objective.
+        worth = max(abs(candidate.value), 1.0) if math.isfinite(candidate.value) else 1.0
+        least = worth / np.maximum(row_size, 1.0) * (self._output > 0)
+        costs = PRICE_FACTOR * (abs(multipliers) + least)
+        pairs = zip(pieces, costs.clip(max=1e9).tolist(), strict=True)
+        self._prices = {piece.slack: cost for piece, cost in pairs if piece.slack >= 0}
+        self.master.set_costs(self._prices)
 
     @contextmanager
     def valid(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ from optmodel.numerics.arrays import Floats
 from ..incumbent import Visit
 from ..record import Record
 from ..subproblem import BRIEF, THOROUGH, Candidate, Care
-from .master import MASTER_SHARE
+from .master import MASTER_GAP_SHARE
 from .pool import Pool
 
 #: Rounds of cuts on the LP of one assignment, before its subproblem is solved.
@@ -18,8 +18,10 @@ SCREENING_ROUNDS = 12
 
 
 class Visits:
-    """Attributes:
-    made: By their assignments' bytes, in order.
+    """Solves the subproblem of each assignment once, and keeps the master from returning.
+
+    Attributes:
+        made: By their assignments' bytes, in order.
     """
 
     def __init__(self, record: Record, pool: Pool) -> None:
@@ -29,7 +31,7 @@ class Visits:
 
     @property
     def floor(self) -> float:
-        """Under all that the master is kept from. No bound of a master may pass it."""
+        """A lower bound on the excluded assignments. No bound of a master may pass it."""
         return min((visit.floor for visit in self._excluded), default=math.inf)
 
     def seen(self, u: Floats) -> Visit | None:
@@ -73,10 +75,11 @@ class Visits:
         record, pool, floor = self.record, self.pool, -math.inf
         subproblems = record.subproblems
         if (box.low < box.high).any():
-            cutoff = record.upper - MASTER_SHARE * record.tolerance
+            cutoff = record.upper - MASTER_GAP_SHARE * record.tolerance
             with pool.valid(), pool.master.bounded(self.choices.decisions, assignment, assignment):
                 answer = pool.rounds(SCREENING_ROUNDS, cutoff)
-            start, floor = answer.points[0] if answer.points else start, answer.bound
+            floor = answer.bound
+            start = answer.points[0] if answer.points else start
             candidate = subproblems.evaluate(start[: record.problem.n].clip(*box))
             met = candidate.feasible and candidate.value - floor <= record.tolerance / 100
             if floor >= cutoff or (met and not pool.formulation.pieces):

@@ -1,50 +1,21 @@
-"""The mixed-integer solvers in their default form."""
+"""The mixed-integer solvers in their default form find and prove optima."""
 
 import itertools
 import math
-import os
-import runpy
-import signal
-import sys
-import threading
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from locations import ROOT
+from mixed_runs import SOLVERS, each_solver, mixed, proved, run
 from models import build, hs71, values
-from optmodel_solvers.search import driver
 from optmodel_solvers.search.masters import outer
 from optmodel_solvers.search.masters.pool import Pool
 from pyomo.gdp import Disjunction
 
-from optmodel import OptionError, OptmodelWarning, PersistentSolver, UnsupportedModelError
+from optmodel import PersistentSolver, UnsupportedModelError
 from optmodel.problems import hsing
-
-SOLVERS = ("outer_approx", "seq_linear", "poly_tr")
-each_solver = pytest.mark.parametrize("solver", SOLVERS)
-
-
-def run(model, solver="outer_approx", **keywords):
-    return pyo.SolverFactory(solver).solve(model, **keywords)
-
-
-def proved(model, solver="outer_approx", **keywords):
-    results = run(model, solver, **keywords)
-    assert pyo.check_optimal_termination(results), results.solver.message
-    low, high = results.problem.lower_bound, results.problem.upper_bound
-    assert 0 <= high - low <= max(1e-5 * abs(results.details.objective), 1e-6)
-    return results.details
-
-
-def mixed(integers, *arguments, **keywords):
-    """As `build`, with the first variables integer."""
-    m = build(*arguments, **keywords)
-    for j in range(integers):
-        m.x[j].domain = pyo.Integers
-    return m
 
 
 @each_solver
@@ -292,134 +263,6 @@ def test_a_switched_off_cost_with_no_slope_at_zero():
     assert run(m).details.objective == pytest.approx(2 + 4**0.6)
 
 
-@each_solver
-def test_without_a_proof_there_is_no_claim_and_no_bound(solver):
-    m = mixed(
-        1,
-        [0, 0],
-        lambda n, x: pyo.sin(n * x) + 0.1 * x * pyo.cos(x) + (n - 2) ** 2,
-        lambda n, x: [pyo.cos(x) <= 0.9],
-        [(0, 4), (0, 4)],
-    )
-    results = run(m, solver, restarts=3)
-    x = np.linspace(0.46, 4, 100_001)
-    assert results.solver.termination_condition == "feasible"
-    assert m.goal() == pytest.approx((np.sin(2 * x) + 0.1 * x * np.cos(x)).min(), abs=1e-6)
-    assert results.problem.lower_bound == -math.inf and results.details.bound is None
-    assert [row.name for row in results.details.diagnosis.rows] == ["goal", "c[0]"]
-    assert "'goal', 'c[0]' were not proved convex" in results.solver.message
-
-
-def test_asserted_convexity_is_named_and_checked():
-    def model(bend):
-        return mixed(
-            1,
-            [0, 0],
-            lambda n, x: (n - 1.3) ** 2 + (x - n) ** 2 + bend * pyo.cos(3 * x),
-            bounds=[(-4, 4)] * 2,
-        )
-
-    assert run(model(0.05), restarts=1).details.status == "feasible"
-    assert "convexity asserted" in proved(model(0.05), assume_convex=True).message
-    with pytest.warns(OptmodelWarning, match="assume_convex is ignored.*'goal'"):
-        details = run(model(-6), assume_convex=True, restarts=2).details
-    assert "asserted" not in details.message and details.objective < -5
-
-
-def test_a_coefficient_that_highs_cannot_take():
-    m = mixed(1, [0, 0], lambda y, x: y - x, lambda y, x: [x <= 1e16 * y], [(0, 1), (0, 5)])
-    with pytest.raises(UnsupportedModelError, match=r"'c\[0\]' holds the coefficient 1e\+16"):
-        run(m)
-
-
-@each_solver
-def test_an_infeasible_model_names_its_rows(solver, monkeypatch):
-    monkeypatch.setattr("optmodel.plugin.run.PROOF_SECONDS", 60)  # enough on a busy machine too
-    m = mixed(
-        2,
-        [0, 0, 0],
-        lambda a, b, x: a + x**2,
-        lambda a, b, x: [
-            x >= a,
-            (a - b - 0.5) ** 2 + (a + b - 0.5) ** 2 <= 0.3 + x,
-            x + b <= 50,
-            x <= 0.1,
-        ],
-        [(-5, 5)] * 3,
-    )
-    results = run(m, solver)
-    assert results.solver.termination_condition == "infeasible" and values(m) == [0, 0, 0]
-    assert [row.name for row in results.details.diagnosis.rows] == ["c[1]", "c[3]"]
-
-
-def test_a_model_that_is_unbounded_ever_more_slowly_gets_no_bound():
-    m = mixed(1, [0, 1], lambda n, x: (n - 0.4) ** 2 - x**0.3, lambda n, x: [x >= 1])
-    details = run(m).details
-    assert (details.status, details.bound) == ("unbounded", None)
-
-
-@pytest.mark.parametrize("objective", [lambda n, x: x**2 - n, lambda n, x: n**2 - x])
-def test_an_unbounded_model(objective):
-    results = run(mixed(1, [0, 0], objective, lambda n, x: [n + x >= 1.5]))
-    assert results.solver.termination_condition == "unbounded"
-    assert len(results.details.diagnosis.variables) == 1
-
-
-def market_split(rows=5):
-    """Cornuéjols and Dawande's kind of problem: any point is feasible, and a proof takes hours."""
-    weights = np.random.default_rng(0).integers(0, 100, (rows, 10 * rows)).tolist()
-    return mixed(
-        10 * rows,
-        [0] * 10 * rows,
-        lambda *x: sum(
-            (sum(w * v for w, v in zip(row, x, strict=True)) - sum(row) // 2) ** 2
-            for row in weights
-        ),
-        bounds=[(0, 1)] * 10 * rows,
-    )
-
-
-@pytest.mark.parametrize(
-    ("limit", "condition"),
-    [
-        ({"timelimit": 1.5}, "maxTimeLimit"),
-        ({"max_iter": 1}, "maxIterations"),
-        ({"callback": lambda step: step.iteration}, "userInterrupt"),
-    ],
-)
-def test_a_limit_keeps_the_incumbent_and_the_bound(limit, condition):
-    m = market_split()
-    results = run(m, **limit)
-    assert results.solver.termination_condition == condition
-    assert results.problem.lower_bound <= results.problem.upper_bound == pytest.approx(m.goal())
-    assert math.isfinite(results.problem.lower_bound) and set(values(m)) <= {0, 1}
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends itself a signal")
-def test_ctrl_c_is_heard_inside_highs():
-    m, timer = market_split(), threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT))
-    results = run(m, callback=lambda step: None if step.iteration else timer.start())
-    assert results.solver.termination_condition == "userInterrupt"
-    assert results.details.objective == pytest.approx(m.goal())
-
-
-def test_a_wide_gap_ends_the_search():
-    details = run(market_split(), abs_gap=3000).details
-    assert details.status == "optimal" and 0 <= details.objective - details.bound <= 3000
-    with pytest.raises(OptionError, match="rel_gap"):
-        run(market_split(), rel_gap=-1)
-
-
-def test_the_log_and_repeatability(capsys):
-    logs = []
-    for _ in range(2):
-        run(hsing.problem_2(), tee=True)
-        logs.append(capsys.readouterr().out)
-    assert logs[0] == logs[1] and {"incumbent", "bound", "gap"} <= set(
-        logs[0].splitlines()[1].split()
-    )
-
-
 def test_a_persistent_solver_follows_a_parameter():
     m = mixed(1, [0], bounds=[(-9, 9)])
     m.target, m.power = pyo.Param(initialize=0, mutable=True), pyo.Param(initialize=2, mutable=True)
@@ -430,90 +273,10 @@ def test_a_persistent_solver_follows_a_parameter():
         assert pyo.check_optimal_termination(solver.solve()) and values(m) == [round(target)]
 
 
-def example(name):
-    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-
-
-def test_the_process_example():
-    assert example("process_synthesis")["m"].profit() == pytest.approx(
-        1.9231, abs=1e-4
-    )  # published
-
-
-def test_the_pipe_example_against_enumeration():
-    m = example("pipe_sizes")["m"]
-    found, costs = m.cost(), []
-    for sizes in itertools.product(list(m.catalogue)[2:], repeat=4):  # narrower ones never suffice
-        m.diameter.set_values(dict(zip(m.pipes, sizes, strict=True)))
-        if all(row.uslack() >= 0 for row in m.pressure.values()):
-            costs.append(m.cost())
-    assert found == pytest.approx(min(costs))
-
-
-def test_the_disjunctive_example_against_a_grid():
-    scope = example("disjunctive")
-    rim = np.exp(1j * np.linspace(0, 2 * np.pi, 5000))
-    costs = [
-        rent
-        + sum(abs(complex(*centre) + radius * rim - complex(*c)) for c in scope["CUSTOMERS"]).min()
-        for centre, radius, rent in scope["ZONES"].values()
-    ]
-    assert scope["m"].cost() == pytest.approx(min(costs), abs=1e-4)
-
-
 @pytest.mark.parametrize("preset", ["default", "hsing"])
 def test_a_geometric_mean_has_no_tangent_at_the_origin(preset):
     m = mixed(1, [0, 0], lambda n, x: n + x - 3 * pyo.sqrt(n * x), bounds=[(0, 2), (0, 9)])
     assert proved(m, preset=preset).objective == pytest.approx(-2.5)  # x = 2.25 n
-
-
-def test_infeasible_by_parity_or_by_a_domain():
-    m = mixed(2, [0, 0], lambda a, b: a * a, lambda a, b: [2 * a - 2 * b == 1])
-    assert run(m, timelimit=20).details.status == "infeasible"
-    message = run(mixed(1, [0], pyo.log, bounds=[(-4, 0)])).solver.message
-    assert "the log in 'goal' is undefined everywhere" in message
-
-
-def test_a_large_model_gets_an_incumbent_before_any_lp(monkeypatch):
-    monkeypatch.setattr(outer, "LARGE", 0)
-    monkeypatch.setattr(Pool, "rounds", lambda *arguments: signal.raise_signal(signal.SIGINT))
-    details = run(hsing.problem_1((1, 1, 1))).details
-    assert (details.status, details.stop) == ("feasible", "interrupted")
-
-
-@pytest.mark.parametrize("size", [1, 1e3, 1e7])
-def test_unbounded_along_a_row_that_is_linear_once_the_integers_are_chosen(size):
-    def rows(p, q, below, above):
-        return [above - below == size * (p / q - 0.3)]
-
-    m = mixed(2, [0] * 4, lambda p, q, below, above: below + above, rows, [(5, 40)] * 2)
-    assert run(m).details.status == "unbounded"
-
-
-@pytest.mark.parametrize(
-    ("equality", "asserted", "advised"), [(0, False, True), (1, False, False), (1, True, False)]
-)
-def test_asserting_convexity_is_advised_only_where_it_could_help(equality, asserted, advised):
-    def rows(n, x, y):
-        return [pyo.sin(x) + n == y if equality else pyo.sin(x) + n <= y]
-
-    m = mixed(1, [0, 1, 0], lambda n, x, y: y**2 + x / 9 - n, rows, [(0, 3), (0, 9), (0, 9)])
-    details = run(m, assume_convex=asserted, restarts=1).details
-    assert details.status == "feasible"
-    assert ("assume_convex=True" in details.message) == advised
-
-
-def test_ctrl_c_ends_the_search_for_a_conflict(monkeypatch):
-    calls = []
-
-    def interrupted(*arguments):
-        calls.append(arguments)
-        signal.raise_signal(signal.SIGINT)
-
-    monkeypatch.setattr(driver._SearchAlone, "solve", interrupted)
-    m = mixed(2, [0, 0], lambda a, b: a * a, lambda a, b: [2 * a - 2 * b == 1, a <= 9, b <= 9])
-    details = run(m).details
-    assert details.status == "infeasible" and len(calls) == 1
 
 
 def test_valid_masters_that_close_in_come_before_any_heuristic():

@@ -249,7 +249,7 @@ def test_with_little_memory_the_search_goes_depth_first(monkeypatch):
         return max(step.measures.get("open", 0) for step in history)
 
     free = most_open()
-    monkeypatch.setattr(tree, "MEMORY", 0)
+    monkeypatch.setattr(tree, "MOST_OPEN_BYTES", 0)
     assert most_open() < free
 
 
