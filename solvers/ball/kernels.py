@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 from optmodel.errors import ModelError, OptmodelWarning, ProblemTooLargeError
 
 from .arguments import positive, symmetric, vector
-from .matrices import MAX_DENSE_ORDER
-from .quadratic import MAX_ROUNDS, Quadratic
+from .matrices import MAX_DENSE_VARIABLES
+from .quadratic import MAX_SUBSPACE_ROUNDS, Quadratic
 from .spectrum import INSIDE, Solution, TwoBalls
 
-#: The default `tol`.
-TOLERANCE = 1e-10
+#: The relative residual of a large subproblem, unless `tol` is given.
+DEFAULT_TOL = 1e-10
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def minimise_on_ball(
     gradient: Any,
     radius: float,
     *,
-    tol: float = TOLERANCE,
+    tol: float = DEFAULT_TOL,
     seed: int = 0,
     convex: bool = False,
 ) -> Solution:
@@ -43,7 +43,7 @@ def minimise_on_ball(
 
 
 def minimise_on_sphere(
-    hessian: Any, gradient: Any, radius: float, *, tol: float = TOLERANCE, seed: int = 0
+    hessian: Any, gradient: Any, radius: float, *, tol: float = DEFAULT_TOL, seed: int = 0
 ) -> Solution:
     """The global minimiser with |s| = radius. Its case is "global" or "hard"."""
     model = _model(hessian, gradient, tol, seed)
@@ -51,7 +51,7 @@ def minimise_on_sphere(
 
 
 def local_minimiser_on_sphere(
-    hessian: Any, gradient: Any, radius: float, *, tol: float = TOLERANCE, seed: int = 0
+    hessian: Any, gradient: Any, radius: float, *, tol: float = DEFAULT_TOL, seed: int = 0
 ) -> Solution | None:
     """Algorithm IV: the local minimiser with |s| = radius that is not global, or None."""
     model = _model(hessian, gradient, tol, seed)
@@ -65,7 +65,7 @@ def minimise_on_two_balls(
     radius: float,
     trust_radius: float,
     *,
-    tol: float = TOLERANCE,
+    tol: float = DEFAULT_TOL,
     seed: int = 0,
 ) -> Solution:
     """Algorithm III: the global minimiser with |x + s| <= radius and |s| <= trust_radius."""
@@ -83,11 +83,11 @@ def two_ball_candidates(
     hessian: Any, gradient: Any, x: Any, radius: float, trust_radius: float
 ) -> list[Solution]:
     """The points that Algorithm III looks at, feasible or not. The lowest feasible one wins."""
-    model = _model(hessian, gradient, TOLERANCE, 0)
+    model = _model(hessian, gradient, DEFAULT_TOL, 0)
     order = model.matrix.order
-    if order > MAX_DENSE_ORDER:
+    if order > MAX_DENSE_VARIABLES:
         raise ProblemTooLargeError(
-            f"The candidates are listed for up to {MAX_DENSE_ORDER} variables, not {order}. "
+            f"The candidates are listed for up to {MAX_DENSE_VARIABLES} variables, not {order}. "
             "minimise_on_two_balls has no limit."
         )
     balls = TwoBalls(model.spectrum, vector(x, "x", order), positive(radius, "radius"), INSIDE)
@@ -99,7 +99,7 @@ def _model(hessian: Any, gradient: Any, tol: float, seed: int) -> Quadratic:
     matrix = symmetric(hessian, "hessian", len(g))
     if matrix is None:
         raise ModelError("'hessian' holds NaN or infinity.")
-    return Quadratic(matrix, g, positive(tol, "tol"), seed=seed, rounds=MAX_ROUNDS)
+    return Quadratic(matrix, g, positive(tol, "tol"), seed=seed, rounds=MAX_SUBSPACE_ROUNDS)
 
 
 def _warn_if_inexact(model: Quadratic, found: T) -> T:

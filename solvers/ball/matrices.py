@@ -34,7 +34,7 @@ POWER_STEPS = 4
 #: The relative step of a difference of gradients, as in Santos's program.
 DIFFERENCE_STEP = 1e-4
 #: The most variables of the features that need dense matrices, at 32 MB each.
-MAX_DENSE_ORDER = 2000
+MAX_DENSE_VARIABLES = 2000
 
 
 class Symmetric:
@@ -125,9 +125,9 @@ class Dense(Stored):
 
 def differenced(gradient: Map, x: Floats, g: Floats) -> Dense | None:
     """The Hessian by forward differences, made symmetric. None if one is undefined."""
-    if len(x) > MAX_DENSE_ORDER:
+    if len(x) > MAX_DENSE_VARIABLES:
         raise ProblemTooLargeError(
-            f"The option 'differences' takes up to {MAX_DENSE_ORDER} variables, not {len(x)}."
+            f"The option 'differences' takes up to {MAX_DENSE_VARIABLES} variables, not {len(x)}."
         )
     steps = DIFFERENCE_STEP * np.where(x, x, 1.0)
     rows = (np.array([gradient(moved) for moved in x + np.diag(steps)]) - g) / steps[:, None]

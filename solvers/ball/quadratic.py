@@ -15,14 +15,14 @@ from optmodel.numerics.arrays import Floats
 from .lanczos import check_definite, krylov_step
 from .matrices import Symmetric
 from .spectrum import Solution, Spectrum, TwoBalls
-from .subspace import EIGENVALUE_SLACK, Pick, Subspace
+from .subspace import EIGENVALUE_NOISE, Pick, Subspace
 
 #: Up to this order a full eigendecomposition is the quickest way on two balls, or in a hard case.
 MAX_EIGEN_ORDER = 200
 #: On one ball, Lanczos's method is tried first above this order.
 MIN_LANCZOS_ORDER = 40
 #: The most times that a subspace grows in one solve. It ends a solve that products cannot finish.
-MAX_ROUNDS = 2000
+MAX_SUBSPACE_ROUNDS = 2000
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class Quadratic:
     thorough: bool = True
     seed: int = 0
     tick: Callable[[], None] = lambda: None
-    rounds: int = MAX_ROUNDS
+    rounds: int = MAX_SUBSPACE_ROUNDS
     converged: bool = True
 
     def __post_init__(self) -> None:
@@ -87,7 +87,7 @@ class Quadratic:
     def _is_global(self, found: Solution, radius: float) -> bool:
         """An eigenvalue `slack` under -mu could lower the value by 2 slack R^2 at most."""
         mu = found.trust_multiplier
-        slack = EIGENVALUE_SLACK * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
+        slack = EIGENVALUE_NOISE * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
         return check_definite(self.matrix, mu + slack, None, self._random, self.tick) is True
 
     def _random(self) -> np.random.Generator:

@@ -73,10 +73,10 @@ def recognise(problem: Problem) -> Geometry:
     geometry = Geometry(quadratic=bool(graph.degrees[0] <= 2))
     degrees = graph.degrees[1:] * (problem.pressure[1:] > 0)  # a row with no bound is no constraint
     if (degrees == 1).any():
-        _refuse(problem, f"{_row_name(problem, int((degrees == 1).argmax()))} is linear")
+        _refuse_row(problem, int((degrees == 1).argmax()), "is linear")
     rows = degrees.nonzero()[0].tolist()
     if len(rows) > 2:
-        _refuse(problem, f"{_row_name(problem, rows[2])} is a third one")
+        _refuse_row(problem, rows[2], "is a third one")
     _add_walls(problem, geometry, graph, rows)
     if geometry.point is None:
         _check_pair(problem, geometry)
@@ -93,8 +93,8 @@ def _refuse(problem: Problem, reason: str) -> NoReturn:
     )
 
 
-def _row_name(problem: Problem, row: int) -> str:
-    return f"the constraint '{problem.row_names[row]}'"
+def _refuse_row(problem: Problem, row: int, fault: str) -> NoReturn:
+    _refuse(problem, f"the constraint '{problem.row_names[row]}' {fault}")
 
 
 def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, rows: list[int]) -> None:
@@ -103,9 +103,7 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, rows: l
     for row in rows:
         body = graph.row(row)
         if body is None:
-            _refuse(
-                problem, f"{_row_name(problem, row)} is not a quadratic or the square root of one"
-            )
+            _refuse_row(problem, row, "is not a quadratic or the square root of one")
         shape = _complete_square(problem, body, row)
         geometry.rooted |= body.rooted
         low, high = _levels(problem, body, row)
@@ -120,15 +118,13 @@ def _add_walls(problem: Problem, geometry: Geometry, graph: Polynomials, rows: l
         if near <= 0 and far == math.inf:  # it always holds
             continue
         if 0 < near < far < math.inf:
-            _refuse(
-                problem, f"{_row_name(problem, row)} is bounded on both sides, which leaves a shell"
-            )
+            _refuse_row(problem, row, "is bounded on both sides, which leaves a shell")
         if first is None:
             first = shape
             geometry.metric = shape.metric
             shape.metric.centre_at(shape.centre)
         elif abs(shape.matrix - first.matrix).max() > SHAPE_NOISE:
-            _refuse(problem, f"{_row_name(problem, row)} is a second ellipsoid, of another shape")
+            _refuse_row(problem, row, "is a second ellipsoid, of another shape")
         geometry.walls.append(_wall(row, body, shape, geometry.metric, near, far))
 
 
@@ -164,15 +160,15 @@ def _complete_square(problem: Problem, body: Row, row: int) -> _Ellipsoid:
     matrix = body.matrix()
     diagonal = matrix.diagonal()
     if not math.isfinite(least + total(gradient) + total(diagonal) + body.weight + body.offset):
-        _refuse(problem, f"{_row_name(problem, row)} has a coefficient that is undefined")
+        _refuse_row(problem, row, "has a coefficient that is undefined")
     if not (diagonal.all() and body.weight):
         missing = problem.variable_names[int(abs(diagonal).argmin())]
-        _refuse(problem, f"{_row_name(problem, row)} has no square of '{missing}'")
+        _refuse_row(problem, row, f"has no square of '{missing}'")
     scale = float(diagonal[abs(diagonal).argmax()])
     matrix = matrix / scale
     metric = metric_of(matrix)
     if metric is None:
-        _refuse(problem, f"{_row_name(problem, row)} is indefinite or singular")
+        _refuse_row(problem, row, "is indefinite or singular")
     for _ in range(2):  # a Newton step to the centre, and another to mend its rounding
         if not gradient.any():
             break

@@ -25,8 +25,8 @@ GROW_RATIO = 0.75
 FIRST_RADIUS_SHARE = 0.1
 #: Rounding moves f by up to this share of |f| + |g|'|x|.
 VALUE_NOISE = 10 * EPSILON
-#: An eigenvalue within this share of max(1, |B|) counts as 0. Her stop test has the same number.
-ZERO_CURVATURE = 1e-8
+#: An eigenvalue within this share of max(1, |B|) counts as 0. Santos stops by the same number.
+ZERO_EIGENVALUE = 1e-8
 
 
 class TriedStep(NamedTuple):
@@ -82,7 +82,7 @@ class ByRatio:
 
 
 class Reset:
-    """Her program: each point begins with the first radius, and a rejection halves the step."""
+    """Santos's program: each point begins with the first radius; a rejection halves the step."""
 
     shrink = 0.5
 
@@ -142,7 +142,7 @@ class SecondOrderStop:
         curvature = best.value - residual.dot(best.step) + VALUE_NOISE * dnrm2(here.gradient) * size
         flat = (
             curvature >= 0
-            or curvature >= -ZERO_CURVATURE * max(1.0, model.matrix.norm) * size * size / 2
+            or curvature >= -ZERO_EIGENVALUE * max(1.0, model.matrix.norm) * size * size / 2
         )
         return Ending.HERE if flat and self.confirm(here) else Ending.NOT_YET
 
@@ -165,7 +165,7 @@ class PublishedStop:
             return Ending.AFTER_THIS_STEP
         flat = (
             model.matrix.order <= MAX_EIGEN_ORDER
-            and abs(model.spectrum.values[0]) <= ZERO_CURVATURE
+            and abs(model.spectrum.values[0]) <= ZERO_EIGENVALUE
         )
         return Ending.AFTER_THIS_STEP if flat else Ending.NOT_YET
 

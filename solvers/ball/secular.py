@@ -22,7 +22,7 @@ from optmodel.numerics.arrays import Floats
 #: Newton's method ends when |z| exceeds R by this share, which is a few times the rounding.
 LENGTH_ACCURACY = 1e-14
 #: It takes about three steps, and up to fifty at a double root.
-MAX_NEWTON_STEPS = 100
+MAX_SECULAR_STEPS = 100
 #: An offset t under this would overflow the derivative, and counts as zero.
 MIN_OFFSET = 1e-200
 #: A root is called hard if |t| R is under this share of |b|. Only its name depends on that.
@@ -72,7 +72,7 @@ def _newton(values: Floats, gaps: Floats, rhs: Floats, radius: float, t: float) 
     """With w = z / R: t += (|w| - 1) |w|^2 / sum(w_i^2 / (gap_i + t)), away from the pole at 0."""
     local = t < 0
     next_pole = -gaps[1] if len(gaps) > 1 else -math.inf
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in range(MAX_SECULAR_STEPS):
         if local and t <= next_pole:
             return None
         pivots = gaps + t

@@ -111,9 +111,8 @@ class _Solve:
             )
         assert method.stop is not None
         if not method.recent:
-            return Outcome(
-                method.stop, self.point(self.metric.from_ball(region.project(self.start)))
-            )
+            start = self.metric.from_ball(region.project(self.start))
+            return Outcome(method.stop, self.point(start))
         *before, last = method.recent
         path = [self.metric.from_ball(iterate.x) for iterate in before]
         point = self.point(objective.at.x, multipliers(last))

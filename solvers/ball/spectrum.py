@@ -247,7 +247,7 @@ class TwoBalls:
             root = global_root(values, slope, math.sqrt(rho_squared))
             s = s + basis.dot(root.point)
             mu = root.multiplier
-            case += "_hard" * root.hard
+            case = "rim_hard" if root.hard else "rim"
         # The multipliers add up to the rim's, and stationarity along e splits them.
         ball = -float(e.dot(spectrum.b + spectrum.values * s) + mu * beta) / self.distance
         return Solution(s, self._value_on_sphere(s), case, mu - ball, ball)

@@ -31,7 +31,7 @@ DEPENDENT_SHARE = 1e-13
 #: Rounding leaves a residual of this share of the size of its terms.
 RESIDUAL_NOISE = 100 * EPSILON
 #: An eigenvalue under -mu by this share of |B| is rounding, and does not count against a step.
-EIGENVALUE_SLACK = 1e-11
+EIGENVALUE_NOISE = 1e-11
 #: The factors serve for another round if the last one cut the residual to this share.
 REFACTOR_SHARE = 0.01
 #: The search for a shift ends when it is known within this factor. 2 took 8 % more factorisations.
@@ -134,7 +134,7 @@ class Subspace:
 
     @property
     def _slack(self) -> float:
-        return EIGENVALUE_SLACK * self.matrix.norm or np.finfo(float).tiny ** 0.25
+        return EIGENVALUE_NOISE * self.matrix.norm or np.finfo(float).tiny ** 0.25
 
     def _lowest_eigenvector(self, inverse: Map, known: Floats | None) -> Floats:
         def deflate(v: Floats) -> Floats:
@@ -209,9 +209,8 @@ class Subspace:
         basis = self.basis
         k = self.size
         length = first = dnrm2(vector)
-        while (
-            k and length > DEPENDENT_SHARE * first
-        ):  # twice is enough (Kahan), but for a rare third
+        # Orthogonalise until that no longer cancels. Twice is nearly always enough (Kahan).
+        while k and length > DEPENDENT_SHARE * first:
             vector = vector - (basis @ vector) @ basis
             length, before = dnrm2(vector), length
             if length > before / 2:
@@ -229,12 +228,9 @@ class Subspace:
         """Keep x and g, the candidates, the lowest Ritz vectors, and the latest vectors."""
         k = self.size
         every = np.eye(self.size)
-        wanted = (
-            every[:, :2],
-            *(small.vectors @ s for s in steps),
-            small.vectors[:, :ROUND_VECTORS],
-        )
-        kept = np.linalg.qr(np.column_stack((*wanted, every[:, -ROUND_VECTORS:])))[0]
+        candidates = [small.vectors @ s for s in steps]
+        ritz, latest = small.vectors[:, :ROUND_VECTORS], every[:, -ROUND_VECTORS:]
+        kept = np.linalg.qr(np.column_stack((every[:, :2], *candidates, ritz, latest)))[0]
         kept[:, 0] = every[0]  # with its sign
         self._rows[: kept.shape[1]] = kept.T @ self.basis
         self.size = size = kept.shape[1]

@@ -22,14 +22,14 @@ from ..parts.runaway import is_steady
 from ..parts.stall import StallWatch
 from .matrices import Symmetric
 from .options import BallOptions
-from .quadratic import MAX_EIGEN_ORDER, MAX_ROUNDS, MIN_LANCZOS_ORDER, Quadratic
+from .quadratic import MAX_EIGEN_ORDER, MAX_SUBSPACE_ROUNDS, MIN_LANCZOS_ORDER, Quadratic
 from .rules import VALUE_NOISE, Ending, Iterate, TriedStep, radius_rule, stop_test
 from .sets import ClosedSet
 from .spectrum import Solution
 from .subspace import RESIDUAL_NOISE
 
 #: The run has stalled after so many steps that gain nothing in value or in residual.
-STALL_STEPS = 5
+MAX_IDLE_STEPS = 5
 #: A large subproblem leaves at most this share of the residual: the forcing term of Nocedal and
 #: Wright, section 7.1.
 MAX_FORCING = 1e-3
@@ -79,7 +79,7 @@ class TrustRegion:
         self.stop: Stop | None = None
         self.recent: deque[Iterate] = deque(maxlen=4)
         self.evaluations = 0
-        self._watch = StallWatch(STALL_STEPS)
+        self._watch = StallWatch(MAX_IDLE_STEPS)
 
     def __iter__(self) -> Iterator[Iterate]:
         if not self._begin():
@@ -139,7 +139,7 @@ class TrustRegion:
             thorough,
             self.options.seed,
             self.tick,
-            MAX_ROUNDS if thorough else MAX_ROUGH_ROUNDS,
+            MAX_SUBSPACE_ROUNDS if thorough else MAX_ROUGH_ROUNDS,
         )
 
     def _advance(self) -> bool:
@@ -174,7 +174,7 @@ class TrustRegion:
         # 4. Move, and choose the first radius at the new point.
         if derivatives:
             self._move_to(x, value, *derivatives, tuple(trials))
-        else:  # she counts the last trial as an iteration
+        else:  # Santos counts the last trial as an iteration
             self.recent.append(here._replace(trials=tuple(trials), evaluations=self.evaluations))
         self.radius = self._radius_rule.after(self.radius, ratio, min(size, self.radius))
         self.stop = Stop.CONVERGED if last else self._stall_or_divergence(noise)

@@ -221,7 +221,7 @@ def laplacian(side, dimensions):
 
 @pytest.mark.parametrize(("side", "dimensions"), [(5000, 1), (50, 2)])
 def test_clustered_eigenvalues_are_left_to_a_factorisation(side, dimensions, monkeypatch):
-    monkeypatch.setattr(kernels, "MAX_ROUNDS", 40)  # Lanczos alone would need hundreds
+    monkeypatch.setattr(kernels, "MAX_SUBSPACE_ROUNDS", 40)  # Lanczos alone would need hundreds
     matrix, wave, lowest = laplacian(side, dimensions)
     z = np.random.default_rng(0).standard_normal(len(wave))
     z -= wave * (wave @ z)
@@ -245,7 +245,7 @@ def test_a_band_of_five_diagonals():
 
 
 def test_running_out_of_work_is_a_warning(monkeypatch):
-    monkeypatch.setattr(kernels, "MAX_ROUNDS", 3)
+    monkeypatch.setattr(kernels, "MAX_SUBSPACE_ROUNDS", 3)
     with pytest.warns(OptmodelWarning, match="may not be the best"):
         found = minimise_on_sphere(aslinearoperator(laplacian(999, 1)[0]), np.zeros(999), 1)
     assert norm(found.step) == pytest.approx(1)
