@@ -29,7 +29,7 @@ METHODS: dict[str, type[Method]] = {
 #: With no bound in the way, the line ends at the first of these multiples of |w| where f rises.
 OPEN_LINE_ENDS = EXPANSION ** np.arange(-2, 4)
 #: A bound this many times |w| away is ignored, since only rounding in s may point at it.
-FAR_BOUND = 1e8
+IGNORED_BOUND_RATIO = 1e8
 #: The exact search ends when the slope has fallen to this share of the first.
 EXACT_SLOPE = 1e-3
 #: Its next trial keeps this share of the bracket from the lower end. That is less than
@@ -52,7 +52,7 @@ class Line:
         """The step to the first bound, or with none in the way a step at which f rises."""
         length = self.form.blocking_step(self.point.w, -self.s)
         scale = max(1.0, largest(self.point.w))
-        if length > FAR_BOUND * scale:
+        if length > IGNORED_BOUND_RATIO * scale:
             for length in OPEN_LINE_ENDS * scale:
                 end = self.at(length)
                 if end is None or not self.slope(end) < 0:

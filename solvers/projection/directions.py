@@ -21,9 +21,9 @@ from .form import Box, Iterate, StandardForm
 from .projector import dual_search
 
 #: This share of its diagonal is added to A A', so that rows may be dependent.
-REGULARISATION = 1e-12
+GRAM_REGULARISATION = 1e-12
 #: The passes of iterative refinement that remove the error which that causes.
-REFINEMENTS = 3
+REFINEMENT_PASSES = 3
 #: An entry of s below this share of the largest is rounding, and blocks no step.
 DIRECTION_NOISE = 1e-11
 #: Fletcher and Reeves's directions are conjugate only after a nearly exact search. It leaves this
@@ -80,7 +80,7 @@ class NullSpace:
         self.form = form
         self._system = GramSystem(form.matrix()) if form.m else None
         squares = scatter(form.rows, form.values**2, form.m)
-        self._diagonal = REGULARISATION * np.where(squares > 0, squares, 1.0)
+        self._diagonal = GRAM_REGULARISATION * np.where(squares > 0, squares, 1.0)
         self.keep(np.ones(len(form.lower), bool))
 
     def keep(self, free: Bools) -> None:
@@ -94,7 +94,7 @@ class NullSpace:
         form = self.form
         s = g * self._free
         y = np.zeros(self.form.m)
-        for _ in range(REFINEMENTS):
+        for _ in range(REFINEMENT_PASSES):
             residual = form.times(s)
             if not self._system or largest(residual) <= EPSILON * largest(s):
                 break

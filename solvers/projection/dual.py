@@ -14,7 +14,7 @@ from ..parts.line import step_to_bound
 #: The source has no limit, and with a tight tolerance its ascent can go on for millions of steps.
 MAX_ITERATIONS = 5_000
 #: d'Qd above minus this share of d'd is 0. Q is singular if the active bounds are dependent.
-ZERO_CURVATURE = 1e-14
+SINGULAR_CURVATURE = 1e-14
 
 
 def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floats, int]:
@@ -30,7 +30,7 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
     while iterations < len(c) and norm(v) >= tol:
         qd = q(d)
         curvature = float(d @ qd)
-        if not curvature < -ZERO_CURVATURE * (d @ d):
+        if not curvature < -SINGULAR_CURVATURE * (d @ d):
             break
         length = float(-(d @ v) / curvature)
         mu = mu + length * d
@@ -45,7 +45,7 @@ def maximise(q: Callable[[Floats], Floats], c: Floats, tol: float) -> tuple[Floa
         if not norm(d) >= tol:
             break
         qd = q(d)
-        curvature = min(float(d @ qd), -ZERO_CURVATURE * float(d @ d))
+        curvature = min(float(d @ qd), -SINGULAR_CURVATURE * float(d @ d))
         length = min(float(-(d @ v) / curvature), step_to_bound(mu, d, 0.0, np.inf))
         mu = np.maximum(mu + length * d, 0.0)
         v = v + length * qd

@@ -15,7 +15,7 @@ from optmodel.numerics.arrays import Bools, Floats, largest
 
 from ..parts.line import ARMIJO, EXPANSION
 from .form import ACTIVE_SHARE, ENTRY_NOISE, Iterate, StandardForm
-from .model import FIRST_SHIFT, SHIFT_FACTOR, Model
+from .model import FIRST_FACE_SHIFT, SHIFT_FACTOR, Model
 from .projector import Projector
 
 #: The most faces in one step. With only one, a set of 645 small runs took 28 % more factorisations.
@@ -62,7 +62,7 @@ class FaceNewton:
         # Trust the model less after a short step, and still less after none.
         if found is None or found.length < 1:
             growth = SHIFT_FACTOR if found else SHIFT_FACTOR**2
-            model.shift = max(model.shift, FIRST_SHIFT * model.unit) * growth
+            model.shift = max(model.shift, FIRST_FACE_SHIFT * model.unit) * growth
             return found
         if model.shift > shift and not found.blocked:
             found = self._extrapolate(point, held, found)

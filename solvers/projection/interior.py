@@ -62,9 +62,8 @@ def interior_multipliers(
             d_distance = side * dz[index]
             d_dual = (target - dual * d_distance) / distance - dual
             length = min(longest(distance, d_distance), longest(dual, d_dual)) * TO_BOUNDARY
-            next_mu = float((distance + length * d_distance) @ (dual + length * d_dual)) / len(
-                index
-            )
+            gap = float((distance + length * d_distance) @ (dual + length * d_dual))
+            next_mu = gap / len(index)
             target = mu * (next_mu / mu) ** 3 - length * d_distance * d_dual
         if not np.isfinite(dz.sum() + dy.sum() + next_mu):
             break

@@ -22,9 +22,9 @@ from optmodel.reductions.reformulate import LiftedSums
 from .form import Iterate, StandardForm
 
 #: Added to the diagonal of the scaled matrix, so that it has factors on a degenerate face.
-PADDING = 1e-10
+FACE_PADDING = 1e-10
 #: The first shift, in the model's `unit`. With no Hessian, the step would be 100 times w's size.
-FIRST_SHIFT = 1e-2
+FIRST_FACE_SHIFT = 1e-2
 #: The shift is multiplied by this after a wrong inertia or a short step, and divided by it after a
 #: full step.
 SHIFT_FACTOR = 4.0
@@ -159,8 +159,10 @@ class Model:
         pattern = hi, hj = self.curvature.hessian_pattern
         hessian = self._hessian * (free[hi] & free[hj])
         row_sums = _symmetric_product(pattern, abs(hessian), np.ones(n))
-        first_shift = FIRST_SHIFT * self.unit or 1.0
-        padding = np.concatenate((np.where(free, PADDING, 0.0), np.where(active, -PADDING, 0.0)))
+        first_shift = FIRST_FACE_SHIFT * self.unit or 1.0
+        padding = np.concatenate(
+            (np.where(free, FACE_PADDING, 0.0), np.where(active, -FACE_PADDING, 0.0))
+        )
         for _ in range(MAX_SHIFTS):
             form.run.check_limits()
             # Scale the shifted Hessian to entries of at most 1, and each row of A to norm 1.

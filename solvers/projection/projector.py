@@ -29,11 +29,11 @@ from .interior import interior_multipliers
 ROW_ACCURACY = 1e-10
 #: This multiple of it will do if Newton's method makes no more progress. The accuracy is tightened
 #: if need be, so that the product is within `feas_tol`.
-ACCEPTABLE_ERROR = 300.0
+ACCEPTABLE_RESIDUAL = 300.0
 #: The most Newton steps of one projection.
-MAX_NEWTON_STEPS = 50
+MAX_DUAL_STEPS = 50
 #: With an acceptable error, it ends after this many steps that have not halved that error.
-STALL_STEPS = 6
+IDLE_DUAL_STEPS = 6
 #: A clipped entry keeps half its weight in D while it is this many residuals beyond its bound, so
 #: that Newton's step foresees the entries that it is about to release. On nine hydro models this
 #: saves 36 % of the factorisations.
@@ -69,7 +69,9 @@ class Projector:
         self._diagonal[self._diagonal == 0] = 1.0
         #: Turns residuals of the rows into the move of an entry that would cancel them.
         self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), TINY)
-        self._accuracy = min(ROW_ACCURACY, form.run.options.feas_tol / ACCEPTABLE_ERROR) * form.unit
+        self._accuracy = (
+            min(ROW_ACCURACY, form.run.options.feas_tol / ACCEPTABLE_RESIDUAL) * form.unit
+        )
         self._system: GramSystem | None = None
 
     @classmethod
@@ -114,9 +116,9 @@ class Projector:
         proximal = FIRST_PROXIMAL
         last_error = math.inf
         acceptable = None  # the best point with an acceptable error
-        least_error = ACCEPTABLE_ERROR
+        least_error = ACCEPTABLE_RESIDUAL
         waited = 0
-        for _ in range(MAX_NEWTON_STEPS):
+        for _ in range(MAX_DUAL_STEPS):
             # The residual is the dual's gradient.
             residual = rhs - form.times(z)
             error = largest(residual / (self._accuracy + SUM_ERROR * form.row_terms(abs(z))))
@@ -126,7 +128,7 @@ class Projector:
             if error < least_error:
                 least_error = error
                 acceptable = Projection(z, y)
-            if not math.isfinite(error) or (acceptable and waited > STALL_STEPS):
+            if not math.isfinite(error) or (acceptable and waited > IDLE_DUAL_STEPS):
                 break
             # Newton's direction: (A D A' + proximal term) dy = residual.
             near = SMOOTHING * self._reach * form.column_terms(abs(residual)) + TINY

@@ -49,9 +49,8 @@ class DivergenceWatch:
             ray = self.projector(part * (RAY_LENGTH / largest(step)), cone, np.zeros(form.m))
             if ray is None or largest(ray.z) < 1:
                 continue
-            direction = np.where(abs(ray.z) > ENTRY_NOISE * largest(ray.z), ray.z, 0.0) / largest(
-                ray.z
-            )
+            size = largest(ray.z)
+            direction = np.where(abs(ray.z) > ENTRY_NOISE * size, ray.z, 0.0) / size
             for origin in self._start, point:
                 if found := self._run_ahead(origin, direction):
                     return found

@@ -33,7 +33,7 @@ NONMONOTONE_MEMORY = 10
 #: The length a grows at most by this factor in one step, and falls by its square after a failure.
 LENGTH_GROWTH = 10.0
 #: It stays below this, so that products with it do not overflow.
-MAX_LENGTH = 1e100
+MAX_SPECTRAL_LENGTH = 1e100
 #: A face has settled when a gradient step changes at most this share of its free entries, or two.
 #: To wait for the two alone nearly doubles the iterations on the hydro models.
 SETTLED_SHARE = 0.02
@@ -121,7 +121,7 @@ class SpectralProjection:
         step = trial.w - point.w
         curvature = float(step @ (trial.gradient - point.gradient))
         spectral = float(step @ (step / metric)) / curvature if curvature > 0 else math.inf
-        self.length = min(spectral, LENGTH_GROWTH * self.length * share, MAX_LENGTH)
+        self.length = min(spectral, LENGTH_GROWTH * self.length * share, MAX_SPECTRAL_LENGTH)
         return self._accept(trial, "gradient", share)
 
     def _search(self, target: Floats, y: Floats) -> tuple[Iterate | None, float]:
@@ -212,12 +212,9 @@ class SpectralProjection:
         form = self.form
         point = self.point
         gradient = max(largest(p.gradient * form.size) for p in (point, self._start))
-        if form.multiplier_size(point.y) > max(
-            MAX_CANCELLATION * gradient, MULTIPLIER_GAIN * self._vertex_multipliers
-        ):
+        size = form.multiplier_size(point.y)
+        if size > max(MAX_CANCELLATION * gradient, MULTIPLIER_GAIN * self._vertex_multipliers):
             y = form.best_vertex(point.gradient, form.neighbourhood(point.w)).y
-            if y is not None and MULTIPLIER_GAIN * form.multiplier_size(y) < form.multiplier_size(
-                point.y
-            ):
+            if y is not None and MULTIPLIER_GAIN * form.multiplier_size(y) < size:
                 self.point = replace(point, y=y)
             self._vertex_multipliers = form.multiplier_size(self.point.y)

@@ -16,7 +16,7 @@ from .projector import Projector
 #: How far inside its bounds a start is sought, in turn, as a share of each variable's size.
 BOUND_MARGINS = (1e-2, 1e-4, 1e-7)
 #: The random points that are tried last. Their spread doubles after every third.
-RANDOM_TRIES = 30
+RANDOM_STARTS = 30
 
 
 def first_iterate(form: StandardForm, projector: Projector) -> Iterate | Outcome:
@@ -66,7 +66,7 @@ def _candidates(form: StandardForm, projector: Projector, w: Floats) -> Iterator
         yield projection.z
     random = np.random.default_rng(form.run.options.seed)
     mean = w
-    for tried in range(RANDOM_TRIES):
+    for tried in range(RANDOM_STARTS):
         spread = 2.0 ** (tried // 3) * form.size
         if projection := projector(w + spread * random.standard_normal(len(w))):
             # A mean is off every bound that any of its points is off.
