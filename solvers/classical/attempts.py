@@ -74,11 +74,8 @@ def _recovered(loop: OuterLoop) -> Outcome:
             return Outcome(Stop.INFEASIBLE)
         run.note("Minimising the violation alone.")
         start = loop.start.x
-        for x in (
-            loop.state.trial.x,
-            start,
-            perturbed(start, DISTANT_PERTURBATION, run.options.seed),
-        ):
+        distant = perturbed(start, DISTANT_PERTURBATION, run.options.seed)
+        for x in loop.state.trial.x, start, distant:
             dead_end = loop.restore(x)
             if loop.anchor is not None:
                 break

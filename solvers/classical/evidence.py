@@ -76,15 +76,10 @@ def violation_can_fall(merit: Merit[OuterOptions], at: Evaluation) -> bool:
     alone.penalty = merit.penalty / largest(merit.penalty)
     here = alone.complete(at)
     random = np.random.default_rng(merit.run.options.seed)
-    moves = (
-        PROBE_DISTANCE
-        * np.maximum(abs(at.x), 1.0)
-        * random.uniform(-1, 1, (PROBE_PAIRS, len(at.x)))
-    )
-    if any(
-        alone.evaluate(at.x + move).value < (1 - PROBE_GAIN) * here.value
-        for move in (*moves, *-moves)
-    ):
+    reach = PROBE_DISTANCE * np.maximum(abs(at.x), 1.0)
+    moves = reach * random.uniform(-1, 1, (PROBE_PAIRS, len(at.x)))
+    lower = (1 - PROBE_GAIN) * here.value
+    if any(alone.evaluate(at.x + move).value < lower for move in (*moves, *-moves)):
         return True
     return leave_saddle(alone, here) is not None
 

@@ -103,17 +103,12 @@ _PENACHI = {**_PLAIN, "penalty": 100.0}
 _GOMES = {**_PLAIN, "tol": 1e-6, "inner": "cg", "penalties": "separate", "max_inner": 20_000}
 _A0 = {**_PUBLISHED, "inner": "truncated_newton", "max_subproblems": 50}
 _VARIANTS = {
-    f"a{number}": {**_A0, "perturbation": perturbation, "infeasibility_test": test}
-    for number, (perturbation, test) in enumerate(
-        [
-            (0.0, "stop"),
-            (1e-8, "stop"),
-            (0.0, "removed"),
-            (0.0, "modified"),
-            (1e-8, "removed"),
-            (1e-8, "modified"),
-        ]
-    )
+    "a0": {**_A0, "perturbation": 0.0, "infeasibility_test": "stop"},
+    "a1": {**_A0, "perturbation": 1e-8, "infeasibility_test": "stop"},
+    "a2": {**_A0, "perturbation": 0.0, "infeasibility_test": "removed"},
+    "a3": {**_A0, "perturbation": 0.0, "infeasibility_test": "modified"},
+    "a4": {**_A0, "perturbation": 1e-8, "infeasibility_test": "removed"},
+    "a5": {**_A0, "perturbation": 1e-8, "infeasibility_test": "modified"},
 }
 
 

@@ -29,7 +29,7 @@ UNBOUNDED_GROWTH = 10.0
 #: A subproblem that is left unsolved this many times further out than the start may be unbounded.
 SUSPECT_DISTANCE = 100.0
 #: The loop ends after this many failed subproblems in a row, as release 4 of ALGENCAN does.
-MOST_FAILURES = 3
+MOST_FAILED_SUBPROBLEMS = 3
 
 
 class OuterLoop:
@@ -93,7 +93,7 @@ class OuterLoop:
             if outcome := self._conclude(before) or self._optional_stop(before):
                 return outcome
             failures = failures + 1 if self._failed_for_good(before, inner) else 0
-            if failures >= MOST_FAILURES:
+            if failures >= MOST_FAILED_SUBPROBLEMS:
                 return Outcome(Stop.STALLED)
 
     def _update(self, before: State | None) -> Outcome | None:
@@ -147,7 +147,7 @@ class OuterLoop:
         try:
             for move in descend(rule, trial):
                 trial = move.trial
-                inner = inner + 1
+                inner += 1
                 if self.options.report_inner:
                     self._report(State.of(merit, trial, False), inner, "inner")
         except (Halt, KeyboardInterrupt):
@@ -200,17 +200,14 @@ class OuterLoop:
         """Whether the last subproblem was a failure that no update is likely to mend."""
         state = self.state
         if state.solved:
-            return (
-                not inner
-                and state.error <= self.rule.feasibility
-                and self._feasible(state.trial.at)
-            )
+            idle = not inner and state.error <= self.rule.feasibility
+            return idle and self._feasible(state.trial.at)
         if self._feasible(state.trial.at) and inner < self.rule.inner_limit():
             return True
         # With another attempt to come, a crawl is not worth following.
         return self.options.recover and self._may_restart and state.error > before.error / 2
 
-    def _pull(self, at: Evaluation) -> float:
+    def _violation_gradient(self, at: Evaluation) -> float:
         """The projected gradient of half the squared violation."""
         gradient = at.weighted_gradient(np.concatenate(([0.0], self.merit.excess(at))))
         return largest(self.merit.projected(at.x, gradient))
@@ -221,7 +218,7 @@ class OuterLoop:
         if options.infeasibility_test == "removed":
             return False
         violation = largest(self.merit.excess(at))
-        if not (violation > options.tol**0.5 and self._pull(at) <= options.tol**1.5):
+        if not (violation > options.tol**0.5 and self._violation_gradient(at) <= options.tol**1.5):
             return False
         return not (options.second_order and evidence.violation_can_fall(self.merit, at))
 
@@ -239,9 +236,8 @@ class OuterLoop:
     def _unbounded(self, trial: Trial) -> Outcome | None:
         """The problem is unbounded only if the objective diverges along feasible points."""
         origin = self.state.trial.at
-        far = trial.diverged or largest(trial.x) > SUSPECT_DISTANCE * max(
-            1.0, largest(self.start.x)
-        )
+        start_size = max(1.0, largest(self.start.x))
+        far = trial.diverged or largest(trial.x) > SUSPECT_DISTANCE * start_size
         if not (far and trial.at.objective < origin.objective):
             return None
         if self.anchor is None:
@@ -282,7 +278,7 @@ class OuterLoop:
             merit=trial.value,
             error=state.error,
             dual=state.dual,
-            pull=self._pull(trial.at),
+            pull=self._violation_gradient(trial.at),
             inner=inner,
             step=largest(trial.x - last.x),
             event=event,

@@ -34,8 +34,8 @@ TIGHTENING = 10.0
 FIRST_LOOSENESS = 10.0
 LOOSEST_FIRST_TOLERANCE = 0.1
 #: Our repair of his method solves a subproblem to this share of the last violation.
-FORCING = 0.1
-#: His limit of subproblems.
+INNER_TOLERANCE_SHARE = 0.1
+#: Gomes's limit of subproblems.
 USUAL_SUBPROBLEMS = 9
 
 
@@ -102,11 +102,8 @@ class Rule(ABC):
     def balanced(self, trial: Trial) -> float:
         """ALGENCAN's penalty, which weighs the violation against the objective."""
         excess = self.merit.excess(trial.at)
-        rho = (
-            VIOLATION_WEIGHT
-            * max(1.0, abs(trial.at.objective))
-            / max(1.0, float(excess @ excess) / 2)
-        )
+        objective = max(1.0, abs(trial.at.objective))
+        rho = VIOLATION_WEIGHT * objective / max(1.0, float(excess @ excess) / 2)
         return min(max(rho, LEAST_PENALTY), MOST_PENALTY)
 
     def _set_penalty(self, rho: float) -> None:
@@ -123,9 +120,8 @@ class Rule(ABC):
 
     def met(self, state: State) -> bool:
         """The method's own test of success."""
-        return max(state.violation, state.error) <= self.feasibility and (
-            state.dual <= self.optimality
-        )
+        feasible = max(state.violation, state.error) <= self.feasibility
+        return feasible and state.dual <= self.optimality
 
     def tighten(self, state: State) -> None:
         """Ask for more than this state has, since the verifier wants more."""
@@ -213,7 +209,7 @@ class GomesMultipliers(_Gomes, Shifted):
 
     def begin(self, trial: Trial) -> None:
         super().begin(trial)
-        self._loose = 0.0 if self.published or not len(trial.y) else FORCING
+        self._loose = 0.0 if self.published or not len(trial.y) else INNER_TOLERANCE_SHARE
         self._was_loose = False
         self._last_shift = 0.0
 
@@ -243,7 +239,7 @@ class GomesMultipliers(_Gomes, Shifted):
         self._last_shift = largest(state.trial.h)  # the multipliers change by rho h
         doubtful = self._was_loose
         self._was_loose = self._loose > self.optimality
-        self._loose = min(self._loose, FORCING * state.error)
+        self._loose = min(self._loose, INNER_TOLERANCE_SHARE * state.error)
         if doubtful and self._lagging(state, before).any():
             self._loose = 0.0
             self._estimate(state.trial.y)
