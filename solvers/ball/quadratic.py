@@ -15,7 +15,7 @@ from optmodel.numerics.arrays import Floats
 from .lanczos import check_definite, krylov_step
 from .matrices import Symmetric
 from .spectrum import Solution, Spectrum, TwoBalls
-from .subspace import EIGENVALUE_NOISE, Pick, Subspace
+from .subspace import MULTIPLIER_SLACK, Pick, Subspace
 
 #: Up to this order a full eigendecomposition is the quickest way on two balls, or in a hard case.
 MAX_EIGEN_ORDER = 200
@@ -87,7 +87,7 @@ class Quadratic:
     def _is_global(self, found: Solution, radius: float) -> bool:
         """An eigenvalue `slack` under -mu could lower the value by 2 slack R^2 at most."""
         mu = found.trust_multiplier
-        slack = EIGENVALUE_NOISE * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
+        slack = MULTIPLIER_SLACK * abs(mu) + self.tol * abs(found.value) / (2 * radius * radius)
         return check_definite(self.matrix, mu + slack, None, self._random, self.tick) is True
 
     def _random(self) -> np.random.Generator:

@@ -29,9 +29,9 @@ VECTOR_COST = 3
 #: A vector of which orthogonalisation leaves less than this share is already in the subspace.
 DEPENDENT_SHARE = 1e-13
 #: Rounding leaves a residual of this share of the size of its terms.
-RESIDUAL_NOISE = 100 * EPSILON
+SUBSPACE_RESIDUAL_NOISE = 100 * EPSILON
 #: An eigenvalue under -mu by this share of |B| is rounding, and does not count against a step.
-EIGENVALUE_NOISE = 1e-11
+MULTIPLIER_SLACK = 1e-11
 #: The factors serve for another round if the last one cut the residual to this share.
 REFACTOR_SHARE = 0.01
 #: The search for a shift ends when it is known within this factor. 2 took 8 % more factorisations.
@@ -134,7 +134,7 @@ class Subspace:
 
     @property
     def _slack(self) -> float:
-        return EIGENVALUE_NOISE * self.matrix.norm or np.finfo(float).tiny ** 0.25
+        return MULTIPLIER_SLACK * self.matrix.norm or np.finfo(float).tiny ** 0.25
 
     def _lowest_eigenvector(self, inverse: Map, known: Floats | None) -> Floats:
         def deflate(v: Floats) -> Floats:
@@ -152,7 +152,7 @@ class Subspace:
         r -= (self.basis @ r) @ self.basis
         residual, length, g_norm = dnrm2(r), dnrm2(s), dnrm2(g)
         terms = g_norm + matrix.norm * length + abs(found.ball_multiplier) * dnrm2(self.x)
-        if residual <= tol * max(g_norm, abs(mu) * length) + RESIDUAL_NOISE * terms:
+        if residual <= tol * max(g_norm, abs(mu) * length) + SUBSPACE_RESIDUAL_NOISE * terms:
             self._residuals.pop(found.case, None)
             return False
         before = self.size

@@ -26,7 +26,7 @@ from .quadratic import MAX_EIGEN_ORDER, MAX_SUBSPACE_ROUNDS, MIN_LANCZOS_ORDER, 
 from .rules import VALUE_NOISE, Ending, Iterate, TriedStep, radius_rule, stop_test
 from .sets import ClosedSet
 from .spectrum import Solution
-from .subspace import RESIDUAL_NOISE
+from .subspace import SUBSPACE_RESIDUAL_NOISE
 
 #: The run has stalled after so many steps that gain nothing in value or in residual.
 MAX_IDLE_STEPS = 5
@@ -131,7 +131,9 @@ class TrustRegion:
         wanted = 0.0 if self.quadratic else size * min(MAX_FORCING, here.residual)
         relative = max(wanted, min(size, tol) / 10) / dnrm2(here.gradient) if size else 0.0
         thorough = self.quadratic or here.residual <= tol or self._stop_test.needs_global_steps
-        relative = min(max(relative, RESIDUAL_NOISE), MAX_FORCING if here.residual > tol else tol)
+        relative = min(
+            max(relative, SUBSPACE_RESIDUAL_NOISE), MAX_FORCING if here.residual > tol else tol
+        )
         return Quadratic(
             self._matrix,
             here.gradient,

@@ -47,7 +47,7 @@ PROXIMAL_FACTOR = 100
 #: The search on the dual ends when the slope has fallen to this share of the first.
 SEARCH_SLOPE = 0.1
 #: Keeps 0 / 0 out of the weights.
-TINY = 1e-300
+WEIGHT_FLOOR = 1e-300
 
 
 class Projection(NamedTuple):
@@ -68,7 +68,9 @@ class Projector:
         self._diagonal = scatter(form.rows, form.values**2 * metric[form.columns], form.m)
         self._diagonal[self._diagonal == 0] = 1.0
         #: Turns residuals of the rows into the move of an entry that would cancel them.
-        self._reach = 1 / np.maximum(scatter(form.columns, form.values**2, len(metric)), TINY)
+        self._reach = 1 / np.maximum(
+            scatter(form.columns, form.values**2, len(metric)), WEIGHT_FLOOR
+        )
         self._accuracy = (
             min(ROW_ACCURACY, form.run.options.feas_tol / ACCEPTABLE_RESIDUAL) * form.unit
         )
@@ -131,7 +133,7 @@ class Projector:
             if not math.isfinite(error) or (acceptable and waited > IDLE_DUAL_STEPS):
                 break
             # Newton's direction: (A D A' + proximal term) dy = residual.
-            near = SMOOTHING * self._reach * form.column_terms(abs(residual)) + TINY
+            near = SMOOTHING * self._reach * form.column_terms(abs(residual)) + WEIGHT_FLOOR
             solve = self.factor(metric * near / (near + abs(v - z)), proximal)
             dy = solve(residual) if solve else 0 * residual
             slope = float(dy @ residual)

@@ -39,7 +39,7 @@ from ..lagrangian import GENTLE, IN_NATURAL_UNITS, STRATEGIES, Recovery, Strateg
 from .twins import Twins
 
 #: A range is only the margin that propagation leaves if it is this narrow beside its values.
-PINNED_SHARE = 1e-10
+PROPAGATION_MARGIN = 1e-10
 #: The rounds of tightening for one subproblem.
 SUBPROBLEM_TIGHTENING_ROUNDS = 4
 
@@ -215,7 +215,7 @@ class Subproblems:
         box = self._tightener.tightened(given, SUBPROBLEM_TIGHTENING_ROUNDS)
         if box is None:
             return None
-        pinned = (box.high - box.low <= PINNED_SHARE * abs(box.low)) & np.isfinite(box.low)
+        pinned = (box.high - box.low <= PROPAGATION_MARGIN * abs(box.low)) & np.isfinite(box.low)
         pinned &= (box.low > given.low) | (box.high < given.high)  # the user's own range is real
         value = np.where(box.high == given.high, box.high, (box.low + box.high) / 2)
         value = np.where(box.low == given.low, box.low, value) / self._units.variables

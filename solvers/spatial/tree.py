@@ -53,7 +53,7 @@ MOST_OPEN_BYTES = 200e6
 #: The fixed part of a node's own seconds, beside its LPs, in the model of work.
 NODE_SECONDS = 2e-3
 #: The part for each entry.
-ENTRY_SECONDS = 5e-7
+NODE_ENTRY_SECONDS = 5e-7
 #: The columns of a node whose ranges are narrowed by LPs.
 NARROWED_COLUMNS = 5
 #: That goes on while it closes this share of what a split closes.
@@ -149,7 +149,7 @@ class Tree:
 
     @property
     def work(self) -> float:
-        each = NODE_SECONDS + ENTRY_SECONDS * len(self.relaxation.program.entries.rows)
+        each = NODE_SECONDS + NODE_ENTRY_SECONDS * len(self.relaxation.program.entries.rows)
         return self.relaxation.work + self._evaluations * each
 
     def cutoff_in_use(self) -> float:
