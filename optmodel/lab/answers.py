@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import OptmodelError
 
-DIGITS: Any = {"float_kind": "{:.7g}".format}
+NUMBER_FORMAT: Any = {"float_kind": "{:.7g}".format}
 
 
 class WrongAnswerError(OptmodelError, AssertionError):
@@ -45,7 +45,9 @@ def expect(
         mistakes = {"The sign is the wrong way round.": -np.asarray(right), **(mistakes or {})}
         answer = numbers
     known = [why for why, wrong in (mistakes or {}).items() if _same(answer, wrong, tol)]
-    shown = repr(answer) if isinstance(right, str) else np.array2string(answer, formatter=DIGITS)
+    shown = (
+        repr(answer) if isinstance(right, str) else np.array2string(answer, formatter=NUMBER_FORMAT)
+    )
     raise WrongAnswerError(f"{what}: {shown} is not right. {known[-1] if known else hint}".strip())
 
 

@@ -18,7 +18,7 @@ import pyomo.environ as pyo
 from ..errors import ModelError
 
 SPECIES = (1, 2, 3)
-RATE = {1: 0.05, 2: 0.05, 3: 0.08}
+GROWTH_RATE = {1: 0.05, 2: 0.05, 3: 0.08}
 #: The dissertation prints M[2, 1] and M[2, 3] as positive; its trajectories need them negative.
 INTERACTION = {
     1: {1: -5.0e-5, 2: 2.0e-5, 3: 1.25e-5},
@@ -26,6 +26,8 @@ INTERACTION = {
     3: {1: -1.6e-5, 2: -1.6e-5, 3: -8.0e-5},
 }
 INITIAL_STOCK = 1000.0
+#: The value of every variable at the start of the dissertation's run "flat".
+FLAT_START = 600.0
 #: A simulated stock below this has diverged.
 DIVERGED_STOCK = -1e6
 #: From this horizon on, it never pays to keep any of species 3.
@@ -50,7 +52,7 @@ PUBLISHED_FISH = {
 
 def _grown(y: Mapping[int, Any], i: int) -> Any:
     """The stock of species i after a period's growth, before the catch."""
-    return (1 + RATE[i]) * y[i] + sum(INTERACTION[i][j] * y[i] * y[j] for j in SPECIES)
+    return (1 + GROWTH_RATE[i]) * y[i] + sum(INTERACTION[i][j] * y[i] * y[j] for j in SPECIES)
 
 
 def _by_species(name: str, given: float | Sequence[float]) -> dict[int, float]:
@@ -98,7 +100,7 @@ def fish(
     """
     _check_periods(periods)
     if catches is None:
-        catch = dict.fromkeys(SPECIES, 600.0)
+        catch = dict.fromkeys(SPECIES, FLAT_START)
         path = [catch] * (periods + 1)
     else:
         catch = _by_species("catches", catches)
@@ -138,7 +140,7 @@ def fish_optimum(periods: int) -> float:
     hold it there, and take what is left in the last period.
     """
     _check_periods(periods, LONG_HORIZON)
-    target = -RATE[2] / (2 * INTERACTION[2][2])
+    target = -GROWTH_RATE[2] / (2 * INTERACTION[2][2])
     y = dict.fromkeys(SPECIES, INITIAL_STOCK)
     taken = []
     for t in range(1, periods + 1):

@@ -151,7 +151,7 @@ def problem(number: int, *, bounds: bool = False, start: Sequence[float] | None 
     return m
 
 
-def _finish(m: Any, f: Any, g: Sequence[Any] = (), h: Sequence[Any] = ()) -> Any:
+def _minimise(m: Any, f: Any, g: Sequence[Any] = (), h: Sequence[Any] = ()) -> Any:
     """Minimise f subject to g[i] <= 0 and h[j] == 0."""
     m.obj = pyo.Objective(expr=f)
     if g:
@@ -164,32 +164,32 @@ def _finish(m: Any, f: Any, g: Sequence[Any] = (), h: Sequence[Any] = ()) -> Any
 def _p1() -> Any:
     """A pole at x[1] = 0."""
     m, x = start_at(10, 0.2)
-    return _finish(m, 3 * x[1] + x[2], g=[-x[1], -x[2], 1 / x[1] - x[2]])
+    return _minimise(m, 3 * x[1] + x[2], g=[-x[1], -x[2], 1 / x[1] - x[2]])
 
 
 def _p2() -> Any:
     """A concave objective on a parabola."""
     m, x = start_at(1, 2)
-    return _finish(m, x[2] - x[1] ** 2, h=[x[2] - 2 * x[1] ** 2])
+    return _minimise(m, x[2] - x[1] ** 2, h=[x[2] - 2 * x[1] ** 2])
 
 
 def _hyperbola(objective: Callable[[Any, Any], Any]) -> Any:
     """Problems 3 to 6 share their rows and their start."""
     m, x = start_at(4.6, 1.8)
     g = [1 - x[1] * x[2], 4 - x[1] - 2 * x[2], 2 + x[1] - 4 * x[2]]
-    return _finish(m, objective(x[1], x[2]), g=g)
+    return _minimise(m, objective(x[1], x[2]), g=g)
 
 
 def _p7() -> Any:
     """Rosenbrock."""
     m, x = start_at(-1.2, 1)
-    return _finish(m, 100 * (x[2] - x[1] ** 2) ** 2 + (1 - x[1]) ** 2)
+    return _minimise(m, 100 * (x[2] - x[1] ** 2) ** 2 + (1 - x[1]) ** 2)
 
 
 def _p8() -> Any:
     """Hock and Schittkowski 4."""
     m, x = start_at(1.125, 0.125)
-    return _finish(m, (x[1] + 1) ** 3 / 3 + x[2], g=[1 - x[1], -x[2]])
+    return _minimise(m, (x[1] + 1) ** 3 / 3 + x[2], g=[1 - x[1], -x[2]])
 
 
 def _p9() -> Any:
@@ -202,7 +202,7 @@ def _p9() -> Any:
         a**2 + 2 * b**2 + c**2 + 2 * d**2 - a - d - 10,
         2 * a**2 + b**2 + c**2 + 2 * a - b - d - 5,
     ]
-    return _finish(m, f, g=g)
+    return _minimise(m, f, g=g)
 
 
 def _p10() -> Any:
@@ -210,7 +210,7 @@ def _p10() -> Any:
     m, x = start_at(0.5, 0.5, 0.5)
     a, b, c = x.values()
     f = 9 - 8 * a - 6 * b - 4 * c + 2 * a**2 + 2 * b**2 + c**2 + 2 * a * b + 2 * a * c
-    return _finish(m, f, g=[-a, -b, -c, a + b + 2 * c - 3])
+    return _minimise(m, f, g=[-a, -b, -c, a + b + 2 * c - 3])
 
 
 def _p11() -> Any:
@@ -221,7 +221,7 @@ def _p11() -> Any:
         x[2] * x[3] - 5 * x[4] * x[5],
         x[1] ** 3 + x[2] ** 3 + 1,
     ]
-    return _finish(m, pyo.exp(math.prod(x.values())), h=h)
+    return _minimise(m, pyo.exp(math.prod(x.values())), h=h)
 
 
 def _p12() -> Any:
@@ -245,7 +245,7 @@ def _p12() -> Any:
         23 * x[1] + x[2] ** 2 + 6 * x[6] ** 2 - 8 * x[7] - 196,
         4 * x[1] ** 2 + x[2] ** 2 - 3 * x[1] * x[2] + 2 * x[3] ** 2 + 5 * x[6] - 11 * x[7],
     ]
-    return _finish(m, f, g=g)
+    return _minimise(m, f, g=g)
 
 
 def _wong(x: Any, g7_x1: float) -> tuple[Any, list[Any]]:
@@ -282,7 +282,7 @@ def _p13() -> Any:
     """Wong 2; Hock and Schittkowski 113."""
     m, x = start_at(2, 3, 5, 5, 1, 2, 7, 3, 6, 10)
     f, g = _wong(x, g7_x1=-3)
-    return _finish(m, f + 45, g=g)
+    return _minimise(m, f + 45, g=g)
 
 
 def _p14() -> Any:
@@ -313,14 +313,14 @@ def _p14() -> Any:
         x[1] ** 2 - x[2] + 19 * x[19] - 20 * x[20] + 19,
         7 * x[1] ** 2 + 5 * x[2] ** 2 + x[19] ** 2 - 30 * x[20],
     ]
-    return _finish(m, f, g=g)
+    return _minimise(m, f, g=g)
 
 
 def _p15() -> Any:
     """Inequalities and an equality together."""
     m, x = start_at(1, 0)
     f = -12 * x[1] - 7 * x[2] + x[2] ** 2
-    return _finish(m, f, g=[-x[1], -x[2]], h=[2 - 2 * x[1] ** 4 - x[2]])
+    return _minimise(m, f, g=[-x[1], -x[2]], h=[2 - 2 * x[1] ** 4 - x[2]])
 
 
 def _p16() -> Any:
@@ -328,14 +328,14 @@ def _p16() -> Any:
     m, x = start_at(0.3, 5.2)
     a, b = x.values()
     g = [b - a - 5, 6 - 3 * a - b, a / 5 - b + 1, 10 * a - b - 90, a / 2 + b - 8]
-    return _finish(m, b - a, g=g)
+    return _minimise(m, b - a, g=g)
 
 
 def _p17() -> Any:
     """A convex quadratic program with a vertex solution."""
     m, x = start_at(6, 5)
     a, b = x.values()
-    return _finish(m, a**2 / 16 + b**2 / 9, g=[b - a, 1 - b, a / 3 + b - 7])
+    return _minimise(m, a**2 / 16 + b**2 / 9, g=[b - a, 1 - b, a / 3 + b - 7])
 
 
 _PROBLEMS: dict[int, Callable[[], Any]] = {
@@ -362,10 +362,10 @@ _PROBLEMS: dict[int, Callable[[], Any]] = {
 def interval() -> Any:
     """Section 1.3: x / 2 on [1, 3]. With the penalty rho the minimiser is 1 - 1 / (2 rho)."""
     m, x = start_at(2)
-    return _finish(m, x[1] / 2, g=[x[1] - 3, 1 - x[1]])
+    return _minimise(m, x[1] / 2, g=[x[1] - 3, 1 - x[1]])
 
 
 def hestenes() -> Any:
     """Section 2.5: the solution 0 is a saddle of the augmented Lagrangian at every penalty."""
     m, x = start_at(1, 1)
-    return _finish(m, x[1] ** 4 + x[1] * x[2], h=[x[2]])
+    return _minimise(m, x[1] ** 4 + x[1] * x[2], h=[x[2]])

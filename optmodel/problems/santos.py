@@ -200,7 +200,9 @@ def subproblem(name: str, rotate: bool = False) -> tuple[Floats, Floats, Floats,
         raise ModelError(f"There is no subproblem {name!r}. There are: {', '.join(SUBPROBLEMS)}.")
     eigenvalues, gradient, x, radius, trust_radius, _ = SUBPROBLEMS[name]
     w = np.arange(1.0, len(x) + 1)
-    mirror = np.eye(len(x)) - rotate * 2 * np.outer(w, w) / (w @ w)
+    mirror = np.eye(len(x))
+    if rotate:  # by a Householder reflection
+        mirror -= 2 * np.outer(w, w) / (w @ w)
     matrix = (mirror * eigenvalues) @ mirror
     return (matrix + matrix.T) / 2, mirror @ gradient, mirror @ x, radius, trust_radius
 

@@ -66,7 +66,8 @@ def _files(path: Path, name: str | None) -> Iterator[tuple[str, NlFile]]:
             files = [f for f in sorted(path.iterdir()) if _NL.search(f.name) and f.name[0] != "."]
             if not files:
                 raise ModelError(f"The folder '{path}' holds no .nl or .nl.gz file.")
-            named = {f: f"{name}/" * bool(name) + _NL.sub("", f.name) for f in files}
+            prefix = f"{name}/" if name else ""
+            named = {f: prefix + _NL.sub("", f.name) for f in files}
         else:
             named = {path: name or _NL.sub("", path.name)}
         for file, label in named.items():
@@ -203,7 +204,7 @@ def _distinct(pairs: list[tuple[str, Any]], kind: str) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for name, thing in pairs:
         label = name
-        while label in named or counts[label] > (label == name):
+        while counts[name] > 1 and (label in counts or label in named):
             turns[name] += 1
             label = f"{name} {turns[name]}"
         named[label] = thing

@@ -26,8 +26,6 @@ from ...interface.own import solver_object
 from ...numerics.arrays import Floats
 from .table import Trial
 
-#: How far a row, a bound or a whole number may be missed. Our own solvers get no more.
-TOLERANCE = Options.feas_tol
 #: A solve that hands its start to the verifier. This preset does not move it off its bounds, and
 #: so small a penalty leaves the multipliers as they are.
 _AS_GIVEN = {"max_iter": 0, "preset": "shifted", "penalty": 1e-12}
@@ -101,7 +99,7 @@ class Examination:
 def _tidied(problem: Problem) -> Floats:
     """The start, within its bounds and with whole numbers made exact, as our solvers give them."""
     x = problem.clip(problem.start.x)  # interior-point solvers relax the bounds a little
-    return np.where(problem.discrete & (abs(x - x.round()) <= TOLERANCE), x.round(), x)
+    return np.where(problem.discrete & (abs(x - x.round()) <= Options.feas_tol), x.round(), x)
 
 
 class _Given(Solver):
@@ -131,7 +129,7 @@ def _feasibility(model: Any) -> Trial:
         return replace(found, message="A function is undefined at the point.")
     objective = float(at.objective) if problem.objective_name else None
     found = replace(found, objective=objective, violation=violation)
-    if violation > TOLERANCE:
+    if violation > Options.feas_tol:
         worst = [*problem.row_names, *problem.variable_names][int(excess.argmax())]
         return replace(found, message=f"The point violates '{worst}' by {violation:.1e}.")
     if solver_object(_Given).solve(model, load_solutions=False).details.status not in _FEASIBLE:

@@ -28,6 +28,7 @@ _LOGGED = {
     "iterations": re.compile(r"Number of Iterations\.*: *(\d+)"),
     "evaluations": re.compile(r"Number of objective function evaluations *= *(\d+)"),
 }
+#: Far more than a tiny model takes. It only ends a solver that hangs.
 WARM_UP_SECONDS = 5.0
 #: The solvers, with their presets, that have run in this process.
 _WARM: set[tuple[str, str]] = set()

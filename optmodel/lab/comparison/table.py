@@ -17,7 +17,7 @@ from .profiles import MEASURES, Profile
 #: The version of the CSV file's format.
 CSV_FORMAT = 1
 #: The `stop` of a run that was ended from outside: our words, then Pyomo's.
-LIMITS = frozenset(
+STOPPED_SHORT = frozenset(
     """iteration_limit time_limit interrupted
     maxIterations maxTimeLimit maxEvaluations userInterrupt resourceInterrupt""".split()
 )
@@ -60,7 +60,7 @@ class Trial:
 def _finished(trial: Trial) -> bool:
     """Nobody can check an outside solver's bound, so a discrete model asks only for a point."""
     if trial.discrete and trial.status == "feasible":
-        return trial.stop not in LIMITS
+        return trial.stop not in STOPPED_SHORT
     return trial.status == "optimal"
 
 

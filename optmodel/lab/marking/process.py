@@ -26,7 +26,7 @@ LONGEST_REPLY = 20_000_000
 #: The seconds that a process may take to import the lab, on however busy a machine.
 LONGEST_START = 300.0
 #: No window opens, and the limit on memory is not spent on the stacks of threads.
-SETTINGS = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+ENVIRONMENT = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class CrashError(OptmodelError):
@@ -48,7 +48,7 @@ class StudentProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=folder,
-            env=os.environ | SETTINGS,
+            env=os.environ | ENVIRONMENT,
             start_new_session=True,
         )
 

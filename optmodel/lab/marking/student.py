@@ -15,10 +15,10 @@ from typing import Any
 from ... import lab
 from .wire import packed
 
-#: The most addresses, in bytes, that a hand-in may take on Linux.
+#: The address space, in bytes, that a hand-in may take on Linux.
 #: Without a limit, an endless loop that grows a list would take all of the teacher's memory.
-MEMORY = 4 * 2**30
-FILE = "<hand-in>"
+MOST_MEMORY = 4 * 2**30
+HAND_IN_NAME = "<hand-in>"
 
 
 def serve() -> None:
@@ -30,8 +30,8 @@ def serve() -> None:
         import resource
 
         allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if not 0 <= allowed < MEMORY:
-            resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+        if not 0 <= allowed < MOST_MEMORY:
+            resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY, MOST_MEMORY))
     # The hand-in's own call would stop it at a wrong answer, and its verdict counts for nothing.
     lab.check = lambda exercise, names: None
     names: dict[str, Any] = {"__name__": "__main__"}
@@ -52,7 +52,7 @@ def _answer(names: dict[str, Any], verb: str, subject: Any, arguments: tuple[Any
     if verb == "get":
         return packed(names[subject])
     try:
-        exec(compile(subject, FILE, "exec"), names)
+        exec(compile(subject, HAND_IN_NAME, "exec"), names)
     except SystemExit as ending:
         if ending.code:
             raise
@@ -60,7 +60,9 @@ def _answer(names: dict[str, Any], verb: str, subject: Any, arguments: tuple[Any
 
 
 def _described(error: BaseException) -> str:
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == FILE]
+    lines = [
+        f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == HAND_IN_NAME
+    ]
     return f"{type(error).__name__}: {error}" + (f" (line {lines[-1]})" if lines else "")
 
 

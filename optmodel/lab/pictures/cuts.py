@@ -12,10 +12,9 @@ import numpy as np
 from ... import OptionError, Options, Result, Step, UnsupportedModelError
 from ...numerics.arrays import Bools, Floats
 from ..style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, matplotlib
-from .plane import Backdrop, Plane, Window, chosen_iterations, legend, panels
+from .plane import PANELS_IN_A_ROW, Backdrop, Plane, Window, chosen_iterations, legend, panels
 from .runs import insisting, trace, with_history
 
-PANELS = 6
 #: The most values of a variable that are drawn as dots. A continuous one is sampled this finely.
 MOST_VALUES = 60
 #: How far a grid point may break a cut, and still be drawn as allowed.
@@ -54,19 +53,17 @@ def cuts(
     if problem.continuous:
         raise UnsupportedModelError("'cuts' needs a model with a discrete variable.")
     two_sided = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper)
-    for i in (two_sided & ~problem.linear_rows).nonzero()[0].tolist():
-        raise UnsupportedModelError(
-            f"'cuts' cannot draw '{problem.row_names[i]}', a nonlinear row with two sides."
-        )
+    if (undrawable := two_sided & ~problem.linear_rows).any():
+        name = problem.row_names[int(undrawable.argmax())]
+        raise UnsupportedModelError(f"'cuts' cannot draw '{name}', a nonlinear row with two sides.")
     if not isinstance(solver, str):
         raise OptionError("'cuts' replays 'outer_approx', 'seq_linear' or 'poly_tr', and no other.")
     solver = solver if ":" in solver else f"{solver}:hsing"
     box = {} if solver.startswith("outer_approx") else {"norm": "max", "region": "all"}
     options = insisting("cuts", options, formulation="published", **box)
     run = with_history(solver, trace(model, solver, **options))
-    chosen = chosen_iterations(
-        iterations, {m.step.iteration: m for m in masters(plane, run)}, PANELS
-    )
+    by_iteration = {master.step.iteration: master for master in masters(plane, run)}
+    chosen = chosen_iterations(iterations, by_iteration, 2 * PANELS_IN_A_ROW)
     track = plane.track(run)
     around = np.vstack((track - 1, track + 1)).clip(plane.lower, plane.upper)
     backdrop = Backdrop(plane, plane.window(window, around))
@@ -90,8 +87,7 @@ def masters(plane: Plane, run: Result) -> Iterator[Master]:
         target = was.get("incumbent")
         if local:  # a local method tries to beat its centre, if that is feasible
             target = centre.objective if centre.violation <= Options.feas_tol else None
-        radius = step.measures.get("radius")
-        yield Master(step, held, row_cuts, track[centre.iteration], radius, target)
+        yield Master(step, held, row_cuts, track[centre.iteration], now.get("radius"), target)
         if not any((point == other).all() for other in visited):
             visited = [*visited, point]
         if word in ("accept", "serious") or (local and word == "visit" and "incumbent" in now):

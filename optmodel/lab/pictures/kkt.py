@@ -18,13 +18,13 @@ from ...numerics.arrays import Floats
 from .plane import Plane, Window, grid_of
 
 #: The starts along each side of the window.
-STARTS = 8
+STARTS_PER_SIDE = 8
 #: The most Newton steps from each start. At a degenerate point a step only halves the error.
 NEWTON_STEPS = 60
 #: The step that ends Newton's method, as a share of the window.
 LAST_STEP = 1e-10
 #: Two points within this share of the window are one: it is about a pixel.
-SAME_POINT = 2e-3
+SAME_POINT_DISTANCE = 2e-3
 #: The share of the window from a constraint, beyond which its tangent is not trusted.
 TANGENT_REACH = 0.02
 
@@ -38,7 +38,9 @@ def kkt_points(model: Any, window: Window) -> dict[tuple[float, ...], Any]:
     frame = plane.window(window)
     size, middle, copy = np.ptp(frame, axis=1), frame.mean(axis=1), model.clone()
     # Off the centre, since a symmetric start is often a singular one.
-    starts = grid_of(frame, STARTS).reshape(-1, 2) * 0.93 + 0.07 * (middle + size * (0.13, -0.21))
+    starts = grid_of(frame, STARTS_PER_SIDE).reshape(-1, 2) * 0.93 + 0.07 * (
+        middle + size * (0.13, -0.21)
+    )
     tried: list[Floats] = []
     found = {}
     for active in _active_sets(plane):
@@ -46,7 +48,7 @@ def kkt_points(model: Any, window: Window) -> dict[tuple[float, ...], Any]:
             point = _newton(plane, active, start, size)
             if point is None or (abs(point - middle) > size * (0.5 + LAST_STEP)).any():
                 continue
-            if any((abs(point - other) <= SAME_POINT * size).all() for other in tried):
+            if any((abs(point - other) <= SAME_POINT_DISTANCE * size).all() for other in tried):
                 continue
             tried.append(point)
             move_to(copy, plane, point)
@@ -94,21 +96,19 @@ def _newton(plane: Plane, active: tuple[Side, ...], x: Floats, size: Floats) -> 
         matrix = np.zeros((2 + len(rows),) * 2)
         matrix[:2, :2] = hessian[np.ix_(plane.columns, plane.columns)]
         matrix[2:, :2], matrix[:2, 2:] = normals, normals.T
-        try:
-            if (
-                len(rows) == 1
-                and abs(gaps[0]) > TANGENT_REACH * np.linalg.norm(normals[0] * size) > 0
-            ):
-                # First onto the curve, so that the starts spread along it.
-                step = -gaps[0] * normals[0] / (normals[0] @ normals[0])
-            else:
+        if len(rows) == 1 and abs(gaps[0]) > TANGENT_REACH * np.linalg.norm(normals[0] * size) > 0:
+            # First onto the curve, so that the starts spread along it.
+            step = -gaps[0] * normals[0] / (normals[0] @ normals[0])
+        else:
+            try:
                 step = np.linalg.solve(matrix, -np.concatenate((slopes[0], gaps)))[:2]
-        except np.linalg.LinAlgError:
-            return None
+            except np.linalg.LinAlgError:
+                return None
         length = abs(step / size).max()
         if not math.isfinite(length):
             return None
-        x = x + step / max(1.0, 2 * length)
+        x = x + step / max(1.0, 2 * length)  # at most half the window
         if length <= LAST_STEP:
             break
-    return x if length <= SAME_POINT / 10 else None  # a degenerate point is approached slowly
+    # A degenerate point is approached slowly, so a last step well within a pixel will do.
+    return x if length <= SAME_POINT_DISTANCE / 10 else None

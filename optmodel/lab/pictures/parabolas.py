@@ -10,12 +10,18 @@ import numpy as np
 from ... import UnsupportedModelError
 from ...numerics.arrays import Floats
 from ..style import BLACK, BLUE, GREY, VERMILION, matplotlib, plain
-from .plane import CURVE_POINTS, Plane, Window, chosen_iterations, grid_of, legend, panels
+from .plane import (
+    CURVE_POINTS,
+    HEADROOM,
+    PANELS_IN_A_ROW,
+    Plane,
+    Window,
+    chosen_iterations,
+    grid_of,
+    legend,
+    panels,
+)
 from .runs import Method, insisting, name_of, trace, with_history
-
-PANELS = 3
-#: The share of the objective's range that is left free above and below it.
-HEADROOM = 0.3
 
 
 def parabolas(
@@ -41,7 +47,9 @@ def parabolas(
     options = insisting("parabolas", options, scaling="none")
     run = with_history(name_of(solver), trace(model, solver, **options))
     track = plane.track(run)
-    steps = chosen_iterations(iterations, {s.iteration: s for s in run.history[1:]}, PANELS)
+    steps = chosen_iterations(
+        iterations, {s.iteration: s for s in run.history[1:]}, PANELS_IN_A_ROW
+    )
     moves = [track[step.iteration - 1 : step.iteration + 1] for step in steps]
     frame = plane.window(window, *moves)
     drawn = panels(len(steps), axes, frame)

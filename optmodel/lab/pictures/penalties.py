@@ -14,6 +14,8 @@ from ..style import BLACK, BLUE, GREY, SKY, VERMILION, matplotlib, plain
 from .plane import (
     CONTOUR_GREY,
     CURVE_POINTS,
+    HEADROOM,
+    PANELS_IN_A_ROW,
     Backdrop,
     Plane,
     Window,
@@ -24,7 +26,6 @@ from .plane import (
 )
 from .runs import Method, insisting, name_of, trace, with_history
 
-PANELS = 3
 SHIFTED = {"color": VERMILION, "linestyle": "--", "linewidth": 1.8, "label": "shifted constraint"}
 MINIMISER = {"color": BLUE, "marker": "o", "linestyle": "", "zorder": 5, "label": "its minimiser"}
 
@@ -52,7 +53,7 @@ def penalties(
             "'penalty:penachi', or 'auglag' with a classical preset such as 'auglag:shifted'."
         )
     ended = {s.iteration: s for s in run.history if s.measures["event"] in ("solved", "unsolved")}
-    steps, track = chosen_iterations(iterations, ended, PANELS), plane.track(run)
+    steps, track = chosen_iterations(iterations, ended, PANELS_IN_A_ROW), plane.track(run)
     shown = [track[step.iteration - 1 : step.iteration + 1] for step in steps]
     aims = [_aims(plane, step, track[step.iteration]) for step in steps]
     frame = plane.window(window, *shown, *aims, track[-1:])
@@ -138,8 +139,8 @@ def _curves(axes: Any, plane: Plane, window: Floats, step: Step, point: Floats) 
             axes.axvline(root, **SHIFTED)
     # The walls of F are steep, so the objective sets the scale.
     low, high = np.nanmin([*values[0], least]), np.nanmax([*values[0], least])
-    room = (high - low) or 1.0
-    axes.set(xlim=window[0], ylim=(low - 0.3 * room, high + 0.6 * room))
+    room = HEADROOM * ((high - low) or 1.0)
+    axes.set(xlim=window[0], ylim=(low - room, high + 2 * room))
     axes.set_xlabel(plain(plane.names[0]))
 
 

@@ -15,11 +15,11 @@ from ..style import BLACK, SKY, matplotlib, plain
 #: The low and the high end of each axis.
 Window = Sequence[Sequence[float]]
 #: The points along each side of the grid. Odd, so that the window's middle lines are on it.
-GRID = 101
+GRID_POINTS = 101
 #: The points of a curve over one variable, which can afford to be finer.
-CURVE_POINTS = 4 * GRID
+CURVE_POINTS = 4 * GRID_POINTS
 #: The number of contours, chosen by eye.
-LEVELS = 14
+CONTOUR_LEVELS = 14
 #: More constraints than this are drawn without their names, which would hide each other.
 NAMED_ROWS = 8
 #: A window shows this share of its size around its points.
@@ -27,7 +27,11 @@ WINDOW_MARGIN = 0.2
 #: A window that is longer than this many times its width has unequal scales.
 OBLONG = 3.0
 #: An iterate this far out has diverged, and does not widen the window.
-DIVERGED = 1e8
+FARTHEST_SHOWN = 1e8
+#: Above and below a curve, this share of the objective's range is left free.
+HEADROOM = 0.3
+#: As many as fit across a page.
+PANELS_IN_A_ROW = 3
 CONTOUR_GREY = "0.72"
 
 
@@ -94,11 +98,12 @@ class Plane:
         if given is not None:
             return _checked(given, self.names)
         points = np.vstack(tracks or [self.anchor[self.columns]])
-        points = points[(abs(points) < DIVERGED).all(axis=1)]
+        points = points[(abs(points) < FARTHEST_SHOWN).all(axis=1)]
         points = points if len(points) else self.anchor[None, self.columns]
         low, high = points.min(axis=0), points.max(axis=0)
         reach = float((high - low).max())
-        reach = reach if reach > 1e-6 else 4 * max(1.0, float(abs(points).max()))
+        if reach <= 1e-6:  # a single point has only its own size to go by
+            reach = 4 * max(1.0, float(abs(points).max()))
         low = np.where(low - self.lower <= reach, np.minimum(low, self.lower), low)
         high = np.where(self.upper - high <= reach, np.maximum(high, self.upper), high)
         # A variable with two bounds has shown its own scale. Others share the largest.
@@ -120,7 +125,7 @@ class Backdrop:
 
     def __init__(self, plane: Plane, window: Floats) -> None:
         self.plane, self.window = plane, window
-        self.points = grid_of(window, GRID)
+        self.points = grid_of(window, GRID_POINTS)
         self.values = plane.values(self.points)
         self.xy = self.points[..., 0], self.points[..., 1]
 
@@ -139,8 +144,9 @@ class Backdrop:
         known = values[np.isfinite(values)]
         if not len(known) or known.min() == known.max():
             return
-        # Quantiles spread the lines over the picture, however steep the function is.
-        shares = np.linspace(0, 1, LEVELS + 2)[1:-1] ** 1.7
+        # Quantiles spread the lines over the picture, however steep the function is. The power
+        # crowds them towards the best values.
+        shares = np.linspace(0, 1, CONTOUR_LEVELS + 2)[1:-1] ** 1.7
         levels = np.quantile(known, shares if self.plane.problem.sense > 0 else 1 - shares)
         lines = axes.contour(
             *self.xy, values, _rounded(levels), colors=CONTOUR_GREY, linewidths=0.7, linestyles="-"
@@ -180,8 +186,10 @@ class Backdrop:
                     drawn.append((curve, i))
                     if len(ends) == 1:
                         axes.plot([], [], color=BLACK, linewidth=width, label="equality")
+        if not labels or len(drawn) > NAMED_ROWS:
+            return
         taken: list[Floats] = []
-        for curve, i in drawn if labels and len(drawn) <= NAMED_ROWS else ():
+        for curve, i in drawn:
             taken.append(self._place(curve, taken))
             paper = {"facecolor": "white", "edgecolor": "none", "pad": 1.2}
             style = {"fontsize": 9, "ha": "center", "va": "center", "zorder": 2.5}
@@ -191,7 +199,8 @@ class Backdrop:
         """A point of a curve for its name: clear of other names, and of the paths in the middle."""
         points = np.vstack([path.vertices for path in curve.get_paths()])
         size = np.ptp(self.window, axis=1)
-        cost = abs((abs(points - self.window.mean(axis=1)) / size).max(axis=1) - 0.42)
+        from_middle = (abs(points - self.window.mean(axis=1)) / size).max(axis=1)
+        cost = abs(from_middle - 0.42)  # just inside the edge, which is at 0.5
         for other in taken:
             cost += (abs(points - other) < 0.15 * size).all(axis=1)
         return points[cost.argmin()]
@@ -203,12 +212,12 @@ def grid_of(window: Floats, count: int) -> Floats:
 
 
 def panels(count: int, axes: Any, window: Floats) -> Any:
-    """A flat array of `count` axes: those given, or new ones in rows of up to three."""
+    """A flat array of `count` axes: those given, or new ones in rows."""
     if axes is not None:
         if len(axes := np.ravel(axes)) < count:
             raise OptionError(f"The picture needs {count} axes, and {len(axes)} were given.")
         return axes[:count]
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 2 if count == 4 else min(count, PANELS_IN_A_ROW)
     rows, sides = math.ceil(count / columns), np.ptp(window, axis=1)
     shape = sides[1] / sides[0] if len(sides) == 2 else 0.0
     height = 3.3 * (min(shape, 1.3) if 1 / OBLONG <= shape <= OBLONG else 0.8) + 1.2

@@ -14,9 +14,9 @@ from .plane import legend, panels
 from .runs import results
 
 #: A logarithmic axis shows anything smaller, and zero, at this value.
-FLOOR = 1e-16
+LEAST_SHOWN = 1e-16
 #: A series has about this many markers, however long it is.
-MARKS = 25
+MARKERS_PER_LINE = 25
 
 
 def convergence(
@@ -42,8 +42,8 @@ def convergence(
     drawn = panels(len(series), axes, np.zeros((1, 2)))
     for panel, (title, lines) in zip(drawn, series.items(), strict=True):
         for index, (label, values) in enumerate(zip(found, lines, strict=True)):
-            shown = values if title == "objective" else np.maximum(values, FLOOR)
-            marks = {"markersize": 4, "markevery": 1 + len(values) // MARKS}
+            shown = values if title == "objective" else np.maximum(values, LEAST_SHOWN)
+            marks = {"markersize": 4, "markevery": 1 + len(values) // MARKERS_PER_LINE}
             panel.plot(shown, label=plain(label), **line_style(index), **marks)
         panel.set_yscale("linear" if title == "objective" else "log")
         _finish(panel, title)

@@ -20,6 +20,7 @@ ARROW_LENGTH = 0.14
 ACTIVE_DISTANCE = 1e-6
 #: Arrows are drawn at this many of the first iterates, and at the last.
 ARROWS = 8
+ARROW_STYLE = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0}
 
 
 def projection(
@@ -33,10 +34,9 @@ def projection(
     """Draw a path on a polygon, with each gradient and its projection. Returns the axes."""
     matplotlib()
     plane = Plane.whole(model, "projection")
-    for i in (~plane.problem.linear_rows).nonzero()[0].tolist():
-        raise UnsupportedModelError(
-            f"'projection' draws linear rows, and '{plane.problem.row_names[i]}' is not linear."
-        )
+    if not plane.problem.linear_rows.all():
+        name = plane.problem.row_names[int(plane.problem.linear_rows.argmin())]
+        raise UnsupportedModelError(f"'projection' draws linear rows, and '{name}' is not linear.")
     track = plane.track(with_history(name_of(solver), trace(model, solver, **options or {})))
     frame = plane.window(window, track)
     axes, size = axes_or_new(axes, (8.0, 5.0)), np.ptp(frame, axis=1)
@@ -53,13 +53,7 @@ def projection(
         axes.plot(*np.array([point + direction, point + kept]).T, ":", color="0.3", linewidth=1)
         for arrow, colour, width in (kept, GREEN, 4.0), (direction, VERMILION, 1.4):
             if np.linalg.norm(arrow / size) > ARROW_LENGTH / 50:
-                style = {
-                    "arrowstyle": "-|>",
-                    "color": colour,
-                    "lw": width,
-                    "shrinkA": 0,
-                    "shrinkB": 0,
-                }
+                style = ARROW_STYLE | {"color": colour, "lw": width}
                 axes.annotate("", point + arrow, point, arrowprops=style, zorder=4.5)
     way = "descent" if plane.problem.sense > 0 else "ascent"
     axes.plot([], [], color=VERMILION, linewidth=1.4, label=f"steepest {way}")
@@ -75,10 +69,8 @@ def active_normals(plane: Plane, point: Floats, distance: float) -> Floats:
     values = np.concatenate((plane.at(point).rows, point))
     lower = np.concatenate((problem.row_lower, plane.lower))
     upper = np.concatenate((problem.row_upper, plane.upper))
-    normals, slack = (
-        np.vstack((-normals, normals)),
-        np.concatenate((values - lower, upper - values)),
-    )
+    normals = np.vstack((-normals, normals))
+    slack = np.concatenate((values - lower, upper - values))
     lengths = np.linalg.norm(normals, axis=1)
     active = (slack <= distance * lengths) & (lengths > 0)
     return normals[active] / lengths[active, None]

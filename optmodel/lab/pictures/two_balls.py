@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ... import OptionError
 from ..style import BLACK, BLUE, SKY, VERMILION, axes_or_new, matplotlib
-from .plane import CONTOUR_GREY, GRID, grid_of
+from .plane import CONTOUR_GREY, GRID_POINTS, grid_of
 
 
 def two_balls(
@@ -38,7 +38,7 @@ def two_balls(
     )
     low, high = shown.min(axis=0), shown.max(axis=0)
     window = np.column_stack((low, high)) + 0.1 * (high - low).max() * np.array([-1, 1])
-    grid = grid_of(window, GRID)
+    grid = grid_of(window, GRID_POINTS)
     s = grid - centre
     model = s @ slope + ((s @ curvature) * s).sum(axis=-1) / 2
     axes = axes_or_new(axes, (5.5, 7.0))

@@ -40,10 +40,10 @@ CASCADE = {
     ),
 }
 # fmt: on
-#: What the reruns gave where they differ from the print, when we looked into that: the risk by
-#: income; the static algorithm's figures by iteration; the energies of the dynamic algorithm from
-#: its second iteration on; and the last energy of each cascade.
+# What the reruns gave where they differ from the print, when we looked into that.
+#: The risk, by income.
 SEEN_CROPS = {2500: 430.25, 5000: 854.05, 7500: 1276.92}
+#: The static algorithm's figures, by iteration.
 SEEN_STATIC = {
     1: ("31.8986", "7", "9"),
     2: ("48.1606", "4", "3"),
@@ -53,7 +53,9 @@ SEEN_STATIC = {
     8: ("65.5085", "10", "27"),
     9: ("68.1009", "10", "8"),
 }
+#: The dynamic algorithm's energies, from its second iteration on.
 SEEN_DYNAMIC = ["48.32", "50.30", "52.52", "57.12", "59.33", "62.24", "64.85", "67.74", ""]
+#: The last energy with quartic heads, and with linear ones.
 SEEN_CASCADE = 51.47, 51.43
 #: The best known energies of the two cascades.
 BEST_CASCADE = 54.866627, 55.278540
@@ -161,7 +163,7 @@ def _static(today: Result) -> Table:
         _STEP_HEADERS,
         rows,
         "both counts, and the energy to 0.001",
-        [_ending(run, today) + leak * (run.status == "unknown")],
+        [_ending(run, today) + (leak if run.status == "unknown" else "")],
         [_paths("Energy", [energy for energy, _, _ in STATIC], run, today)],
     )
 
@@ -196,15 +198,15 @@ def _dynamic(today: Result) -> Table:
 
 def _cascade() -> Table:
     rows, figures = [], []
-    for linear, (name, printed) in enumerate(CASCADE.items()):
+    for k, (name, printed) in enumerate(CASCADE.items()):
         run, now = (
-            solve("grad_proj", ferreira.cascade(bool(linear)), preset=preset, history=True)
+            solve("grad_proj", ferreira.cascade(linear_head=k == 1), preset=preset, history=True)
             for preset in ("ferreira_dynamic", "default")
         )
-        best = BEST_CASCADE[linear]
+        best = BEST_CASCADE[k]
         reasons = when(
             (
-                near(value(run), SEEN_CASCADE[linear], 2e-4),
+                near(value(run), SEEN_CASCADE[k], 2e-4),
                 "His listing has two faults in the gradient: a release earns no credit at the "
                 "plants downstream, and slopes are taken at the closing storage where the "
                 "objective uses the opening one. The rerun has the exact gradient, so its path is "

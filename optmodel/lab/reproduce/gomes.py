@@ -20,13 +20,13 @@ from .tables import (
 
 AS_PUBLISHED = {"preset": "gomes", "as_published": True}
 #: The settings of 1981 for the test problems.
-TOLERANCE = 1e-4
-SUBPROBLEMS = 9
+TOLERANCE_OF_1981 = 1e-4
+MOST_SUBPROBLEMS = 9
 #: Those for the fish, with the limit on subproblems of each run.
 FISH_TOLERANCE = 1e-2
 FISH_SUBPROBLEMS = {"I": 9, "II": 4, "flat": 25}
 #: An objective further than this from the optimum is not owed to the tolerance.
-MISSED = 1e-3
+OBJECTIVE_ERROR = 1e-3
 #: The problems on which the rerun's multipliers settle sooner than in print, with its subproblems.
 SOONER = {12: 4, 13: 4, 14: 4, 16: 3}
 #: The one on which they settle later.
@@ -66,18 +66,20 @@ WAITS = (
     "The cause is not known. The rerun is feasible after two subproblems too, but then waits for "
     "its multipliers to settle, as the other rows suggest that the program of 1981 did."
 )
-LIMIT = "The run of 1981 used all nine subproblems, and ended with a violation above its tolerance."
+OUT_OF_SUBPROBLEMS = (
+    "The run of 1981 used all nine subproblems, and ended with a violation above its tolerance."
+)
 SETTLING = (
     " The text stops at the first feasible point, and the listing is unreadable in our copy. The "
     "rerun also waits for the multipliers to settle, a test that we inferred from these counts."
 )
-SHORT = (
+STOPS_SHORT = (
     "Both runs stop well short of the optimum. The inner solver accepts a gradient that is small "
     "beside the length of x, and the stocks are in thousands, so almost any point that is nearly "
     "feasible passes. The author blamed local maxima, but the default reaches the optimum from the "
     "same start."
 )
-PATH = (
+DEPENDS_ON_PATH = (
     "With so loose a stop, the catch depends on the path. Ours has another line search, and the "
     "first penalties of 1981 are not printed."
 )
@@ -92,13 +94,18 @@ def chapter() -> Chapter:
 
 def _rerun(solver: str, number: int) -> Result:
     own = {"first_multiplier": 0} if (solver, number) == ("auglag", 1) else {}
-    settings = {"tol": TOLERANCE, "max_subproblems": SUBPROBLEMS, **AS_PUBLISHED, **own}
+    settings = {
+        "tol": TOLERANCE_OF_1981,
+        "max_subproblems": MOST_SUBPROBLEMS,
+        **AS_PUBLISHED,
+        **own,
+    }
     return solve(solver, gomes.problem(number), **settings)
 
 
 def _reasons(solver: str, number: int, run: Result) -> list[str]:
     then, optimum = gomes.PUBLISHED[solver][number], gomes.OPTIMA[number]
-    at_optimum = near(value(run), optimum, MISSED) and violation(run) <= TOLERANCE
+    at_optimum = near(value(run), optimum, OBJECTIVE_ERROR) and violation(run) <= TOLERANCE_OF_1981
     if number == 1:
         past = (
             "The published run ended beyond the pole."
@@ -106,14 +113,18 @@ def _reasons(solver: str, number: int, run: Result) -> list[str]:
             else "In 1981 it did from multipliers of 0.01, so the table has a second run, from 0."
         )
         # Each end is known only as the opposite of the published one.
-        seen = at_optimum if solver == "penalty" else near(value(run), 0.0, MISSED)
+        seen = at_optimum if solver == "penalty" else near(value(run), 0.0, OBJECTIVE_ERROR)
         now = "stays on the right side" if at_optimum else "ends beyond the pole"
         return when((seen, f"{POLE}{past} The rerun, with the table's settings, {now}."))
     if solver == "penalty":
         seen = number == AT_THE_TOLERANCE and run.iterations == then.subproblems - 1 and at_optimum
         return when((seen and near(violation(run) / then.violation, 10, 0.1), BORDERLINE))
     sooner, later = (at_optimum and run.iterations == seen.get(number) for seen in (SOONER, LATER))
-    return when((sooner, CYCLING), (sooner and then.violation > TOLERANCE, LIMIT), (later, WAITS))
+    return when(
+        (sooner, CYCLING),
+        (sooner and then.violation > TOLERANCE_OF_1981, OUT_OF_SUBPROBLEMS),
+        (later, WAITS),
+    )
 
 
 def _seventeen(solver: str, today: dict[int, Result]) -> Table:
@@ -123,7 +134,9 @@ def _seventeen(solver: str, today: dict[int, Result]) -> Table:
     for number, then in published.items():
         run, now = runs[number], today[number]
         # The published penalty run on problem 1 did not end at the optimum, though the other did.
-        same_end = number != 1 or near(value(run), gomes.OPTIMA[1], MISSED) == (solver == "auglag")
+        same_end = number != 1 or near(value(run), gomes.OPTIMA[1], OBJECTIVE_ERROR) == (
+            solver == "auglag"
+        )
         rows.append(
             Row(
                 str(number),
@@ -145,8 +158,7 @@ def _seventeen(solver: str, today: dict[int, Result]) -> Table:
         "The 17 test problems by " + ("penalties" if solver == "penalty" else "multipliers"),
         f"The rerun is `{solver}` with `preset=gomes`, `as_published=True` and `tol=1e-4`. The "
         "default is `auglag`. The dissertation prints no objectives."
-        + SETTLING
-        * (solver == "auglag"),
+        + (SETTLING if solver == "auglag" else ""),
         ("Problem", counts, (*counts, "Objective", "Status"), (counts[1], "Objective", "Status")),
         rows,
         "the number of subproblems",
@@ -180,8 +192,8 @@ def _fish() -> Table:
                 (fixed(value(run), 0), f"{value(run) / then.optimum:.0%}", small(violation(run))),
                 (fixed(value(now), 2), f"{value(now) / then.optimum:.0%}", now.status),
                 agrees,
-                when((seen, PATH)),
-                when((short, SHORT)),
+                when((seen, DEPENDS_ON_PATH)),
+                when((short, STOPS_SHORT)),
             )
         )
     catch = "Catch", "Of the optimum"

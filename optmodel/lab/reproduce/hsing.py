@@ -79,7 +79,7 @@ PRINTED = (
 )
 
 
-class Sequence(NamedTuple):
+class Visits(NamedTuple):
     """One of Tables 1 to 5: the start, and then the choice of each master.
 
     Attributes:
@@ -113,10 +113,10 @@ OTHER_CENTRES = (
     "We have not rebuilt this run."
 )
 SEQUENCES = {
-    "Table 1": Sequence(
+    "Table 1": Visits(
         1, "seq_linear", {}, "101 010 100 011 000 000 001 100", "101 010 100 000", ROUNDED
     ),
-    "Table 2": Sequence(
+    "Table 2": Visits(
         1,
         "seq_linear",
         {"exclude_visited": False},
@@ -124,13 +124,13 @@ SEQUENCES = {
         "101 010 100 100 100",
         OTHER_MASTER,
     ),
-    "Table 3": Sequence(
+    "Table 3": Visits(
         1, "poly_tr", {}, "101 010 000 100 011 001", "101 010 100 000 011", LINDO_BOUND
     ),
-    "Table 4": Sequence(
+    "Table 4": Visits(
         2, "poly_tr", {}, "10000 01100 01000", "10000 01110 10100 01100 01010 10110", WRONG_TEST
     ),
-    "Table 5": Sequence(3, "poly_tr", {}, "43 53 53"),
+    "Table 5": Visits(3, "poly_tr", {}, "43 53 53"),
 }
 #: Her runs of `poly_tr` with the 1-norm, by problem: the masters in print and in the rerun that we
 #: looked into, and why they differ. She says that problems 2 and 3 did not change.

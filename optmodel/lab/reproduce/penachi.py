@@ -18,13 +18,13 @@ VARIANTS = [name.upper() for name in penachi.VARIANTS]
 PERTURBED = "A1", "A4", "A5"
 TODAY = "default"
 #: The number of problems in Table 6.3.
-CUTEST = 1158
+CUTEST_PROBLEMS = 1158
 #: There, a run within this share of the best objective counts as solved.
-GAP = 0.01
+SOLVED_GAP = 0.01
 #: There, the ratio to the fastest variant at which robustness is counted.
-ROBUST = 3.0
+ROBUST_RATIO = 3.0
 #: The ratios at which a profile is drawn. So many put the chart's labels on round numbers.
-TAUS = np.linspace(1.0, ROBUST, 181)
+TAUS = np.linspace(1.0, ROBUST_RATIO, 181)
 
 FALSE_ALARM = (
     "The gradient of the violation is zero at this start, so the test for infeasibility fires "
@@ -82,7 +82,7 @@ def _ordinary() -> dict[str, Callable[[], Any]]:
 
 def _compare(models: Mapping[str, Any]) -> Comparison:
     solvers = {name: f"auglag:{name.lower()},as_published=True" for name in VARIANTS}
-    found = compare(models, solvers | {TODAY: "auglag"}, gap=GAP)
+    found = compare(models, solvers | {TODAY: "auglag"}, gap=SOLVED_GAP)
     if any(trial.status == "interrupted" for trial in found.trials):
         raise KeyboardInterrupt
     return found
@@ -100,7 +100,7 @@ def _ending(name: str, trial: Trial) -> str:
     for point, kind in penachi.KKT_POINTS[name].items():
         if near(_objective(trial), known.f(*point), 1e-5):
             local = kind == "minimiser" and not near(known.f(*point), known.minimum or 0.0, 1e-9)
-            return "local " * local + kind
+            return f"local {kind}" if local else kind
     return "not a KKT point"
 
 
@@ -185,8 +185,8 @@ def _profiles(ordinary: Comparison, symmetric: Comparison) -> Table:
     rows = [
         Row(
             name,
-            [f"{count / CUTEST:.0%}" for count in (then.fastest, then.robust)],
-            [f"{profile.share(name, tau):.0%}" for profile in costs for tau in (1.0, ROBUST)],
+            [f"{count / CUTEST_PROBLEMS:.0%}" for count in (then.fastest, then.robust)],
+            [f"{profile.share(name, tau):.0%}" for profile in costs for tau in (1.0, ROBUST_RATIO)],
             today,
             remarks=[note],
         )
@@ -208,7 +208,7 @@ def _profiles(ordinary: Comparison, symmetric: Comparison) -> Table:
         (
             "Variant",
             ("By time, τ = 1", "τ = 3"),
-            [f"{name}, τ = {tau:g}" for name in sets for tau in (1.0, ROBUST)],
+            [f"{name}, τ = {tau:g}" for name in sets for tau in (1.0, ROBUST_RATIO)],
             [f"{name}, solved" for name in sets],
         ),
         rows,
@@ -238,10 +238,9 @@ def _chart(title: str, found: Comparison, by: str) -> str:
     curves: dict[tuple[float, ...], list[str]] = {}
     for name in VARIANTS:
         curves.setdefault(tuple(100 * profile.share(name, tau) for tau in TAUS), []).append(name)
-    lines = [
-        Series(", ".join(names), np.array(curve), colour, dashed=set(names) <= set(PERTURBED))
-        for curve, names in curves.items()
-        for colour in [COLOURS[VARIANTS.index(names[0])]]
-    ]
+    lines = []
+    for curve, names in curves.items():
+        colour, dashed = COLOURS[VARIANTS.index(names[0])], set(names) <= set(PERTURBED)
+        lines.append(Series(", ".join(names), np.array(curve), colour, dashed=dashed))
     caption = f"{title}, by {by}: % solved within τ"
     return chart(caption, [f"τ = {tau:.3g}" for tau in TAUS], lines, include=(0, 100))

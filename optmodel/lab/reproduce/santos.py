@@ -9,7 +9,7 @@ from ...problems import santos
 from .tables import Chapter, Row, Table, evaluations, solve, value, when
 
 #: Her own settings on the large ball, by function.
-EXCEPTIONS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
+OWN_SETTINGS: dict[int, dict[str, Any]] = {4: {"first_radius": 0.5}, 11: {"tol": 1e-4}}
 #: The columns of her tables. Our copy lacks the last.
 COLUMNS = {
     ("large", "inside"): "Large balls, from inside",
@@ -19,12 +19,12 @@ COLUMNS = {
 }
 Case = tuple[int, str, str]
 INSIDE = "inside"
-GLOBAL = "sphere, global"
+GLOBAL_ON_SPHERE = "sphere, global"
 LOCAL_ON_SPHERE = "sphere, local"
 #: Table 4.2 marks these runs. The others end inside a large ball, or at the global minimiser of the
 #: last subproblem on a small one's sphere.
 MARKED_KINDS = {
-    (15, "large", "boundary"): GLOBAL,
+    (15, "large", "boundary"): GLOBAL_ON_SPHERE,
     (4, "small", "inside"): LOCAL_ON_SPHERE,
     (7, "small", "inside"): INSIDE,
 }
@@ -32,7 +32,7 @@ MARKED_KINDS = {
 BY_GRADIENT = {(k, "large", start) for k in (11, 17) for start in santos.STARTS}
 BY_GRADIENT |= {(14, "large", "boundary")}
 #: Her step test.
-SHORT_STEP = 1e-4
+STOPPING_STEP = 1e-4
 
 NO_START = (
     "She starts at the origin when she can, and does not print her start when she cannot. This "
@@ -56,7 +56,7 @@ SENSITIVE = (
     "for a rejection or a short step that goes the other way is enough, and both her VAX's "
     "rounding and her Hessian by differences could tip one."
 )
-SHORT = (
+UNVERIFIED = (
     "The rerun meets her test, a short step or a small gradient, at a point that the verifier does "
     "not accept as an optimum."
 )
@@ -64,7 +64,9 @@ PLATEAU = (
     "The run starts on a plateau, where the gradient is about 1e-22. Every step is then as good as "
     "any other to rounding, so the kind of solution means nothing."
 )
-LOCAL = "The default ends at a verified stationary point above the least value known on this ball."
+ONLY_LOCAL = (
+    "The default ends at a verified stationary point above the least value known on this ball."
+)
 
 
 class Difference(NamedTuple):
@@ -109,7 +111,7 @@ OTHER_ENDINGS = {
     (7, "large", "inside"): ((INSIDE, "gradient"), NO_START),
     (7, "large", "boundary"): ((INSIDE, "gradient"), SENSITIVE),
     (7, "small", "inside"): ((INSIDE, "gradient"), NO_START),
-    (14, "large", "boundary"): ((GLOBAL, "gradient"), PLATEAU),
+    (14, "large", "boundary"): ((GLOBAL_ON_SPHERE, "gradient"), PLATEAU),
 }
 
 
@@ -124,7 +126,7 @@ def chapter() -> Chapter:
 
 
 def _rerun(case: Case) -> Result:
-    own = EXCEPTIONS.get(case[0], {}) if case[1] == "large" else {}
+    own = OWN_SETTINGS.get(case[0], {}) if case[1] == "large" else {}
     return solve("ball_tr:santos", santos.problem(*case), as_published=True, history=True, **own)
 
 
@@ -143,8 +145,8 @@ def _column(runs: dict[Case, tuple[Result, Result]], size: str, start: str) -> T
         (run, now), then = runs[case], santos.PUBLISHED.get(case)
         least, known = santos.OPTIMA[number][size], DIFFERENCES.get(case)
         remarks = when(
-            (run.stop == "converged" and run.status == "feasible", SHORT),
-            (now.status == "optimal" and value(now) > least * (1 + 1e-6) + 1e-9, LOCAL),
+            (run.stop == "converged" and run.status == "feasible", UNVERIFIED),
+            (now.status == "optimal" and value(now) > least * (1 + 1e-6) + 1e-9, ONLY_LOCAL),
         )
         rows.append(
             Row(
@@ -160,14 +162,18 @@ def _column(runs: dict[Case, tuple[Result, Result]], size: str, start: str) -> T
         spent.append((then[1] if then else 0, evaluations(run), evaluations(now)))
     printed, rerun, default = (sum(column) for column in zip(*spent, strict=True))
     in_print = f"{printed:,} in print, " if printed else ""
+    method = (
+        "From Tables 4.1 and 4.2, which print no objectives. The rerun is `ball_tr` with "
+        "`preset=santos` and `as_published=True`, and counts its last trial as an iteration."
+    )
+    if size == "large":
+        method += " As she did, it has a first radius of 0.5 on function 4, and `tol=1e-4` on 11."
+    if not printed:
+        method += " Our copy lacks her figures for this column."
     cells = "Iterations", "Evaluations", "Objective", "Status"
     return Table(
         COLUMNS[size, start],
-        "From Tables 4.1 and 4.2, which print no objectives. The rerun is `ball_tr` with "
-        "`preset=santos` and `as_published=True`, and counts its last trial as an iteration."
-        + " As she did, it has a first radius of 0.5 on function 4, and `tol=1e-4` on 11."
-        * (size == "large")
-        + " Our copy lacks her figures for this column." * (not printed),
+        method,
         ("Function", cells[:2], cells, cells),
         rows,
         "both counts, exactly" if printed else "nothing: her column is lost",
@@ -181,7 +187,7 @@ def _column(runs: dict[Case, tuple[Result, Result]], size: str, start: str) -> T
 def _printed_ending(case: Case) -> tuple[str, str]:
     if santos.PUBLISHED[case][0] is None:
         return "", "no convergence"
-    kind = MARKED_KINDS.get(case, INSIDE if case[1] == "large" else GLOBAL)
+    kind = MARKED_KINDS.get(case, INSIDE if case[1] == "large" else GLOBAL_ON_SPHERE)
     return kind, "gradient" if case in BY_GRADIENT else "step"
 
 
@@ -190,9 +196,9 @@ def _ending(run: Result) -> tuple[str, str]:
     if run.stop != "converged":
         return "", "no convergence"
     last = run.history[-1].measures
-    kinds = {"ball_global": GLOBAL, "ball_local": LOCAL_ON_SPHERE, "rim": "rim"}
+    kinds = {"ball_global": GLOBAL_ON_SPHERE, "ball_local": LOCAL_ON_SPHERE, "rim": "rim"}
     kind = kinds.get(str(last["case"]), INSIDE)
-    return kind, "step" if last["step"] <= SHORT_STEP else "gradient"
+    return kind, "step" if last["step"] <= STOPPING_STEP else "gradient"
 
 
 def _endings(runs: dict[Case, tuple[Result, Result]]) -> Table:
@@ -207,7 +213,7 @@ def _endings(runs: dict[Case, tuple[Result, Result]]) -> Table:
         )
     kinds = [(case[1], _ending(run)[0]) for case, (run, _) in runs.items()]
     free = kinds.count(("large", INSIDE))
-    held = kinds.count(("small", GLOBAL)) + kinds.count(("small", LOCAL_ON_SPHERE))
+    held = kinds.count(("small", GLOBAL_ON_SPHERE)) + kinds.count(("small", LOCAL_ON_SPHERE))
     verified = sum(run.status == "optimal" for run, _ in runs.values())
     cells = "Kind of solution", "Stop"
     return Table(
