@@ -22,7 +22,7 @@ COUNTS = {
 LATENCY = "latency"
 WORKLOADS = {
     "cold": "The first solve: a new process imports Pyomo and solves a model of four variables",
-    "tiny": "One more solve of that model, newly built",
+    "tiny": "One more solve of that model, newly built. It reuses the set-up of its derivatives",
     "repeat": "One of 200 solves of it, with a parameter changed between them",
     "nmpc": "One of 50 samples of predictive control of a reactor, with 350 variables",
 }

@@ -30,7 +30,7 @@ class Evaluator:
         self.graph = graph
         self.forward = [(level, self._forms_of(level)) for level in (*graph.levels, graph.top)]
         #: The sparsity patterns of the latest views of these functions.
-        self.patterns: dict[Hashable, object] = {}
+        self.patterns: dict[Hashable, Any] = {}
         self._remembered: dict[str, tuple[Hashable, Any]] = {}
         self._latest: weakref.ref[Sweep] | None = None
 
@@ -49,15 +49,14 @@ class Evaluator:
         """The evaluator of `graph.reweighted`. It shares all that the change does not touch."""
         graph = self.graph.reweighted(weights)
         changed = graph.terms.weight != self.graph.terms.weight
-        if not changed.any():
-            return self
         new = Evaluator.__new__(Evaluator)
-        new.graph, new.patterns, new._remembered, new._latest = graph, self.patterns, {}, None
+        new.graph, new.patterns, new._latest = graph, self.patterns, None
+        new._remembered = {} if changed.any() else self._remembered
         new.forward = [
             (level, new._forms_of(level) if changed[level.terms].any() else combine)
             for level, combine in self.forward
         ]
-        shared = ["curved", "hessian"]
+        shared = ["curved"]
         if not graph.terms.source[changed].any():  # no derivative's map holds a constant term
             shared += "backward", "jacobian"
         vars(new).update({name: vars(self)[name] for name in shared if name in vars(self)})
@@ -94,11 +93,14 @@ class Evaluator:
 
     @cached_property
     def hessian(self) -> HessianPlan:
-        return HessianPlan(self.graph, self.jacobian)
+        plan = self.patterns.get("hessian")
+        if plan is None:
+            plan = self.patterns["hessian"] = HessianPlan(self.graph, self.jacobian)
+        return plan
 
     @property
     def has_hessian(self) -> bool:
-        """Whether the Hessian's pattern has been built yet."""
+        """Whether anything has asked this evaluator for a Hessian yet."""
         return "hessian" in vars(self)
 
     @cached_property

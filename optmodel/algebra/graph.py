@@ -80,6 +80,16 @@ class Draft:
     def arity(self) -> Ints:
         return np.array([operator.arity for operator in self.operators], np.intp)[self.code]
 
+    def has_structure_of(self, other: Draft) -> bool:
+        """Whether the two differ in no more than their weights."""
+
+        def structure(draft: Draft) -> tuple[object, ...]:
+            arrays = draft.code, draft.parameter, draft.first_operand, draft.outputs
+            contents = (array.tobytes() for array in (*arrays, *draft.terms[:2]))
+            return draft.inputs, draft.forms, *draft.operators, *contents
+
+        return len(self.terms.form) == len(other.terms.form) and structure(self) == structure(other)
+
     def parents(self) -> Ints:
         """For each form, the node that it is an operand of, or -1."""
         node, form = spread(self.first_operand, self.arity)

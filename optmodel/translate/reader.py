@@ -20,7 +20,7 @@ from pyomo.core.kernel.block import IBlock
 from ..algebra.evaluator import Evaluator
 from ..algebra.external import External
 from ..algebra.functions import Functions
-from ..algebra.graph import Graph
+from ..algebra.graph import Draft, Graph
 from ..collector import collector_paused
 from ..errors import ModelError, OptmodelWarning
 from ..numerics.arrays import Bools, Floats
@@ -36,6 +36,10 @@ def read_model(model: Any) -> Problem:
     return Reading(model).problem()
 
 
+def new_evaluator(draft: Draft, prune: bool) -> Evaluator:
+    return Evaluator(Graph(draft, prune))
+
+
 class Reading:
     """The structure of a model: its graph, and the component behind each input and row.
 
@@ -43,7 +47,12 @@ class Reading:
     bounds, so it stays true while only data change.
     """
 
-    def __init__(self, model: Any, parametric: bool = False) -> None:
+    def __init__(
+        self,
+        model: Any,
+        parametric: bool = False,
+        evaluator_of: Callable[[Draft, bool], Evaluator] = new_evaluator,
+    ) -> None:
         self.model = model
         self.survey: Survey = survey(model)
         objective, self.constraints = self.survey.objective, self.survey.constraints
@@ -59,7 +68,7 @@ class Reading:
                 SpecialSet(sos.name, sos.level, np.array([*map(walk.include, members)], np.intp))
                 for sos, members in zip(self.survey.special_sets, self._members, strict=True)
             )
-            self.evaluator = Evaluator(self._graph(walk))
+            self.evaluator = self._evaluator(walk, evaluator_of)
         #: The variables, and in a parametric reading the parameters, in the problem's order.
         self.inputs = walk.inputs
         self._named = walk.named
@@ -71,7 +80,7 @@ class Reading:
         self._variable_bounds = Bounds(-math.inf), Bounds(math.inf)
         self._row_bounds = Bounds(-math.inf), Bounds(math.inf)
 
-    def _graph(self, walk: Walk) -> Graph:
+    def _evaluator(self, walk: Walk, evaluator_of: Callable[[Draft, bool], Evaluator]) -> Evaluator:
         try:
             draft = walk.run()
         except BadExpressionError as fault:
@@ -86,7 +95,7 @@ class Reading:
         prune = bool((zero & (draft.terms.source > draft.inputs)).any())
         draft.terms = draft.terms.take(~zero)
         try:
-            return Graph(draft, prune)
+            return evaluator_of(draft, prune)
         except RecursionError:
             raise ModelError("A named Expression of the model contains itself.") from None
 
@@ -173,11 +182,13 @@ class Reading:
     def _objective_is_constant(self, free: Bools) -> bool:
         graph = self.evaluator.graph
         form = graph.outputs[:1]
-        for _ in range(len(graph.levels) + 1):  # one path down nearly always ends at a variable
+        for depth in range(len(graph.levels) + 1):  # one path down nearly always ends at a variable
             source = graph.terms.source[graph.term_start[form[0]] : graph.term_start[form[0] + 1]]
             if free[source[(source > 0) & (source < graph.base)] - 1].any():
                 return False
             if not len(source) or source.max() < graph.base:
+                if not depth:  # the objective is linear, so there is no other path
+                    return True
                 break
             form = graph.first_operand[source.max() - graph.base :]
         return not free[graph.inputs_under(graph.outputs[:1])].any()

@@ -3,6 +3,7 @@
 import gc
 import pickle
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
@@ -94,7 +95,9 @@ def check_edits(stages, edits):
     answer(m)
     for name, value in edits:
         EDITS[name](m, value)
-        fresh = answer(m.clone())
+        with ThreadPoolExecutor(1) as new_thread:  # which has kept nothing
+            fresh = new_thread.submit(answer, m.clone()).result()
+        assert answer(m.clone()) == fresh, name
         assert answer(m) == fresh, name
 
 
@@ -126,6 +129,33 @@ def test_new_data_need_no_new_reading(readings):
     m.p[6] = 3  # an exponent decides the operator
     answer(m)
     assert len(readings) == 2
+
+
+def test_a_model_built_anew_with_other_data_needs_no_new_graph(monkeypatch):
+    answer(plant())
+    made, graph = [], reader.Graph
+    monkeypatch.setattr(reader, "Graph", lambda *given: made.append(1) or graph(*given))
+    m = plant()
+    m.p[1] = 1.1
+    assert answer(m)[0].startswith("Optimal") and not made
+    answer(plant(4))
+    assert len(made) == 1
+
+
+def test_a_black_box_that_holds_its_model_is_not_kept():
+    def build():
+        m = pyo.ConcreteModel()
+        m.x, m.centre = pyo.Var(initialize=0), pyo.Param(initialize=2)
+        m.miss = pyo.ExternalFunction(lambda x: (x - m.centre.value) ** 2)
+        m.cost = pyo.Objective(expr=m.miss(m.x))
+        return m
+
+    m = build()
+    assert answer(m)[0].startswith("Optimal")
+    alive = weakref.ref(m)
+    del m
+    gc.collect()
+    assert alive() is None
 
 
 def test_a_block_is_reused_too(readings):
