@@ -257,16 +257,23 @@ class Problem:
         """The objective and the rows that composition rules do not prove to curve the right way."""
         return times(self.pressure, self.curvature) & NEGATIVE > 0
 
-    @property
-    def has_curved_equality(self) -> bool:
-        """Whether some equality is plainly nonlinear. This needs no analysis of the ranges."""
+    @cached_property
+    def _plainly_nonlinear(self) -> Bools:
         view = self.functions
         evaluator = view.evaluator
         free = view.inputs(self.lower) < view.inputs(self.upper)
         nonlinear = evaluator.remembered(
             "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
         )
-        return bool((nonlinear[view.outputs[1:]] & (self.row_lower == self.row_upper)).any())
+        return nonlinear[view.outputs[1:]]
+
+    def has_curved(self, rows: Bools) -> bool:
+        """Whether one of these rows is plainly nonlinear. This needs no analysis of the ranges."""
+        return bool(rows.any() and (self._plainly_nonlinear & rows).any())
+
+    @property
+    def has_curved_equality(self) -> bool:
+        return self.has_curved(self.row_lower == self.row_upper)
 
     @cached_property
     def convex(self) -> bool:

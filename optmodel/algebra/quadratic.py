@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from ..numerics.arrays import EPSILON, Floats
+from ..numerics.arrays import EPSILON, Floats, Ints, scatter
 from ..numerics.libraries import sp
 from ..stopping import check_deadline
 from .symbolic import Algebra, Atom, Monomial, Sum, add, is_affine, multiplied_out, opened
@@ -82,7 +82,17 @@ def expanded(terms: Sum) -> Sum | None:
     return total
 
 
-def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
+def symmetric(places: Ints, values: Floats, order: int) -> Floats | sp.csr_matrix:
+    """A + A', from A's rows and columns. It is dense unless it is too large to be factorised so."""
+    rows, columns = places
+    if order <= LARGEST_DENSE_FORM:
+        half = scatter(rows * order + columns, values, order * order).reshape(order, order)
+    else:
+        half = sp.csr_matrix((values, (rows, columns)), (order, order))
+    return half + half.T
+
+
+def matrix_of(terms: Sum) -> tuple[list[Atom | None], Floats | sp.csr_matrix]:
     """The v and the symmetric Q for which an expanded sum is v'Qv. In v, None stands for 1."""
     place: dict[Atom | None, int] = {}
     rows, columns = [], []
@@ -90,11 +100,13 @@ def matrix_of(terms: Sum) -> tuple[list[Atom | None], sp.csr_matrix]:
         a, b, *_ = *(atom for atom, p in monomial for _ in range(int(p))), None, None
         rows.append(place.setdefault(a, len(place)))
         columns.append(place.setdefault(b, len(place)))
-    half = sp.csr_matrix((list(terms.values()), (rows, columns)), (len(place),) * 2)
-    return list(place), (half + half.T) / 2
+    places = np.array((rows, columns), np.intp)
+    return list(place), symmetric(places, np.array([*terms.values()], float), len(place)) / 2
 
 
-def semidefinite(matrix: sp.csr_matrix, reach: Floats, dip: float = NEGLIGIBLE_DIP) -> bool | None:
+def semidefinite(
+    matrix: Floats | sp.csr_matrix, reach: Floats, dip: float = NEGLIGIBLE_DIP
+) -> bool | None:
     """Whether x'Qx is convex, or within `dip` of a convex form while each |x| is in its `reach`.
 
     None if it is singular to rounding and the box is so wide that this could matter.
@@ -104,8 +116,8 @@ def semidefinite(matrix: sp.csr_matrix, reach: Floats, dip: float = NEGLIGIBLE_D
         return False
     unit = diagonal**-0.5
     scaled = (
-        matrix.toarray() * np.outer(unit, unit)
-        if len(unit) <= LARGEST_DENSE_FORM
+        matrix * np.outer(unit, unit)
+        if isinstance(matrix, np.ndarray)
         else sp.diags(unit) @ matrix @ sp.diags(unit)
     )
     with np.errstate(over="ignore"):
@@ -174,7 +186,7 @@ def _has_factor(matrix: Floats | sp.csr_matrix, shift: float) -> bool:
         return False
 
 
-def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[Floats]]:
+def squares(matrix: Floats, own_share: float) -> tuple[Floats, Iterable[Floats]]:
     """The d >= 0 and the vectors l for which a semidefinite Q is diag(d) + sum l l'.
 
     d is `own_share` of the largest multiple of Q's diagonal that leaves the rest semidefinite.
@@ -182,7 +194,7 @@ def squares(matrix: sp.csr_matrix, own_share: float) -> tuple[Floats, Iterable[F
     from scipy.linalg.lapack import dpstrf
 
     size = np.sqrt(matrix.diagonal())
-    unit = matrix.toarray() / np.outer(size, size)
+    unit = matrix / np.outer(size, size)
     least = own_share * np.linalg.eigvalsh(unit)[0] if own_share else 0.0
     if least <= 1e-3:  # so small a share of the diagonal is not worth squares of its own
         least = 0.0

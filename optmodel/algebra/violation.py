@@ -68,7 +68,9 @@ class Yardstick:
         bounds[np.isinf(bounds)] = 0.0
         sides = abs(bounds - constant[self._rows] * self._scale)
         self._natural = natural
-        self._floors = scatter(view.columns, floors * view.column_unit, graph.inputs)
+        self._floors = None
+        if floors.any():
+            self._floors = scatter(view.columns, floors * view.column_unit, graph.inputs)
         # Each has a line for the lower bounds, and one for the upper.
         self._absolute = np.maximum(abs(bounds), 1 if factors is None else 1 / factors.clip(1))
         self._least_terms = np.where(
@@ -98,7 +100,7 @@ class Yardstick:
 
     def _beyond_floors(self, sweep: Sweep, misses: Floats) -> Floats:
         """The misses, less what they would lose if the variables on their floors could vanish."""
-        if not self._floors.any():
+        if self._floors is None:
             return misses
         move = below_floors(sweep.x, self._floors)
         change = sweep.tangents(move)[sweep.evaluator.graph.top.forms][self._rows] * self._scale

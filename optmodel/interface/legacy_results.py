@@ -43,7 +43,7 @@ def summary(name: str, solved: Solved, message: str, code: int) -> SolverResults
     """The results, without a solution."""
     result, problem = solved.result, solved.problem
     results = SolverResults()
-    solver, sizes = results.solver, results.problem
+    solver, sizes = results.solver.add(), results.problem.add()
     solver.name = name
     solver.message = solver.termination_message = message
     solver.termination_condition, solver.status = _CONDITIONS[solved.termination]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence, Sized
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +82,12 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
     position = np.empty(len(keys), np.intp)
     position[order] = fresh.cumsum() - 1
     return ranked[fresh], position
+
+
+def parts_like(parts: Sequence[Sized], joined: Ints) -> list[Ints]:
+    """Cut an array into pieces as long as these. `numpy.split` takes several times as long."""
+    cuts = [0, *accumulate(map(len, parts))]
+    return [joined[start:stop] for start, stop in pairwise(cuts)]
 
 
 def renumber(kept: Ints, size: int) -> Ints:

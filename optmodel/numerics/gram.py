@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from . import ldl
-from .arrays import Floats, LinearMap, distinct, spread
+from .arrays import Floats, LinearMap, distinct, parts_like, spread
 from .libraries import sp
 
 #: A column with more entries than this would fill the product, and borders it instead.
@@ -20,7 +20,9 @@ class GramSystem:
     """
 
     def __init__(self, matrix: sp.spmatrix) -> None:
-        columns = sp.csc_matrix(matrix).sorted_indices()
+        columns = matrix.tocsc()
+        if not columns.has_sorted_indices:
+            columns = columns.sorted_indices()
         self.m, n = columns.shape
         row, count = columns.indices.astype(np.intp), np.diff(columns.indptr)
         column = np.arange(n).repeat(count)
@@ -35,8 +37,8 @@ class GramSystem:
             np.arange(order) * (order + 1),
         )
         entries, place = distinct(np.concatenate(keys))
-        products, self._border, diagonal = np.split(place, np.cumsum([len(k) for k in keys[:2]]))
-        self._diagonal, self._corner = np.split(diagonal, [self.m])
+        products, self._border, diagonal = parts_like(keys, place)
+        self._diagonal, self._corner = diagonal[: self.m], diagonal[self.m :]
         self._products = LinearMap(
             products, column[first], columns.data[first] * columns.data[second], (len(entries), n)
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..stopping import check_deadline
 from . import ldl
-from .arrays import Floats, Pattern, distinct, largest, scatter, total
+from .arrays import Floats, Pattern, distinct, largest, parts_like, scatter, total
 
 #: Iterative refinement stops at this relative residual, as Ipopt's `residual_ratio_max` has it.
 REFINED_RESIDUAL = 1e-10
@@ -53,9 +53,7 @@ class SaddleSystem:
             np.arange(order) * (order + 1),
         )
         entries, place = distinct(np.concatenate(keys))
-        self._hessian, self._jacobian, self._diagonal = np.split(
-            place, np.cumsum([len(k) for k in keys[:2]])
-        )
+        self._hessian, self._jacobian, self._diagonal = parts_like(keys, place)
         self._columns, self._rows = np.divmod(entries, order)
         self._values = np.zeros(len(entries))
         #: Counts the matrices that it has held, so a user can tell that its own was replaced.

@@ -59,6 +59,8 @@ def singular_parts(pattern: sp.csr_matrix) -> tuple[Part, Part]:
     perfect matching.
     """
     column_of = _matching(pattern)
+    if pattern.shape[0] == pattern.shape[1] and (column_of >= 0).all():
+        return (Part(column_of[:0], column_of[:0]),) * 2
     row_of = np.full(pattern.shape[1], -1)
     row_of[column_of[column_of >= 0]] = (column_of >= 0).nonzero()[0]
     columns, rows = _surplus(pattern.T.tocsr(), row_of, column_of)

@@ -10,17 +10,16 @@ from functools import cache
 
 import numpy as np
 
-from ..algebra.analysis import plainly_nonlinear, polynomial_degrees, pressed_rows
+from ..algebra.analysis import polynomial_degrees, pressed_rows
 from ..algebra.convexity import Part, Prover, is_convex
 from ..algebra.functions import Evaluation
 from ..algebra.graph import Graph
-from ..algebra.quadratic import semidefinite
+from ..algebra.quadratic import semidefinite, symmetric
 from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 from ..algebra.symbolic import Algebra, add, atoms_under, scaled
 from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, largest, scatter
-from ..numerics.libraries import sp
 from ..problem import Problem
 from ..reductions import Reduction
 
@@ -54,7 +53,7 @@ def _proved(smooth: Reduction) -> bool:
     rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
     held = (rows.high < np.inf) * POSITIVE + (rows.low > -np.inf) * NEGATIVE
     pressure = np.concatenate((problem.pressure[:1], held))
-    if problem.has_curved_equality and (plainly_nonlinear(graph, free) & (pressure == ANY)).any():
+    if problem.has_curved(held == ANY):
         return False
     doubtful = (times(pressure, problem.curvature) & NEGATIVE).nonzero()[0]
     if (pressure[doubtful] == ANY).any():
@@ -95,8 +94,8 @@ def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) ->
     if np.count_nonzero((i == j) & (values > 0)) < len(used):
         return False
     halves = values * np.where(i == j, 0.5, 1.0)
-    upper = sp.csr_matrix((halves, tuple(place.reshape(2, -1))), (len(used),) * 2)
-    return not len(used) or semidefinite(upper + upper.T, problem.bounds.magnitude().high[used])
+    matrix = symmetric(place.reshape(2, -1), halves, len(used))
+    return not len(used) or semidefinite(matrix, problem.bounds.magnitude().high[used])
 
 
 def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: Ints) -> bool:

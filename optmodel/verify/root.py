@@ -8,11 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.violation import ROW_ROUNDING
-from ..numerics.arrays import Floats, largest, renumber
+from ..numerics.arrays import Floats, largest
 from ..numerics.lu import SquareSystem
 from ..problem import TRACE
 from .first_order import FirstOrder
-from .structure import square_part
+from .structure import square_part, square_pattern
 
 #: The Newton step that remains may be this many times the tolerance, beside a variable's value.
 STEP_TOLERANCES = 100.0
@@ -31,11 +31,9 @@ def distance_from_root(check: FirstOrder) -> Floats | None:
     residual[abs(residual) <= ROW_ROUNDING * check.row_terms[equal]] = 0.0
     if not residual.any():
         return None
-    rows, columns = problem.functions.jacobian_pattern
-    i, j = renumber(equal, problem.m)[rows], renumber(free, problem.n)[columns]
-    kept = (i >= 0) & (j >= 0)
-    system = SquareSystem(i[kept], j[kept], len(free))
-    if not system.factor((at.jacobian() * check.sizes[columns])[kept]):
+    rows, columns, kept = square_pattern(problem, square)
+    system = SquareSystem(rows, columns, len(free))
+    if not system.factor(at.jacobian()[kept] * check.sizes[free][columns]):
         return None
     x = check.x.copy()
     x[free] -= system.solve(residual) * check.sizes[free]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Bools, Floats, Ints, renumber
 from ..numerics.libraries import sp
 from ..numerics.structure import Part, singular_parts
 from ..problem import Problem
@@ -22,17 +22,23 @@ def square_part(problem: Problem) -> Part | None:
     return Part(equal, free) if len(free) == len(equal) > 0 else None
 
 
+def square_pattern(problem: Problem, square: Part) -> tuple[Ints, Ints, Bools]:
+    """The rows and columns of that part's Jacobian, and which entries of the whole it takes."""
+    rows, columns = problem.functions.jacobian_pattern
+    i, j = renumber(square.rows, problem.m)[rows], renumber(square.columns, problem.n)[columns]
+    kept = (i >= 0) & (j >= 0)
+    return i[kept], j[kept], kept
+
+
 def with_structure(problem: Problem, x: Floats, found: Diagnosis | None) -> Diagnosis | None:
     """The diagnosis, or that of a singular structure. A conflict keeps its own cause."""
     if (square := square_part(problem)) is None:
         return found
     equal, free = square
-    rows, columns = problem.functions.jacobian_pattern
-    pattern = sp.csr_matrix((np.ones(len(rows)), (rows, columns)), (problem.m, problem.n))
-    over, under = (
-        Part(equal[part.rows], free[part.columns])
-        for part in singular_parts(pattern[equal][:, free])
-    )
+    rows, columns, _ = square_pattern(problem, square)
+    starts = rows.searchsorted(np.arange(len(equal) + 1))
+    pattern = sp.csr_matrix((np.ones(len(rows)), columns, starts), (len(equal), len(free)))
+    over, under = (Part(equal[part.rows], free[part.columns]) for part in singular_parts(pattern))
     if not len(over.rows):
         return found
     text = (
