@@ -6,6 +6,25 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+#: During a solve, the collector waits for this many new objects, where Python's own number is 700
+#: or 2,000. A small solve makes fewer. A long one still has its cycles freed.
+SOLVE_THRESHOLD = 20_000
+
+
+@contextmanager
+def collector_delayed() -> Iterator[None]:
+    """Collect less often. One full scan of a program takes as long as ten small solves."""
+    first, *older = gc.get_threshold()
+    # As below, only the thread that changes it puts it back. 0 means that the collector is off.
+    if not 0 < first < SOLVE_THRESHOLD:
+        yield
+        return
+    gc.set_threshold(SOLVE_THRESHOLD, *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *older)
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:

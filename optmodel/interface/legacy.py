@@ -19,7 +19,7 @@ from pyomo.common.log import LogStream
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, ProblemFormat, SolverResults
 
-from ..collector import collector_paused
+from ..collector import collector_delayed, collector_paused
 from ..errors import OptionError
 from ..plugin import registry
 from ..version import VERSION
@@ -105,6 +105,7 @@ class LegacyInterface(Named, OptSolver):
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         self.options.update(_pairs(options) if isinstance(options, str) else dict(options))
 
+    @collector_delayed()
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
         """Solve a model or an `.nl` file. Takes `options`, `tee`, `logfile`, `timelimit`,
         `load_solutions`, `suffixes`, and any option as a keyword."""

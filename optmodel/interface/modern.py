@@ -15,6 +15,7 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
+from ..collector import collector_delayed
 from ..plugin.registry import split
 from ..version import VERSION
 from .named import Named, named
@@ -118,6 +119,7 @@ class ModernInterface(Named, SolverBase):
     def version(self) -> tuple[int, ...]:
         return VERSION
 
+    @collector_delayed()
     def solve(self, model: Any, **keywords: Any) -> Any:
         began = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)

@@ -139,7 +139,8 @@ def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessi
             return False
         # A short or a quadratic row may bound a convex set, though it is not convex itself.
         first, long = int(batch[0]), len(part.terms.form) > UNSAMPLED_TERMS * len(batch)
-        sampled = long and with_hessian and not (problem.guarded or (first and _is_quadratic(part)))
+        pays = long or not problem.m  # with no rows, there are no bounds to work out first
+        sampled = pays and with_hessian and not (problem.guarded or (first and _is_quadratic(part)))
         if sampled and _seen_to_curve_down(problem, implied(), first, pressure):
             return False
         fault = _fault(problem, part, batch, pressure, problem.bounds)
