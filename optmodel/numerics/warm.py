@@ -27,10 +27,21 @@ QUICK = {
 }
 #: HiGHS's defaults, with which a solve that has failed starts afresh.
 CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
+#: HiGHS's own tolerance on a row or a bound.
+TOLERANCE = 1e-7
+#: The attempts after a failure. A program whose columns are held at an earlier solution inherits
+#: that solution's rounding. On the Brazilian system, one month in thousands then misses by 3e-6.
+RETRIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "on"},
+    {"primal_feasibility_tolerance": 1e-5},
+    {"primal_feasibility_tolerance": 1e-4},
+)
 #: With no perturbation a solve may cycle. It is given up after this many iterations for each row
 #: and column: a cold solve needs about one.
 ITERATIONS_PER_ROW = 50
-_SETTINGS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
+_SETTINGS = {"output_flag": False, "threads": 1, "solver": "simplex"}
+_USUAL = QUICK | {"presolve": "off", "primal_feasibility_tolerance": TOLERANCE}
 
 
 class WarmProgram:
@@ -43,7 +54,7 @@ class WarmProgram:
         self._highs: Any = highspy.Highs()
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._shares_scheduler = False
-        self._set(_SETTINGS | QUICK)
+        self._set(_SETTINGS | _USUAL)
 
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
@@ -120,13 +131,13 @@ class WarmProgram:
             self._shares_scheduler = True
             self._set({"threads": 0})
             highs.run()
-        for presolve in "off", "on":
+        for retry in RETRIES:
             if highs.getModelStatus() == self._optimal:
                 return
-            self._set(CAREFUL | {"presolve": presolve})
+            self._set(CAREFUL | retry)
             highs.clearSolver()
             highs.run()
-            self._set(QUICK | {"presolve": "off"})
+            self._set(_USUAL)
         if (status := highs.getModelStatus()) != self._optimal:
             words = highs.modelStatusToString(status).lower()
             raise OptmodelError(f"HiGHS did not solve a program that has an optimum: {words}.")
