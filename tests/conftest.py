@@ -3,7 +3,7 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-import optmodel  # noqa: F401
+from optmodel.interface import reuse
 
 settings.register_profile(
     "seeded",
@@ -13,6 +13,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def forget_last_model():
+    """A small model shares its set-up with the one before. No test may inherit one."""
+
+    def forget():
+        reuse._LATEST.graph = None
+
+    forget()
+    return forget
 
 
 @pytest.fixture(autouse=True)

@@ -28,11 +28,12 @@ def stop_at_check(monkeypatch, number, interrupt=False):
 
 
 @pytest.mark.parametrize("interrupt", [False, True])
-def test_a_solve_can_be_stopped_at_any_stage(monkeypatch, interrupt):
+def test_a_solve_can_be_stopped_at_any_stage(monkeypatch, forget_last_model, interrupt):
     readings = stop_at_check(monkeypatch, math.inf)
     assert pyo.SolverFactory("auglag").solve(hs71()).details.status == "optimal"
     seen = set()
     for number in range(next(readings)):
+        forget_last_model()
         stop_at_check(monkeypatch, number, interrupt)
         m = hs71()
         before = [v.value for v in m.component_data_objects(pyo.Var)]

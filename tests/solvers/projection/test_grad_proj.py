@@ -239,7 +239,7 @@ def test_a_long_sum_gets_exact_newton_steps():
     assert sum(step.measures["direction"] == "newton" for step in details.history) == 1
 
 
-def test_a_hessian_that_is_too_dense_is_done_without(monkeypatch):
+def test_a_hessian_that_is_too_dense_is_done_without(monkeypatch, forget_last_model):
     def model():
         return build(
             [0] * 30,
@@ -247,6 +247,7 @@ def test_a_hessian_that_is_too_dense_is_done_without(monkeypatch):
         )
 
     assert "hessians" in optimum(model()).evaluations
+    forget_last_model()
     monkeypatch.setattr(sparsity, "MAX_PRODUCTS", 200)
     assert "hessians" not in optimum(m := model()).evaluations
     assert values(m) == pytest.approx([1] * 30)
