@@ -25,7 +25,7 @@ def _matching(pattern: sp.csr_matrix) -> Ints:
     return maximum_bipartite_matching(pattern, "column").astype(np.intp)
 
 
-def triangular_stages(pattern: sp.csr_matrix) -> list[Part] | None:
+def triangular_stages(pattern: sp.csr_matrix) -> list[list[Part]] | None:
     """The block-triangular form of a square pattern, or None if it is singular (Duff 1977).
 
     Each stage holds the blocks whose rows need only their own columns and those of earlier stages.
@@ -42,14 +42,12 @@ def triangular_stages(pattern: sp.csr_matrix) -> list[Part] | None:
         if user != source:
             order.add(user, source)
     order.prepare()
-    depth, reached = np.zeros(count, np.intp), 0
+    rows = np.split(block.argsort(kind="stable"), np.bincount(block).cumsum()[:-1])
+    stages = []
     while ready := order.get_ready():
-        depth[list(ready)] = reached
+        stages.append([Part(rows[k], np.sort(column_of[rows[k]])) for k in sorted(ready)])
         order.done(*ready)
-        reached += 1
-    ranked = depth[block].argsort(kind="stable")
-    cuts = np.bincount(depth[block]).cumsum()[:-1]
-    return [Part(rows, np.sort(column_of[rows])) for rows in np.split(ranked, cuts)]
+    return stages
 
 
 def singular_parts(pattern: sp.csr_matrix) -> tuple[Part, Part]:

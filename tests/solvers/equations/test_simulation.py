@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import build, optimum, solve, values
+from optmodel_solvers.equations import blocks
 from optmodel_solvers.equations.newton import Newton
 from pytest import approx
 
@@ -86,6 +87,68 @@ def test_blocks_are_solved_in_order_when_the_whole_stalls(capsys):
     assert values(m) == approx([1] * 12, abs=1e-4)
 
 
+def cold_bed(cells, speed, heat, start):
+    """Cells in series, each with an endothermic reaction of order 1.3 and a small side feed.
+
+    Nothing has a bound, and each cell also has roots with a negative concentration.
+    """
+
+    def rate(c, t):
+        return speed * pyo.exp(6000 * (1 / 1200 - 1 / t)) * (c**2 + 1e-16) ** 0.65
+
+    m = pyo.ConcreteModel()
+    m.c = pyo.Var(range(cells), initialize=1)
+    m.t = pyo.Var(range(cells), initialize=start)
+    m.rate = pyo.Var(range(cells), initialize=0)
+    m.balances = pyo.ConstraintList()
+    for k in range(cells):
+        c, t = (m.c[k - 1], m.t[k - 1]) if k else (1, 1200)
+        m.balances.add(m.rate[k] == rate(m.c[k], m.t[k]))
+        m.balances.add(m.c[k] == c + 1e-3 - m.rate[k])
+        m.balances.add(m.t[k] == t - heat * m.rate[k] + 0.5 * (1200 - m.t[k]))
+
+    def cooled(t, reacted):
+        return (t + 600 - heat * reacted) / 1.5
+
+    def miss(reacted, fed, t):
+        return reacted - rate(fed - reacted, cooled(t, reacted))
+
+    c, t, profile = 1, 1200, []
+    for _ in range(cells):
+        reacted = scipy.optimize.brentq(miss, 0, c + 1e-3, (c + 1e-3, t), xtol=1e-16)
+        c, t = c + 1e-3 - reacted, cooled(t, reacted)
+        profile.append(c)
+    return m, profile
+
+
+@pytest.mark.parametrize("bed", [(12, 30, 200, 500), (12, 300, 50, 500), (40, 3000, 200, 300)])
+def test_a_bed_is_marched_to_its_positive_root(bed):
+    m, profile = cold_bed(*bed)
+    optimum(m, max_iter=100)
+    assert [c.value for c in m.c.values()] == approx(profile, rel=1e-6)
+
+
+def test_a_block_that_starts_from_its_twin_saves_steps(monkeypatch):
+    marched = optimum(cold_bed(40, 3000, 200, 300)[0]).iterations
+    monkeypatch.setattr(blocks, "OWN_START_ADVANTAGE", 0.0)
+    assert marched < 0.7 * optimum(cold_bed(40, 3000, 200, 300)[0]).iterations
+
+
+def test_a_block_with_no_positive_root_changes_its_sign(capsys):
+    m = build(
+        [3.0] * 12,
+        rows=lambda *x: (
+            [x[0] ** 2 == 1]
+            + [pyo.atan(x[k] + 1) == 40 * (x[k - 1] ** 2 - 1) for k in range(1, 12)]
+        ),
+    )
+    optimum(m, tee=True)
+    log = capsys.readouterr().out
+    assert "stages in order" in log
+    assert "full steps" not in log
+    assert values(m)[:4] == approx([1, -1, -1, -1])
+
+
 @pytest.mark.parametrize(("right", "status"), [(4, "optimal"), (5, "infeasible")])
 def test_the_parts_of_a_singular_system_are_named(right, status):
     m = build([1] * 3, rows=lambda x, y, z: [x**3 == 8, x**2 == right, x + y * z == 5])
@@ -122,10 +185,12 @@ def test_a_stage_needs_only_what_came_before(drawn):
     random = np.random.default_rng(seed)
     matrix = ((random.random((n, n)) < density) + np.eye(n))[random.permutation(n)]
     known = np.zeros(n, bool)
-    for rows, columns in triangular_stages(sp.csr_matrix(matrix)):
-        assert len(rows) == len(columns)
-        known[columns] = True
-        assert not matrix[rows][:, ~known].any()
+    for stage in triangular_stages(sp.csr_matrix(matrix)):
+        for rows, columns in stage:
+            assert len(rows) == len(columns)
+            assert set(matrix[rows].nonzero()[1]) <= {*known.nonzero()[0], *columns}
+        for _, columns in stage:
+            known[columns] = True
     assert known.all()
 
 
