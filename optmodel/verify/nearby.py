@@ -70,6 +70,9 @@ class Neighbourhood:
         blind = self._rows_without_gradient()
         self._y = np.where(blind, 0.0, check.y)  # their multipliers mean nothing
         directions = list(flat)
+        if blind.any():  # nor do those of the bounds that such rows press on
+            rows, columns = self.problem.functions.jacobian_pattern
+            held = held & ~(scatter(columns, blind[rows], len(x)) > 0)
         if blind.any() or at_switch(check, NEAR):
             random = np.random.default_rng(0).uniform(-1, 1, (RANDOM_DIRECTIONS, len(x)))
             directions += list(random * check.sizes * ~held)

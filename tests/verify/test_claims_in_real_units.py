@@ -78,6 +78,19 @@ def test_a_flat_point_is_left(m, best):
     assert optimum(m).objective == approx(best, rel=1e-12, abs=1e-6)
 
 
+@pytest.mark.parametrize("length", [10, 13, 20])
+@pytest.mark.parametrize("start", [2, 3, 4, 5.5, 7, 9])
+def test_points_that_start_as_one_are_spread_apart(start, length):
+    """Two points that coincide give a row with no gradient, which seems to hold the gap at 0."""
+    m = build(
+        [0, start, start, start],
+        lambda gap, *p: -(gap**2),
+        lambda gap, *p: [(p[i] - p[i - 1]) ** 2 >= gap**2 for i in range(3)],
+        [(0, None)] + [(0, length)] * 3,
+    )
+    assert optimum(m).objective == approx(-((length / 2) ** 2))
+
+
 def test_a_flat_minimum_is_still_one():
     assert verdict(
         build([1, 1], lambda x, y: x**4 - pyo.cos(y) * y**6 + 2 * y**6), [0, 0.0]
