@@ -82,10 +82,12 @@ def expanded(terms: Sum) -> Sum | None:
     return total
 
 
-def symmetric(places: Ints, values: Floats, order: int) -> Floats | sp.csr_matrix:
-    """A + A', from A's rows and columns. It is dense unless it is too large to be factorised so."""
+def symmetric(
+    places: Ints, values: Floats, order: int, sparse: bool = False
+) -> Floats | sp.csr_matrix:
+    """A + A', from A's rows and columns. It is dense unless it is `sparse` or too large."""
     rows, columns = places
-    if order <= LARGEST_DENSE_FORM:
+    if order <= LARGEST_DENSE_FORM and not sparse:
         half = scatter(rows * order + columns, values, order * order).reshape(order, order)
     else:
         half = sp.csr_matrix((values, (rows, columns)), (order, order))

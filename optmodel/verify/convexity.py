@@ -1,7 +1,8 @@
 """Whether a continuous optimum is global, by the rules that a mixed-integer solve uses too.
 
 Those of `algebra.convexity` take one term at a time. So two screens on whole arrays come first,
-which decide most models: the signs of compositions, and the Hessians of quadratic functions.
+which decide most models: the signs of compositions, and the Hessians of quadratic functions. Nor is
+a proof sought for a function that is seen to curve the wrong way.
 """
 
 from __future__ import annotations
@@ -19,12 +20,16 @@ from ..algebra.ranges import ANY, NEGATIVE, POSITIVE, Interval, times
 from ..algebra.symbolic import Algebra, add, atoms_under, scaled
 from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
-from ..numerics.arrays import Floats, Ints, largest, scatter
+from ..numerics.arrays import Floats, Ints, largest, renumber, scatter
 from ..problem import Problem
 from ..reductions import Reduction
 
 #: The most functions whose Hessians are factorised.
 MOST_FORMS = 20
+#: A Hessian with fewer entries than this in its mean row is factorised as a sparse matrix,
+SPARSE_ROW_ENTRIES = 20
+#: unless its order is below this. At order 1,000 that takes a fifth of the time.
+SMALL_FORM = 250
 #: The most terms that are read one at a time, each in about 20 microseconds.
 MOST_READ_TERMS = 5000
 #: The rounds of tightening, whose bounds may give a factor its sign.
@@ -35,19 +40,29 @@ UNSAMPLED_TERMS = 1000
 HESSIAN_SAMPLES = 3
 #: No proof is sought if a sampled Hessian curves down by this share of its largest entry.
 DOWNWARD_SHARE = 1e-8
+#: Of the functions in doubt, this many are looked at in a feasible point,
+WITNESSED_FUNCTIONS = 2
+#: each in at most this many variables.
+WITNESSED_VARIABLES = 30
+#: Their curvature counts from this share of their size, which is far above a point's tolerance.
+WITNESSED_CURVATURE = 1e-3
 
 
-def proved_convex(smooth: Reduction) -> bool:
-    """For `smooth.original`. If it has been reformulated, its Hessian may be too dense to form."""
+def proved_convex(smooth: Reduction, feasible: Evaluation | None = None) -> bool:
+    """For `smooth.original`. If it has been reformulated, its Hessian may be too dense to form.
+
+    A `feasible` point only saves work.
+    """
     problem = smooth.original
     if problem.convex:
         return True
     box = np.concatenate((*problem.bounds, *problem.row_bounds, problem.discrete))
     key = problem.sense, box.tobytes()
-    return problem.functions.evaluator.remembered("convex", key, lambda: _proved(smooth))
+    evaluator = problem.functions.evaluator
+    return evaluator.remembered("convex", key, lambda: _proved(smooth, feasible))
 
 
-def _proved(smooth: Reduction) -> bool:
+def _proved(smooth: Reduction, feasible: Evaluation | None) -> bool:
     problem = smooth.original
     graph, free = problem.functions.evaluator.graph, problem.lower < problem.upper
     rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
@@ -67,6 +82,10 @@ def _proved(smooth: Reduction) -> bool:
         if up.get(0) is False:  # a row may still be a cone
             return False
         doubtful = np.array([k for k in doubtful.tolist() if not up.get(k)], np.intp)
+    if feasible is not None and with_hessian and problem.m and not problem.guarded:
+        looked_at = doubtful[:WITNESSED_FUNCTIONS].tolist()
+        if any(_curves_down_at(problem, feasible, k, pressure) for k in looked_at):
+            return False
     return not len(doubtful) or _proved_by_terms(problem, doubtful, pressure, with_hessian)
 
 
@@ -93,9 +112,12 @@ def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) ->
     used, place = np.unique(np.concatenate((i, j)), return_inverse=True)
     if np.count_nonzero((i == j) & (values > 0)) < len(used):
         return False
+    if (i == j).all():
+        return True
     halves = values * np.where(i == j, 0.5, 1.0)
-    matrix = symmetric(place.reshape(2, -1), halves, len(used))
-    return not len(used) or semidefinite(matrix, problem.bounds.magnitude().high[used])
+    sparse = len(used) > SMALL_FORM and len(values) < SPARSE_ROW_ENTRIES * len(used)
+    matrix = symmetric(place.reshape(2, -1), halves, len(used), sparse)
+    return semidefinite(matrix, problem.bounds.magnitude().high[used])
 
 
 def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: Ints) -> bool:
@@ -112,6 +134,37 @@ def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: 
             if (diagonal < 0).any() or (values**2 > diagonal[i] * diagonal[j]).any():
                 return True
     return False
+
+
+def _curves_down_at(problem: Problem, feasible: Evaluation, output: int, pressure: Ints) -> bool:
+    """Whether the objective, or a row along its own level, has a negative curvature there.
+
+    A feasible point lies within all implied bounds, so those need not be worked out. Variables of
+    equalities are left out, since those bounds may fix them.
+    """
+    if (hessian := _hessian(problem, feasible, output, pressure)) is None:
+        return False
+    (i, j, values), (rows, columns) = hessian, problem.functions.jacobian_pattern
+    moves = problem.lower < problem.upper
+    moves[columns[(problem.row_lower == problem.row_upper)[rows]]] = False
+    own = rows == output - 1
+    used = np.zeros(problem.n, bool)
+    used[i] = used[j] = used[columns[own]] = True
+    chosen = (used & moves).nonzero()[0][:WITNESSED_VARIABLES]
+    if not len(chosen):
+        return False
+    sizes, place = np.maximum(abs(feasible.x), problem.sizes.variables), renumber(chosen, problem.n)
+    # The place -1 is a spare row and column, for all that is not chosen.
+    matrix, slopes = np.zeros((len(chosen) + 1,) * 2), np.zeros(len(chosen) + 1)
+    matrix[place[i], place[j]] = matrix[place[j], place[i]] = values * sizes[i] * sizes[j]
+    slopes[place[columns[own]]] = (feasible.jacobian() * sizes[columns])[own]
+    matrix, slopes = matrix[:-1, :-1], slopes[:-1]
+    size = problem.sizes.rows[output - 1] if output else problem.sizes.objective
+    least = WITNESSED_CURVATURE * max(size, largest(matrix.ravel()))
+    if output:
+        level = np.eye(len(chosen)) - np.outer(slopes, slopes / slopes.dot(slopes))
+        matrix = level @ matrix @ level
+    return bool(np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] < -least)
 
 
 def _is_quadratic(graph: Graph) -> bool:

@@ -48,6 +48,7 @@ class Verifier:
         self.smooth, self.problem, self.workspace = smooth, smooth.original, workspace
         self.tolerance, self.feasibility = max(tol, KKT_TOLERANCE), feasibility
         self._last: tuple[Point, Verdict] | None = None
+        self._stationary: Evaluation | None = None  # the last feasible KKT point
         self._proof: conflict.Conflict | None = None
         self._linear_rows_tried = False
 
@@ -56,7 +57,7 @@ class Verifier:
         """The proof may take half of the time that is left: a local optimum needs none."""
         try:
             with deadline(perf_counter() + seconds_left() / 2):
-                return proved_convex(self.smooth)
+                return proved_convex(self.smooth, self._stationary)
         except Halt:
             return False
 
@@ -105,7 +106,7 @@ class Verifier:
 
     def _judge_surroundings(self, point: Point, check: FirstOrder) -> Verdict:
         """Follow faint slopes. Then test the curvature or, on a convex problem, the tangents."""
-        smooth = self._smooth_check(point, check)
+        smooth, self._stationary = self._smooth_check(point, check), check.evaluation
         around = Neighbourhood(smooth, self.workspace)
         saddle, system, better = None, None, around.along_faint_slopes()
         if better is None and not self.convex:

@@ -8,6 +8,7 @@ from models import build, optimum
 from optmodel import Options, Outcome, PersistentSolver, Point, Solver, Stop, read_model
 from optmodel.plugin.pipeline import solve_with
 from optmodel.reductions import Chain
+from optmodel.verify import convexity
 from optmodel.verify.verifier import Verifier
 
 
@@ -190,3 +191,22 @@ def test_rounding_excuses_no_slope_that_dwarfs_the_objective():
     # So far out that the curve is a line, whose best slope is a b. No minimum is near.
     slope = 1 + sum(t**3 for t in (100, 400, 700)) / 1e4 / sum(t**2 for t in (100, 400, 700))
     assert status(build([3e10, slope / 3e10], fit)) == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "convex"),
+    [
+        # A cone's function curves down, but not along its own level.
+        (lambda x, y, z: x + 2 * y, lambda x, y, z: [x * y >= z**2, z >= 1], True),
+        # It curves down in y, but an equation fixes y.
+        (lambda x, y, z: x**4 + z**4 - y**4, lambda x, y, z: [y == 2, x + z >= 1], True),
+        (lambda x, y, z: x + y + z, lambda x, y, z: [x**4 + y**4 >= 2 + z], False),
+    ],
+)
+def test_curvature_at_the_optimum_rules_out_only_proofs_that_would_fail(
+    objective, rows, convex, monkeypatch
+):
+    proofs, prove = [], convexity._proved_by_terms
+    monkeypatch.setattr(convexity, "_proved_by_terms", lambda *a: proofs.append(a) or prove(*a))
+    m = build([1, 2, 1], objective, rows, [(0.5, 9)] * 3)
+    assert optimum(m).proved_convex == bool(proofs) == convex
