@@ -58,9 +58,10 @@ class Yardstick:
     ) -> None:
         """`factors` are the user's for the rows. One above 1 makes the absolute unit smaller."""
         self._view = view
-        self._lower, self._upper = lower, upper
+        self._limits = np.array([-lower, upper])
         self._rows = view.outputs[1:]
         self._scale = view.output_scale[1:]
+        self._signed_scale = np.array([-self._scale, self._scale])
         graph = view.evaluator.graph
         output, source, weight = graph.output_terms
         constant = scatter(output, weight * (source == 0), len(graph.outputs))
@@ -86,8 +87,7 @@ class Yardstick:
         return np.where(np.isfinite(sizes), sizes, 0.0)
 
     def _misses(self, sweep: Sweep) -> Floats:
-        rows = sweep.outputs[self._rows] * self._scale
-        return np.maximum((self._lower - rows, rows - self._upper), 0.0)
+        return np.maximum(sweep.outputs[self._rows] * self._signed_scale - self._limits, 0.0)
 
     def violations(self, sweep: Sweep, terms: Floats | None = None) -> Floats:
         """For each row. Far enough out all is rounding, so that excuses only the natural size."""

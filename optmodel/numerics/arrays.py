@@ -20,7 +20,7 @@ TINY = float(np.finfo(float).tiny)
 #: The relative error of a value that took a few operations, such as 0.1 * 30.
 FEW_ROUNDINGS = 4 * EPSILON
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
-SMALL_PRODUCT_ENTRIES = 1500
+SMALL_PRODUCT_ENTRIES = 2000
 #: From this length on, the rounding of OpenBLAS's `dasum` depends on the array's address.
 LONGEST_DASUM = 256
 
@@ -100,15 +100,23 @@ def renumber(kept: Ints, size: int) -> Ints:
 class LinearMap:
     """A fixed sparse matrix, given by triplets that may repeat, applied to vectors."""
 
-    __slots__ = ("columns", "height", "matrix", "rows", "weights")
+    __slots__ = ("columns", "height", "matrix", "one_per_row", "rows", "weights")
 
     def __init__(self, rows: Ints, columns: Ints, weights: Floats, shape: tuple[int, int]) -> None:
         self.rows, self.columns, self.weights, self.height = rows, columns, weights, shape[0]
-        self.matrix = None
-        if len(rows) > SMALL_PRODUCT_ENTRIES:
-            self.matrix = sp.csr_matrix((weights, (rows, columns)), shape=shape)
+        self.matrix: sp.spmatrix | None = None
+        self.one_per_row = len(rows) == self.height and (rows == np.arange(len(rows))).all()
+        if not self.one_per_row and len(rows) > SMALL_PRODUCT_ENTRIES:
+            # Sorting and merging the triplets would cost more than most solves' products do.
+            if (rows[1:] >= rows[:-1]).all():
+                starts = starts_of(np.bincount(rows, minlength=self.height))
+                self.matrix = sp.csr_matrix((weights, columns, starts), shape=shape)
+            else:
+                self.matrix = sp.coo_matrix((weights, (rows, columns)), shape=shape)
 
     def __call__(self, vector: Floats) -> Floats:
+        if self.one_per_row:
+            return self.weights * vector[self.columns]
         if self.matrix is not None:
             return self.matrix @ vector
         if not len(self.rows):

@@ -53,8 +53,11 @@ class GramSystem:
             return True
         return False
 
-    def factor(self, weights: Floats, diagonal: Floats) -> bool:
-        """Factor with d = `weights` and q = `diagonal`. False if that broke down."""
+    def factor(self, weights: Floats, diagonal: Floats, count: bool = True) -> bool:
+        """Factor with d = `weights` and q = `diagonal`. False if that broke down.
+
+        Without the `count` of its pivots, a breakdown may show only in the solutions.
+        """
         factors = self._factors
         if isinstance(factors, ldl.SparseLDL) and ldl.dense_is_quicker(
             self._pattern[2], factors.operations
@@ -64,7 +67,7 @@ class GramSystem:
         values[self._diagonal] += diagonal
         values[self._border] = self._border_values * np.sqrt(weights[self._border_columns])
         values[self._corner] = -1.0
-        return factors.factor(values) >= 0
+        return factors.factor(values, count or not factors.operations) >= 0
 
     def solve(self, rhs: Floats) -> Floats:
         if not len(self._corner):

@@ -12,6 +12,7 @@ import itertools
 import math
 import threading
 import weakref
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -52,6 +53,15 @@ class Factorisation(Protocol):
         """The matrix last factored, times a vector."""
 
 
+def negative_pivots(factors: Floats, swaps: Ints) -> int:
+    """Those of LAPACK's `dsytrf`, or -1 if one is undefined."""
+    diagonal, paired = factors.diagonal(), swaps < 0
+    if not math.isfinite(total(diagonal)):
+        return -1
+    # Each 2 x 2 pivot has one eigenvalue of each sign, so each of its two rows counts a half.
+    return int(np.count_nonzero(paired | (diagonal < 0)) - np.count_nonzero(paired) // 2)
+
+
 class DenseLDL:
     """Bunch-Kaufman pivoting, by LAPACK."""
 
@@ -67,12 +77,7 @@ class DenseLDL:
     def factor(self, values: Floats, count: bool = True) -> int:
         self._flat[self._places] = values
         self._factors, self._swaps, failed = lapack.dsytrf(self._matrix, 1, self._work)
-        diagonal, single = self._factors.diagonal(), self._swaps > 0
-        if failed or not math.isfinite(diagonal.sum()):
-            return -1
-        # Each 2 x 2 pivot has one eigenvalue of each sign.
-        pairs = (len(single) - np.count_nonzero(single)) // 2
-        return int(pairs + np.count_nonzero(single & (diagonal < 0)))
+        return -1 if failed else negative_pivots(self._factors, self._swaps)
 
     def solve(self, rhs: Floats) -> Floats:
         return lapack.dsytrs(self._factors, self._swaps, rhs, 1)[0]
@@ -89,8 +94,11 @@ class _Sparse:
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         starts = columns.searchsorted(np.arange(order + 1))
         self._upper = sp.csc_matrix((np.zeros(len(rows)), rows, starts), (order, order))
-        self._lower = self._upper.T  # shares the values
         self._diagonal = starts[1:] - 1
+
+    @cached_property
+    def _lower(self) -> sp.csr_matrix:
+        return self._upper.T  # shares the values
 
     def _hold(self, values: Floats) -> None:
         self._upper.data[:] = values

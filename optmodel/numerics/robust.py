@@ -26,7 +26,7 @@ ANCHOR_WEIGHT = 1e-8
 #: The same for the others, which must give way first.
 FAINT_ANCHOR_WEIGHT = 1e-12
 #: Up to this many unknowns, a dense factorisation is the quickest.
-DENSE_UNKNOWNS = 120
+DENSE_UNKNOWNS = 200
 #: Up to this many unknowns, and ten times as many equations, a sparse one is.
 DIRECT_UNKNOWNS = 3000
 #: Conjugate gradients stop when no unknown alone would move by this much: a tenth of its size.
@@ -94,7 +94,9 @@ def _dense(index: Ints, factor: Floats, anchor: Floats) -> _Solver:
     def solve(weights: Floats, rhs: Floats) -> Floats:
         matrix = scatter(places, (products * weights).ravel(), size * size)
         matrix[:: size + 1] += anchor
-        return lapack.dsysv(matrix.reshape(size, size), rhs)[2]
+        square = matrix.reshape(size, size).T  # LAPACK's order
+        _, solution, failed = lapack.dposv(square, rhs)
+        return lapack.dsysv(square, rhs)[2] if failed else solution
 
     return solve
 
@@ -127,7 +129,7 @@ def _sparse(index: Ints, factor: Floats, anchor: Floats) -> _Solver:
     system = _LATEST.system
 
     def solve(weights: Floats, rhs: Floats) -> Floats:
-        return system.solve(rhs) if system.factor(weights, anchor) else np.nan * rhs
+        return system.solve(rhs) if system.factor(weights, anchor, count=False) else np.nan * rhs
 
     return solve
 

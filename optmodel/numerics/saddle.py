@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..stopping import check_deadline
-from . import ldl
+from . import condensed, ldl
 from .arrays import Floats, Pattern, distinct, largest, parts_like, scatter, total
 
 #: Iterative refinement stops at this relative residual, as Ipopt's `residual_ratio_max` has it.
@@ -60,8 +60,12 @@ class SaddleSystem:
         self.loadings = 0
         self._padded = False
         self._light = light
-        kind = ldl.SparseLDL if light else ldl.choose
-        self._factors: ldl.Factorisation = kind(self._rows, self._columns, order)
+        self._factors: ldl.Factorisation
+        if condensed.suits(n, m):
+            self._factors = condensed.CondensedLDL(self._rows, self._columns, n, m)
+        else:
+            kind = ldl.SparseLDL if light else ldl.choose
+            self._factors = kind(self._rows, self._columns, order)
         self._first_choice = type(self._factors)
         #: Whether the factor is as heavy as that of a fine grid in two or three dimensions.
         self.heavy = isinstance(self._factors, ldl.SupernodalLDL)

@@ -34,6 +34,10 @@ FLAT_ITERATIONS = 2
 FLAT_DIRECTIONS = 3
 #: How often the search is repeated with the bounds that blocked its last direction held.
 CONE_PASSES = 4
+#: The accuracy of a solve, its steps between restarts, and its most cycles of those.
+FULL_GMRES = 1e-12, 50, 4
+#: A regular matrix needs under ten steps for this. A singular one would use up any number.
+ROUGH_GMRES = 1e-9, 15, 1
 
 
 class Curvature(NamedTuple):
@@ -196,10 +200,12 @@ class ActiveSystem:
         at_lower, at_upper, row_at_lower, row_at_upper = self.check.reached(TOUCHING_SHARE * NEAR)
         return (at_lower | at_upper) & ~self.held, (row_at_lower | row_at_upper) & ~self.active
 
-    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats] | None:
+    def solve(
+        self, top: Floats, bottom: Floats, rough: bool = False
+    ) -> tuple[Floats, Floats] | None:
         """d and v with `H d + A' v = top` and `A d = bottom`; None if the matrix is singular.
 
-        The shifted factors precondition GMRES on the true matrix.
+        The shifted factors precondition GMRES on the true matrix. A `rough` solve gives up sooner.
         """
         from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -214,7 +220,8 @@ class ActiveSystem:
             return None
         shape = (len(rhs), len(rhs))
         matrix = LinearOperator(shape, lambda v: self._product(inverse(v)), dtype=float)
-        solution = inverse(gmres(matrix, rhs, rtol=1e-12, restart=50, maxiter=4)[0])
+        accuracy, steps, cycles = ROUGH_GMRES if rough else FULL_GMRES
+        solution = inverse(gmres(matrix, rhs, rtol=accuracy, restart=steps, maxiter=cycles)[0])
         # A singular matrix leaves a residual, or gives a solution that only rounding limits.
         solved = largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
         if not (solved and largest(solution[: self.n]) <= 1e13 * largest(rhs)):

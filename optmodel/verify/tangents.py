@@ -91,7 +91,7 @@ def _newton(check: FirstOrder, workspace: dict[str, Any]) -> Callable[[Floats], 
         return lambda residual: None
     if sweep.evaluator.has_hessian:
         system = ActiveSystem(check, workspace)
-        return lambda residual: system.solve(-residual, np.zeros(m))
+        return lambda residual: system.solve(-residual, np.zeros(m), rough=True)
     from scipy.sparse.linalg import LinearOperator, minres
 
     active = (check.y != 0) | (problem.row_lower == problem.row_upper)

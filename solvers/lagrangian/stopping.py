@@ -58,7 +58,9 @@ class Convergence:
     def __init__(self, form: SlackForm) -> None:
         self.form, self.tol = form, form.run.options.tol
         self._acceptable = 0
-        self._finish_at = FINISH_ERROR
+        # A small problem's failed tries cost little. Any earlier, and it could finish with a
+        # part of the model shut off, before the watch for that has spoken.
+        self._finish_at = NEARLY_FEASIBLE if form.system.small else FINISH_ERROR
 
     def test(
         self, errors: Errors, primal_error: float, objective: float, feasible: bool, stuck: bool

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 from optmodel import OptmodelWarning, ProblemTooLargeError
 from optmodel.numerics import accelerator, fill, ldl
-from optmodel.numerics.arrays import Pattern, total
+from optmodel.numerics.arrays import LinearMap, Pattern, total
+from optmodel.numerics.condensed import CondensedLDL
 from optmodel.numerics.lanczos import largest_eigenpair
 from optmodel.numerics.saddle import SaddleSystem
 
@@ -43,6 +44,35 @@ def test_a_zero_pivot_is_reported(kind):
     assert factors.factor(values) == -1
     assert factors.factor(np.array([2.0, 1.0, 2.0])) == 0
     assert factors.factor(values) == -1
+
+
+@settings(max_examples=30)
+@given(seed=st.integers(0, 10**6), n=st.integers(1, 8), binding=st.floats(0, 1))
+def test_condensed_factors_match_numpy_with_binding_rows(seed, n, binding):
+    random, m = np.random.default_rng(seed), 60
+    hessian, slopes = random.normal(size=(n, n)), random.normal(size=(m, n))
+    give = 10 ** random.uniform(1, 3, m)
+    give[random.permutation(m)[: int(binding * n)]] = 1e-14
+    matrix = np.block([[hessian + hessian.T, slopes.T], [slopes, -np.diag(give)]])
+    rows, columns, values = triangle(matrix)
+    factors = CondensedLDL(rows, columns, n, m)
+    assert factors.factor(np.nan * values) == -1
+    assert factors.factor(values) == (np.linalg.eigvalsh(matrix) < 0).sum()
+    x = random.normal(size=n + m)
+    assert_allclose(factors.product(x), matrix @ x, atol=1e-10)
+    assert_allclose(factors.solve(matrix @ x), x, atol=1e-7)
+
+
+@pytest.mark.parametrize("entries", [40, 5000])
+@pytest.mark.parametrize("layout", ["one per row", "sorted", "shuffled"])
+def test_a_linear_map_sums_its_triplets(layout, entries):
+    random = np.random.default_rng(0)
+    rows = np.arange(entries) if layout == "one per row" else random.integers(0, 30, entries)
+    rows = np.sort(rows) if layout == "sorted" else rows
+    columns, weights = random.integers(0, 20, entries), random.normal(size=entries)
+    matrix, x = np.zeros((entries, 20)), random.normal(size=20)
+    np.add.at(matrix, (rows, columns), weights)
+    assert_allclose(LinearMap(rows, columns, weights, matrix.shape)(x), matrix @ x, atol=1e-10)
 
 
 def test_the_pivoting_factors_serve_any_thread():

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from optmodel.numerics.arrays import EPSILON, total
+from optmodel.numerics.arrays import total
 
 from .form import Iterate, SlackForm
 from .step import Subproblem
@@ -25,8 +25,8 @@ SLOPE_POWER = 2.3
 INFEASIBILITY_POWER = 1.1
 #: The infeasibility counts as small at this share of its start, their theta_min.
 SMALL_SHARE = 1e-4
-#: The share of the objective that may be rounding. A sum of thousands of terms has this much.
-NOISE = 100 * EPSILON
+#: The share of the objective that may be rounding. With 2e-14, a sum of 6,000 terms stalls.
+NOISE = 1e-12
 
 
 class Progress(NamedTuple):

@@ -37,6 +37,9 @@ LONGEST_LEAP = 3.0
 STILL_FALLING = 0.7
 #: up to this length.
 LONGEST_STEP = 1000.0
+#: With no constraint, a plain Newton step is doubled if it gains this share. It gains 0.5 on a
+#: parabola, 0.60 on a fourth power and 0.63 on an exponential.
+FADING_CURVATURE = 0.55
 #: z stays within this factor of mu / d (ibid., equation 16).
 MULTIPLIER_RANGE = 1e10
 #: A step is negligible if it changes w by a few last digits (ibid., section 3.9),
@@ -147,7 +150,7 @@ class LineSearch:
         while step >= shortest or step == reach:
             trial, found = self._trial(point, direction, step)
             if test.accepts(found, step) or (negligible and found.defined):
-                if step == 1 and self.newton.shift and test.descends(step):
+                if step == 1 and test.descends(step):
                     trial = self._extrapolated(point, direction, trial, found)
                 if self.form.differentiate(trial):
                     return self._accept(point, trial, direction, step, reach, negligible)
@@ -233,9 +236,14 @@ class LineSearch:
     def _extrapolated(
         self, point: Iterate, direction: Direction, best: Iterate, found: Progress
     ) -> Iterate:
-        """Double a step that the shift has kept short, while the objective keeps falling."""
-        test, step = self.test, 1.0
-        while test.gain(found) > -STILL_FALLING * step * test.slope and step < LONGEST_STEP:
+        """Double a step that a shift or a fading curvature has kept short, while that gains."""
+        test, step, share = self.test, 1.0, STILL_FALLING
+        if not self.newton.shift:
+            constrained = self.form.bounds or self.form.m
+            if constrained or -test.slope <= NEGLIGIBLE_SLOPE * abs(found.objective):
+                return best
+            share = FADING_CURVATURE
+        while test.gain(found) > -share * step * test.slope and step < LONGEST_STEP:
             step *= 2
             if longest_step(point.d, step * direction.d, BOUNDARY_FRACTION) < 1:
                 break

@@ -325,3 +325,23 @@ def test_the_first_attempt_needs_no_scaling_factors(capsys):
     assert optimum(m, tee=True).iterations < 30
     assert "Trying" not in capsys.readouterr().out
     assert values(m) * units == pytest.approx(np.ones(10), abs=1e-6)
+
+
+def test_steps_are_doubled_where_the_curvature_fades():
+    """Newton's own steps lower x by 1 each, and would take over 60."""
+    m = build([60], lambda x: pyo.exp(x) - x)
+    assert optimum(m).iterations < 45
+    assert values(m) == pytest.approx([0], abs=1e-6)
+
+
+def test_a_fit_to_many_points_is_chebyshevs():
+    """The best cubic for t^4 on [-1, 1] misses by 1/8, at five points of this grid."""
+    grid = np.cos(np.linspace(0, np.pi, 401)).tolist()
+
+    def within(miss, *c):
+        errors = [sum(a * t**k for k, a in enumerate(c)) - t**4 for t in grid]
+        return [side * error <= miss for error in errors for side in (1, -1)]
+
+    m = build([0] * 5, lambda miss, *c: miss, within)
+    optimum(m)
+    assert values(m) == pytest.approx([1 / 8, -1 / 8, 0, 1, 0], abs=1e-6)
