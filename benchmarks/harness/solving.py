@@ -102,15 +102,15 @@ def _by_peer(model: Any, job: Job, options: dict[str, Any]) -> Any:
     if pairs_of(model):  # no peer takes them as they are
         pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
     if job.solver == "scip_direct":
-        options = {}
+        arguments: dict[str, Any] = {"timelimit": job.time_limit + 1}
     else:
         # By default Ipopt and POUNCE relax every bound a little, which the judge would count.
         options = options | {"max_wall_time": job.time_limit, "bound_relax_factor": 0.0}
         if model.component("scaling_factor") is not None:
             options["nlp_scaling_method"] = "user-scaling"
-    results = pyo.SolverFactory(job.solver).solve(
-        model, options=options, timelimit=job.time_limit + 1, load_solutions=False
-    )
+        # With a `timelimit`, Python would poll the executable, and notice its end up to 50 ms late.
+        arguments = {"options": options}
+    results = pyo.SolverFactory(job.solver).solve(model, load_solutions=False, **arguments)
     if len(results.solution) and str(results.solver.status) != "error":
         model.solutions.load_from(results)
     return results
