@@ -28,7 +28,7 @@ from ..reductions import Reduction
 MOST_FORMS = 20
 #: A Hessian with fewer entries than this in its mean row is factorised as a sparse matrix,
 SPARSE_ROW_ENTRIES = 20
-#: unless its order is below this. At order 1,000 that takes a fifth of the time.
+#: unless its order is below this. Two quadratic programs of CUTEst then take 40 % less time.
 SMALL_FORM = 250
 #: The most terms that are read one at a time, each in about 20 microseconds.
 MOST_READ_TERMS = 5000

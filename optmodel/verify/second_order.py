@@ -34,10 +34,10 @@ FLAT_ITERATIONS = 2
 FLAT_DIRECTIONS = 3
 #: How often the search is repeated with the bounds that blocked its last direction held.
 CONE_PASSES = 4
-#: The accuracy of a solve, its steps between restarts, and its most cycles of those.
-FULL_GMRES = 1e-12, 50, 4
-#: A regular matrix needs under ten steps for this. A singular one would use up any number.
-ROUGH_GMRES = 1e-9, 15, 1
+#: GMRES's accuracy, its steps between restarts, and its most cycles of those.
+FULL_GMRES = {"rtol": 1e-12, "restart": 50, "maxiter": 4}
+#: A regular matrix needs about ten steps for this. A singular one would use up any number.
+ROUGH_GMRES = {"rtol": 1e-9, "restart": 15, "maxiter": 1}
 
 
 class Curvature(NamedTuple):
@@ -220,8 +220,7 @@ class ActiveSystem:
             return None
         shape = (len(rhs), len(rhs))
         matrix = LinearOperator(shape, lambda v: self._product(inverse(v)), dtype=float)
-        accuracy, steps, cycles = ROUGH_GMRES if rough else FULL_GMRES
-        solution = inverse(gmres(matrix, rhs, rtol=accuracy, restart=steps, maxiter=cycles)[0])
+        solution = inverse(gmres(matrix, rhs, **(ROUGH_GMRES if rough else FULL_GMRES))[0])
         # A singular matrix leaves a residual, or gives a solution that only rounding limits.
         solved = largest(self._product(solution) - rhs) <= 1e-7 * largest(rhs)
         if not (solved and largest(solution[: self.n]) <= 1e13 * largest(rhs)):

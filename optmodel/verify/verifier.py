@@ -106,7 +106,8 @@ class Verifier:
 
     def _judge_surroundings(self, point: Point, check: FirstOrder) -> Verdict:
         """Follow faint slopes. Then test the curvature or, on a convex problem, the tangents."""
-        smooth, self._stationary = self._smooth_check(point, check), check.evaluation
+        self._stationary = check.evaluation
+        smooth = self._smooth_check(point, check)
         around = Neighbourhood(smooth, self.workspace)
         saddle, system, better = None, None, around.along_faint_slopes()
         if better is None and not self.convex:

@@ -65,14 +65,15 @@ class _March:
 
     def solve(self, blocks: list[Part]) -> None:
         """Seek the roots from the twins', then from the blocks' own start, then with any sign."""
-        self._keeping_signs(*self._from_twins(self._unsolved(blocks)))
+        # The pattern of a single equation says nothing.
+        shaped = [(block, self._shape(block)) for block in blocks if len(block.rows) > 1]
+        self._keeping_signs(*self._from_twins(shaped))
         self._keeping_signs(self._unsolved(blocks), self.x)
         if left := self._unsolved(blocks):
             self._move_to(self._newton(self.problem, left, self.x))
-        for block in blocks:
-            # The pattern of a single equation says nothing.
-            if len(block.rows) > 1 and _holds(self.misses[block.rows]):
-                self._twins[self._shape(block)] = block.columns
+        for block, shape in shaped:
+            if _holds(self.misses[block.rows]):
+                self._twins[shape] = block.columns
 
     def _unsolved(self, blocks: list[Part]) -> list[Part]:
         return [block for block in blocks if not _holds(self.misses[block.rows])]
@@ -88,20 +89,20 @@ class _March:
         inner = self.pattern[block.rows][:, block.columns].sorted_indices()
         return inner.indptr.tobytes() + inner.indices.tobytes()
 
-    def _from_twins(self, blocks: list[Part]) -> tuple[list[Part], Floats]:
-        """The blocks that their twin's root suits, and a point with those roots in their places."""
+    def _from_twins(self, shaped: list[tuple[Part, bytes]]) -> tuple[list[Part], Floats]:
+        """The unsolved blocks that their twin's root suits, and a point with those roots."""
         unit, start, copied = self.problem.functions.column_unit, self.x.copy(), []
-        for block in blocks:
-            if len(block.rows) > 1 and (twin := self._twins.get(self._shape(block))) is not None:
+        for block, shape in shaped:
+            twin = self._twins.get(shape)
+            if twin is not None and not _holds(self.misses[block.rows]):
                 start[block.columns] = self.x[twin] * unit[twin] / unit[block.columns]
                 copied.append(block)
         if not copied:
             return [], start
         start = self.problem.clip(start)
         own, other = OWN_START_ADVANTAGE * self.misses, self._misses_at(start)
-        return [
-            block for block in copied if total(other[block.rows]) < total(own[block.rows])
-        ], start
+        suited = [block for block in copied if total(other[block.rows]) < total(own[block.rows])]
+        return suited, start
 
     def _keeping_signs(self, blocks: list[Part], start: Floats) -> None:
         """Move each block to the root, if any, that is reached from here with no loss of a sign."""
@@ -115,7 +116,10 @@ class _March:
         for rows, columns in blocks:
             if _holds(misses[rows]):
                 x[columns] = reached[columns]
-        self._move_to(x)
+        if np.array_equal(x, reached):
+            self.x, self.misses = x, misses
+        else:
+            self._move_to(x)
 
     def _newton(self, problem: Problem, blocks: list[Part], x: Floats) -> Floats:
         """x with these blocks at their root, or the nearest that Newton's method came to it."""

@@ -17,7 +17,7 @@ ACCEPTABLE_FACTOR = 100.0
 ACCEPTABLE_ITERATIONS = 5
 #: The sum of d z, which bounds the objective's error, must be within this many times `tol`.
 GAP_FACTOR = 10.0
-#: The active set is first tried at this error.
+#: Unless the problem is small, the active set is first tried at this error.
 FINISH_ERROR = 1e-5
 #: A small problem tries it again each time that the error has fallen to this share.
 FINISH_AGAIN = 0.01
