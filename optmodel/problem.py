@@ -15,8 +15,8 @@ from .algebra.external import External
 from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hint, Sizes
-from .algebra.violation import Yardstick, floors
-from .numerics.arrays import EPSILON, Bools, Floats, Ints, scatter
+from .algebra.violation import ROW_ROUNDING, Yardstick, floors
+from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber, scatter
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
@@ -108,6 +108,15 @@ class SpecialSet(NamedTuple):
     variables: Ints
 
 
+class Square(NamedTuple):
+    """As many equalities as free variables, with their Jacobian's pattern and its `entries`."""
+
+    rows: Ints
+    columns: Ints
+    pattern: Pattern
+    entries: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise or maximise f(x) with `row_lower <= c(x) <= row_upper` and `lower <= x <= upper`.
@@ -175,6 +184,18 @@ class Problem:
             return False
         degrees = polynomial_degrees(graph, view.columns[self.lower < self.upper])[1]
         return bool((degrees[graph.outputs[view.outputs[1:]]] <= 2).all())
+
+    @cached_property
+    def square(self) -> Square | None:
+        """The equalities and the free variables, if there are some, and as many of each."""
+        free = (self.lower < self.upper).nonzero()[0]
+        equal = (self.row_lower == self.row_upper).nonzero()[0]
+        if not len(free) == len(equal) > 0:
+            return None
+        rows, columns = self.functions.jacobian_pattern
+        i, j = renumber(equal, self.m)[rows], renumber(free, self.n)[columns]
+        entries = (i >= 0) & (j >= 0)
+        return Square(equal, free, Pattern(i[entries], j[entries]), entries)
 
     @property
     def whole(self) -> Bools:
@@ -342,6 +363,11 @@ class Problem:
         """The natural sizes at the start."""
         return self.natural_sizes()
 
+    @property
+    def sizes_on_demand(self) -> Sizes | Callable[[], Sizes]:
+        """The `sizes` if they have been needed, and else a function that fits them."""
+        return vars(self).get("sizes", self.natural_sizes)
+
     def with_sizes(self, sizes: Sizes) -> Problem:
         """A copy that takes these as its `sizes`, and need not fit them."""
         problem = copy.copy(self)
@@ -361,6 +387,17 @@ class Problem:
         factors = None if self.scaling is None else self.scaling[1][1:]
         least = floors(self.lower, self.upper, self.sizes.variables)
         return Yardstick(self.functions, *self.row_bounds, self.sizes.rows, factors, least)
+
+    def rounding_violations(self, rows: Floats, terms: Floats) -> Floats | None:
+        """Upper bounds on the yardstick's violations, if each miss is rounding beside its `terms`.
+
+        They hold whatever the natural sizes are, and so need none.
+        """
+        misses = abs(self.excess(rows))
+        if not (misses <= ROW_ROUNDING * terms).all():
+            return None
+        factors = 1.0 if self.scaling is None else np.maximum(self.scaling[1][1:], 1.0)
+        return np.fmax(self.violations(rows) * factors, misses / terms)
 
     def strict_violation(self, at: Evaluation) -> float:
         """The worst violation as the verifier measures it: beside each row's own terms too."""

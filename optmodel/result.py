@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -117,6 +117,22 @@ class Step:
     tables: Tables
 
 
+class _OnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, given: Sizes | Callable[[], Sizes] | None) -> None:
+        vars(instance)[self._name] = None if given is self else given
+
+    def __get__(self, instance: object, owner: type | None = None) -> Sizes | None:
+        held = None if instance is None else vars(instance).get(self._name)
+        if callable(held):
+            held = vars(instance)[self._name] = held()
+        return held
+
+
 @dataclass(frozen=True)
 class Result:
     """All that is known about a solve. It is `results.details`, and it can be pickled.
@@ -160,11 +176,14 @@ class Result:
     row_names: Sequence[str] = field(repr=False)
     history: list[Step] = field(repr=False)
     continuous: bool = field(default=True, repr=False)
-    sizes: Sizes | None = field(default=None, repr=False)
+    sizes: _OnDemand = field(default=_OnDemand(), repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"sizes": self.sizes}
 
     @property
     def natural_sizes(self) -> NaturalSizes | None:
-        """The sizes that the solve was scaled and judged by, by name."""
+        """The sizes by which a solve is scaled and judged, by name."""
         if self.sizes is None:
             return None
         return NaturalSizes.named(self.sizes, self.variable_names, self.row_names)

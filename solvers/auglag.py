@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from optmodel import Outcome, Preparation, Problem, Run, Solver
+from optmodel import Outcome, Point, Preparation, Problem, Run, Solver
 
 from .classical import COLUMNS, MultiplierOptions
+from .equations import solve_directly
 from .lagrangian import IN_NATURAL_UNITS, Recovery
 
 
@@ -23,6 +24,9 @@ class AugLag(Solver):
 
     def preparation(self, options: MultiplierOptions) -> Preparation:
         return IN_NATURAL_UNITS if options.modern else options.preparation()
+
+    def solve_unprepared(self, problem: Problem, run: Run[MultiplierOptions]) -> Point | None:
+        return solve_directly(problem, run) if run.options.modern else None
 
     def solve(self, problem: Problem, run: Run[MultiplierOptions]) -> Outcome:
         if run.options.preset == "default":

@@ -37,6 +37,13 @@ def unexplained(excess: Floats, change: Floats) -> Floats:
     return excess + np.clip(-excess, np.minimum(change, 0.0), np.maximum(change, 0.0))
 
 
+def row_terms(view: Functions, sweep: Sweep) -> Floats:
+    """|J| |x|, with every path through the graph counted by its size. 0 if it is undefined."""
+    changes = sweep.tangents(abs(sweep.x), absolute=True)[sweep.evaluator.graph.top.forms]
+    sizes = changes[view.outputs[1:]] * view.output_scale[1:]
+    return np.where(np.isfinite(sizes), sizes, 0.0)
+
+
 class Yardstick:
     """Measures each row's miss in the smaller of two units, unless rounding forbids that.
 
@@ -81,10 +88,7 @@ class Yardstick:
         self._greatest = np.maximum(self._absolute, natural)
 
     def terms(self, sweep: Sweep) -> Floats:
-        """|J| |x|, with every path through the graph counted by its size. 0 if it is undefined."""
-        changes = sweep.tangents(abs(sweep.x), absolute=True)[sweep.evaluator.graph.top.forms]
-        sizes = changes[self._rows] * self._scale
-        return np.where(np.isfinite(sizes), sizes, 0.0)
+        return row_terms(self._view, sweep)
 
     def _misses(self, sweep: Sweep) -> Floats:
         return np.maximum(sweep.outputs[self._rows] * self._signed_scale - self._limits, 0.0)

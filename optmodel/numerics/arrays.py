@@ -17,6 +17,7 @@ Bools = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
 TINY = float(np.finfo(float).tiny)
+LARGEST_INT32 = 2**31 - 1
 #: The relative error of a value that took a few operations, such as 0.1 * 30.
 FEW_ROUNDINGS = 4 * EPSILON
 #: Below this many entries `numpy.bincount` beats SciPy's product, whose call overhead is larger.
@@ -95,6 +96,18 @@ def renumber(kept: Ints, size: int) -> Ints:
     new = np.full(size, -1, np.intp)
     new[kept] = np.arange(len(kept))
     return new
+
+
+def compressed(kind: Any, values: Floats, index: Ints, starts: Ints, length: int) -> Any:
+    """A `csr_matrix` or a `csc_matrix` whose lines have this length.
+
+    Given wide indices, SciPy scans them to see whether narrow ones would do, and then copies them.
+    """
+    lines = len(starts) - 1
+    shape = (lines, length) if kind is sp.csr_matrix else (length, lines)
+    if max(len(values), length) <= LARGEST_INT32:
+        index, starts = index.astype(np.int32), starts.astype(np.int32)
+    return kind((values, index, starts), shape)
 
 
 class LinearMap:

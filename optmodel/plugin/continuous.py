@@ -84,8 +84,10 @@ def _iterate(solver: Solver, smooth: Reduction, run: Run, start: Floats | None) 
     if start is not None:
         x = first.forward(smooth.reduced.point(start)).x
         problem = replace(problem, start=problem.point(x), warm=True)
-    if (problem.row_lower > problem.row_upper).any():
+    if (problem.row_lower > problem.row_upper).any() or (problem.lower > problem.upper).any():
         return Outcome(Stop.INFEASIBLE)
+    if (found := solver.solve_unprepared(problem, run.through(first, measured))) is not None:
+        return Outcome(Stop.CONVERGED, first.backward(found))
     try:
         problem = problem.with_factors(_scaling_factors(problem, run.options, wanted))
         chain = Chain(smooth.reduced, first, presolve(problem, True, wanted.rows_to_bounds))

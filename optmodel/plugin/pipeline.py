@@ -139,8 +139,6 @@ def solve_with(
     run.spent("verifying", stopped)
     log.write(claim.message)
     check = conclusion.verdict and conclusion.verdict.check
-    with no_deadline():
-        sizes = None if outcome.point is None and outcome.stop.limited else problem.sizes
     result = Result(
         status=conclusion.status,
         stop=outcome.stop,
@@ -157,7 +155,7 @@ def solve_with(
         row_names=problem.row_names,
         history=run.progress.history,
         continuous=problem.continuous,
-        sizes=sizes,
+        sizes=None if outcome.point is None and outcome.stop.limited else problem.sizes_on_demand,
     )
     return Solved(name, result, problem, "\n".join(log.lines) + "\n", verifier, outcome)
 

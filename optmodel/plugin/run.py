@@ -5,8 +5,9 @@ from __future__ import annotations
 import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 from typing import Final, Generic, NamedTuple, TypeVar
 
@@ -151,6 +152,14 @@ class Run(Generic[Declared]):
                 self._record(point(), objective, violation, measures, tables())
         self.check_limits()
         return strict_violation
+
+    def report_path(self, path: Sequence[Evaluation], problem: Problem) -> None:
+        """Count the full steps that led to a verified optimum. No best one need be found."""
+        if self._log.streams or self.options.history or self.options.callback:
+            for k, at in enumerate(path):
+                self.report(at, partial(problem.point, at.x), **({"step": 1.0} if k else {}))
+        else:
+            self.progress.iterations += len(path)
 
     def close(self, outcome: Outcome) -> Outcome:
         """The outcome, with the best point if it has none, or only the end of a refused path."""

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from ..errors import UnsupportedModelError
-from ..problem import Problem
+from ..problem import Point, Problem
 from ..reductions import Preparation
 from ..result import Outcome
 from .options import Options
@@ -57,6 +57,13 @@ class Solver(ABC):
     def preparation(self, options: Any) -> Preparation:
         """Which reductions come before `solve`. A method run as published may want fewer."""
         return Preparation()
+
+    def solve_unprepared(self, problem: Problem, run: Run) -> Point | None:
+        """A point that `run.verify` has passed, if one is found with no presolve and no scaling.
+
+        Those take longer than an easy problem does. With None, they and `solve` follow.
+        """
+        return None
 
     @abstractmethod
     def solve(self, problem: Problem, run: Run) -> Outcome:

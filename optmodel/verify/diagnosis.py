@@ -202,7 +202,7 @@ def undefined(problem: Problem, x: Floats) -> Diagnosis | None:
 def fragility(check: FirstOrder) -> Diagnosis | None:
     """For an optimum whose multipliers are so large that the violation moves the objective."""
     problem = check.problem
-    if not check.residuals.violation:
+    if not (check.residuals.violation and check.y.any()):
         return None
     worth = abs(check.y * problem.excess(check.evaluation.rows))
     if worth.sum() <= FRAGILE_SHARE * check.value_scale:

@@ -11,6 +11,7 @@ from ..algebra.domain import evaluable
 from ..algebra.evaluator import Sweep
 from ..algebra.external import calls_in
 from ..algebra.functions import Evaluation
+from ..algebra.violation import row_terms
 from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
 from ..problem import Point, Problem
 from ..result import Residuals
@@ -50,62 +51,113 @@ class FirstOrder:
     what is left of the gradient. With `objective_weight` 0 the same test says whether the
     violated rows, weighted by y, are stationary. Their sum is then 1, and the floor is 1 / s.
 
+    With no objective and no multipliers, the equation holds. A point that then meets its rows to
+    rounding is judged without any natural size.
+
     Attributes:
-        sizes: Each variable's s.
         errors: For each variable, the share of its scale that nothing accounts for.
         violations: For each row, how far it misses its bounds.
-        value_scale: What a gap in the objective is measured in: V, but no more than 1 or |f|.
     """
 
     def __init__(
-        self, problem: Problem, point: Point, tolerance: float, objective_weight: float = 1.0
+        self,
+        problem: Problem,
+        point: Point,
+        tolerance: float,
+        objective_weight: float = 1.0,
+        feasibility: float = 0.0,
     ) -> None:
+        """Violations that are rounding, and below `feasibility`, may be overstated."""
         self.problem, self.tolerance, self.x = problem, tolerance, point.x
-        x, sense = point.x, problem.sense
+        self._objective_weight = objective_weight
         self.evaluation = at = _evaluate(problem, point)
         self.sweep = sweep = at.sweep
-        self.sizes = np.maximum(abs(x), problem.sizes.variables)
         self._value = abs(at.objective) if objective_weight else 1.0
-        natural = problem.sizes.objective if objective_weight else 1.0
-        self.objective_size = max(self._value, natural)
-        self.value_scale = max(self._value, min(natural, 1.0))
+        self.row_terms = row_terms(problem.functions, sweep) if problem.m else np.zeros(0)
+        pulled = problem.has_objective or point.y.any() or point.kinks is not None
+        self.violations = self._violations(0.0 if pulled else feasibility)
+        violation = largest(self.violations)
+        defined = math.isfinite(at.objective + violation) and evaluable(sweep)
+        if not (defined and (problem.clip(point.x) == point.x).all()):
+            violation = math.inf
+        self.y, self.z, self.errors = np.zeros(problem.m), *np.zeros((2, problem.n))
+        gap = self._find_multipliers(point) if pulled else 0.0
+        self.residuals = Residuals(violation, largest(self.errors), gap)
 
-        # Multipliers as for a minimisation: positive on a lower bound.
-        push = sense * point.y
-        self.violations = self.row_terms = self._slack = np.zeros(0)
+    def _violations(self, enough: float) -> Floats:
+        problem = self.problem
+        if not problem.m:
+            return np.zeros(0)
+        if enough:
+            most = problem.rounding_violations(self.evaluation.rows, self.row_terms)
+            if most is not None and largest(most) <= enough:
+                return most
+        return problem.yardstick.violations(self.sweep, self.row_terms)
+
+    def _find_multipliers(self, point: Point) -> float:
+        """Set y, z and the `errors`. Returns the relative error of complementarity."""
+        problem, rows, row_gap = self.problem, self.evaluation.rows, 0.0
         if problem.m:
-            self.row_terms = problem.yardstick.terms(sweep)
-            self.violations = problem.yardstick.violations(sweep, self.row_terms)
-            slack = np.where(push > 0, at.rows - problem.row_lower, problem.row_upper - at.rows)
-            push = np.where(slack <= NEAR * self.row_sizes, push, 0.0)
-            self._slack = np.where(push != 0, slack, 0.0)
-        self.y = push
+            push = problem.sense * point.y  # as for a minimisation: positive on a lower bound
+            slack = np.where(push > 0, rows - problem.row_lower, problem.row_upper - rows)
+            self.y = np.where(slack <= NEAR * self.row_sizes, push, 0.0)
+            row_gap = abs(self.y) @ np.maximum(np.where(self.y != 0, slack, 0.0), 0.0)
 
         # Stationarity: a bound that is near takes up the residual as its multiplier z.
-        self.weights = np.concatenate(([sense * objective_weight], -push))
-        self.adjoints = sweep.adjoints(self.weights)
-        self.residual = residual = self.adjoints[1 : problem.n + 1]
-        #: How far each variable can move the way that its residual asks.
-        self.room = room = np.where(residual > 0, x - problem.lower, problem.upper - x)
+        residual, room = self.residual, self.room
         held = (room <= NEAR * self.sizes) | (problem.lower == problem.upper)
         self.z = np.where(held, residual, 0.0)
-        self.terms = sweep.gradient(self.weights, absolute=True)
-        self.scale = self._scale(objective_weight)
         self.errors = np.where(held, 0.0, abs(residual) / self.scale)
-        if largest(self.errors) > tolerance:
+        if largest(self.errors) > self.tolerance:
             self.errors[self._only_rounding()] = 0.0
 
         # Complementarity: each multiplier times the distance from its bound.
-        pressed = held & (room > 0) & ~(abs(residual) <= tolerance * self.scale)
-        self._kink_gap = self._gap_at_kinks(point)
-        gap = abs(self.z[pressed]) @ room[pressed] + abs(push) @ np.maximum(self._slack, 0.0)
-        violation = largest(self.violations)
-        defined = math.isfinite(at.objective + violation) and evaluable(sweep)
-        if not (defined and (problem.clip(x) == x).all()):
-            violation = math.inf
-        self.residuals = Residuals(
-            violation, largest(self.errors), float((gap + self._kink_gap) / self.value_scale)
-        )
+        pressed = held & (room > 0) & ~(abs(residual) <= self.tolerance * self.scale)
+        gap = abs(self.z[pressed]) @ room[pressed] + row_gap + self._gap_at_kinks(point)
+        return float(gap / self.value_scale)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each variable's s."""
+        return np.maximum(abs(self.x), self.problem.sizes.variables)
+
+    @property
+    def _natural_value(self) -> float:
+        return self.problem.sizes.objective if self._objective_weight else 1.0
+
+    @property
+    def objective_size(self) -> float:
+        """V."""
+        return max(self._value, self._natural_value)
+
+    @property
+    def value_scale(self) -> float:
+        """What a gap in the objective is measured in: V, but no more than 1 or |f|."""
+        return max(self._value, min(self._natural_value, 1.0))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Those of the objective and the rows in the Lagrangian."""
+        return np.concatenate(([self.problem.sense * self._objective_weight], -self.y))
+
+    @cached_property
+    def adjoints(self) -> Floats:
+        return self.sweep.adjoints(self.weights)
+
+    @property
+    def residual(self) -> Floats:
+        """The gradient of the Lagrangian."""
+        return self.adjoints[1 : self.problem.n + 1]
+
+    @cached_property
+    def room(self) -> Floats:
+        """How far each variable can move the way that its residual asks."""
+        return np.where(self.residual > 0, self.x - self.problem.lower, self.problem.upper - self.x)
+
+    @cached_property
+    def terms(self) -> Floats:
+        """Each variable's T."""
+        return self.sweep.gradient(self.weights, absolute=True)
 
     @cached_property
     def steepest(self) -> float:
@@ -120,9 +172,10 @@ class FirstOrder:
         """The size of the objective's changes, in which a constant plays no part."""
         return max(self.problem.sizes.objective, self.steepest)
 
-    def _scale(self, objective_weight: float) -> Floats:
+    @cached_property
+    def scale(self) -> Floats:
         terms, floor = self.terms, self.objective_size / self.sizes
-        if not objective_weight:
+        if not self._objective_weight:
             return np.fmax(terms, floor)
         floor = np.minimum(1.0, floor)
         if not (terms <= floor).all():

@@ -12,7 +12,6 @@ from ..numerics.arrays import Floats, largest
 from ..numerics.lu import SquareSystem
 from ..problem import TRACE
 from .first_order import FirstOrder
-from .structure import square_part, square_pattern
 
 #: The Newton step that remains may be this many times the tolerance, beside a variable's value.
 STEP_TOLERANCES = 100.0
@@ -24,14 +23,13 @@ RESIDUAL_CONTRACTION = 0.4
 def distance_from_root(check: FirstOrder) -> Floats | None:
     """The relative Newton step of each variable, if one is too long and truly leads to a root."""
     problem, at = check.problem, check.evaluation
-    if (square := square_part(problem)) is None:
+    if (square := problem.square) is None:
         return None
-    equal, free = square
+    equal, free, (rows, columns), kept = square
     residual = problem.excess(at.rows)[equal]
     residual[abs(residual) <= ROW_ROUNDING * check.row_terms[equal]] = 0.0
     if not residual.any():
         return None
-    rows, columns, kept = square_pattern(problem, square)
     system = SquareSystem(rows, columns, len(free))
     if not system.factor(at.jacobian()[kept] * check.sizes[free][columns]):
         return None

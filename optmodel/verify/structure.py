@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Bools, Floats, Ints, renumber
+from ..numerics.arrays import Floats, Ints, compressed
 from ..numerics.libraries import sp
 from ..numerics.structure import Part, singular_parts
 from ..problem import Problem
@@ -15,29 +15,13 @@ from ..result import Diagnosis, Finding
 from .diagnosis import listed
 
 
-def square_part(problem: Problem) -> Part | None:
-    """The equalities and the free variables, if there are some, and as many of each."""
-    free = (problem.lower < problem.upper).nonzero()[0]
-    equal = (problem.row_lower == problem.row_upper).nonzero()[0]
-    return Part(equal, free) if len(free) == len(equal) > 0 else None
-
-
-def square_pattern(problem: Problem, square: Part) -> tuple[Ints, Ints, Bools]:
-    """The rows and columns of that part's Jacobian, and which entries of the whole it takes."""
-    rows, columns = problem.functions.jacobian_pattern
-    i, j = renumber(square.rows, problem.m)[rows], renumber(square.columns, problem.n)[columns]
-    kept = (i >= 0) & (j >= 0)
-    return i[kept], j[kept], kept
-
-
 def with_structure(problem: Problem, x: Floats, found: Diagnosis | None) -> Diagnosis | None:
     """The diagnosis, or that of a singular structure. A conflict keeps its own cause."""
-    if (square := square_part(problem)) is None:
+    if (square := problem.square) is None:
         return found
-    equal, free = square
-    rows, columns, _ = square_pattern(problem, square)
+    equal, free, (rows, columns), _ = square
     starts = rows.searchsorted(np.arange(len(equal) + 1))
-    pattern = sp.csr_matrix((np.ones(len(rows)), columns, starts), (len(equal), len(free)))
+    pattern = compressed(sp.csr_matrix, np.ones(len(rows)), columns, starts, len(free))
     over, under = (Part(equal[part.rows], free[part.columns]) for part in singular_parts(pattern))
     if not len(over.rows):
         return found

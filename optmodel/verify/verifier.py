@@ -77,7 +77,8 @@ class Verifier:
         """The four tests of `optimal`, as in the manual's "How an answer is verified"."""
         if not self.problem.has_objective:  # then any feasible point has the multipliers 0
             point = self.smooth.reduced.point(point.x)
-        check = FirstOrder(self.problem, self.smooth.backward(point), self.tolerance)
+        restored = self.smooth.backward(point)
+        check = FirstOrder(self.problem, restored, self.tolerance, feasibility=self.feasibility)
         # 1. The point is feasible.
         within = check.residuals.violation <= self.feasibility
         if not within or hidden_by_big_m(self.problem, check.evaluation, self.feasibility):
