@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hint, Sizes
 from .algebra.violation import ROW_ROUNDING, Yardstick, floors
+from .lazy import cached_property
 from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber, scatter
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.

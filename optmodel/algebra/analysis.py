@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from ..lazy import cached_property
 from ..numerics.arrays import Bools, Floats, Ints, scatter
 from ..stopping import check_deadline
 from .graph import Graph, Level

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..lazy import cached_property
 from ..numerics.arrays import Floats, Ints, LinearMap, scatter, total
 from ..stopping import check_deadline
 from .graph import Graph, Level

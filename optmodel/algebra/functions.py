@@ -6,11 +6,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..lazy import cached_property
 from ..numerics.arrays import Floats, Ints, Pattern, renumber
 from ..numerics.libraries import sp
 from .analysis import BoxAnalysis

@@ -63,7 +63,7 @@ def _streams(tee: Any) -> list[Any]:
 
 def _options_of_call(keywords: dict[str, Any]) -> dict[str, Any]:
     """Options come as a string, as dictionaries and as keywords. Each overrides those before."""
-    options = _pairs(keywords.pop("options_string", ""))
+    options = _pairs(text) if (text := keywords.pop("options_string", "")) else {}
     for name in "options", "solver_options":
         options |= dict(keywords.pop(name, None) or {})
     for keyword, name in ("timelimit", "max_wall_time"), ("warmstart", "warm_start"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence, Sized
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -33,12 +34,12 @@ class Pattern(NamedTuple):
     columns: Ints
 
 
-def largest(values: NDArray[Any]) -> float:
+def largest(values: Floats) -> float:
     """The max norm: 0 for an empty array, NaN if any entry is NaN."""
     if not len(values):
         return 0.0
-    sizes = abs(values)
-    return float(sizes[sizes.argmax()])  # a third of the overhead of `max` on short arrays
+    # BLAS has a fifth of NumPy's overhead. Its search may pass over a NaN, but its sum cannot.
+    return math.nan if math.isnan(blas.dasum(values)) else abs(values.item(blas.idamax(values)))
 
 
 def total(values: Floats) -> float:

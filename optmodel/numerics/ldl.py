@@ -12,11 +12,11 @@ import itertools
 import math
 import threading
 import weakref
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..lazy import cached_property
 from . import accelerator
 from .arrays import Floats, Ints, total
 from .fill import Analysis, Triangle, check_fill

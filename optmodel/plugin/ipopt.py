@@ -107,8 +107,10 @@ def with_option_file(layers: Sequence[Mapping[str, Any]]) -> list[Mapping[str, A
 
     That is the file that they name, and the options that Pyomo would write into one.
     """
-    plain = [{k: v for k, v in layer.items() if not is_for_file(k)} for layer in layers]
     filed = {k: v for layer in layers for k, v in layer.items() if is_for_file(k)}
+    if not filed:
+        return list(layers)
+    plain = [{k: v for k, v in layer.items() if k not in filed} for layer in layers]
     path = filed.pop("option_file_name", None)
     return [*plain, read_option_file(Path(str(path))) if path else {}, filed]
 

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cache
 from typing import Any, ClassVar, TypeVar
 
 from ..errors import OptionError, OptmodelWarning
@@ -93,15 +94,19 @@ class Options:
 T = TypeVar("T", bound=Options)
 
 
-def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
-    """Check some layers of given options; a later layer overrides an earlier one."""
+@cache
+def _parsers(declared: type[Options]) -> Mapping[str, Parser]:
     parsers = {item.name: item.metadata["parse"] for item in fields(declared)}
     parsers["preset"] = choice(*dict.fromkeys(("default", *declared.presets)))
-    parsers |= dict.fromkeys(ipopt.PART_TOLERANCES, positive)
+    return parsers | dict.fromkeys(ipopt.PART_TOLERANCES, positive)
+
+
+def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
+    """Check some layers of given options; a later layer overrides an earlier one."""
     values: dict[str, Any] = {}
     ignored: list[str] = []
-    for layer in ipopt.with_option_file(layers):
-        found, unused = _parse_layer(layer, parsers, solver)
+    for layer in filter(None, ipopt.with_option_file(layers)):
+        found, unused = _parse_layer(layer, _parsers(declared), solver)
         values |= found
         ignored += unused
     if ignored:

@@ -8,7 +8,9 @@ becomes a node, whose operands join the queue of forms. Each kind of expression 
 from __future__ import annotations
 
 import math
+import struct
 from collections.abc import Callable, Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -150,26 +152,27 @@ class Walk:
     def run(self) -> Draft:
         kinds, known, stack = self._kinds, self._known, self._stack
         sources, weights, ends = self._sources, self._weights, self._ends
-        for e in self._queue:  # grows as nodes are made
-            k = 1.0
-            while True:
-                # The commonest terms, a number times a source, are written here without a call.
-                kind = kinds[type(e)]
-                if kind == PRODUCT and type((factors := e.args)[0]) in _PLAIN:
-                    e, k = factors[1], k * factors[0]
-                    continue
-                if kind == NUMBER:
-                    sources.append(0)
-                    weights.append(k * e)
-                elif source := known.get(id(e)) or _RULES[kind](self, e, k):
-                    sources.append(source)
-                    weights.append(k)
-                if not stack:
-                    break
-                e, k = stack.pop()
-            ends.append(len(sources))
-            if not len(ends) % FORMS_PER_CHECK:
-                check_deadline()
+        waiting = iter(self._queue)  # which grows as nodes are made
+        while len(ends) < len(self._queue):
+            check_deadline()
+            for e in islice(waiting, min(FORMS_PER_CHECK, len(self._queue) - len(ends))):
+                k = 1.0
+                while True:
+                    # The commonest terms, a number times a source, are written here without a call.
+                    kind = kinds[type(e)]
+                    if kind == PRODUCT and type((factors := e.args)[0]) in _PLAIN:
+                        e, k = factors[1], k * factors[0]
+                        continue
+                    if kind == NUMBER:
+                        sources.append(0)
+                        weights.append(k * e)
+                    elif source := known.get(id(e)) or _RULES[kind](self, e, k):
+                        sources.append(source)
+                        weights.append(k)
+                    if not stack:
+                        break
+                    e, k = stack.pop()
+                ends.append(len(sources))
         draft = self._draft()
         self.written = draft.terms.weight
         weight = self.coefficients.weights(self.written, self.coefficients.values)
@@ -453,12 +456,12 @@ class Walk:
         return _VARYING if self._constant(e) is None else value(e)
 
     def _draft(self) -> Draft:
-        source = np.array(self._sources, np.intp)
+        source = _packed(self._sources, "n")
         source = np.where(source < 0, len(self.inputs) - source, source)
-        ends = np.array([0, *self._ends], np.intp)
+        ends = _packed([0, *self._ends], "n")
         sizes = ends[1:] - ends[:-1]
-        terms = Terms(np.arange(len(sizes)).repeat(sizes), source, np.array(self._weights, float))
-        code = np.array(self._nodes, np.intp)
+        terms = Terms(np.arange(len(sizes)).repeat(sizes), source, _packed(self._weights, "d"))
+        code = _packed(self._nodes, "n")
         used = np.bincount(code).nonzero()[0]
         operators, code = [self._operators[k] for k in used.tolist()], used.searchsorted(code)
         parameter = np.zeros(len(code))
@@ -494,6 +497,13 @@ _RULES: dict[int, Callable[[Walk, Any, Any], int | None]] = {
     END_OF_SCOPE: Walk._end_of_scope,
     OTHER: Walk._rare,
 }
+
+
+def _packed(numbers: list[Any], code: str) -> Any:
+    """As an array of indices ("n") or of floats ("d"), in a third of the time of `numpy.array`."""
+    array = np.empty(len(numbers), float if code == "d" else np.intp)
+    struct.pack_into(f"{len(numbers)}{code}", array, 0, *numbers)
+    return array
 
 
 def _is_long_product(e: Any) -> bool:

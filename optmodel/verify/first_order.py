@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..algebra.evaluator import Sweep
 from ..algebra.external import calls_in
 from ..algebra.functions import Evaluation
 from ..algebra.violation import row_terms
+from ..lazy import cached_property
 from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
 from ..problem import Point, Problem
 from ..result import Residuals

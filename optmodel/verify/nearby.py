@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
 from ..algebra.violation import ROW_ROUNDING
+from ..lazy import cached_property
 from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
 from ..numerics.saddle import SaddleSystem
 from ..restoration import onto_rows

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..algebra.functions import Evaluation
 from ..algebra.violation import FEASIBILITY_TOLERANCE
+from ..lazy import cached_property
 from ..numerics.arrays import Floats
 from ..problem import Point
 from ..reductions import Chain
