@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lazy import cached_property
-from ..numerics.arrays import Floats, Ints, Pattern, renumber
+from ..numerics.arrays import Floats, Ints, Pattern, renumber, scatter
 from ..numerics.libraries import sp
 from .analysis import BoxAnalysis
 from .evaluator import Evaluator, Sweep
@@ -63,21 +63,19 @@ class Functions:
 
     def inputs(self, x: Floats) -> Floats:
         """The evaluator's inputs at a point."""
-        if self._plain_inputs:
-            return x
+        if len(self.columns) == len(self.anchor):
+            return x if self._plain_units else x * self.column_unit
         inputs = self.anchor.copy()
         inputs[self.columns] = x * self.column_unit
         return inputs
 
     @cached_property
-    def _plain_inputs(self) -> bool:
-        return len(self.columns) == len(self.anchor) and bool((self.column_unit == 1).all())
+    def _plain_units(self) -> bool:
+        return bool((self.column_unit == 1).all())
 
     def weights(self, weights: Floats) -> Floats:
         """Weights on the evaluator's outputs that give the same sum."""
-        full = np.zeros(len(self.evaluator.graph.outputs))
-        full[self.outputs] = weights * self.output_scale
-        return full
+        return scatter(self.outputs, weights * self.output_scale, len(self.evaluator.graph.outputs))
 
     def restricted(self, variables: Ints, x: Floats) -> Functions:
         """As functions of some variables, with the others held at `x`."""

@@ -113,10 +113,14 @@ class Yardstick:
 
     def violation(self, sweep: Sweep) -> float:
         """The worst. Where its exact value cannot matter, this gives a quicker upper bound."""
-        misses = self._misses(sweep)
-        most = largest((misses / self._smallest).ravel())
+        excess = sweep.outputs[self._rows] * self._signed_scale - self._limits
+        shares = excess / self._smallest
+        worst = shares.argmax()  # or the first NaN
+        most = max(shares.item(worst), 0.0)
         if not most > NEGLIGIBLE_VIOLATION:
             return most
-        if largest((misses / self._greatest).ravel()) > FEASIBILITY_TOLERANCE:
+        if excess.item(worst) > FEASIBILITY_TOLERANCE * self._greatest.item(worst):
+            return most
+        if (excess / self._greatest).max() > FEASIBILITY_TOLERANCE:
             return most
         return largest(self.violations(sweep))

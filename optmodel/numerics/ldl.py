@@ -18,7 +18,7 @@ import numpy as np
 
 from ..lazy import cached_property
 from . import accelerator
-from .arrays import Floats, Ints, total
+from .arrays import Floats, Ints, compressed, total
 from .fill import Analysis, Triangle, check_fill
 from .libraries import blas, lapack, sp
 
@@ -55,9 +55,12 @@ class Factorisation(Protocol):
 
 def negative_pivots(factors: Floats, swaps: Ints) -> int:
     """Those of LAPACK's `dsytrf`, or -1 if one is undefined."""
-    diagonal, paired = factors.diagonal(), swaps < 0
+    diagonal = factors.diagonal()
     if not math.isfinite(total(diagonal)):
         return -1
+    if swaps.item(swaps.argmin()) >= 0:
+        return int(np.count_nonzero(np.signbit(diagonal)))
+    paired = swaps < 0
     # Each 2 x 2 pivot has one eigenvalue of each sign, so each of its two rows counts a half.
     return int(np.count_nonzero(paired | (diagonal < 0)) - np.count_nonzero(paired) // 2)
 
@@ -93,7 +96,7 @@ class _Sparse:
 
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         starts = columns.searchsorted(np.arange(order + 1))
-        self._upper = sp.csc_matrix((np.zeros(len(rows)), rows, starts), (order, order))
+        self._upper = compressed(sp.csc_matrix, np.zeros(len(rows)), rows, starts, order)
         self._diagonal = starts[1:] - 1
 
     @cached_property

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints, total
+from .arrays import Floats, Ints, compressed, total
 from .libraries import lapack, sp
 
 #: Up to this order LAPACK is quicker than SuperLU.
 DENSE_LU_ORDER = 100
+
+#: Up to this order SuperLU works on single columns: its blocks would make it take up to twice as
+#: long on flowsheets. They pay only where the factors fill in heavily.
+LIGHT_ORDER = 5000
+BY_COLUMNS = {"panel_size": 1, "relax": 1}
 
 
 class SquareSystem:
@@ -23,7 +28,7 @@ class SquareSystem:
             self._source = columns.argsort(kind="stable")
             starts = columns[self._source].searchsorted(np.arange(order + 1))
             entries = np.zeros(len(rows)), rows[self._source], starts
-            self._matrix = sp.csc_matrix(entries, (order, order))
+            self._matrix = compressed(sp.csc_matrix, *entries, order)
         self._factors: Any = None
 
     def factor(self, values: Floats) -> bool:
@@ -43,7 +48,7 @@ class SquareSystem:
 
         self._matrix.data[:] = values[self._source]
         try:
-            self._factors = splu(self._matrix)
+            self._factors = splu(self._matrix, **(BY_COLUMNS if self._order <= LIGHT_ORDER else {}))
         except RuntimeError:
             return False
         return True

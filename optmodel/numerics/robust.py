@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, largest, scatter
+from .arrays import Bools, Floats, Ints, compressed, largest, scatter
 from .gram import GramSystem
 from .libraries import lapack, sp
 
@@ -105,7 +105,7 @@ def _transposed(index: Ints, factor: Floats, size: int) -> sp.csc_matrix:
     """The matrix with a column for each equation."""
     width, count = index.shape
     starts = np.arange(0, width * count + 1, width)
-    matrix = sp.csc_matrix((factor.T.flatten(), index.T.flatten(), starts), (size, count))
+    matrix = compressed(sp.csc_matrix, factor.T.flatten(), index.T.flatten(), starts, size)
     matrix.eliminate_zeros()
     return matrix
 

@@ -42,7 +42,9 @@ def measure(form: SlackForm, point: Iterate, sub: Subproblem) -> Progress:
     objective, infeasibility = point.f, 0.0
     if form.bounds:
         objective += sub.mu * form.barrier(point)
-    if form.m:
+    if point.y is sub.estimate:
+        infeasibility = total(point.h)
+    elif form.m:
         r = sub.relaxation(point.y)
         objective += float((sub.estimate + point.y).dot(r)) / 2
         infeasibility = total(point.h - r)

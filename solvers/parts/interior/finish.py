@@ -20,7 +20,7 @@ from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
 from .form import MULTIPLIER_UNIT, Iterate, SlackForm
-from .step import primal_padding
+from .step import primal_metric, primal_padding
 
 #: Keeps the matrix quasidefinite when the active rows are dependent, with and without pivoting.
 #: Refinement takes it out again.
@@ -192,7 +192,7 @@ def _factor(form: SlackForm, point: Iterate, held: Bools) -> bool:
     (hi, hj), (ji, jj) = form.hessian_pattern, form.jacobian_pattern
     hessian = np.where(free[hi] & free[hj], form.hessian(point, interior=False), 0.0)
     system.load(hessian, np.where(free[jj] & held[n:][ji], point.jacobian, 0.0))
-    padding = primal_padding(form, point.w)
+    padding = primal_padding(form, primal_metric(form, point.w))
     padding[n:] = -ROW_PADDING[system.pivots]
     diagonal: Floats = np.concatenate((held[:n] * 1.0, held[n:] - 1.0))
     return any(

@@ -80,6 +80,9 @@ class SlackForm:
         self.upper = upper = np.concatenate((problem.upper, problem.row_upper))
         self.moves = lower < upper
         self.inequality = self.moves[n:]
+        self.has_inequality = bool(self.inequality.any())
+        self.is_variable = np.concatenate((np.ones(n), np.zeros(m)))
+        self._slack_slopes = -1.0 * self.inequality
         below, above = (
             (self.moves & (lower > -np.inf)).nonzero()[0],
             (self.moves & (upper < np.inf)).nonzero()[0],
@@ -93,7 +96,7 @@ class SlackForm:
         self.damping /= np.maximum(1.0, abs(np.concatenate((problem.start.x, np.zeros(m)))))[
             self.index
         ]
-        self._slack_bounds = bool(self.inequality.any()) and objective_weight != 0
+        self._slack_bounds = self.has_inequality and objective_weight != 0
         self._resolution = RESOLUTION * abs(self.bound)
         self.jacobian_pattern = problem.functions.jacobian_pattern
         began = perf_counter()
@@ -195,7 +198,7 @@ class SlackForm:
         if not self.m:
             return point.gradient
         pull = self.pull(point, point.y)
-        return np.concatenate((point.gradient + pull, -point.y * self.inequality))
+        return np.concatenate((point.gradient + pull, point.y * self._slack_slopes))
 
     def errors(self, point: Iterate) -> Errors:
         residual = lagrangian = self.lagrangian_gradient(point)

@@ -75,7 +75,9 @@ class Subproblem:
 
     def residual(self, point: Iterate) -> Floats:
         """That of the subproblem's constraints, h = delta (y - e)."""
-        return point.h - self.relaxation(point.y) if len(point.h) else point.h
+        if point.y is self.estimate or not len(point.h):  # e mostly follows y
+            return point.h
+        return point.h - self.relaxation(point.y)
 
 
 def lowered(mu: float, least: float) -> float:
@@ -100,11 +102,15 @@ def longest_step(values: Floats, change: Floats, fraction: float) -> float:
     return fraction / steepest if steepest > fraction else 1.0
 
 
-def primal_padding(form: SlackForm, w: Floats) -> Floats:
-    """The padding for each entry of w. A large variable has a small curvature, and gets less."""
+def primal_metric(form: SlackForm, w: Floats) -> Floats:
+    """1 for a variable, or less if it has outgrown its size and so curves less. 0 for a slack."""
+    return form.is_variable / np.maximum(w * w, 1.0)
+
+
+def primal_padding(form: SlackForm, metric: Floats) -> Floats:
     if form.system.pivots:
-        return LEAST_PADDING / np.maximum(w * w, 1.0)
-    return np.maximum(PADDING / np.maximum(w * w, 1.0), LEAST_PADDING)
+        return LEAST_PADDING * metric
+    return np.maximum(PADDING * metric, LEAST_PADDING * form.is_variable)
 
 
 class NewtonSystem:
@@ -124,7 +130,6 @@ class NewtonSystem:
         self.indefinite = False
         self._streak = 0
         self._allowed = math.inf
-        self._primal = np.concatenate((np.ones(form.n), np.zeros(form.m)))
 
     def factor(
         self, point: Iterate, sub: Subproblem, exact: bool = False, curved: bool = True
@@ -136,19 +141,21 @@ class NewtonSystem:
         form, n = self.form, self.form.n
         self.point = point
         diagonal = form.gather(point.z / point.d)
-        if form.m:
+        if form.has_inequality:
             self._give = form.inequality / np.maximum(diagonal[n:], LEAST_STIFFNESS)  # 1 / Ss
             self._loose = self._give > FAR_SLACK if largest(self._give) > FAR_SLACK else None
             self._delta = sub.delta
             diagonal[n:] = -sub.delta - self._give
+        elif form.m:
+            diagonal[n:] = -sub.delta
         form.system.load(form.hessian(point) if curved else 0.0, point.jacobian)
         least = shift = 0.0 if exact else self.least_shift
         likely_indefinite = self._streak >= UNSHIFTED_EVERY and self._streak % UNSHIFTED_EVERY
         if likely_indefinite and curved and not exact:
             shift = max(least, self._last_shift / SHIFT_FALL)
-        padding = primal_padding(form, point.w) * self._primal
+        self.metric = metric = primal_metric(form, point.w)
+        padding = primal_padding(form, metric)
         self._refine = not form.system.pivots
-        self.metric = metric = self._primal / np.maximum(point.w * point.w, 1.0)
         while not form.factor(diagonal + shift * metric if shift else diagonal, padding):
             shift = self._raised(shift, least)
             if not shift < MAX_SHIFT:
@@ -173,7 +180,7 @@ class NewtonSystem:
         self.fraction = max(BOUNDARY_FRACTION, 1 - mu)
         self._dual = errors.lagrangian
         self._allowed = FORCING * errors.unit * max(errors.total, LEAST_ERROR)
-        if form.bounds:
+        if form.bounds and (mu or target is not None):
             self._dual = self._dual + form.gather(
                 form.side * (mu * form.damping - self.target / self.point.d)
             )
@@ -188,11 +195,14 @@ class NewtonSystem:
         A `rough` one is not refined. It will do for an estimate.
         """
         form, refine = self.form, self._refine and not rough
-        if form.m:
+        if form.has_inequality:
             dw, dy = self._without_slacks(primal, refine)
+        elif form.m:
+            dw = form.solve(-np.concatenate((self._dual[: form.n], primal)), refine, self._allowed)
+            dy, dw[form.n :] = dw[form.n :].copy(), 0.0
         else:
             dw, dy = form.solve(-self._dual, refine, self._allowed), primal
-        dd = form.side * dw[form.index]
+        dd = form.side * dw[form.index] if form.bounds else self.point.d
         return Direction(dw, dy, dd, longest_step(self.point.d, dd, self.fraction))
 
     def _without_slacks(self, primal: Floats, refine: bool) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 from optmodel.numerics.arrays import Bools, Floats, largest
 
 from ..interior.curvature import NEGATIVE, lowest_curvature
-from ..interior.step import MAX_SHIFT, primal_padding
+from ..interior.step import MAX_SHIFT, primal_metric, primal_padding
 from ..line import step_to_bound
 from .function import Merit, Trial
 
@@ -74,7 +74,9 @@ class ShiftedNewton:
         self._shifted = np.concatenate((free * 1.0, np.zeros(form.m)))
         self._padding = np.zeros(form.n + form.m)
         if form.m and not form.system.pivots:
-            self._padding[: form.n] = primal_padding(form, trial.x)
+            self._padding = primal_padding(
+                form, primal_metric(form, np.append(trial.x, np.zeros(form.m)))
+            )
         self._first_shift = min(FIRST_SHIFT * max(largest(hessian[hi == hj]), 1.0), 1.0)
         return bool(known.all())
 
