@@ -65,25 +65,24 @@ def sum_of_others(group: Ints, values: Floats, size: int, infinity: float) -> Fl
 def starts_of(counts: Ints) -> Ints:
     """Where each of some consecutive runs starts, followed by their total length."""
     starts = np.zeros(len(counts) + 1, np.intp)
-    counts.cumsum(out=starts[1:])
+    np.add.accumulate(counts, out=starts[1:])
     return starts
 
 
 def spread(start: Ints, count: Ints) -> tuple[Ints, Ints]:
     """Write out the ranges `start[i] : start[i] + count[i]`: each element's i, and its value."""
     owner = np.arange(len(count)).repeat(count)
-    return owner, np.arange(len(owner)) + (start - count.cumsum() + count)[owner]
+    return owner, np.arange(len(owner)) + (start - np.add.accumulate(count) + count)[owner]
 
 
 def distinct(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys in order, and the position of each key among them."""
     order = keys.argsort(kind="stable")  # the keys arrive in long sorted runs
     ranked = keys[order]
-    fresh = np.ones(len(keys), bool)
-    fresh[1:] = ranked[1:] != ranked[:-1]
-    position = np.empty(len(keys), np.intp)
-    position[order] = fresh.cumsum() - 1
-    return ranked[fresh], position
+    rises = ranked[1:] != ranked[:-1]
+    position = np.zeros(len(keys), np.intp)
+    position[order[1:]] = np.add.accumulate(rises, dtype=np.intp)
+    return np.concatenate((ranked[:1], ranked[1:][rises])), position
 
 
 def parts_like(parts: Sequence[Sized], joined: Ints) -> list[Ints]:
@@ -119,7 +118,9 @@ class LinearMap:
     def __init__(self, rows: Ints, columns: Ints, weights: Floats, shape: tuple[int, int]) -> None:
         self.rows, self.columns, self.weights, self.height = rows, columns, weights, shape[0]
         self.matrix: sp.spmatrix | None = None
-        self.one_per_row = len(rows) == self.height and (rows == np.arange(len(rows))).all()
+        self.one_per_row = len(rows) == self.height and not np.count_nonzero(
+            rows - np.arange(len(rows))
+        )
         if not self.one_per_row and len(rows) > SMALL_PRODUCT_ENTRIES:
             # Sorting and merging the triplets would cost more than most solves' products do.
             if (rows[1:] >= rows[:-1]).all():

@@ -210,8 +210,7 @@ class Reading:
                 return next((suffix[part] for suffix in suffixes if part in suffix), 1.0)
 
         else:
-            context = None if self.model.is_indexed() else self.model
-            find = SuffixFinder("scaling_factor", 1.0, context).find
+            find = _factor_finder(None if self.model.is_indexed() else self.model)
 
         def factors(components: Sequence[Any]) -> Floats:
             found = [1.0 if part is None else find(part) for part in components]
@@ -224,6 +223,32 @@ class Reading:
             return values
 
         return factors(self.inputs), factors([self.survey.objective, *self.constraints])
+
+
+def _factor_finder(context: Any) -> Callable[[Any], Any]:
+    """Pyomo's search for a component's scaling factor, made once for all that no suffix names."""
+    finder = SuffixFinder("scaling_factor", 1.0, context)
+    of_siblings: dict[int, Any] = {}
+    named: set[int] = set()
+    outermost = {id(part): factor for own in finder.all_suffixes for part, factor in own.items()}
+    read = 0
+
+    def find(part: Any) -> Any:
+        nonlocal read
+        if id(part) in outermost:
+            return outermost[id(part)]
+        parent = id(part.parent_component())
+        if parent in of_siblings and id(part) not in named:
+            return of_siblings[parent]
+        factor = finder.find(part)  # which meets the suffixes of the blocks around the part
+        for suffix in finder.all_suffixes[read:]:
+            named.update(map(id, suffix))
+        read = len(finder.all_suffixes)
+        if id(part) not in named:
+            of_siblings[parent] = factor
+        return factor
+
+    return find
 
 
 def _bound_external_arguments(problem: Problem) -> None:

@@ -65,7 +65,9 @@ def proved_convex(smooth: Reduction, feasible: Evaluation | None = None) -> bool
 def _proved(smooth: Reduction, feasible: Evaluation | None) -> bool:
     problem = smooth.original
     graph, free = problem.functions.evaluator.graph, problem.lower < problem.upper
-    rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
+    rows = problem.row_bounds
+    if problem.m and problem.has_objective:
+        rows = pressed_rows(graph, problem.sense, problem.bounds, rows, ~problem.discrete)
     held = (rows.high < np.inf) * POSITIVE + (rows.low > -np.inf) * NEGATIVE
     pressure = np.concatenate((problem.pressure[:1], held))
     if problem.has_curved(held == ANY):
@@ -139,14 +141,18 @@ def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: 
 def _curves_down_at(problem: Problem, feasible: Evaluation, output: int, pressure: Ints) -> bool:
     """Whether the objective, or a row along its own level, has a negative curvature there.
 
-    A feasible point lies within all implied bounds, so those need not be worked out. Variables of
-    equalities are left out, since those bounds may fix them.
+    A feasible point lies within all implied bounds, so those need not be worked out. But they may
+    fix the variables of equalities, which are left out unless each has two that can move.
     """
     if (hessian := _hessian(problem, feasible, output, pressure)) is None:
         return False
     (i, j, values), (rows, columns) = hessian, problem.functions.jacobian_pattern
     moves = problem.lower < problem.upper
-    moves[columns[(problem.row_lower == problem.row_upper)[rows]]] = False
+    equal = problem.row_lower == problem.row_upper
+    loose = (problem.lower < feasible.x) & (feasible.x < problem.upper)
+    if (scatter(rows, loose[columns], problem.m)[equal] < 2).any():
+        loose[:] = False
+    moves[columns[equal[rows] & ~loose[columns]]] = False
     own = rows == output - 1
     used = np.zeros(problem.n, bool)
     used[i] = used[j] = used[columns[own]] = True

@@ -32,6 +32,8 @@ INVERSE_ITERATIONS = 200
 FLAT_ITERATIONS = 2
 #: How many flat directions a problem of dense order gets. A larger one gets one.
 FLAT_DIRECTIONS = 3
+#: Two of them are the same beyond this cosine, which is that of a twelfth of a degree.
+SAME_DIRECTION = 1 - 1e-6
 #: How often the search is repeated with the bounds that blocked its last direction held.
 CONE_PASSES = 4
 #: GMRES's accuracy, its steps between restarts, and its most cycles of those.
@@ -140,7 +142,7 @@ class ActiveSystem:
         for _ in range(count):
             v = self._system.solve_roughly(v)
             v[self.n :] = 0.0
-            v /= np.linalg.norm(v)
+            v /= np.sqrt(v.dot(v))
             image = self._product(v)
             tangent = largest(image[self.n :]) <= TANGENT_ACCURACY
             yield v[: self.n] * self.column_scale, float(v @ image) if tangent else np.inf
@@ -150,10 +152,10 @@ class ActiveSystem:
         if not np.isfinite(largest(self._h) + largest(self._a)) or self._plainly_curved():
             return Curvature(None, [])
         if self.factor(FLAT_CURVATURE):
-            flat = []
+            flat: list[Floats] = []
             for seed in range(FLAT_DIRECTIONS if self.n <= CHOLESKY_ORDER else 1):
                 *_, (direction, curvature) = self._inverse_iterates(seed, FLAT_ITERATIONS)
-                if not curvature < CLEAR_CURVATURE:
+                if not curvature < CLEAR_CURVATURE or (flat and self._parallel(direction, flat[0])):
                     break
                 flat.append(direction)
             return Curvature(None, flat)
@@ -165,6 +167,10 @@ class ActiveSystem:
             if curvature < -FLAT_CURVATURE:
                 return Curvature(direction, [])
         return Curvature(None, [direction] if curvature < CLEAR_CURVATURE else [])
+
+    def _parallel(self, one: Floats, other: Floats) -> bool:
+        """If two random vectors end so, there is only one flat direction."""
+        return bool(abs((one / self.column_scale).dot(other / self.column_scale)) > SAME_DIRECTION)
 
     def curvature(self) -> Curvature:
         """Bounds that are reached but carry no multiplier may be left, inwards."""
