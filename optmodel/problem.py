@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,10 +12,11 @@ from .algebra.analysis import BoxAnalysis, plainly_nonlinear, polynomial_degrees
 from .algebra.external import External
 from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
-from .algebra.units import Dimensions, Hint, Sizes
+from .algebra.units import Dimensions, Hints, Sizes
 from .algebra.violation import ROW_ROUNDING, Yardstick, floors
+from .copies import copied
 from .lazy import cached_property
-from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber, scatter
+from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber
 
 #: A bound of this size or more is no bound, and a value of this size has diverged.
 INFINITE = 1e20
@@ -43,10 +43,6 @@ SCALING_FACTOR_WEIGHT = 4.0
 GUARD_RATIO = 1e4
 #: ...and so says next to nothing.
 GUARD_WEIGHT = 0.002
-
-
-def _bound_weights(own: Floats, other: Floats) -> Floats:
-    return np.where(GUARD_RATIO * own < other, GUARD_WEIGHT, BOUND_WEIGHT)
 
 
 def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -154,7 +150,7 @@ class Problem:
     catalogues: Mapping[int, Floats] = field(default_factory=dict)
     special_sets: Sequence[SpecialSet] = ()
 
-    @property
+    @cached_property
     def continuous(self) -> bool:
         """Whether it has no discrete variable and no special ordered set."""
         return not (self.special_sets or self.discrete.any())
@@ -263,7 +259,7 @@ class Problem:
     def linear_rows(self) -> Bools:
         return self.curvature[1:] == ZERO
 
-    @property
+    @cached_property
     def pressure(self) -> Ints:
         """For the objective and each row: the curvature that a convex problem needs there.
 
@@ -314,36 +310,34 @@ class Problem:
         free = (self.lower < self.upper) & ~self.discrete
         equal = self.row_lower == self.row_upper
 
-        def of_inputs(values: Floats) -> Floats:
-            return scatter(view.columns, abs(values * view.column_unit), graph.inputs)
-
-        def of_outputs(values: Floats) -> Floats:
-            return scatter(view.outputs, abs(values / view.output_scale), len(graph.outputs))
-
-        def of_rows(values: Floats) -> Floats:
-            return of_outputs(np.concatenate(([0.0], values)))
-
+        # A line for each kind of evidence: the start and the bounds, and the rows' two sides.
+        count = 3 if self.scaling is None else 4
+        inputs = Hints(*np.zeros((2, count, graph.inputs)))
+        outputs = Hints(*np.zeros((2, count - 1, len(graph.outputs))))
+        rows, scale = view.outputs[1:], abs(view.output_scale)
+        unknown, balanced = np.zeros(graph.inputs, bool), np.zeros(len(graph.outputs), bool)
+        unknown[view.columns], balanced[rows] = free, equal
         with np.errstate(all="ignore"):
-            balanced = of_rows(equal) > 0
-            bounds = of_inputs(self.lower), of_inputs(self.upper)
-            inputs = [
-                Hint(of_inputs(given * chosen), START_WEIGHT),
-                Hint(bounds[0], _bound_weights(*bounds)),
-                Hint(bounds[1], _bound_weights(*bounds[::-1])),
-            ]
-            outputs = [
-                Hint(of_rows(self.row_lower), np.where(balanced, 1.0, INEQUALITY_WEIGHT)),
-                Hint(of_rows(self.row_upper * ~equal), INEQUALITY_WEIGHT),
-            ]
+            stated = np.array([given * chosen, self.lower, self.upper])
+            inputs.sizes[:3, view.columns] = abs(stated * view.column_unit)
+            guards = GUARD_RATIO * inputs.sizes[1:3] < inputs.sizes[2:0:-1]
+            inputs.weights[0] = START_WEIGHT
+            inputs.weights[1:3] = np.where(guards, GUARD_WEIGHT, BOUND_WEIGHT)
+            outputs.sizes[:2, rows] = abs(
+                np.array([self.row_lower, self.row_upper * ~equal]) / scale[1:]
+            )
+            outputs.weights[:2] = INEQUALITY_WEIGHT
+            outputs.weights[0, balanced] = 1.0
             if self.scaling is not None:  # a factor of 1 is what stands for none
-                columns, rows = ((factors != 1) / factors for factors in self.scaling)
-                inputs.append(Hint(of_inputs(columns), SCALING_FACTOR_WEIGHT))
-                outputs.append(Hint(of_outputs(rows), SCALING_FACTOR_WEIGHT))
+                of_variables, of_outputs = ((factors != 1) / factors for factors in self.scaling)
+                inputs.sizes[3, view.columns] = abs(of_variables * view.column_unit)
+                outputs.sizes[2, view.outputs] = abs(of_outputs / scale)
+                inputs.weights[3] = outputs.weights[2] = SCALING_FACTOR_WEIGHT
             any_fixed = np.count_nonzero(self.lower < self.upper) < graph.inputs
             dimensions = Dimensions(
                 view.evaluator,
                 view.inputs(inside),
-                of_inputs(free.astype(float)) > 0,
+                unknown,
                 self.box if any_fixed else None,
                 evaluate=not self.guarded,
             )
@@ -351,10 +345,9 @@ class Problem:
         # No size lies beyond what the bounds allow.
         least, most = Interval(self.lower, self.upper).magnitude()
         variables = np.minimum(np.maximum(variables[view.columns] / view.column_unit, least), most)
-        scale = abs(view.output_scale)
         return Sizes(
             np.where(free, variables, 1.0),
-            largest[view.outputs[1:]] * scale[1:],
+            largest[rows] * scale[1:],
             float(typical[view.outputs[0]] * scale[0]),
         )
 
@@ -370,16 +363,13 @@ class Problem:
 
     def with_sizes(self, sizes: Sizes) -> Problem:
         """A copy that takes these as its `sizes`, and need not fit them."""
-        problem = copy.copy(self)
+        problem = copied(self, sizes=sizes)
         vars(problem).pop("yardstick", None)
-        vars(problem)["sizes"] = sizes
         return problem
 
     def with_factors(self, scaling: tuple[Floats, Floats] | None) -> Problem:
         """A copy with this `scaling`, which keeps what has been worked out about the problem."""
-        problem = copy.copy(self)
-        vars(problem)["scaling"] = scaling
-        return problem
+        return copied(self, scaling=scaling)
 
     @cached_property
     def yardstick(self) -> Yardstick:

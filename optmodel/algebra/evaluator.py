@@ -40,7 +40,7 @@ class Evaluator:
     def sweep(self, x: Floats, again: bool = False) -> Sweep:
         """With `again`, the latest sweep serves if it is at x and somebody still holds it."""
         known = self._latest() if again and self._latest else None
-        if known is None or not np.array_equal(known.sources[1 : self.graph.base], x):
+        if known is None or np.count_nonzero(known.sources[1 : self.graph.base] != x):
             known = Sweep(self, x)
             self._latest = weakref.ref(known)
         return known
@@ -135,7 +135,10 @@ class Sweep:
         for level, combine in evaluator.forward:
             forms[level.forms] = combine(sources)
             for operator, parameter, nodes, operands, _ in level.groups:
-                sources[nodes] = operator.value(parameter, *[forms[span] for span in operands])
+                if len(operands) == 1:
+                    sources[nodes] = operator.value(parameter, forms[operands[0]])
+                else:
+                    sources[nodes] = operator.value(parameter, *[forms[span] for span in operands])
         self.outputs = forms[graph.top.forms]
         self._local: tuple[Floats, Floats] | None = None
         self._first: tuple[Floats, Floats] | None = None
@@ -147,9 +150,12 @@ class Sweep:
             partials, seconds = np.empty(len(graph.feeds)), np.empty(graph.seconds)
             for level in graph.levels:
                 for operator, parameter, nodes, operands, slots in level.groups:
-                    values = operator.derivatives(
-                        parameter, self.sources[nodes], *[forms[span] for span in operands]
-                    )
+                    z = self.sources[nodes]
+                    if len(operands) == len(slots) == 1:  # the commonest case, with no loop
+                        values = operator.derivatives(parameter, z, forms[operands[0]])
+                        partials[operands[0]], seconds[slots[0]] = values
+                        continue
+                    values = operator.derivatives(parameter, z, *[forms[span] for span in operands])
                     for span, value in zip(operands, values, strict=False):
                         partials[span] = value
                     for span, value in zip(slots, values[operator.arity :], strict=True):

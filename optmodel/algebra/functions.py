@@ -5,11 +5,12 @@ and outputs. Reductions make such views, so that they need no new derivative set
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..copies import replaced
 from ..lazy import cached_property
 from ..numerics.arrays import Floats, Ints, Pattern, renumber, scatter
 from ..numerics.libraries import sp
@@ -80,22 +81,22 @@ class Functions:
     def restricted(self, variables: Ints, x: Floats) -> Functions:
         """As functions of some variables, with the others held at `x`."""
         columns, unit = self.columns[variables], self.column_unit[variables]
-        return replace(self, anchor=self.inputs(x), columns=columns, column_unit=unit)
+        return replaced(self, anchor=self.inputs(x), columns=columns, column_unit=unit)
 
     def with_rows(self, rows: Ints) -> Functions:
         """The objective and some of the rows."""
         kept = np.concatenate(([0], rows + 1))
-        return replace(self, outputs=self.outputs[kept], output_scale=self.output_scale[kept])
+        return replaced(self, outputs=self.outputs[kept], output_scale=self.output_scale[kept])
 
     def scaled(self, variables: Floats, outputs: Floats) -> Functions:
         """With each variable and each output multiplied by its factor."""
         unit, scale = self.column_unit / variables, self.output_scale * outputs
-        return replace(self, column_unit=unit, output_scale=scale)
+        return replaced(self, column_unit=unit, output_scale=scale)
 
     def of_graph(self, graph: Graph) -> Functions:
         """The outputs of another graph on the same inputs, as functions of these variables."""
         count = len(graph.outputs)
-        return replace(
+        return replaced(
             self, evaluator=Evaluator(graph), outputs=np.arange(count), output_scale=np.ones(count)
         )
 

@@ -11,7 +11,6 @@ forms, and the terms are sorted by form. So each level is a few slices of each a
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..copies import copied
 from ..numerics.arrays import Bools, Floats, Ints, renumber, spread, starts_of
 from ..numerics.libraries import sp
 from ..stopping import check_deadline
@@ -156,9 +156,7 @@ class Graph(Draft):
 
     def reweighted(self, weights: Floats) -> Graph:
         """The graph that its draft would give with these weights."""
-        graph = copy.copy(self)
-        graph.terms = self.terms._replace(weight=weights[self._draft_terms])
-        return graph
+        return copied(self, terms=self.terms._replace(weight=weights[self._draft_terms]))
 
     def _level(self, start: int, stop: int, low: int, high: int, groups: Sequence[Group]) -> Level:
         terms = slice(int(self.term_start[start]), int(self.term_start[stop]))
@@ -285,6 +283,8 @@ def _heights(draft: Draft) -> Ints:
     user, child = draft.parents()[draft.terms.form], draft.terms.source - draft.inputs - 1
     inner = (user >= 0) & (child >= 0)
     user, child = user[inner], child[inner]
+    if not len(user):
+        return np.zeros(count, np.intp)
     waiting = np.bincount(user, minlength=count)
     uses = np.bincount(child, minlength=count)
     start, user = starts_of(uses), user[child.argsort(kind="stable")]

@@ -41,11 +41,11 @@ class Sizes(NamedTuple):
     objective: float
 
 
-class Hint(NamedTuple):
-    """Evidence from outside the graph: a size for each input, or each output. 0 says nothing."""
+class Hints(NamedTuple):
+    """Evidence from outside the graph: lines of sizes for the inputs or outputs. 0 says nothing."""
 
     sizes: Floats
-    weight: Floats | float
+    weights: Floats
 
 
 class Dimensions:
@@ -96,16 +96,17 @@ class Dimensions:
         graph, (form, source, weight) = self._graph, self._terms
         self._counts = np.bincount(form, minlength=graph.forms)
         leaf = (source < graph.base) | ~self._varies[source]
-        alone = leaf & (self._counts == 1)[form] & (form < len(graph.feeds))
+        is_alone = leaf & (self._counts == 1)[form] & (form < len(graph.feeds))
+        alone, shared = is_alone.nonzero()[0], (~is_alone).nonzero()[0]
         own = self._counts > 0
         own[form[alone]] = False
         self._unknowns = 1 + self._inputs + int(np.count_nonzero(own))
         self._form_index = (self._inputs + own.cumsum()) * own
         self._form_offset = np.zeros(graph.forms)
         logs = np.log(abs(weight))
-        self._form_index[form[alone]] = self._index[0, source[alone]]
+        self._form_index[form[alone]] = self._index[0][source[alone]]
         self._form_offset[form[alone]] = logs[alone] + self._offset[source[alone]]
-        self._terms = self._terms._replace(weight=logs).take(~alone)
+        self._terms = self._terms._replace(weight=logs).take(shared)
 
     def _describe_nodes(self, evaluator: Evaluator | None, box: BoxAnalysis | None) -> Ints:
         """Give each node its logarithm. Returns the operands that should have the size 1."""
@@ -141,13 +142,11 @@ class Dimensions:
         """These nodes are products of powers of the forms from `first` on."""
         for k, degree in enumerate(degrees):
             index = self._form_index[first + k]
-            self._index[k, sources] = index
-            self._power[k, sources] = degree * (index > 0)
+            self._index[k][sources] = index
+            self._power[k][sources] = degree * (index > 0)
             self._offset[sources] += degree * self._form_offset[first + k]
 
-    def fit(
-        self, inputs: Iterable[Hint], outputs: Iterable[Hint], balanced: Bools
-    ) -> tuple[Floats, Floats, Floats]:
+    def fit(self, inputs: Hints, outputs: Hints, balanced: Bools) -> tuple[Floats, Floats, Floats]:
         """The size of each input, and of the largest and the typical term of each output.
 
         An output is `balanced` if it is an equality; its right side is among the hints.
@@ -157,51 +156,55 @@ class Dimensions:
         # Any term may be far smaller than its sum, unless it is one side of an equality.
         sides = np.zeros(graph.forms, bool)
         sides[top] = balanced & (self._counts[top] <= 2)
-        index = np.vstack((self._form_index[form], self._index.take(source, axis=1)))
-        power = np.vstack((np.ones(len(form)), -self._power.take(source, axis=1)))
-        target = logs + self._offset[source]
-        # The objective's constant says nothing of its size.
-        weight = 1.0 * ((form != top.start) | self._varies[source])
-        firm = (sides | (self._counts == 1))[form]
-        parts = [Equations(index, power, target, weight, firm)]
-
-        arguments = self._arguments
-        places = [self._form_index[arguments]]
-        sizes = [np.exp(-self._form_offset[arguments])]
-        weights = [np.full(len(arguments), ARGUMENT_WEIGHT)]
         columns = self._index[0, 1 : graph.base]
-        for place, hints in (columns, inputs), (self._form_index[top], outputs):
-            for hint in hints:
-                places.append(place)
-                sizes.append(hint.sizes)
-                weights.append(np.full(len(place), hint.weight))
-        parts.append(_direct(*map(np.concatenate, (places, sizes, weights))))
+        places, sizes, weights = self._direct(columns, inputs, outputs)
+
+        # The equations of the terms come first, and then those that give one unknown its size.
+        count = len(form)
+        index, power = (
+            np.zeros((3, count + len(places)), np.intp),
+            np.zeros((3, count + len(places))),
+        )
+        index[0, :count], index[0, count:] = self._form_index[form], places
+        index[1:, :count] = self._index.take(source, axis=1)
+        power[0], power[1:, :count] = 1.0, -self._power.take(source, axis=1)
+        target = np.concatenate((logs + self._offset[source], np.log(sizes)))
+        # The objective's constant says nothing of its size.
+        weight = np.concatenate(((form != top.start) | self._varies[source], weights))
+        # No hint is firm: a start that is far too small is often a 0 with noise on it.
+        firm = np.zeros(len(target), bool)
+        firm[:count] = (sides | (self._counts == 1))[form]
 
         guess = np.zeros(self._unknowns)
         given = self._unknown & (self._start != 0)
         guess[columns[given]] = np.log(abs(self._start[given]))
-        found = robust_fit(Equations.joined(parts), guess, 1 + self._inputs)
+        found = robust_fit(Equations(index, power, target, weight, firm), guess, 1 + self._inputs)
 
         kept = ((form >= top.start) & self._varies[source]).nonzero()[0]
         output, count = form[kept] - top.start, len(graph.outputs)
-        terms = target[kept] - sum(power[k, kept] * found[index[k, kept]] for k in (1, 2))
+        terms = target[kept] - sum(power[k][kept] * found[index[k][kept]] for k in (1, 2))
         members = np.bincount(output, minlength=count)
         largest = np.where(members > 0, -np.inf, found[self._form_index[top]])
         np.maximum.at(largest, output, terms)
         typical = scatter(output, terms, count) / np.maximum(members, 1)
         return _size(found[columns]), _size(largest), _size(typical)
 
-
-def _direct(places: Ints, sizes: Floats, weights: Floats) -> Equations:
-    """The equations that give single unknowns their sizes.
-
-    None is firm: a start that is far too small is often a 0 with noise on it.
-    """
-    known = (places > 0) & (sizes > 0) & (sizes < np.inf)
-    count = np.count_nonzero(known)
-    index, power = np.zeros((3, count), np.intp), np.zeros((3, count))
-    index[0], power[0] = places[known], 1.0
-    return Equations(index, power, np.log(sizes[known]), weights[known], np.zeros(count, bool))
+    def _direct(self, columns: Ints, inputs: Hints, outputs: Hints) -> tuple[Ints, Floats, Floats]:
+        """The unknowns that the arguments and the hints speak of, with their sizes and weights."""
+        arguments, top = self._arguments, self._form_index[self._graph.top.forms]
+        of_arguments = np.exp(-self._form_offset[arguments])
+        places = np.concatenate(
+            (
+                self._form_index[arguments],
+                *[columns] * len(inputs.sizes),
+                *[top] * len(outputs.sizes),
+            )
+        )
+        sizes = np.concatenate((of_arguments, inputs.sizes.ravel(), outputs.sizes.ravel()))
+        weights = np.concatenate((of_arguments, inputs.weights.ravel(), outputs.weights.ravel()))
+        weights[: len(arguments)] = ARGUMENT_WEIGHT
+        known = ((places > 0) & (sizes > 0) & (sizes < np.inf)).nonzero()[0]
+        return places[known], sizes[known], weights[known]
 
 
 def _size(logs: Floats) -> Floats:

@@ -11,7 +11,6 @@ small model, which holds numbers alone, for the next one with the same structure
 
 from __future__ import annotations
 
-import copy
 import threading
 from typing import Any
 
@@ -21,6 +20,7 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from ..algebra.evaluator import Evaluator
 from ..algebra.external import External
 from ..algebra.graph import Draft
+from ..copies import copied
 from ..numerics.saddle import holds_costly_factor, next_workspace
 from ..translate.reader import Reading, new_evaluator
 
@@ -72,8 +72,9 @@ def leave_reading(reading: Reading, workspace: dict[str, Any]) -> None:
     """Keep it for the next solve, unless that takes much memory or would save little."""
     small = len(reading.evaluator.graph.terms.form) <= MOST_KEPT_TERMS
     if reading.repeatable and small and not holds_costly_factor(workspace):
-        kept = copy.copy(reading)
-        kept.model = None  # no cycle: the model is freed as soon as the user drops it
+        kept = copied(
+            reading, model=None
+        )  # no cycle: the model is freed as soon as the user drops it
         _store(reading.model)[_KEY] = kept, next_workspace(workspace)
 
 

@@ -42,6 +42,11 @@ def largest(values: Floats) -> float:
     return math.nan if math.isnan(blas.dasum(values)) else abs(values.item(blas.idamax(values)))
 
 
+def length_of(values: Floats) -> float:
+    """The 2-norm, without the overhead of `numpy.linalg.norm`."""
+    return math.sqrt(values.dot(values))
+
+
 def total(values: Floats) -> float:
     """The 1-norm. It is finite only if every entry is."""
     return blas.dasum(values) if 0 < len(values) < LONGEST_DASUM else float(abs(values).sum())

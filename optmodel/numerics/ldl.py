@@ -59,7 +59,7 @@ def negative_pivots(factors: Floats, swaps: Ints) -> int:
     if not math.isfinite(total(diagonal)):
         return -1
     if swaps.item(swaps.argmin()) >= 0:
-        return int(np.count_nonzero(np.signbit(diagonal)))
+        return int(np.count_nonzero(diagonal < 0))
     paired = swaps < 0
     # Each 2 x 2 pivot has one eigenvalue of each sign, so each of its two rows counts a half.
     return int(np.count_nonzero(paired | (diagonal < 0)) - np.count_nonzero(paired) // 2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +51,6 @@ class Equations(NamedTuple):
     weight: Floats
     firm: Bools
 
-    @staticmethod
-    def joined(parts: Sequence[Equations]) -> Equations:
-        return Equations(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
-
 
 def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
     """Minimise `sum(weight * rho(residual))` by reweighted least squares.
@@ -72,7 +68,7 @@ def robust_fit(equations: Equations, guess: Floats, anchored: int) -> Floats:
     solve = method(index, factor, anchor)
     found, weights = guess, weight
     for done in range(ITERATIVE_ROUNDS if large else DIRECT_ROUNDS):
-        residual = np.einsum("ij,ij->j", factor, found.take(index)) - target
+        residual = np.add.reduce(factor * found.take(index)) - target
         if done:
             if largest(residual) < OUTLIER_RESIDUAL:
                 break

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -12,6 +11,7 @@ from time import perf_counter
 from typing import Final, Generic, NamedTuple, TypeVar
 
 from ..algebra.functions import Evaluation
+from ..copies import copied
 from ..numerics.arrays import Floats
 from ..problem import Point, Problem
 from ..proof import Certificate
@@ -79,10 +79,8 @@ class Run(Generic[Declared]):
 
         If that problem has another graph, `measured` is the one in the user's units that has it.
         """
-        run = copy.copy(self)
-        run._chain = Chain(self._chain.original, self._chain, reduction)
-        run._measured = measured or self._measured
-        return run
+        chain = Chain(self._chain.original, self._chain, reduction)
+        return copied(self, _chain=chain, _measured=measured or self._measured)
 
     @property
     def convex(self) -> bool:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..algebra.analysis import polynomial_degrees
 from ..algebra.graph import Terms
 from ..algebra.violation import FEASIBILITY_TOLERANCE
+from ..copies import replaced
 from ..numerics.arrays import Bools, Floats, Ints, scatter
 from ..problem import Names, Point, Problem
 from .base import Reduction
@@ -29,7 +28,7 @@ class FixedVariables(Reduction):
     def __init__(self, problem: Problem, free: Ints) -> None:
         self.original, self.free = problem, free
         scaling = problem.scaling
-        self.reduced = replace(
+        self.reduced = replaced(
             problem,
             functions=problem.functions.restricted(free, problem.clip(np.zeros(problem.n))),
             start=self.forward(problem.start),
@@ -116,7 +115,7 @@ class RowsToBounds(Reduction):
         lower, upper = self._implied_bounds(offset)
         self.kept = kept = (~(single | idle)).nonzero()[0]
         scaling = problem.scaling
-        self.reduced = replace(
+        self.reduced = replaced(
             problem,
             functions=problem.functions.with_rows(kept),
             start=self.forward(problem.start),

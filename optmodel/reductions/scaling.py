@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from ..copies import replaced
 from ..numerics.arrays import EPSILON, Floats
 from ..problem import Point, Problem
 from .base import Reduction
@@ -20,7 +19,7 @@ class Scaling(Reduction):
     def __init__(self, problem: Problem, variables: Floats, outputs: Floats) -> None:
         self.original, self.variables = problem, variables
         self.objective, self.rows = float(outputs[0]), outputs[1:]
-        self.reduced = replace(
+        self.reduced = replaced(
             problem,
             functions=problem.functions.scaled(variables, outputs),
             start=self.forward(problem.start),
@@ -68,7 +67,7 @@ class Units(Scaling):
         for _ in range(2):  # a product and its inverse are each rounded once
             np.nextafter(lower, np.inf, out=lower, where=lower * units < problem.lower)
             np.nextafter(upper, -np.inf, out=upper, where=upper * units > problem.upper)
-        self.reduced = replace(self.reduced, scaling=None)
+        self.reduced = replaced(self.reduced, scaling=None)
 
     @classmethod
     def of(cls, problem: Problem) -> Units | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Bools, Floats, largest, scatter
+from ..numerics.arrays import Bools, Floats, largest, length_of, scatter
 from ..numerics.saddle import SaddleSystem
 from .first_order import NEAR, FirstOrder
 
@@ -142,7 +142,7 @@ class ActiveSystem:
         for _ in range(count):
             v = self._system.solve_roughly(v)
             v[self.n :] = 0.0
-            v /= np.sqrt(v.dot(v))
+            v /= length_of(v)
             image = self._product(v)
             tangent = largest(image[self.n :]) <= TANGENT_ACCURACY
             yield v[: self.n] * self.column_scale, float(v @ image) if tangent else np.inf

@@ -34,6 +34,10 @@ KKT_TOLERANCE = 1e-6
 INFEASIBILITY_TOLERANCE = 1e-5
 
 
+def _same(one: Floats, other: Floats) -> bool:
+    return one is other or np.array_equal(one, other)
+
+
 class Verifier:
     """Judges points of `smooth.reduced` by what they are in `smooth.original`, the user's problem.
 
@@ -66,9 +70,7 @@ class Verifier:
         return True
 
     def judge(self, point: Point) -> Verdict:
-        if self._last and all(
-            np.array_equal(a, b) for a, b in zip(self._last[0][:2], point[:2], strict=True)
-        ):
+        if self._last and all(map(_same, self._last[0][:2], point[:2])):
             return self._last[1]
         self._last = point, self._judge(point)
         return self._last[1]

@@ -23,7 +23,7 @@ from optmodel import Problem, Run
 from optmodel.algebra.functions import Evaluation
 from optmodel.algebra.units import Sizes
 from optmodel.algebra.violation import below_floors, floors, unexplained
-from optmodel.numerics.arrays import Floats, Pattern, largest, scatter, total
+from optmodel.numerics.arrays import Floats, Pattern, largest, length_of, scatter, total
 from optmodel.numerics.lu import SquareSystem
 from optmodel.numerics.saddle import SaddleSystem
 from optmodel.problem import FAR_OUT, TRACE
@@ -119,6 +119,9 @@ class Newton:
         self.best, self.least = start, math.inf
         self._natural = sizes or Sizes(np.ones(problem.n), np.ones(problem.m), 1.0)
         self._floors = floors(problem.lower, problem.upper, self._natural.variables)
+        self._has_floors = bool(self._floors.any())
+        self._least_row_sizes = TRACE * self._natural.rows
+        self._least_values = TRACE * self._natural.variables
         self._tolerated = run.options.feas_tol * abs(problem.functions.output_scale[1:])
         self._rows, self._columns = rows, columns = problem.functions.jacobian_pattern
         self._equal = equal = problem.row_lower == problem.row_upper
@@ -139,7 +142,7 @@ class Newton:
         level_steps = 0
         while True:
             here = self._here
-            residual = largest(self._residual / here.row_sizes)
+            residual = self._worst
             if residual < self.least:
                 self.least, self.best = residual, here.at
             short = error <= min(options.tol, FINAL_STEP) or last_error / 2 < error <= options.tol
@@ -206,10 +209,12 @@ class Newton:
             at,
             sizes,
             jacobian,
-            np.maximum(terms, TRACE * self._natural.rows),
+            np.maximum(terms, self._least_row_sizes),
             RESIDUAL_NOISE * scatter(self._rows, changes, self.problem.m),
         )
         self._residual = self._residual_at(at)
+        self._worst = largest(self._residual / self._here.row_sizes)
+        self._range: tuple[Floats, Floats] | None = None
         self._regular: bool | None = None  # not known until the Jacobian is factored
 
     def _residual_at(self, at: Evaluation) -> Floats:
@@ -219,7 +224,7 @@ class Newton:
         """
         here, excess = self._here, self.problem.excess(at.rows)
         counts = abs(excess) > here.rounding
-        if self._floors.any() and (move := below_floors(at.x, self._floors) / here.sizes).any():
+        if self._has_floors and (move := below_floors(at.x, self._floors) / here.sizes).any():
             change = scatter(self._rows, here.jacobian * move[self._columns], self.problem.m)
             left = abs(unexplained(excess, change))
             counts &= (left > here.rounding) | (abs(excess) > self._tolerated)
@@ -244,8 +249,11 @@ class Newton:
     def _stopped(self, step: Floats) -> Floats:
         """The point after a step, with each variable stopped short of its own bound."""
         problem, here = self.problem, self._here
-        share, x = min(CLEARANCE, largest(self._residual / here.row_sizes)), here.at.x
-        low, high = (bound + share * (x - bound) for bound in (problem.lower, problem.upper))
+        x, share = here.at.x, min(CLEARANCE, self._worst)
+        if self._range is None:
+            lower, upper = problem.bounds
+            self._range = lower + share * (x - lower), upper + share * (x - upper)
+        low, high = self._range
         return np.fmin(np.fmax(x + step * here.sizes, low), high)  # no bound gives NaN
 
     def _differentiable(self, at: Evaluation) -> bool:
@@ -254,11 +262,11 @@ class Newton:
         self.run.spent("derivatives", began, "derivatives")
         return finite
 
-    def _norm(self, at: Evaluation) -> float:
-        return float(np.linalg.norm(self._residual_at(at) / self._here.row_sizes))
+    def _norm(self, residual: Floats) -> float:
+        return length_of(residual / self._here.row_sizes)
 
     def _relative(self, step: Floats, at: Evaluation) -> float:
-        values = np.maximum(abs(at.x), TRACE * self._natural.variables)
+        values = np.maximum(abs(at.x), self._least_values)
         return largest(step * self._here.sizes / values)
 
     def _step(self) -> Move | None:
@@ -270,17 +278,18 @@ class Newton:
         if (square := self._factored()) is None:
             return None
         here, step = self._here, -square.solve(self._residual[self._equal])
-        size, before = float(np.linalg.norm(step)), self._norm(here.at)
+        size, before = length_of(step), self._norm(self._residual)
         length = 1.0
         while length >= SHORTEST_STEP and math.isfinite(size):
             at = self._trial(length * step)
             if at is not None:
-                left = square.solve(self._residual_at(at)[self._equal])
-                nearer = np.linalg.norm(left) <= (1 - SUFFICIENT_GAIN * length) * size
-                # The test speaks of Newton's own path. Off it, steps could go round in a circle.
-                bent = np.linalg.norm((at.x - here.at.x) / here.sizes - length * step)
-                growth = RESIDUAL_GROWTH if bent <= OFF_PATH * length * size else 1.0
-                good = nearer and self._norm(at) < growth * before
+                residual = self._residual_at(at)
+                left = square.solve(residual[self._equal])
+                good = length_of(left) <= (1 - SUFFICIENT_GAIN * length) * size
+                if good and not (after := self._norm(residual)) < before:
+                    # The test speaks of Newton's own path. Off it, steps could go in a circle.
+                    bent = length_of((at.x - here.at.x) / here.sizes - length * step)
+                    good = bent <= OFF_PATH * length * size and after < RESIDUAL_GROWTH * before
                 if (good or self._steps is Steps.FULL) and self._differentiable(at):
                     return Move(at, length, self._relative(left, at))
             length *= BACKTRACK
@@ -288,15 +297,16 @@ class Newton:
 
     def _damped_step(self) -> Move | None:
         """The damping follows the squared residual down (Yamashita and Fukushima 2001)."""
-        before = self._norm(self._here.at)
+        before = self._norm(self._residual)
         while self._damping <= MOST_DAMPING and before**2 > 0:  # a tiny residual squares to 0
             step, promised = self._least_squares_step(max(self._damping * before**2, LEAST_DAMPING))
             at = self._trial(step) if promised < before else None
-            gain = -1.0 if at is None else (before - self._norm(at)) / (before - promised)
+            after = math.inf if at is None else self._norm(self._residual_at(at))
+            gain = -1.0 if at is None else (before - after) / (before - promised)
             if at is not None and gain > SUFFICIENT_GAIN**2 and self._differentiable(at):
                 if gain > 0.5:
                     self._damping = max(self._damping / DAMPING_FACTOR, LEAST_DAMPING)
-                error = max(self._relative(step, at) * self._norm(at) / before, self._norm(at))
+                error = max(self._relative(step, at) * after / before, after)
                 return Move(at, 1.0, error)
             self._damping = DAMPING_FACTOR * max(self._damping, LEAST_DAMPING / before**2)
         return None
@@ -332,4 +342,4 @@ class Newton:
             step = allowed * ~free
             left = residual + scatter(rows, jacobian * step[columns], m)
         left = residual + scatter(rows, jacobian * allowed[columns], m)
-        return allowed, float(np.linalg.norm(left))
+        return allowed, length_of(left)
