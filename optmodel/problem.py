@@ -279,6 +279,8 @@ class Problem:
         view = self.functions
         evaluator = view.evaluator
         free = view.inputs(self.lower) < view.inputs(self.upper)
+        if not evaluator.graph.levels:
+            return np.zeros(self.m, bool)
         nonlinear = evaluator.remembered(
             "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
         )
@@ -286,7 +288,7 @@ class Problem:
 
     def has_curved(self, rows: Bools) -> bool:
         """Whether one of these rows is plainly nonlinear. This needs no analysis of the ranges."""
-        return bool(rows.any() and (self._plainly_nonlinear & rows).any())
+        return bool(np.count_nonzero(rows) and np.count_nonzero(self._plainly_nonlinear & rows))
 
     @property
     def has_curved_equality(self) -> bool:

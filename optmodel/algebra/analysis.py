@@ -32,7 +32,7 @@ def plainly_nonlinear(graph: Graph, free: Bools) -> Bools:
     varies[1 : graph.base] = free
     moving, curved = np.zeros((2, graph.forms), bool)
     # A form whose one term is a constant, which is then not zero.
-    literal = np.diff(graph.term_start) == 1
+    literal = graph.term_counts == 1
     literal[literal] = graph.terms.source[graph.term_start[:-1][literal]] == 0
     for level in (*graph.levels, graph.top):
         check_deadline()
@@ -93,11 +93,15 @@ def pressed_rows(
     presses that row against one side. So an equality that defines a cost is an inequality.
     """
     uses = np.bincount(graph.terms.source, minlength=graph.sources)[1 : graph.base]
+    if not np.count_nonzero(uses == 2):
+        return rows
     output, source, weight = graph.output_terms
     plain = (source > 0) & (source < graph.base)
     row, column, weight = output[plain] - 1, source[plain] - 1, weight[plain]
     way = -sense * scatter(column[row < 0], weight[row < 0], graph.inputs)
     loose = continuous & (uses == 2) & (way != 0) & np.isinf(np.where(way > 0, box.high, box.low))
+    if not np.count_nonzero(loose):
+        return rows
     pressing = (row >= 0) & loose[column]
     pressed = np.zeros(len(rows.low))
     pressed[row[pressing]] = (weight * way[column])[pressing]
@@ -132,7 +136,7 @@ class BoxAnalysis:
                 fixed = reduce(np.logical_and, [operand.constant for operand in ranges])
                 if operator in opened:
                     top = np.full(len(top), np.inf)
-                if fixed.any():
+                if np.count_nonzero(fixed):
                     exact = operator.value(parameter, *[operand.low for operand in ranges])
                     bottom, top = np.where(fixed, exact, bottom), np.where(fixed, exact, top)
                 # An undefined end says nothing.

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..lazy import cached_property
-from ..numerics.arrays import Floats, Ints, LinearMap, scatter, total
+from ..numerics.arrays import Floats, Ints, LinearMap, same, scatter, total
 from ..stopping import check_deadline
 from .graph import Graph, Level
 from .sparsity import HessianPlan, JacobianPlan, curved_operands
@@ -40,7 +40,7 @@ class Evaluator:
     def sweep(self, x: Floats, again: bool = False) -> Sweep:
         """With `again`, the latest sweep serves if it is at x and somebody still holds it."""
         known = self._latest() if again and self._latest else None
-        if known is None or np.count_nonzero(known.sources[1 : self.graph.base] != x):
+        if known is None or not same(known.sources[1 : self.graph.base], x):
             known = Sweep(self, x)
             self._latest = weakref.ref(known)
         return known
@@ -117,7 +117,8 @@ class Evaluator:
 
 def _weighted(weight: Floats, values: Floats) -> Floats:
     """The product, in which a zero weight annuls an undefined value."""
-    return np.where(weight == 0, 0.0, weight * values)
+    product = weight * values
+    return product if math.isfinite(total(product)) else np.where(weight == 0, 0.0, product)
 
 
 class Sweep:
@@ -230,8 +231,9 @@ class Sweep:
             of_forms[span] = combine.absolute(of_sources) if absolute else combine(of_sources)
             if level.groups:
                 partial = abs(partials[span]) if absolute else partials[span]
-                still = (partial == 0) | (of_forms[span] == 0)  # even if the other is undefined
-                moves = np.where(still, 0.0, partial * of_forms[span])
+                moves = partial * of_forms[span]
+                if not math.isfinite(total(moves)):  # a factor of 0 annuls an undefined one
+                    moves[(partial == 0) | (of_forms[span] == 0)] = 0.0
                 node = graph.feeds[span] - nodes.start
                 of_sources[nodes] = scatter(node, moves, nodes.stop - nodes.start)
         return of_forms
@@ -248,6 +250,8 @@ class Sweep:
         moves = self.tangents(direction, absolute)
         extra = np.zeros(graph.forms)
         for one, other in (a, b), (b, a):
-            change = np.where(terms == 0, 0.0, _weighted(moves[other], terms))
+            change = moves[other] * terms
+            if not math.isfinite(total(change)):
+                change[(terms == 0) | (moves[other] == 0)] = 0.0
             extra += scatter(one, change, graph.forms)
         return self._reverse(0 * weights, partials, _weighted, apply, extra)[1 : graph.base]

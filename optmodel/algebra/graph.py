@@ -147,7 +147,8 @@ class Graph(Draft):
         #: For each operand form, the source that it feeds.
         self.feeds = parent + base
         #: The terms of form f are `term_start[f] : term_start[f + 1]`.
-        self.term_start = starts_of(np.bincount(self.terms.form, minlength=self.forms))
+        self.term_counts = np.bincount(self.terms.form, minlength=self.forms)
+        self.term_start = starts_of(self.term_counts)
         self.height = height[order]
         self._draft_terms = ranked
         self.levels, self.seconds = self._cut(starts)
@@ -169,8 +170,8 @@ class Graph(Draft):
         changes = (self.height[1:] != self.height[:-1]) | (self.code[1:] != self.code[:-1])
         cuts = [0, *(changes.nonzero()[0] + 1).tolist(), count] if count else []
         for low, high in pairwise(cuts):
-            operator = self.operators[self.code[low]]
-            start, stop, size = int(starts[low]), int(starts[high]), high - low
+            operator = self.operators[self.code.item(low)]
+            start, stop, size = starts.item(low), starts.item(high), high - low
             operands = tuple(slice(start + i, stop, operator.arity) for i in range(operator.arity))
             slots = [seconds + size * i for i in range(len(operator.curved) + 1)]
             seconds = slots[-1]
@@ -229,8 +230,7 @@ class Graph(Draft):
 
     def terms_of(self, forms: Ints) -> Terms:
         """A copy of the terms of some forms, which are numbered from 0 in it."""
-        start = self.term_start[forms]
-        form, index = spread(start, self.term_start[forms + 1] - start)
+        form, index = spread(self.term_start[forms], self.term_counts[forms])
         return Terms(form, self.terms.source[index], self.terms.weight[index])
 
     def redrafted(self, operators: Sequence[Operator], terms: Terms) -> Draft:

@@ -27,7 +27,7 @@ class Tightener:
     def __init__(self, graph: Graph, outputs: Interval, whole: Bools) -> None:
         self._graph, self._whole = graph, whole
         form, source, weight = graph.terms
-        plain = (np.diff(graph.term_start) == 1)[form] & (weight == 1)
+        plain = (graph.term_counts == 1)[form] & (weight == 1)
         self._column = graph.sources + np.arange(graph.forms)
         self._column[form[plain]] = source[plain]
         self._width = graph.sources + len(graph.feeds)

@@ -72,9 +72,8 @@ def leave_reading(reading: Reading, workspace: dict[str, Any]) -> None:
     """Keep it for the next solve, unless that takes much memory or would save little."""
     small = len(reading.evaluator.graph.terms.form) <= MOST_KEPT_TERMS
     if reading.repeatable and small and not holds_costly_factor(workspace):
-        kept = copied(
-            reading, model=None
-        )  # no cycle: the model is freed as soon as the user drops it
+        # No cycle: the model is freed as soon as the user drops it.
+        kept = copied(reading, model=None)
         _store(reading.model)[_KEY] = kept, next_workspace(workspace)
 
 

@@ -42,6 +42,11 @@ def largest(values: Floats) -> float:
     return math.nan if math.isnan(blas.dasum(values)) else abs(values.item(blas.idamax(values)))
 
 
+def same(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    """As `numpy.array_equal` for two vectors, in a third of the time."""
+    return one is other or (len(one) == len(other) and not np.count_nonzero(one != other))
+
+
 def length_of(values: Floats) -> float:
     """The 2-norm, without the overhead of `numpy.linalg.norm`."""
     return math.sqrt(values.dot(values))
@@ -123,9 +128,7 @@ class LinearMap:
     def __init__(self, rows: Ints, columns: Ints, weights: Floats, shape: tuple[int, int]) -> None:
         self.rows, self.columns, self.weights, self.height = rows, columns, weights, shape[0]
         self.matrix: sp.spmatrix | None = None
-        self.one_per_row = len(rows) == self.height and not np.count_nonzero(
-            rows - np.arange(len(rows))
-        )
+        self.one_per_row = len(rows) == self.height and same(rows, np.arange(len(rows)))
         if not self.one_per_row and len(rows) > SMALL_PRODUCT_ENTRIES:
             # Sorting and merging the triplets would cost more than most solves' products do.
             if (rows[1:] >= rows[:-1]).all():

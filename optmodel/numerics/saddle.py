@@ -9,7 +9,7 @@ import numpy as np
 
 from ..stopping import check_deadline
 from . import condensed, ldl
-from .arrays import Floats, Pattern, distinct, largest, parts_like, scatter, total
+from .arrays import Floats, Pattern, distinct, largest, parts_like, same, scatter, total
 
 #: Iterative refinement stops at this relative residual, as Ipopt's `residual_ratio_max` has it.
 REFINED_RESIDUAL = 1e-10
@@ -94,8 +94,8 @@ class SaddleSystem:
         return system
 
     def _has_pattern(self, n: int, m: int, hessian: Pattern, jacobian: Pattern) -> bool:
-        same = (self.n, self.m) == (n, m)
-        return same and all(map(np.array_equal, self._patterns, (*hessian, *jacobian)))
+        fits = (self.n, self.m) == (n, m)
+        return fits and all(map(same, self._patterns, (*hessian, *jacobian)))
 
     def _renew(self) -> None:
         """Forget all but the ordering."""

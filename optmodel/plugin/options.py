@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cache
 from typing import Any, ClassVar, TypeVar
@@ -95,14 +95,16 @@ T = TypeVar("T", bound=Options)
 
 
 @cache
-def _parsers(declared: type[Options]) -> Mapping[str, Parser]:
+def _parsers(declared: Any) -> Mapping[str, Parser]:
     parsers = {item.name: item.metadata["parse"] for item in fields(declared)}
     parsers["preset"] = choice(*dict.fromkeys(("default", *declared.presets)))
     return parsers | dict.fromkeys(ipopt.PART_TOLERANCES, positive)
 
 
-def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
-    """Check some layers of given options; a later layer overrides an earlier one."""
+def checked_values(
+    declared: type[Options], solver: str, layers: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """The options that some layers give, by our names. A later layer overrides an earlier one."""
     values: dict[str, Any] = {}
     ignored: list[str] = []
     for layer in filter(None, ipopt.with_option_file(layers)):
@@ -111,7 +113,13 @@ def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
         ignored += unused
     if ignored:
         message = f"'{solver}' ignores these options of Ipopt: {', '.join(dict.fromkeys(ignored))}."
-        warnings.warn(message, OptmodelWarning, stacklevel=4)
+        warnings.warn(message, OptmodelWarning, stacklevel=5)
+    return values
+
+
+def resolve(declared: type[T], solver: str, *layers: Mapping[str, Any]) -> T:
+    """The declared options, with the values that the layers give."""
+    values = checked_values(declared, solver, layers)
     if "feas_tol" in values:
         values["feas_tol"] = min(values["feas_tol"], Options.feas_tol)
     limits = [values.pop(name) for name in ipopt.PART_TOLERANCES if name in values]

@@ -30,7 +30,7 @@ from .black_boxes import iterate_black_box
 from .continuous import iterate_continuous
 from .global_kinks import needs_choices, restated
 from .log import Log, OpenLog
-from .options import Options, resolve
+from .options import Options, checked_values
 from .piecewise import iterate_piecewise, takes_branches
 from .run import PROOF_SECONDS, Run
 from .solver import Solver
@@ -234,7 +234,7 @@ def _time_limit(name: str, layers: Sequence[Mapping[str, Any]]) -> float:
         return ipopt.ALIASES.get(spelt, spelt) == "time_limit"
 
     limits = [{key: layer[key] for key in filter(is_limit, layer)} for layer in layers]
-    return resolve(Options, name, *limits).time_limit if any(limits) else Options.time_limit
+    return checked_values(Options, name, limits).get("time_limit", Options.time_limit)
 
 
 def _empty_problem() -> Problem:

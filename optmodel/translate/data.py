@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import compress, repeat
 from operator import is_
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..problem import without_far_bounds
 from .coefficients import BadExpressionError, number, outside_bounds
 from .kernel import domain_of
 
-_PLAIN = frozenset((float, int, type(None)))
+_PLAIN = frozenset((float, int, NoneType))
 #: The most values in a domain that is not a range of integers. Each costs a binary variable.
 LONGEST_CATALOGUE = 100_000
 
@@ -30,8 +31,13 @@ PIECEWISE_ADVICE = (
 
 def numbers(items: Iterable[Any], owners: Sequence[Any], what: str, absent: float) -> Floats:
     """The values of constant expressions, with `absent` for None."""
-    given: list[Any] = [absent if item is None else item for item in items]
-    if not _PLAIN.issuperset(map(type, given)):
+    given = list(items)
+    kinds = set(map(type, given))
+    if kinds <= {NoneType}:
+        return np.full(len(given), absent)
+    if NoneType in kinds:
+        given = [absent if item is None else item for item in given]
+    if not kinds <= _PLAIN:
         for k in [k for k, item in enumerate(given) if type(item) not in _PLAIN]:
             item = given[k]
             if hasattr(item, "is_fixed") and item.is_potentially_variable() and not item.is_fixed():
@@ -90,11 +96,15 @@ def variable_data(
 
     It reads Pyomo's slots: `bounds` asks the domain each time, and is ten times as slow.
     """
-    free = ~np.array([v.is_fixed() for v in inputs], bool)
+    fixed = [v.is_fixed() for v in inputs]
     x, lower, upper = np.empty((3, len(inputs)))
-    for k in (~free).nonzero()[0].tolist():
-        x[k], lower[k], upper[k] = _fixed_data(inputs[k])
-    variables = list(compress(inputs, free.tolist()))
+    free: Bools | slice = slice(None)
+    variables = inputs
+    if any(fixed):
+        free = ~np.array(fixed, bool)
+        variables = list(compress(inputs, free.tolist()))
+        for k in (~free).nonzero()[0].tolist():
+            x[k], lower[k], upper[k] = _fixed_data(inputs[k])
     x[free] = start = numbers([v._value for v in variables], variables, "value", 0.0)
     for k in np.isinf(start).nonzero()[0].tolist():
         raise ModelError(f"The value of '{variables[k].name}' is infinite.")

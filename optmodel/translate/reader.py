@@ -204,6 +204,7 @@ class Reading:
         suffixes = self.survey.exported("scaling_factor")
         if not suffixes:
             return None
+        find: Callable[[Any], Any]
         if isinstance(self.model, IBlock):
 
             def find(part: Any) -> Any:

@@ -512,7 +512,7 @@ _RULES: dict[int, Callable[[Walk, Any, Any], int | None]] = {
 def _packed(numbers: list[Any], code: str) -> Any:
     """As an array of indices ("n") or of floats ("d"), in a third of the time of `numpy.array`."""
     array = np.empty(len(numbers), float if code == "d" else np.intp)
-    struct.pack_into(f"{len(numbers)}{code}", array, 0, *numbers)
+    struct.pack_into(f"{len(numbers)}{code}", array.data, 0, *numbers)
     return array
 
 

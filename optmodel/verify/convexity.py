@@ -21,6 +21,7 @@ from ..algebra.symbolic import Algebra, add, atoms_under, scaled
 from ..algebra.tightening import tightened
 from ..errors import ProblemTooLargeError
 from ..numerics.arrays import Floats, Ints, largest, renumber, scatter
+from ..numerics.seeded import uniform_numbers
 from ..problem import Problem
 from ..reductions import Reduction
 
@@ -124,11 +125,11 @@ def _curves_up(problem: Problem, at: Evaluation, output: int, pressure: Ints) ->
 
 def _seen_to_curve_down(problem: Problem, box: Interval, output: int, pressure: Ints) -> bool:
     """Whether a Hessian at some points of the box has a negative minor of order 1 or 2."""
-    random, start = np.random.default_rng(0), problem.start.x.clip(*box)
+    start = np.minimum(np.maximum(problem.start.x, box.low), box.high)
     reach = np.where(start != 0, 2 * abs(start), 1.0)
-    ends = np.maximum(box.low, start - reach), np.minimum(box.high, start + reach)
-    for _ in range(HESSIAN_SAMPLES):
-        at = problem.functions.at(random.uniform(*ends))
+    low, high = np.maximum(box.low, start - reach), np.minimum(box.high, start + reach)
+    for shares in uniform_numbers(HESSIAN_SAMPLES * problem.n).reshape(HESSIAN_SAMPLES, -1):
+        at = problem.functions.at(low + (high - low) * shares)
         if (hessian := _hessian(problem, at, output, pressure)) is not None:
             i, j, values = hessian
             slack = DOWNWARD_SHARE * largest(values)
@@ -180,7 +181,7 @@ def _is_quadratic(graph: Graph) -> bool:
 def _proved_by_terms(problem: Problem, outputs: Ints, pressure: Ints, with_hessian: bool) -> bool:
     """Whether these outputs, each held on one side, are convex within the implied bounds."""
     graph = problem.functions.evaluator.graph
-    if len(graph.terms.form) - np.diff(graph.term_start)[graph.outputs].sum() > MOST_READ_TERMS:
+    if len(graph.terms.form) - graph.term_counts[graph.outputs].sum() > MOST_READ_TERMS:
         return False
 
     @cache

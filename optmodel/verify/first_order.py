@@ -12,7 +12,7 @@ from ..algebra.external import calls_in
 from ..algebra.functions import Evaluation
 from ..algebra.violation import row_terms
 from ..lazy import cached_property
-from ..numerics.arrays import EPSILON, Bools, Floats, largest, scatter
+from ..numerics.arrays import EPSILON, Bools, Floats, largest, same, scatter
 from ..problem import Point, Problem
 from ..result import Residuals
 
@@ -78,7 +78,7 @@ class FirstOrder:
         self.violations = self._violations(0.0 if pulled else feasibility)
         violation = largest(self.violations)
         defined = math.isfinite(at.objective + violation) and evaluable(sweep)
-        if not (defined and (problem.clip(point.x) == point.x).all()):
+        if not (defined and same(problem.clip(point.x), point.x)):
             violation = math.inf
         self.y, self.z, self.errors = np.zeros(problem.m), *np.zeros((2, problem.n))
         gap = self._find_multipliers(point) if pulled else 0.0
@@ -101,7 +101,7 @@ class FirstOrder:
             push = problem.sense * point.y  # as for a minimisation: positive on a lower bound
             slack = np.where(push > 0, rows - problem.row_lower, problem.row_upper - rows)
             self.y = np.where(slack <= NEAR * self.row_sizes, push, 0.0)
-            row_gap = abs(self.y) @ np.maximum(np.where(self.y != 0, slack, 0.0), 0.0)
+            row_gap = abs(self.y).dot(np.maximum(np.where(self.y != 0, slack, 0.0), 0.0))
 
         # Stationarity: a bound that is near takes up the residual as its multiplier z.
         residual, room = self.residual, self.room
@@ -113,7 +113,7 @@ class FirstOrder:
 
         # Complementarity: each multiplier times the distance from its bound.
         pressed = held & (room > 0) & ~(abs(residual) <= self.tolerance * self.scale)
-        gap = abs(self.z[pressed]) @ room[pressed] + row_gap + self._gap_at_kinks(point)
+        gap = abs(self.z[pressed]).dot(room[pressed]) + row_gap + self._gap_at_kinks(point)
         return float(gap / self.value_scale)
 
     @cached_property

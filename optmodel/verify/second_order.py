@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Bools, Floats, largest, length_of, scatter
+from ..numerics.libraries import lapack
 from ..numerics.saddle import SaddleSystem
+from ..numerics.seeded import normal_numbers
 from .first_order import NEAR, FirstOrder
 
 #: Curvature below minus this counts as negative, with the Hessian scaled to a norm of 1 at most.
@@ -115,14 +118,10 @@ class ActiveSystem:
             return False
         rows = np.zeros((self.m, n))
         rows[ji, jj] = self._a
-        shift = np.where(self.held, 1.0, -CLEAR_CURVATURE)
-        matrix = rows.T @ rows / ROW_REGULARISATION + np.diag(shift)
+        matrix = rows.T.dot(rows) / ROW_REGULARISATION
+        matrix.ravel()[:: n + 1] += np.where(self.held, 1.0, -CLEAR_CURVATURE)
         matrix[hj, hi] += self._h
-        try:
-            np.linalg.cholesky(matrix)  # reads the lower triangle
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return not lapack.dpotrf(matrix, 1)[1]  # it reads the lower triangle
 
     def factor(self, shift: float) -> bool:
         """Factor with `H + shift I`, and say whether that is positive definite on A d = 0."""
@@ -138,7 +137,7 @@ class ActiveSystem:
     def _inverse_iterates(self, seed: int, count: int) -> Iterator[tuple[Floats, float]]:
         """Directions that tend to the lowest curvature, each with that; infinity if A d != 0."""
         v = np.zeros(self.n + self.m)
-        v[: self.n] = np.random.default_rng(seed).standard_normal(self.n) * ~self.held
+        v[: self.n] = normal_numbers(self.n, seed) * ~self.held
         for _ in range(count):
             v = self._system.solve_roughly(v)
             v[self.n :] = 0.0
@@ -149,7 +148,7 @@ class ActiveSystem:
 
     def _lowest_curvature(self) -> Curvature:
         """Checked directions with A d = 0."""
-        if not np.isfinite(largest(self._h) + largest(self._a)) or self._plainly_curved():
+        if not math.isfinite(largest(self._h) + largest(self._a)) or self._plainly_curved():
             return Curvature(None, [])
         if self.factor(FLAT_CURVATURE):
             flat: list[Floats] = []

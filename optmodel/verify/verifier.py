@@ -11,7 +11,7 @@ import numpy as np
 from ..algebra.functions import Evaluation
 from ..algebra.violation import FEASIBILITY_TOLERANCE
 from ..lazy import cached_property
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, same
 from ..problem import Point
 from ..reductions import Chain
 from ..reductions.reformulate import Epigraph, NormEpigraph
@@ -32,10 +32,6 @@ from .verdict import Claim, Conclusion, Verdict
 KKT_TOLERANCE = 1e-6
 #: The residual for a claim of local infeasibility, relative to the largest weighted row.
 INFEASIBILITY_TOLERANCE = 1e-5
-
-
-def _same(one: Floats, other: Floats) -> bool:
-    return one is other or np.array_equal(one, other)
 
 
 class Verifier:
@@ -70,7 +66,7 @@ class Verifier:
         return True
 
     def judge(self, point: Point) -> Verdict:
-        if self._last and all(map(_same, self._last[0][:2], point[:2])):
+        if self._last and all(map(same, self._last[0][:2], point[:2])):
             return self._last[1]
         self._last = point, self._judge(point)
         return self._last[1]

@@ -142,7 +142,8 @@ class Attempt:
         self.search = LineSearch(form, self.newton, sub, self.filter)
         self.barrier = Barrier(self.newton, sub, settings.adaptive)
         self.divergence = Divergence(form, point)
-        watched = settings.keep_open and form.problem.has_objective and not self.run.convex
+        can_shut_off = form.bounds and form.problem.has_objective and not form.inequality.all()
+        watched = settings.keep_open and can_shut_off and not self.run.convex
         self.shutoff = ShutoffWatch(form, point) if watched else None
         self.feasible = False
         self.refusals = self.resets = 0

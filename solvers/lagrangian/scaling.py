@@ -94,7 +94,8 @@ def fit_has_collapsed(problem: Problem, start: Evaluation) -> bool:
     each of which it takes for as large as the state that it changes.
     """
     view = problem.functions
-    if not (problem.m and np.log(view.column_unit).mean() < -math.log(MODERATE)):
+    sum_of_logs = np.add.reduce(np.log(view.column_unit))
+    if not (problem.m and sum_of_logs < -problem.n * math.log(MODERATE)):
         return False
     (rows, columns), row_scale = view.jacobian_pattern, abs(view.output_scale[1:])
     slopes = np.zeros(problem.m)

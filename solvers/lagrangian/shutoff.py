@@ -32,19 +32,19 @@ KEPT_DISTANCE = 0.1
 
 
 class ShutoffWatch:
-    """It speaks at most once."""
+    """For a problem with bounds and equalities. It speaks at most once."""
 
     def __init__(self, form: SlackForm, start: Iterate) -> None:
         self.form, self._start = form, start
         # A variable that the user started near its bound is a trace, and is expected back there.
-        given = form.distances(np.append(form.problem.start.x, np.zeros(form.m)))
+        given = form.distances(np.concatenate((form.problem.start.x, np.zeros(form.m))))
         first = np.where(given > 0, np.minimum(given, start.d), start.d)
         self._near = VANISHED * first * (form.index < form.n)
         self._blamed: Bools | None = None
-        self._looking = bool(self._near.any() and not form.inequality.all())
+        self._looking = bool(self._near.any())
 
     def sees(self, point: Iterate, mu: float, nearly_feasible: bool) -> bool:
-        if not (self._looking and (reached := point.d < self._near).any()):
+        if not (self._looking and np.count_nonzero(reached := point.d < self._near)):
             return False
         if self._blamed is None:
             self._blamed = reached & (point.d < BARRIER_SHARE * mu)

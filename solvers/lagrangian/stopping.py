@@ -52,6 +52,9 @@ class Readiness(NamedTuple):
     offer: bool
 
 
+NOT_READY = Readiness(finish=False, offer=False)
+
+
 class Convergence:
     """The tests of the scaled KKT error."""
 
@@ -70,7 +73,7 @@ class Convergence:
         error = max(errors.dual, errors.complementarity, primal_error)
         if error > max(ACCEPTABLE_FACTOR * tol, self._finish_at) and not (stuck and feasible):
             self._acceptable = 0
-            return Readiness(False, False)
+            return NOT_READY
         closed = total(errors.products) <= GAP_FACTOR * tol * max(1.0, abs(objective))
         self._acceptable += closed and error <= ACCEPTABLE_FACTOR * tol
         converged = (closed and error <= tol) or self._acceptable >= ACCEPTABLE_ITERATIONS

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodel.algebra.functions import Evaluation
-from optmodel.numerics.arrays import Bools, Floats, largest, scatter, total
+from optmodel.numerics.arrays import Bools, Floats, largest, same, scatter, total
 from optmodel.plugin.run import Halt
 from optmodel.problem import Point
 
@@ -180,7 +180,7 @@ def _binding(
 
 def _move(form: SlackForm, point: Iterate, w: Floats, y: Floats) -> Iterate | None:
     """The point at w, or None if it is undefined."""
-    if np.array_equal(w[: form.n], point.at.x):
+    if same(w[: form.n], point.at.x):
         return replace(point, w=w, y=y, h=point.at.rows - w[form.n :])
     moved = form.iterate(w, y, point.z, point.d)
     return moved if math.isfinite(moved.f + total(moved.h)) and form.differentiate(moved) else None
