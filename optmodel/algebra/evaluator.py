@@ -124,7 +124,17 @@ def _weighted(weight: Floats, values: Floats) -> Floats:
 class Sweep:
     """A graph at one point: the value of every source and form, and derivatives on demand."""
 
-    __slots__ = ("__weakref__", "_first", "_local", "evaluator", "forms", "outputs", "sources", "x")
+    __slots__ = (
+        "__weakref__",
+        "_first",
+        "_local",
+        "_terms",
+        "evaluator",
+        "forms",
+        "outputs",
+        "sources",
+        "x",
+    )
 
     def __init__(self, evaluator: Evaluator, x: Floats) -> None:
         check_deadline()
@@ -143,6 +153,7 @@ class Sweep:
         self.outputs = forms[graph.top.forms]
         self._local: tuple[Floats, Floats] | None = None
         self._first: tuple[Floats, Floats] | None = None
+        self._terms: Floats | None = None
 
     def local(self) -> tuple[Floats, Floats]:
         """Each node's partial in each of its operand forms, and its second partials."""
@@ -237,6 +248,15 @@ class Sweep:
                 node = graph.feeds[span] - nodes.start
                 of_sources[nodes] = scatter(node, moves, nodes.stop - nodes.start)
         return of_forms
+
+    def terms(self) -> Floats:
+        """|J| |x| for each output, with every path counted by its size. 0 if it is undefined."""
+        if self._terms is None:
+            sizes = self.tangents(abs(self.x), absolute=True)[self.evaluator.graph.top.forms]
+            self._terms = (
+                sizes if math.isfinite(total(sizes)) else np.where(sizes < np.inf, sizes, 0.0)
+            )
+        return self._terms
 
     def hessian_product(self, weights: Floats, direction: Floats, absolute: bool = False) -> Floats:
         """The Hessian of `weights @ outputs` times a vector, forward over reverse, in O(graph)."""

@@ -38,10 +38,8 @@ def unexplained(excess: Floats, change: Floats) -> Floats:
 
 
 def row_terms(view: Functions, sweep: Sweep) -> Floats:
-    """|J| |x|, with every path through the graph counted by its size. 0 if it is undefined."""
-    changes = sweep.tangents(abs(sweep.x), absolute=True)[sweep.evaluator.graph.top.forms]
-    sizes = changes[view.outputs[1:]] * view.output_scale[1:]
-    return np.where(np.isfinite(sizes), sizes, 0.0)
+    """The size of each row's terms at a point."""
+    return sweep.terms()[view.outputs[1:]] * view.output_scale[1:]
 
 
 class Yardstick:
@@ -100,7 +98,7 @@ class Yardstick:
         misses = self._misses(sweep)
         absolute = misses / np.maximum(self._absolute, rounding)
         relative = self._beyond_floors(sweep, misses) / np.maximum(terms, self._least_terms)
-        return np.maximum(absolute, relative).max(axis=0)
+        return np.maximum(*np.maximum(absolute, relative))
 
     def _beyond_floors(self, sweep: Sweep, misses: Floats) -> Floats:
         """The misses, less what they would lose if the variables on their floors could vanish."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..lazy import cached_property
 from . import accelerator
-from .arrays import Floats, Ints, compressed, total
+from .arrays import SMALL_PRODUCT_ENTRIES, Floats, Ints, compressed, scatter, total
 from .fill import Analysis, Triangle, check_fill
 from .libraries import blas, lapack, sp
 
@@ -97,7 +97,7 @@ class _Sparse:
     def __init__(self, rows: Ints, columns: Ints, order: int) -> None:
         starts = columns.searchsorted(np.arange(order + 1))
         self._upper = compressed(sp.csc_matrix, np.zeros(len(rows)), rows, starts, order)
-        self._diagonal = starts[1:] - 1
+        self._rows, self._columns, self._diagonal = rows, columns, starts[1:] - 1
 
     @cached_property
     def _lower(self) -> sp.csr_matrix:
@@ -108,7 +108,13 @@ class _Sparse:
         self._middle = values[self._diagonal]
 
     def product(self, vector: Floats) -> Floats:
-        return self._upper @ vector + self._lower @ vector - self._middle * vector
+        values, rows, columns = self._upper.data, self._rows, self._columns
+        if len(values) > SMALL_PRODUCT_ENTRIES:
+            upper, lower = self._upper @ vector, self._lower @ vector
+        else:
+            upper = scatter(rows, values * vector[columns], len(vector))
+            lower = scatter(columns, values * vector[rows], len(vector))
+        return upper + lower - self._middle * vector
 
 
 class SparseLDL(_Sparse):

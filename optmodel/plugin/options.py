@@ -95,7 +95,7 @@ T = TypeVar("T", bound=Options)
 
 
 @cache
-def _parsers(declared: Any) -> Mapping[str, Parser]:
+def _parsers(declared: type[Options]) -> Mapping[str, Parser]:
     parsers = {item.name: item.metadata["parse"] for item in fields(declared)}
     parsers["preset"] = choice(*dict.fromkeys(("default", *declared.presets)))
     return parsers | dict.fromkeys(ipopt.PART_TOLERANCES, positive)
@@ -108,7 +108,7 @@ def checked_values(
     values: dict[str, Any] = {}
     ignored: list[str] = []
     for layer in filter(None, ipopt.with_option_file(layers)):
-        found, unused = _parse_layer(layer, _parsers(declared), solver)
+        found, unused = _parse_layer(layer, _parsers(declared), solver)  # type: ignore[arg-type]
         values |= found
         ignored += unused
     if ignored:

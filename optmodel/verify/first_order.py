@@ -232,12 +232,17 @@ class FirstOrder:
         return scatter(rows, changes, self.problem.m)
 
     @cached_property
+    def bend(self) -> Floats:
+        """The most that the residual changes as the variables move by their sizes."""
+        return self.sweep.hessian_product(self.weights, self.sizes, absolute=True)
+
+    @cached_property
     def unchecked(self) -> Bools:
         """The variables whose residual, however faint, neither cancels nor meets any curvature."""
         size = abs(self.residual)
         loose = (size > self.tolerance * self.terms) & (self.room > self.sizes)
         if loose.any():
-            loose &= size > self.sweep.hessian_product(self.weights, self.sizes, absolute=True)
+            loose &= size > self.bend
         return loose
 
     def take_multipliers(self, lifted: FirstOrder) -> None:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra.tightening import tightened
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, same
 from ..numerics.programs import CANCELLED_SHARE
 from ..problem import Problem
 from .first_order import FirstOrder
@@ -128,13 +128,15 @@ def _bound_at(
     side = np.where(push > 0, problem.row_lower, problem.row_upper)
     push = np.where(np.isfinite(side), push, 0.0)
     weights = np.concatenate(([problem.sense], -push))
-    residual = at.sweep.gradient(weights)
+    known = x is check.x and same(weights, check.weights)  # then the check has the derivatives
+    residual = check.residual if known else at.sweep.gradient(weights)
     lagrangian = problem.sense * at.objective - push @ np.where(push != 0, at.rows - side, 0.0)
     room = np.where(residual == 0, 0.0, np.where(residual > 0, x - lower, upper - x))
     if (far := room > check.sizes).any():
-        noise = CANCELLED_SHARE * at.sweep.gradient(weights, absolute=True)
+        noise = CANCELLED_SHARE * (check.terms if known else at.sweep.gradient(weights, True))
         if (far & (abs(residual) > noise)).any():
-            noise += CURVED_SHARE * at.sweep.hessian_product(weights, check.sizes, absolute=True)
+            bend = check.bend if known else at.sweep.hessian_product(weights, check.sizes, True)
+            noise += CURVED_SHARE * bend
         room = np.where(far & (abs(residual) <= noise), check.sizes, room)
     bound = float(lagrangian - abs(residual) @ room)
     return bound if bound < math.inf else -math.inf, residual
