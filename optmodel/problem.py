@@ -397,10 +397,9 @@ class Problem:
 
     @cached_property
     def _row_units(self) -> tuple[Floats, Floats]:
-        lower, upper = (
-            np.where(np.isfinite(b), abs(b), 1.0) for b in (self.row_lower, self.row_upper)
-        )
-        return np.maximum(lower, 1.0), np.maximum(upper, 1.0)
+        units = np.maximum(abs(np.array(self.row_bounds)), 1.0)
+        units[units == np.inf] = 1.0
+        return units[0], units[1]
 
     def excess(self, rows: Floats) -> Floats:
         """How far each row is above its upper bound, or minus how far below its lower."""

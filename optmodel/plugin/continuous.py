@@ -118,8 +118,8 @@ def _scaling_factors(
     sized = problem if given is problem.scaling else replace(problem, scaling=None)
     variables, rows, objective = sized.sizes
     natural = 1 / variables, 1 / np.concatenate(([objective], rows))
-    well_scaled = max(largest(np.log(part)) for part in natural) < math.log(wanted.plain_within)
-    if well_scaled:
+    reach = math.log(wanted.plain_within)
+    if reach and max(largest(np.log(part)) for part in natural) < reach:  # well scaled
         return given
     if given is None or options.scaling == "auto":
         return natural

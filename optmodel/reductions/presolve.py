@@ -41,10 +41,12 @@ class FixedVariables(Reduction):
 
     @classmethod
     def of(cls, problem: Problem) -> FixedVariables | None:
+        free = (problem.lower < problem.upper).nonzero()[0]
+        if len(free) == problem.n:
+            return None
         if (problem.lower > problem.upper).any():
             raise ClashError
-        free = (problem.lower < problem.upper).nonzero()[0]
-        return cls(problem, free) if len(free) < problem.n else None
+        return cls(problem, free)
 
     def forward(self, point: Point) -> Point:
         return Point(point.x[self.free], point.y, point.z[self.free])
@@ -134,6 +136,8 @@ class RowsToBounds(Reduction):
         count = np.bincount(problem.functions.jacobian_pattern.rows, minlength=problem.m)
         idle = (count == 0) | (problem.pressure[1:] == 0)
         single = (count == 1) & ~idle
+        if not np.count_nonzero(single | idle):
+            return None
         if _plain_terms(problem, single) is None:
             view = problem.functions
             graph = view.evaluator.graph

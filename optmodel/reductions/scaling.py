@@ -65,8 +65,11 @@ class Units(Scaling):
         self._units = units = 1 / variables
         lower, upper = self.reduced.lower, self.reduced.upper
         for _ in range(2):  # a product and its inverse are each rounded once
-            np.nextafter(lower, np.inf, out=lower, where=lower * units < problem.lower)
-            np.nextafter(upper, -np.inf, out=upper, where=upper * units > problem.upper)
+            below, above = lower * units < problem.lower, upper * units > problem.upper
+            if not np.count_nonzero(below | above):
+                break
+            np.nextafter(lower, np.inf, out=lower, where=below)
+            np.nextafter(upper, -np.inf, out=upper, where=above)
         self.reduced = replaced(self.reduced, scaling=None)
 
     @classmethod
@@ -77,7 +80,9 @@ class Units(Scaling):
         variables, outputs = problem.scaling
         # Rounding could close a range that is only a few last digits wide.
         narrow = problem.upper - problem.lower < 100 * EPSILON * abs(problem.lower)
-        return cls(problem, np.where(narrow, power_of_two(variables), variables), outputs)
+        if np.count_nonzero(narrow):
+            variables = np.where(narrow, power_of_two(variables), variables)
+        return cls(problem, variables, outputs)
 
     def backward(self, point: Point) -> Point:
         x = point.x * self._units

@@ -79,11 +79,11 @@ class ActiveSystem:
             np.maximum(check.tolerance * check.terms, LOCAL_RADIUS * curvature),
         )
         firm = abs(check.z) > doubt
-        pulling = abs(self.jacobian * check.y[rows]) > np.where(doubt > 0, doubt, np.inf)[columns]
-        equal = problem.row_lower == problem.row_upper
-        self.hold(
-            firm | (problem.lower == problem.upper), equal | (scatter(rows, pulling, self.m) > 0)
-        )
+        active = problem.row_lower == problem.row_upper
+        if np.count_nonzero(active) < self.m:
+            least = np.where(doubt > 0, doubt, np.inf)[columns]
+            active[rows[abs(self.jacobian * check.y[rows]) > least]] = True
+        self.hold(firm | (problem.lower == problem.upper), active)
 
     def hold(self, variables: Bools, rows: Bools) -> None:
         """Choose the active set, and scale the matrix for it."""

@@ -67,6 +67,12 @@ class Errors:
         return max(self.dual, largest(self.products - mu) / self.unit)
 
 
+def _two_runs(first: float, count: int, second: float, more: int) -> Floats:
+    values = np.empty(count + more)
+    values[:count], values[count:] = first, second
+    return values
+
+
 class SlackForm:
     """The geometry of the bounds, and the problem's functions with their cost counted.
 
@@ -80,8 +86,8 @@ class SlackForm:
         self.upper = upper = np.concatenate((problem.upper, problem.row_upper))
         self.moves = lower < upper
         self.inequality = self.moves[n:]
-        self.has_inequality = bool(self.inequality.any())
-        self.is_variable = np.concatenate((np.ones(n), np.zeros(m)))
+        self.has_inequality = bool(np.count_nonzero(self.inequality))
+        self.is_variable = _two_runs(1.0, n, 0.0, m)
         self._slack_slopes = -1.0 * self.inequality
         below, above = (
             (self.moves & (lower > -np.inf)).nonzero()[0],
@@ -89,13 +95,11 @@ class SlackForm:
         )
         #: For each bound: its entry of w, its side (1 for a lower bound), and its value.
         self.index = np.concatenate((below, above))
-        self.side = np.concatenate((np.ones(len(below)), -np.ones(len(above))))
+        self.side = _two_runs(1.0, len(below), -1.0, len(above))
         self.bound = np.concatenate((lower[below], upper[above]))
         self.bounds = len(self.index)
-        self.damping = DAMPING * np.isinf(upper - lower)[self.index]
-        self.damping /= np.maximum(1.0, abs(np.concatenate((problem.start.x, np.zeros(m)))))[
-            self.index
-        ]
+        starts = np.concatenate((problem.start.x, np.zeros(m)))[self.index]
+        self.damping = DAMPING * np.isinf(upper - lower)[self.index] / np.maximum(1.0, abs(starts))
         self._slack_bounds = self.has_inequality and objective_weight != 0
         self._resolution = RESOLUTION * abs(self.bound)
         self.jacobian_pattern = problem.functions.jacobian_pattern

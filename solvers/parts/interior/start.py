@@ -52,7 +52,8 @@ def gradient_scaling(
     rows, columns = problem.functions.jacobian_pattern
     slopes = np.zeros(problem.m + 1)
     slopes[0] = largest(at.gradient() / variables)
-    np.maximum.at(slopes, rows + 1, abs(at.jacobian()) / variables[columns])
+    if problem.m:
+        np.maximum.at(slopes[1:], rows, abs(at.jacobian()) / variables[columns])
     factors = np.minimum(np.maximum(max_slope / slopes, MIN_FACTOR * most), most)
     if slopes[0] * factors[0] < LEAST_SLOPE and not (problem.warm and abs(at.objective) >= 1):
         # A tiny objective would meet any absolute tolerance anywhere. Its curvature tells it
@@ -67,16 +68,21 @@ def gradient_scaling(
     return Scaling(problem, variables, factors)
 
 
+def _first_slacks(form: SlackForm, at: Evaluation, push: float) -> Floats:
+    lower, upper = form.problem.row_bounds
+    nearest = np.minimum(np.maximum(at.rows, lower), upper)
+    if push < COLD_PUSH:
+        return inside(nearest, lower, upper, push)
+    # A slack near its bound would block every step that its violated row needs.
+    excess = nearest - at.rows
+    further = np.sign(excess) * np.minimum(abs(excess), (upper - lower) / 3)
+    return inside(nearest, lower, upper, SLACK_PUSH) + further
+
+
 def first_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate:
     """Slacks inside their bounds, z = 1 and y = 0, at a point where all is defined."""
-    lower, upper = form.problem.row_lower, form.problem.row_upper
-    nearest = np.minimum(np.maximum(at.rows, lower), upper)
-    slack = inside(nearest, lower, upper, push if push < COLD_PUSH else SLACK_PUSH)
-    if push >= COLD_PUSH:
-        # A slack near its bound would block every step that its violated row needs.
-        excess = nearest - at.rows
-        slack = slack + np.sign(excess) * np.minimum(abs(excess), (upper - lower) / 3)
-    w = np.concatenate((at.x, slack))
+    slacks = _first_slacks(form, at, push) if form.has_inequality else form.problem.row_lower
+    w = np.concatenate((at.x, slacks))
     distances = np.maximum(form.distances(w), EPSILON * abs(form.bound) + 1e-300)
     point = form.iterate(w, np.zeros(form.m), np.ones(form.bounds), distances, at)
     form.differentiate(point)
@@ -85,9 +91,11 @@ def first_iterate(form: SlackForm, at: Evaluation, push: float) -> Iterate:
 
 def guess_multipliers(form: SlackForm, point: Iterate) -> Floats:
     """The y that leaves the least dual residual, or 0 if that is large or costly to find."""
+    if not form.m or form.system.heavy:
+        return np.zeros(form.m)
     residual = form.gather(form.side * point.z)
     residual[: form.n] -= point.gradient
-    if not form.m or not residual.any() or form.system.heavy:
+    if not np.count_nonzero(residual):
         return np.zeros(form.m)
     form.system.load(0.0, point.jacobian)
     diagonal: Floats = np.concatenate((np.ones(form.n), -PADDING - form.inequality))
