@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .algebra.analysis import BoxAnalysis, plainly_nonlinear, polynomial_degrees, whole_outputs
+from .algebra.evaluator import Evaluator
 from .algebra.external import External
 from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hints, Sizes
 from .algebra.violation import ROW_ROUNDING, Yardstick, floors
-from .copies import copied
+from .copies import copied, replaced
 from .lazy import cached_property
 from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber
 
@@ -43,6 +44,11 @@ SCALING_FACTOR_WEIGHT = 4.0
 GUARD_RATIO = 1e4
 #: ...and so says next to nothing.
 GUARD_WEIGHT = 0.002
+
+
+def _sizes_by_factors(factors: Floats) -> Floats:
+    """A factor of 1 is what stands for none, and gives 0."""
+    return (factors != 1) / factors
 
 
 def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -278,9 +284,9 @@ class Problem:
     def _plainly_nonlinear(self) -> Bools:
         view = self.functions
         evaluator = view.evaluator
-        free = view.inputs(self.lower) < view.inputs(self.upper)
         if not evaluator.graph.levels:
             return np.zeros(self.m, bool)
+        free = view.inputs(self.lower) < view.inputs(self.upper)
         nonlinear = evaluator.remembered(
             "bent", free.tobytes(), lambda: plainly_nonlinear(evaluator.graph, free)
         )
@@ -299,51 +305,58 @@ class Problem:
         """Whether composition rules prove the problem convex, with discrete variables relaxed."""
         return not (self.has_curved_equality or self.unproved.any())
 
+    def _variable_hints(self, given: Floats) -> Hints:
+        """A line each for the start, the two bounds and the user's factors, by the inputs."""
+        view, width = self.functions, self.upper - self.lower
+        # A start outside the bounds, or as good as 0 or infinity, was not chosen.
+        zero = np.where(width < np.inf, EPSILON * width, NEARLY_ZERO)
+        chosen = (given == self.clip(given)) & (abs(given) > zero) & (abs(given) < INFINITE)
+        stated = [given * chosen, self.lower, self.upper]
+        if self.scaling is not None:
+            stated.append(_sizes_by_factors(self.scaling[0]))
+        sizes, weights = np.zeros((2, len(stated), len(view.anchor)))
+        sizes[:, view.columns] = abs(np.array(stated) * view.column_unit)
+        bounds = sizes[1:3]
+        weights[0] = START_WEIGHT
+        weights[1:3] = np.where(GUARD_RATIO * bounds < bounds[::-1], GUARD_WEIGHT, BOUND_WEIGHT)
+        weights[3:] = SCALING_FACTOR_WEIGHT
+        return Hints(sizes, weights)
+
+    def _output_hints(self, equal: Bools) -> Hints:
+        """A line each for the rows' two sides and the user's factors, by the graph's outputs."""
+        view, rows = self.functions, self.functions.outputs[1:]
+        lines = 2 if self.scaling is None else 3
+        sizes, weights = np.zeros((2, lines, len(view.evaluator.graph.outputs)))
+        sides = np.array([self.row_lower, self.row_upper * ~equal])
+        sizes[:2, rows] = abs(sides / view.output_scale[1:])
+        if self.scaling is not None:
+            sizes[2, view.outputs] = abs(_sizes_by_factors(self.scaling[1]) / view.output_scale)
+        weights[:2] = INEQUALITY_WEIGHT
+        weights[0][rows[equal]] = 1.0
+        weights[2:] = SCALING_FACTOR_WEIGHT
+        return Hints(sizes, weights)
+
     def natural_sizes(self, x: Floats | None = None) -> Sizes:
         """The sizes that the expressions, the bounds and the start, or else x, suggest."""
         view = self.functions
         graph = view.evaluator.graph
         given = self.start.x if x is None else x
-        inside = self.clip(given)
-        width = self.upper - self.lower
-        # A start outside the bounds, or as good as 0 or infinity, was not chosen.
-        zero = np.where(width < np.inf, EPSILON * width, NEARLY_ZERO)
-        chosen = (given == inside) & (abs(given) > zero) & (abs(given) < INFINITE)
         free = (self.lower < self.upper) & ~self.discrete
         equal = self.row_lower == self.row_upper
-
-        # A line for each kind of evidence: the start and the bounds, and the rows' two sides.
-        count = 3 if self.scaling is None else 4
-        inputs = Hints(*np.zeros((2, count, graph.inputs)))
-        outputs = Hints(*np.zeros((2, count - 1, len(graph.outputs))))
         rows, scale = view.outputs[1:], abs(view.output_scale)
         unknown, balanced = np.zeros(graph.inputs, bool), np.zeros(len(graph.outputs), bool)
         unknown[view.columns], balanced[rows] = free, equal
         with np.errstate(all="ignore"):
-            stated = np.array([given * chosen, self.lower, self.upper])
-            inputs.sizes[:3, view.columns] = abs(stated * view.column_unit)
-            guards = GUARD_RATIO * inputs.sizes[1:3] < inputs.sizes[2:0:-1]
-            inputs.weights[0] = START_WEIGHT
-            inputs.weights[1:3] = np.where(guards, GUARD_WEIGHT, BOUND_WEIGHT)
-            outputs.sizes[:2, rows] = abs(
-                np.array([self.row_lower, self.row_upper * ~equal]) / scale[1:]
-            )
-            outputs.weights[:2] = INEQUALITY_WEIGHT
-            outputs.weights[0, balanced] = 1.0
-            if self.scaling is not None:  # a factor of 1 is what stands for none
-                of_variables, of_outputs = ((factors != 1) / factors for factors in self.scaling)
-                inputs.sizes[3, view.columns] = abs(of_variables * view.column_unit)
-                outputs.sizes[2, view.outputs] = abs(of_outputs / scale)
-                inputs.weights[3] = outputs.weights[2] = SCALING_FACTOR_WEIGHT
             any_fixed = np.count_nonzero(self.lower < self.upper) < graph.inputs
             dimensions = Dimensions(
                 view.evaluator,
-                view.inputs(inside),
+                view.inputs(self.clip(given)),
                 unknown,
                 self.box if any_fixed else None,
                 evaluate=not self.guarded,
             )
-            variables, largest, typical = dimensions.fit(inputs, outputs, balanced)
+            hints = self._variable_hints(given), self._output_hints(equal)
+            variables, largest, typical = dimensions.fit(*hints, balanced)
         # No size lies beyond what the bounds allow.
         least, most = Interval(self.lower, self.upper).magnitude()
         variables = np.minimum(np.maximum(variables[view.columns] / view.column_unit, least), most)
@@ -360,8 +373,15 @@ class Problem:
 
     @property
     def sizes_on_demand(self) -> Sizes | Callable[[], Sizes]:
-        """The `sizes` if they have been needed, and else a function that fits them."""
-        return vars(self).get("sizes", self.natural_sizes)
+        """The `sizes` if they have been needed, and else a function that fits them.
+
+        A result keeps that function. So it holds the graph, but not the far larger evaluator.
+        """
+        if "sizes" in vars(self):
+            return self.sizes
+        graph, view = self.functions.evaluator.graph, replaced(self.functions, evaluator=None)
+        bare = replaced(self, functions=None)
+        return lambda: replaced(bare, functions=replaced(view, evaluator=Evaluator(graph))).sizes
 
     def with_sizes(self, sizes: Sizes) -> Problem:
         """A copy that takes these as its `sizes`, and need not fit them."""

@@ -253,9 +253,7 @@ class Sweep:
         """|J| |x| for each output, with every path counted by its size. 0 if it is undefined."""
         if self._terms is None:
             sizes = self.tangents(abs(self.x), absolute=True)[self.evaluator.graph.top.forms]
-            self._terms = (
-                sizes if math.isfinite(total(sizes)) else np.where(sizes < np.inf, sizes, 0.0)
-            )
+            self._terms = np.where(sizes < np.inf, sizes, 0.0)
         return self._terms
 
     def hessian_product(self, weights: Floats, direction: Floats, absolute: bool = False) -> Floats:

@@ -161,10 +161,8 @@ class Dimensions:
 
         # The equations of the terms come first, and then those that give one unknown its size.
         count = len(form)
-        index, power = (
-            np.zeros((3, count + len(places)), np.intp),
-            np.zeros((3, count + len(places))),
-        )
+        shape = 3, count + len(places)
+        index, power = np.zeros(shape, np.intp), np.zeros(shape)
         index[0, :count], index[0, count:] = self._form_index[form], places
         index[1:, :count] = self._index.take(source, axis=1)
         power[0], power[1:, :count] = 1.0, -self._power.take(source, axis=1)
@@ -193,16 +191,11 @@ class Dimensions:
         """The unknowns that the arguments and the hints speak of, with their sizes and weights."""
         arguments, top = self._arguments, self._form_index[self._graph.top.forms]
         of_arguments = np.exp(-self._form_offset[arguments])
-        places = np.concatenate(
-            (
-                self._form_index[arguments],
-                *[columns] * len(inputs.sizes),
-                *[top] * len(outputs.sizes),
-            )
-        )
+        hinted = [columns] * len(inputs.sizes) + [top] * len(outputs.sizes)
+        places = np.concatenate((self._form_index[arguments], *hinted))
         sizes = np.concatenate((of_arguments, inputs.sizes.ravel(), outputs.sizes.ravel()))
-        weights = np.concatenate((of_arguments, inputs.weights.ravel(), outputs.weights.ravel()))
-        weights[: len(arguments)] = ARGUMENT_WEIGHT
+        trust = np.full(len(arguments), ARGUMENT_WEIGHT)
+        weights = np.concatenate((trust, inputs.weights.ravel(), outputs.weights.ravel()))
         known = ((places > 0) & (sizes > 0) & (sizes < np.inf)).nonzero()[0]
         return places[known], sizes[known], weights[known]
 

@@ -67,7 +67,7 @@ class FirstOrder:
         objective_weight: float = 1.0,
         feasibility: float = 0.0,
     ) -> None:
-        """Violations that are rounding, and below `feasibility`, may be overstated."""
+        """Violations that are rounding may be overstated, up to `feasibility`."""
         self.problem, self.tolerance, self.x = problem, tolerance, point.x
         self._objective_weight = objective_weight
         self.evaluation = at = _evaluate(problem, point)
@@ -80,7 +80,7 @@ class FirstOrder:
         defined = math.isfinite(at.objective + violation) and evaluable(sweep)
         if not (defined and same(problem.clip(point.x), point.x)):
             violation = math.inf
-        self.y, self.z, self.errors = np.zeros(problem.m), *np.zeros((2, problem.n))
+        self.y, self.z, self.errors = np.zeros(problem.m), np.zeros(problem.n), np.zeros(problem.n)
         gap = self._find_multipliers(point) if pulled else 0.0
         self.residuals = Residuals(violation, largest(self.errors), gap)
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from optmodel import OptmodelWarning, ProblemTooLargeError
-from optmodel.numerics import accelerator, fill, ldl
-from optmodel.numerics.arrays import LinearMap, Pattern, total
+from optmodel.numerics import accelerator, fill, ldl, seeded
+from optmodel.numerics.arrays import LinearMap, Pattern, largest, total
 from optmodel.numerics.condensed import CondensedLDL
 from optmodel.numerics.lanczos import largest_eigenpair
 from optmodel.numerics.saddle import SaddleSystem
@@ -168,3 +168,25 @@ def test_a_sum_does_not_depend_on_the_address():
     for values in np.random.default_rng(0).normal(size=(10, 1000)):
         shifted = [np.concatenate((np.zeros(k), values))[k:] for k in range(8)]
         assert len({total(copy) for copy in shifted}) == 1
+
+
+@pytest.mark.parametrize("length", [1, 2, 7, 64, 1000])
+def test_the_max_norm_sees_a_nan_or_an_infinity_anywhere(length):
+    values = np.random.default_rng(length).standard_normal(length)
+    assert largest(values) == abs(values).max()
+    assert largest(values[::2]) == abs(values[::2]).max()
+    for place in range(0, length, 1 + length // 50):
+        spoilt = values.copy()
+        spoilt[place] = -np.inf
+        assert largest(spoilt) == np.inf
+        spoilt[place] = np.nan
+        assert np.isnan(largest(spoilt))
+
+
+@pytest.mark.parametrize("count", [0, 3, seeded.KEPT_NUMBERS, seeded.KEPT_NUMBERS + 1])
+def test_seeded_numbers_are_the_generators_and_stay_so(count):
+    for _ in range(2):
+        normal, uniform = seeded.normal_numbers(count, 2), seeded.uniform_numbers(count)
+        assert (normal == np.random.default_rng(2).standard_normal(count)).all()
+        assert (uniform == np.random.default_rng(0).random(count)).all()
+        normal[:] = uniform[:] = 0.0

@@ -5,8 +5,11 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from models import build, hs71, optimum, solve
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
@@ -15,6 +18,7 @@ from pyomo.repn.beta.matrix import compile_block_linear_constraints
 from pytest import approx
 
 from optmodel import read_model, read_nl
+from optmodel.translate import walk
 
 
 def test_blocks_parameters_and_inactive_parts():
@@ -235,3 +239,35 @@ def test_an_equation_keeps_its_side_however_large(tmp_path):
     m.write(str(tmp_path / "m.nl"))
     for problem in read_model(m), read_nl(tmp_path / "m.nl"):
         assert sorted(problem.row_upper) == [1.2e24, math.inf]
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 10)), max_size=8))
+def test_scaling_factors_are_those_that_pyomo_finds(entries):
+    m = pyo.ConcreteModel()
+    m.unit = pyo.Block()
+    m.unit.tray = pyo.Block()
+    blocks, keys = [m, m.unit, m.unit.tray], [None]
+    for block in blocks:
+        block.x = pyo.Var([0, 1], initialize=1)
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        keys += block.x, block.x[0], block.x[1]
+    variables = [block.x[k] for k in (0, 1) for block in blocks]
+    m.c = pyo.Constraint(expr=sum(variables) == 1)
+    keys.append(m.c)
+    m.scaling_factor[m.c] = 0.5
+    for factor, (block, key) in enumerate(entries, 2):
+        blocks[block].scaling_factor.set_value(keys[key], factor, expand=False)
+    find = SuffixFinder("scaling_factor", 1.0, m).find
+    columns, rows = read_model(m).scaling
+    assert [*columns, rows[1]] == [*map(find, [*variables, m.c])]
+
+
+def test_operands_are_read_alike_from_slots_and_from_args(monkeypatch):
+    def at_start():
+        problem = read_model(build([2, 3], lambda x, y: 5 * x / y + x**y * (y - 1) ** 2 * x))
+        return problem.functions.at(problem.start.x).objective
+
+    assert at_start() == approx(10 / 3 + 64)
+    monkeypatch.setattr(walk, "_SLOTS", False)
+    assert at_start() == approx(10 / 3 + 64)

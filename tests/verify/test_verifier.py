@@ -210,3 +210,14 @@ def test_curvature_at_the_optimum_rules_out_only_proofs_that_would_fail(
     monkeypatch.setattr(convexity, "_proved_by_terms", lambda *a: proofs.append(a) or prove(*a))
     m = build([1, 2, 1], objective, rows, [(0.5, 9)] * 3)
     assert optimum(m).proved_convex == bool(proofs) == convex
+
+
+def test_a_row_that_curves_down_only_in_variables_that_equalities_fix_is_proved_convex():
+    m = build(
+        [1, 1, 1],
+        lambda a, b, x: -x,
+        lambda a, b, x: [a == 2, a + b == 5, pyo.log(b) * pyo.exp(x) + pyo.log(a) <= 4],
+        [(0.1, 10), (0.1, 10), (-5, 5)],
+    )
+    assert optimum(m).proved_convex
+    assert m.x[2].value == pytest.approx(np.log((4 - np.log(2)) / np.log(3)))
