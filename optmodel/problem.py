@@ -265,7 +265,7 @@ class Problem:
     def linear_rows(self) -> Bools:
         return self.curvature[1:] == ZERO
 
-    @cached_property
+    @property
     def pressure(self) -> Ints:
         """For the objective and each row: the curvature that a convex problem needs there.
 

@@ -151,9 +151,14 @@ class Run(Generic[Declared]):
         self.check_limits()
         return strict_violation
 
+    @property
+    def _observed(self) -> bool:
+        """Whether anything looks at each iterate."""
+        return bool(self._log.streams or self.options.history or self.options.callback)
+
     def report_path(self, path: Sequence[Evaluation], problem: Problem) -> None:
         """Count the full steps that led to a verified optimum. No best one need be found."""
-        if self._log.streams or self.options.history or self.options.callback:
+        if self._observed:
             for k, at in enumerate(path):
                 self.report(at, partial(problem.point, at.x), **({"step": 1.0} if k else {}))
         else:

@@ -61,6 +61,10 @@ class Stage(Run[Options]):
         self.progress.iterations = whole.progress.iterations
         self._whole, self._watch = whole, watch
 
+    @property
+    def _observed(self) -> bool:
+        return True  # the whole run counts along
+
     def report(
         self,
         evaluation: Evaluation,

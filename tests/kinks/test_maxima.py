@@ -305,3 +305,23 @@ def test_a_root_of_what_is_cut_off_at_zero(largest):
 def test_a_jump_that_leaves_no_solution_is_named():
     found = solve(build([0], rows=lambda x: [pyo.Expr_if(x >= 1, x + 1, x) == 1.5])).details
     assert "the Expr_if in 'c[0]'" in found.message and found.iterations < 300
+
+
+def test_looking_for_definitions_leaves_every_equality_in_force():
+    m = build(
+        [1, 1, 1],
+        lambda x, y, report: y,
+        lambda x, y, report: [abs(x - y) + x**3 == 9, x * y == 2, report == x * x],
+    )
+    details = optimum(m)
+    x, y, report = values(m)
+    assert (abs(x - y) + x**3, x * y, report) == approx((9, 2, x * x))
+    assert details.iterations < 12
+
+
+def test_the_steps_of_a_stage_are_counted_with_or_without_a_history():
+    def iterations(**options):
+        m = build([1, 1], rows=lambda x, y: [abs(x - 2 * y) + x == 3, x * y == 1.5])
+        return optimum(m, **options).iterations
+
+    assert iterations() == iterations(history=True) > 0
