@@ -14,7 +14,7 @@ from .algebra.external import External
 from .algebra.functions import Evaluation, Functions
 from .algebra.ranges import NEGATIVE, POSITIVE, ZERO, Interval, times
 from .algebra.units import Dimensions, Hints, Sizes
-from .algebra.violation import ROW_ROUNDING, Yardstick, floors
+from .algebra.violation import NEGLIGIBLE_VIOLATION, ROW_ROUNDING, Yardstick, floors
 from .copies import copied, replaced
 from .lazy import cached_property
 from .numerics.arrays import EPSILON, Bools, Floats, Ints, Pattern, renumber
@@ -411,9 +411,9 @@ class Problem:
         factors = 1.0 if self.scaling is None else np.maximum(self.scaling[1][1:], 1.0)
         return np.fmax(self.violations(rows) * factors, misses / terms)
 
-    def strict_violation(self, at: Evaluation) -> float:
+    def strict_violation(self, at: Evaluation, enough: float = NEGLIGIBLE_VIOLATION) -> float:
         """The worst violation as the verifier measures it: beside each row's own terms too."""
-        return self.yardstick.violation(at.sweep) if self.m else 0.0
+        return self.yardstick.violation(at.sweep, enough) if self.m else 0.0
 
     @cached_property
     def _row_units(self) -> tuple[Floats, Floats]:

@@ -109,13 +109,13 @@ class Yardstick:
         change[~np.isfinite(change)] = 0.0
         return unexplained(misses, np.array([-change, change]))
 
-    def violation(self, sweep: Sweep) -> float:
-        """The worst. Where its exact value cannot matter, this gives a quicker upper bound."""
+    def violation(self, sweep: Sweep, enough: float = NEGLIGIBLE_VIOLATION) -> float:
+        """The worst, or a quicker upper bound if that is small `enough` or far too large."""
         excess = sweep.outputs[self._rows] * self._signed_scale - self._limits
         shares = excess / self._smallest
         worst = shares.argmax()  # or the first NaN
         most = max(shares.item(worst), 0.0)
-        if not most > NEGLIGIBLE_VIOLATION:
+        if not most > enough:
             return most
         if excess.item(worst) > FEASIBILITY_TOLERANCE * self._greatest.item(worst):
             return most

@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Final, Generic, NamedTuple, TypeVar
 
 from ..algebra.functions import Evaluation
+from ..algebra.violation import NEGLIGIBLE_VIOLATION
 from ..copies import copied
 from ..numerics.arrays import Floats
 from ..problem import Point, Problem
@@ -71,6 +72,7 @@ class Run(Generic[Declared]):
         self._log = log
         self._deadline = started + options.time_limit
         self._started = started
+        self._enough = NEGLIGIBLE_VIOLATION
         self._measured = verifier.smooth.reduced
         self._chain: Reduction = Chain(self._measured)
 
@@ -81,6 +83,10 @@ class Run(Generic[Declared]):
         """
         chain = Chain(self._chain.original, self._chain, reduction)
         return copied(self, _chain=chain, _measured=measured or self._measured)
+
+    def content_if_feasible(self) -> Run[Declared]:
+        """The same run, for an algorithm that need not know how small a feasible violation is."""
+        return copied(self, _enough=self.options.feas_tol)
 
     @property
     def convex(self) -> bool:
@@ -113,7 +119,7 @@ class Run(Generic[Declared]):
 
     def violation(self, evaluation: Evaluation) -> float:
         """The worst violation of a row, as the verifier measures it."""
-        return self._measured.strict_violation(evaluation)
+        return self._measured.strict_violation(evaluation, self._enough)
 
     def keep(self, evaluation: Evaluation, point: Callable[[], Point]) -> tuple[float, float]:
         """Remember a point if it is the best so far. Returns its objective and violation."""

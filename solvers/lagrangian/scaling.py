@@ -57,6 +57,7 @@ def scaled_at(
         scaling = _by_sizes_and_slopes(problem, at, slope, refit)
     else:
         scaling = Scaling(problem, np.ones(problem.n), np.ones(problem.m + 1))
+    run = run.content_if_feasible() if objective_weight else run
     form = SlackForm(scaling.reduced, run.through(scaling), objective_weight)
     at = Evaluation(scaling.reduced.functions, at.x * scaling.variables, at.sweep)
     return Scaled(scaling, form, first_iterate(form, at, push))
