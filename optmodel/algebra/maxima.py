@@ -55,7 +55,7 @@ def with_guarded_roots(graph: Graph) -> Graph | None:
     if MAXIMUM not in graph.operators:
         return None
     powers, maxima = graph.operands_of(FRACTIONAL_POWER), graph.operands_of(MAXIMUM)
-    p, lengths = graph.parameter[graph.feeds[powers] - graph.base], np.diff(graph.term_start)
+    p, lengths = graph.parameter[graph.feeds[powers] - graph.base], graph.term_counts
     roots = np.append(graph.operands_of(SQRT), powers[(p > 0) & (p < 1)])
     roots = roots[lengths[roots] == 1]
     inner = np.full(graph.sources, -1)  # for each max(u, 0), the form of u

@@ -85,15 +85,12 @@ class Yardstick:
         self._smallest = np.minimum(self._absolute, self._least_terms)
         self._greatest = np.maximum(self._absolute, natural)
 
-    def terms(self, sweep: Sweep) -> Floats:
-        return row_terms(self._view, sweep)
-
     def _misses(self, sweep: Sweep) -> Floats:
         return np.maximum(sweep.outputs[self._rows] * self._signed_scale - self._limits, 0.0)
 
     def violations(self, sweep: Sweep, terms: Floats | None = None) -> Floats:
         """For each row. Far enough out all is rounding, so that excuses only the natural size."""
-        terms = self.terms(sweep) if terms is None else terms
+        terms = row_terms(self._view, sweep) if terms is None else terms
         rounding = np.minimum(terms * (ROW_ROUNDING / FEASIBILITY_TOLERANCE), self._natural)
         misses = self._misses(sweep)
         absolute = misses / np.maximum(self._absolute, rounding)

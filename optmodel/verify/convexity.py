@@ -66,9 +66,7 @@ def proved_convex(smooth: Reduction, feasible: Evaluation | None = None) -> bool
 def _proved(smooth: Reduction, feasible: Evaluation | None) -> bool:
     problem = smooth.original
     graph, free = problem.functions.evaluator.graph, problem.lower < problem.upper
-    rows = problem.row_bounds
-    if problem.m and problem.has_objective:
-        rows = pressed_rows(graph, problem.sense, problem.bounds, rows, ~problem.discrete)
+    rows = pressed_rows(graph, problem.sense, problem.bounds, problem.row_bounds, ~problem.discrete)
     held = (rows.high < np.inf) * POSITIVE + (rows.low > -np.inf) * NEGATIVE
     pressure = np.concatenate((problem.pressure[:1], held))
     if problem.has_curved(held == ANY):

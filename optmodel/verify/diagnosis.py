@@ -12,6 +12,7 @@ from ..algebra.operators import MAXIMUM, Operator
 from ..numerics.arrays import Floats, Ints, largest, scatter
 from ..numerics.gram import GramSystem
 from ..numerics.libraries import sp
+from ..numerics.seeded import normal_numbers
 from ..problem import Problem
 from ..result import Diagnosis, Finding, Stop
 from .conflict import Conflict
@@ -359,7 +360,7 @@ def _dependent_rows(problem: Problem, unit_rows: Floats, nonzero: np.ndarray) ->
     shift = np.full(len(equal), 1e-10)  # above the rounding of A A', so that it has factors
     if not system.factor(np.ones(problem.n), shift):
         return equal[:0]
-    weights = np.random.default_rng(0).standard_normal(len(equal))
+    weights = normal_numbers(len(equal))
     for _ in range(4):
         weights = system.solve(weights)
         weights /= largest(weights)

@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra.domain import evaluable
 from ..algebra.functions import Evaluation
 from ..algebra.tightening import Tightener
+from ..algebra.violation import row_terms
 from ..numerics.arrays import Bools, Floats, largest, scatter
 from ..problem import FAR_OUT, INFINITE, STEADY, Problem
 
@@ -87,13 +88,13 @@ def _hidden_in_a_row(problem: Problem, before: Evaluation, last: Evaluation, far
         scatter(rows, at.jacobian() * (at.x * far)[columns], problem.m) for at in (before, last)
     )
     bounded = np.isfinite(np.where(pull > 0, problem.row_upper, problem.row_lower))
-    terms_before, terms = (problem.yardstick.terms(at.sweep) for at in (before, last))
+    terms_before, terms = (row_terms(problem.functions, at.sweep) for at in (before, last))
     dwarfed = (abs(pull) > PART_GROWS * abs(earlier)) & (terms < WHOLE_GROWS * terms_before)
     return bool((bounded & dwarfed).any())
 
 
 def _holding(problem: Problem, at: Evaluation, feasibility: float) -> Bools:
-    terms = problem.yardstick.terms(at.sweep)
+    terms = row_terms(problem.functions, at.sweep)
     return (abs(problem.excess(at.rows)) <= PATH_ROUNDING * terms) | (
         problem.yardstick.violations(at.sweep, terms) <= feasibility
     )

@@ -15,7 +15,7 @@ from time import perf_counter
 import numpy as np
 
 from optmodel import Point, Problem, Run
-from optmodel.algebra.external import External
+from optmodel.algebra.external import calls_in
 from optmodel.algebra.functions import Evaluation
 from optmodel.algebra.violation import ROW_ROUNDING
 from optmodel.numerics.arrays import TINY, Floats, scatter, total
@@ -30,10 +30,9 @@ MOST_STEPS = 8
 
 def solve_directly(problem: Problem, run: Run) -> Point | None:
     """A verified root, or None. The steps count as iterations only if they lead to one."""
-    operators = problem.functions.evaluator.graph.operators
     if problem.has_objective or problem.square is None or run.time_left <= 0:
         return None
-    if any(isinstance(operator, External) for operator in operators):  # no call is to be wasted
+    if calls_in(problem.functions.evaluator.graph):  # no call of the user's is to be wasted
         return None
     steps = _FullSteps(problem, problem.square, run)
     root = steps.root(min(MOST_STEPS, run.options.max_iter - run.iterations - 1))

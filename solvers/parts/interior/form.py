@@ -67,12 +67,6 @@ class Errors:
         return max(self.dual, largest(self.products - mu) / self.unit)
 
 
-def _two_runs(first: float, count: int, second: float, more: int) -> Floats:
-    values = np.empty(count + more)
-    values[:count], values[count:] = first, second
-    return values
-
-
 class SlackForm:
     """The geometry of the bounds, and the problem's functions with their cost counted.
 
@@ -87,7 +81,7 @@ class SlackForm:
         self.moves = lower < upper
         self.inequality = self.moves[n:]
         self.has_inequality = bool(np.count_nonzero(self.inequality))
-        self.is_variable = _two_runs(1.0, n, 0.0, m)
+        self.is_variable = np.repeat((1.0, 0.0), (n, m))
         self._slack_slopes = -1.0 * self.inequality
         below, above = (
             (self.moves & (lower > -np.inf)).nonzero()[0],
@@ -95,7 +89,7 @@ class SlackForm:
         )
         #: For each bound: its entry of w, its side (1 for a lower bound), and its value.
         self.index = np.concatenate((below, above))
-        self.side = _two_runs(1.0, len(below), -1.0, len(above))
+        self.side = np.repeat((1.0, -1.0), (len(below), len(above)))
         self.bound = np.concatenate((lower[below], upper[above]))
         self.bounds = len(self.index)
         starts = np.concatenate((problem.start.x, np.zeros(m)))[self.index]
